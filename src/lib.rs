@@ -1,0 +1,1 @@
+//! Stabilises a robot whose model is wrong.

@@ -1,0 +1,7 @@
+//! Recorded data: where it comes from, and how it becomes labelled samples.
+
+mod recording;
+mod sample;
+
+pub use recording::{Event, Recording};
+pub use sample::{Sample, nanoseconds, seconds};

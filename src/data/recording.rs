@@ -1,0 +1,181 @@
+//! The one stream that every source of data becomes.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+
+use super::Sample;
+use crate::error::{Error, Result};
+use crate::system::System;
+
+/// Events are kept in memory up to this size, and then moved to an anonymous temporary file.
+const BLOCK_BYTES: usize = 1 << 20;
+
+/// Times are nanoseconds, and never decrease between two cuts.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Event<'a> {
+    State(i64, &'a [f64]),
+    /// A command holds until the next.
+    Command(i64, &'a [f64]),
+    /// No label spans a cut, and no command holds across it.
+    Cut,
+    Labelled {
+        x: &'a [f64],
+        u: &'a [f64],
+        z: f64,
+    },
+}
+
+#[derive(Clone, Copy)]
+enum Tag {
+    State,
+    Command,
+    Cut,
+    Labelled,
+}
+
+/// States and commands in time order. It can be replayed many times, in bounded memory.
+#[derive(Debug)]
+pub struct Recording {
+    states: usize,
+    inputs: usize,
+    spool: Option<File>,
+    /// The length of each block in the spool.
+    blocks: Vec<usize>,
+    pending: Vec<u8>,
+    failure: Option<io::Error>,
+    /// Where the last sample ended, if nothing came after it.
+    sample_end: Option<(i64, Vec<f64>)>,
+    /// How many messages or intervals were not used, by reason.
+    pub dropped: BTreeMap<String, u64>,
+    pub warnings: Vec<String>,
+}
+
+impl Recording {
+    pub fn new(system: &System) -> Self {
+        Self {
+            states: system.states.len(),
+            inputs: system.inputs.len(),
+            spool: None,
+            blocks: Vec::new(),
+            pending: Vec::new(),
+            failure: None,
+            sample_end: None,
+            dropped: BTreeMap::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub fn state(&mut self, time: i64, state: &[f64]) {
+        self.push(Tag::State, time, &[state], self.states);
+    }
+
+    pub fn command(&mut self, time: i64, input: &[f64]) {
+        self.push(Tag::Command, time, &[input], self.inputs);
+    }
+
+    pub fn cut(&mut self) {
+        self.push(Tag::Cut, 0, &[], 0);
+    }
+
+    pub fn labelled(&mut self, x: &[f64], u: &[f64], z: f64) {
+        self.push(Tag::Labelled, 0, &[x, u, &[z]], self.states + self.inputs + 1);
+    }
+
+    /// Adds a sample's raw facts, after a cut unless it continues the sample before.
+    pub fn sample(&mut self, sample: &Sample) {
+        let continues = self
+            .sample_end
+            .take()
+            .is_some_and(|(time, state)| time == sample.time && state == sample.state);
+        if !continues {
+            self.cut();
+            self.state(sample.time, &sample.state);
+        }
+        self.command(sample.time, &sample.input);
+        self.state(sample.next_time, &sample.next_state);
+        self.sample_end = Some((sample.next_time, sample.next_state.clone()));
+    }
+
+    pub fn dropped(&mut self, reason: &str, count: u64) {
+        if count > 0 {
+            *self.dropped.entry(reason.into()).or_default() += count;
+        }
+    }
+
+    pub fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    fn push(&mut self, tag: Tag, time: i64, parts: &[&[f64]], expected: usize) {
+        self.sample_end = None;
+        let values = || parts.iter().copied().flatten();
+        if values().count() != expected || !values().all(|value| value.is_finite()) {
+            self.dropped("a value is missing or not finite", 1);
+            return self.cut();
+        }
+        self.pending.push(tag as u8);
+        self.pending.extend(time.to_ne_bytes());
+        values().for_each(|value| self.pending.extend(value.to_ne_bytes()));
+        if self.pending.len() >= BLOCK_BYTES {
+            self.failure = self.failure.take().or_else(|| self.spill().err());
+            self.pending.clear();
+        }
+    }
+
+    fn spill(&mut self) -> io::Result<()> {
+        let spool = match &mut self.spool {
+            Some(file) => file,
+            empty => empty.insert(tempfile::tempfile()?),
+        };
+        spool.write_all(&self.pending)?;
+        self.blocks.push(self.pending.len());
+        Ok(())
+    }
+
+    /// Hands over every event, in order.
+    pub fn replay(&self, mut each: impl FnMut(Event)) -> Result<()> {
+        let failed = |error: &io::Error| {
+            Error::failed(format!("cannot keep the data in a temporary file (see TMPDIR): {error}"))
+        };
+        if let Some(error) = &self.failure {
+            return Err(failed(error));
+        }
+        if let Some(spool) = &self.spool {
+            let (mut block, mut offset) = (Vec::new(), 0);
+            for &length in &self.blocks {
+                block.resize(length, 0);
+                spool.read_exact_at(&mut block, offset).map_err(|error| failed(&error))?;
+                offset += length as u64;
+                self.decode(&block, &mut each);
+            }
+        }
+        self.decode(&self.pending, &mut each);
+        Ok(())
+    }
+
+    fn decode(&self, mut bytes: &[u8], each: &mut impl FnMut(Event)) {
+        let (n, m, mut values) = (self.states, self.inputs, Vec::new());
+        while let Some((&[tag, time @ ..], rest)) = bytes.split_first_chunk::<9>() {
+            let time = i64::from_ne_bytes(time);
+            let (tag, count) =
+                [(Tag::State, n), (Tag::Command, m), (Tag::Cut, 0), (Tag::Labelled, n + m + 1)]
+                    [usize::from(tag)];
+            let (payload, rest) = rest.split_at(8 * count);
+            values.clear();
+            values.extend(payload.as_chunks().0.iter().map(|&word| f64::from_ne_bytes(word)));
+            each(match tag {
+                Tag::State => Event::State(time, &values),
+                Tag::Command => Event::Command(time, &values),
+                Tag::Cut => Event::Cut,
+                Tag::Labelled => {
+                    Event::Labelled { x: &values[..n], u: &values[n..n + m], z: values[n + m] }
+                }
+            });
+            bytes = rest;
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! One interval of closed-loop data.
+
+use crate::system::{Evaluator, System};
+
+/// The raw facts of one interval, beside the label that they give.
+///
+/// Training reads the raw facts only, so a sample stays useful after the nominal model or the CLF
+/// changes. Times are nanoseconds on the state's own clock.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Sample {
+    pub time: i64,
+    pub next_time: i64,
+    pub state: Vec<f64>,
+    pub next_state: Vec<f64>,
+    /// The time average of the command that was really sent.
+    pub input: Vec<f64>,
+    /// The midpoint of the two states.
+    pub x: Vec<f64>,
+    /// (V(next_state) − V(state))/Δt − V̇_nominal(x, input)
+    pub z: f64,
+}
+
+impl Sample {
+    /// `nominal` evaluates the system's nominal model.
+    pub fn new(
+        system: &System,
+        nominal: &mut Evaluator,
+        time: i64,
+        state: &[f64],
+        next_time: i64,
+        next_state: &[f64],
+        input: &[f64],
+    ) -> Self {
+        // V jumps where an angle wraps, so both ends are taken on the midpoint's side of the jump.
+        let (mut start, mut end) = (state.to_vec(), next_state.to_vec());
+        system.align(&mut end, &start);
+        let mut x: Vec<_> = start.iter().zip(&end).map(|(a, b)| (a + b) / 2.0).collect();
+        system.canonicalise(&mut x);
+        system.align(&mut start, &x);
+        system.align(&mut end, &x);
+        let change = nominal.lie(&end).v - nominal.lie(&start).v;
+        let z = change / seconds(next_time.saturating_sub(time)) - nominal.lie(&x).v_dot(input);
+        Self {
+            time,
+            next_time,
+            state: state.to_vec(),
+            next_state: next_state.to_vec(),
+            input: input.to_vec(),
+            x,
+            z,
+        }
+    }
+}
+
+pub fn seconds(nanoseconds: i64) -> f64 {
+    nanoseconds as f64 / 1e9
+}
+
+pub fn nanoseconds(seconds: f64) -> i64 {
+    (seconds * 1e9).round() as i64
+}

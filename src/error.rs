@@ -1,0 +1,71 @@
+//! The one error type.
+
+use std::fmt::Display;
+
+/// What went wrong, in words that name the file, the field and the cause.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file, an argument or a parameter is wrong. Programs exit with status 2.
+    #[error("{0}")]
+    Input(String),
+    /// The input was fine, but the job could not be done. Programs exit with status 1.
+    #[error("{0}")]
+    Failed(String),
+}
+
+/// A result whose error is [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn input(message: impl Display) -> Self {
+        Self::Input(message.to_string())
+    }
+
+    pub(crate) fn failed(message: impl Display) -> Self {
+        Self::Failed(message.to_string())
+    }
+
+    /// Prefixes the file or field in which the error lies.
+    pub(crate) fn within(self, place: impl Display) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(format!("{place}: {message}")),
+            Self::Failed(message) => Self::Failed(format!("{place}: {message}")),
+        }
+    }
+
+    pub(crate) fn exit_status(&self) -> u8 {
+        match self {
+            Self::Input(_) => 2,
+            Self::Failed(_) => 1,
+        }
+    }
+}
+
+/// Adds the place of an error to a result.
+pub(crate) trait Within<T> {
+    fn within(self, place: impl Display) -> Result<T>;
+    /// For an error that already starts with a key: `rate_hz: …` becomes `section.rate_hz: …`.
+    fn within_field(self, section: &str) -> Result<T>;
+}
+
+impl<T> Within<T> for Result<T> {
+    fn within(self, place: impl Display) -> Result<T> {
+        self.map_err(|error| error.within(place))
+    }
+
+    fn within_field(self, section: &str) -> Result<T> {
+        self.map_err(|error| Error::input(format!("{section}.{error}")))
+    }
+}
+
+/// Returns an [`Error::Input`] unless the condition holds. A comparison with NaN does not hold.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::error::Error::Input(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use require;

@@ -1,0 +1,39 @@
+//! Reading a file of bounded size, and replacing one atomically.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use crate::error::{Error, Result, Within, require};
+
+/// Reads a whole file, unless it has more than `limit` bytes.
+pub fn read_bounded(path: &Path, limit: usize) -> Result<Vec<u8>> {
+    let read = || {
+        let file = File::open(path).map_err(Error::input)?;
+        let length = file.metadata().map_err(Error::input)?.len();
+        require!(length <= limit as u64, "has {length} bytes, and the limit is {limit}");
+        // A pipe or a device claims no length.
+        let mut bytes = Vec::new();
+        file.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(Error::input)?;
+        require!(bytes.len() <= limit, "is over the limit of {limit} bytes");
+        Ok(bytes)
+    };
+    read().within(path.display())
+}
+
+/// Writes a file so that a crash or a full disk leaves either the old content or the new.
+pub fn write_atomic(path: &Path, bytes: &[u8]) -> Result<()> {
+    let write = || -> io::Result<()> {
+        let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)?;
+        // The default opener would make the file private to its owner; this one follows the umask.
+        let mut file = tempfile::Builder::new()
+            .prefix(".partial-")
+            .make_in(folder, |path| File::create_new(path))?;
+        file.as_file_mut().write_all(bytes)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        File::open(folder)?.sync_all()
+    };
+    write().map_err(|error| Error::failed(format!("{}: cannot write: {error}", path.display())))
+}

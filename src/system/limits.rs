@@ -1,0 +1,189 @@
+//! The polytope of allowed inputs.
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use nalgebra::{DMatrix, DVector};
+
+use super::equations::Symbols;
+use super::expr::Binary;
+use super::variables::Input;
+use super::yaml::Text;
+use crate::error::{Error, Result, Within, require};
+
+pub const MAX_CONSTRAINTS: usize = 64;
+
+/// normal·u ≤ bound, with a normal of unit length.
+#[derive(Debug, Clone, PartialEq)]
+pub struct HalfSpace {
+    pub normal: Vec<f64>,
+    pub bound: f64,
+}
+
+impl HalfSpace {
+    #[inline]
+    pub fn along(&self, vector: &[f64]) -> f64 {
+        self.normal.iter().zip(vector).map(|(a, u)| a * u).sum()
+    }
+
+    /// The distance to the boundary; negative outside.
+    #[inline]
+    pub fn room(&self, input: &[f64]) -> f64 {
+        self.bound - self.along(input)
+    }
+}
+
+/// min ≤ u ≤ max, within some further half-spaces. A missing limit is infinite.
+#[derive(Debug, Clone, PartialEq)]
+pub struct InputLimits {
+    pub min: Vec<f64>,
+    pub max: Vec<f64>,
+    pub rows: Vec<HalfSpace>,
+    /// A point within the box and strictly inside each half-space.
+    pub interior: Vec<f64>,
+}
+
+impl InputLimits {
+    pub(super) fn new(
+        inputs: &[Input],
+        constraints: &[Text],
+        symbols: &mut Symbols,
+    ) -> Result<Self> {
+        require!(
+            constraints.len() <= MAX_CONSTRAINTS,
+            "constraints: is over the limit of {MAX_CONSTRAINTS} entries"
+        );
+        let row = |(index, text): (usize, &Text)| {
+            half_space(&text.0, symbols).within(format!("constraints[{index}]"))
+        };
+        let rows = constraints.iter().enumerate().map(row).collect::<Result<_>>()?;
+        let (min, max) = inputs.iter().map(|input| (input.min, input.max)).unzip();
+        Self::from_parts(min, max, rows).within("constraints")
+    }
+
+    pub fn from_parts(min: Vec<f64>, max: Vec<f64>, rows: Vec<HalfSpace>) -> Result<Self> {
+        let interior = min.iter().zip(&max).map(|(&min, &max)| 0f64.clamp(min, max)).collect();
+        let mut limits = Self { min, max, rows, interior };
+        if !limits.rows.is_empty() {
+            limits.interior = limits.deep_point().unwrap_or(limits.interior);
+            let inside =
+                limits.rows.iter().all(|row| row.room(&limits.interior) > 1e-7 * row.bound.abs());
+            require!(inside, "together with the inputs' limits, they leave no room for any input");
+        }
+        Ok(limits)
+    }
+
+    pub fn contains(&self, input: &[f64]) -> bool {
+        let in_box =
+            |(i, u): (usize, &f64)| u.is_finite() && (self.min[i]..=self.max[i]).contains(u);
+        input.iter().enumerate().all(in_box) && self.rows.iter().all(|row| row.room(input) >= 0.0)
+    }
+
+    /// Moves any input into the limits: it is clamped, then drawn towards the interior.
+    pub fn confine(&self, input: &mut [f64]) {
+        self.clamp(input);
+        let mut share: f64 = 1.0;
+        for row in &self.rows {
+            let (here, inside) = (row.room(input), row.room(&self.interior));
+            if here < 0.0 {
+                share = share.min(inside / (inside - here) * (1.0 - 1e-12));
+            }
+        }
+        if share < 1.0 {
+            input.iter_mut().zip(&self.interior).for_each(|(u, c)| *u = c + share * (*u - c));
+            self.clamp(input);
+        }
+        if !self.contains(input) {
+            input.copy_from_slice(&self.interior);
+        }
+    }
+
+    fn clamp(&self, input: &mut [f64]) {
+        for ((u, &min), &max) in input.iter_mut().zip(&self.min).zip(&self.max) {
+            *u = u.clamp(min, max);
+        }
+    }
+
+    /// Every limit as a half-space, the finite sides of the box included.
+    pub fn half_spaces(&self) -> Vec<HalfSpace> {
+        let mut rows = self.rows.clone();
+        for (i, (&min, &max)) in self.min.iter().zip(&self.max).enumerate() {
+            for (sign, bound) in [(-1.0, -min), (1.0, max)] {
+                let normal = (0..self.min.len()).map(|j| if i == j { sign } else { 0.0 }).collect();
+                rows.extend(bound.is_finite().then_some(HalfSpace { normal, bound }));
+            }
+        }
+        rows
+    }
+
+    /// The allowed u that minimises ‖Au − b‖, and among equals the one nearest to `anchor`.
+    pub fn least_squares(&self, a: &DMatrix<f64>, b: &DVector<f64>, anchor: &[f64]) -> Vec<f64> {
+        let (anchor, scale) = (DVector::from_row_slice(anchor), a.amax().max(f64::MIN_POSITIVE));
+        let (a, b) = (a / scale, b / scale);
+        let finite = a.iter().chain(&b).all(|x| x.is_finite());
+        let svd = finite.then(|| a.clone().try_svd(true, true, 1e-15, 10_000)).flatten();
+        let step = svd.and_then(|svd| svd.solve(&(&b - &a * &anchor), 1e-9).ok());
+        let mut input: Vec<_> = step.map_or(anchor.clone(), |step| &anchor + step).data.into();
+        if finite && !self.contains(&input) {
+            const TIE_BREAK: f64 = 1e-8;
+            let hessian =
+                a.transpose() * &a + DMatrix::identity(input.len(), input.len()) * TIE_BREAK;
+            let linear = -(a.transpose() * b + anchor * TIE_BREAK);
+            input = quadratic_program(&hessian, linear.as_slice(), &self.half_spaces())
+                .unwrap_or(input);
+        }
+        self.confine(&mut input);
+        input
+    }
+
+    /// A point of modest size that keeps its distance from every limit.
+    fn deep_point(&self) -> Option<Vec<f64>> {
+        let (m, mut rows) = (self.min.len(), self.half_spaces());
+        let scale = self.rows.iter().map(|row| row.bound.abs()).fold(1.0, f64::max);
+        rows.iter_mut().for_each(|row| row.normal.push(1.0));
+        // The last variable is the distance: minimise ½(ε‖u‖² + distance²) − scale·distance.
+        let weights = DVector::from_fn(m + 1, |i, _| if i < m { 1e-6 } else { 1.0 });
+        let linear = [vec![0.0; m], vec![-scale]].concat();
+        let mut point = quadratic_program(&DMatrix::from_diagonal(&weights), &linear, &rows)?;
+        point.truncate(m);
+        self.clamp(&mut point);
+        Some(point)
+    }
+}
+
+/// Minimises ½xᵀPx + q·x within `rows`.
+fn quadratic_program(p: &DMatrix<f64>, q: &[f64], rows: &[HalfSpace]) -> Option<Vec<f64>> {
+    let upper: Vec<Vec<f64>> =
+        p.upper_triangle().row_iter().map(|row| row.iter().copied().collect()).collect();
+    let normals = CscMatrix::from(rows.iter().map(|row| &row.normal));
+    let bounds: Vec<_> = rows.iter().map(|row| row.bound).collect();
+    let cones = [SupportedConeT::NonnegativeConeT(rows.len())];
+    let settings = DefaultSettings {
+        verbose: false,
+        tol_gap_abs: 1e-12,
+        tol_gap_rel: 1e-12,
+        ..Default::default()
+    };
+    (!rows.is_empty()).then_some(())?;
+    let mut solver =
+        DefaultSolver::new(&CscMatrix::from(&upper), q, &normals, &bounds, &cones, settings)
+            .ok()?;
+    solver.solve();
+    matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved)
+        .then_some(solver.solution.x)
+}
+
+fn half_space(text: &str, symbols: &mut Symbols) -> Result<HalfSpace> {
+    let sides = text.split_once("<=").or(text.split_once(">=").map(|(more, less)| (less, more)));
+    let (less, more) = sides.ok_or_else(|| Error::input(format!("`{text}` needs `<=` or `>=`")))?;
+    let (less, more) = (symbols.parse_affine(less.trim())?, symbols.parse_affine(more.trim())?);
+    let excess = symbols.graph.binary(Binary::Sub, less, more);
+    let columns = symbols.split(&[excess]).columns;
+    let values: Option<Vec<f64>> =
+        columns.iter().map(|column| symbols.graph.value(column[0])).collect();
+    let values =
+        values.ok_or_else(|| Error::input(format!("`{text}` may not depend on the state")))?;
+    let length = values[1..].iter().map(|a| a * a).sum::<f64>().sqrt();
+    let bound = -values[0] / length;
+    require!(length.is_finite() && bound.is_finite(), "`{text}` does not limit any input");
+    Ok(HalfSpace { normal: values[1..].iter().map(|a| a / length).collect(), bound })
+}

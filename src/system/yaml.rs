@@ -1,0 +1,230 @@
+//! YAML as people write it: the text's encoding, and the bounded values that the file is made of.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use serde::de::{self, DeserializeOwned, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, de::value::MapAccessDeserializer};
+
+use super::expr;
+use crate::error::{Error, Result, require};
+
+pub const MAX_FILE_BYTES: usize = 1 << 20;
+const MAX_BRACKETS: usize = 128;
+/// With [`expr::MAX_LENGTH`], this bounds what aliases can expand to.
+const MAX_ENTRIES: usize = 512;
+
+/// Decodes UTF-8 or, behind a byte-order mark, UTF-16. Bytes of another encoding can only stand
+/// in a comment or a unit, so they are replaced rather than refused.
+pub fn decode(bytes: &[u8]) -> String {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        let units: Vec<_> = rest.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect();
+        String::from_utf16_lossy(&units)
+    };
+    match bytes {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    }
+}
+
+pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
+    require!(text.len() <= MAX_FILE_BYTES, "is over the limit of {MAX_FILE_BYTES} bytes");
+    // Text pasted from a web page or a paper brings these.
+    let text = text.trim_start_matches('\u{feff}').replace('\u{a0}', " ").replace('\u{2212}', "-");
+    // The YAML scanner takes quadratic time in the depth of brackets.
+    text.bytes().try_fold(0, |depth: usize, byte| match byte {
+        b'[' | b'{' if depth == MAX_BRACKETS => {
+            Err(Error::input(format!("brackets nest deeper than the limit of {MAX_BRACKETS}")))
+        }
+        b'[' | b'{' => Ok(depth + 1),
+        b']' | b'}' => Ok(depth.saturating_sub(1)),
+        _ => Ok(depth),
+    })?;
+    serde_path_to_error::deserialize(serde_yaml::Deserializer::from_str(&text)).map_err(|error| {
+        let (path, message) = (error.path().to_string(), error.inner().to_string());
+        let line =
+            error.inner().location().and_then(|at| text.lines().nth(at.line().checked_sub(1)?));
+        if line.is_some_and(|line| line.trim_start_matches(' ').starts_with('\t')) {
+            return Error::input(format!("{message}; YAML is indented with spaces, not tabs"));
+        }
+        // serde_yaml names the enclosing path itself, but not always the last key.
+        let cause = match message.split_once(": ") {
+            Some((prefix, cause)) if path.starts_with(prefix) => cause,
+            _ => &message,
+        };
+        if path == "." { Error::input(cause) } else { Error::input(cause).within(path) }
+    })
+}
+
+/// A finite number, which may be written as `1e5`, `50` or `pi/2`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Number(pub f64);
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let Text(text) = Text::deserialize(deserializer)?;
+        let value = expr::constant(&text);
+        value.map(Self).map_err(|_| de::Error::custom(format!("`{text}` is not a finite number")))
+    }
+}
+
+/// Any scalar as it was written, of bounded length.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Text(pub String);
+
+struct TextVisitor;
+
+impl Visitor<'_> for TextVisitor {
+    type Value = Text;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a single value")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Text, E> {
+        if text.len() > expr::MAX_LENGTH {
+            return Err(E::custom(format!("is over the limit of {} characters", expr::MAX_LENGTH)));
+        }
+        Ok(Text(text.trim().to_owned()))
+    }
+}
+
+impl<'de> Deserialize<'de> for Text {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_str(TextVisitor)
+    }
+}
+
+fn check_room<E: de::Error>(entries: usize) -> Result<(), E> {
+    if entries < MAX_ENTRIES {
+        return Ok(());
+    }
+    Err(E::custom(format!("is over the limit of {MAX_ENTRIES} entries")))
+}
+
+/// A list of bounded length.
+#[derive(Debug, Clone)]
+pub struct List<T>(pub Vec<T>);
+
+/// A mapping of bounded length that keeps its order, and refuses a repeated key.
+#[derive(Debug, Clone)]
+pub struct Table<T>(pub Vec<(String, T)>);
+
+impl List<Number> {
+    pub fn values(&self) -> Vec<f64> {
+        self.0.iter().map(|number| number.0).collect()
+    }
+}
+
+impl<T> Table<T> {
+    pub fn get(&self, key: &str) -> Option<&T> {
+        self.0.iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
+    }
+}
+
+impl<T> Default for List<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> Default for Table<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for List<T> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(item) = items.next_element()? {
+            check_room(self.0.len())?;
+            self.0.push(item);
+        }
+        Ok(self)
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for Table<T> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a mapping, such as {name: value}")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some(Text(key)) = entries.next_key()? {
+            check_room(self.0.len())?;
+            if self.get(&key).is_some() {
+                return Err(de::Error::custom(format!("`{key}` is given twice")));
+            }
+            self.0.push((key, entries.next_value()?));
+        }
+        Ok(self)
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Table<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+/// A single value, or a longer form `T`. Unlike an untagged enum, it keeps `T`'s own errors.
+#[derive(Debug, Clone)]
+pub enum Short<T> {
+    Value(String),
+    Full(T),
+}
+
+struct ShortVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for ShortVisitor<T> {
+    type Value = Short<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a name, a number, a list or a mapping")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Short<T>, E> {
+        TextVisitor.visit_str(text).map(|text| Short::Value(text.0))
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Short<T>, E> {
+        Ok(Short::Value(value.to_string()))
+    }
+
+    fn visit_i64<E: de::Error>(self, value: i64) -> Result<Short<T>, E> {
+        Ok(Short::Value(value.to_string()))
+    }
+
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<Short<T>, E> {
+        Ok(Short::Value(value.to_string()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Short<T>, A::Error> {
+        T::deserialize(de::value::SeqAccessDeserializer::new(items)).map(Short::Full)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Short<T>, A::Error> {
+        T::deserialize(MapAccessDeserializer::new(entries)).map(Short::Full)
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Short<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(ShortVisitor(PhantomData))
+    }
+}

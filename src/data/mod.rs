@@ -2,6 +2,7 @@
 
 mod recording;
 mod sample;
+pub mod wire;
 
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};

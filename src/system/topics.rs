@@ -1,5 +1,7 @@
 //! The `ros` section: which message field holds each state, and where the command goes.
 
+use std::mem::discriminant;
+
 use serde::Deserialize;
 
 use super::variables::{State, index_of};
@@ -25,9 +27,57 @@ pub struct Source {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Field {
     Joint { name: String, part: JointPart },
-    Odometry(String),
-    Imu(String),
+    Odometry(Entry),
+    Imu(Entry),
     Array(usize),
+}
+
+/// A number in an `Odometry` or an `Imu`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Entry {
+    /// Counts the message's doubles, covariances included.
+    At(usize),
+    /// Roll, pitch or yaw, from the quaternion.
+    Angle(usize),
+}
+
+/// Each vector's name, first double and length.
+type Vectors = [(&'static str, usize, usize)];
+const ODOMETRY: &Vectors = &[
+    ("pose.pose.position", 0, 3),
+    ("pose.pose.orientation", 3, 4),
+    ("twist.twist.linear", 43, 3),
+    ("twist.twist.angular", 46, 3),
+];
+const IMU: &Vectors =
+    &[("orientation", 0, 4), ("angular_velocity", 13, 3), ("linear_acceleration", 25, 3)];
+
+fn entry(vectors: &Vectors, field: &str) -> Result<Entry> {
+    let angle = ["roll", "pitch", "yaw"].iter().position(|&angle| angle == field);
+    let part = vectors.iter().find_map(|&(vector, start, length)| {
+        let axis = field.strip_prefix(vector)?;
+        Some(start + [".x", ".y", ".z", ".w"][..length].iter().position(|&name| name == axis)?)
+    });
+    angle.map(Entry::Angle).or(part.map(Entry::At)).ok_or_else(|| {
+        let names: Vec<_> = vectors.iter().map(|(name, ..)| *name).collect();
+        Error::input(format!(
+            "`field` must be roll, pitch, yaw, or a part such as `.x` of {}",
+            names.join(", ")
+        ))
+    })
+}
+
+/// Refuses here what ROS would refuse only when a node starts.
+fn topic_name(name: &str) -> Result<String> {
+    let is_word = |word: &str| {
+        word.starts_with(|c: char| !c.is_ascii_digit())
+            && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    };
+    require!(
+        name.len() <= 247 && name.strip_prefix('/').unwrap_or(name).split('/').all(is_word),
+        "`{name}` is not a topic name: use words of letters, digits and `_`, joined by `/`"
+    );
+    Ok(name.into())
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -103,11 +153,17 @@ impl RosSection {
                 .ok_or_else(|| Error::input("is missing; each state needs a topic"));
             entry.and_then(SourceEntry::build).within(format!("state.{}", state.name))
         };
-        let sources = states.iter().map(source).collect::<Result<_>>()?;
-        Ok(Topics {
-            sources,
-            command: self.command.unwrap_or_default().build(inputs).within("command")?,
-        })
+        let sources: Vec<Source> = states.iter().map(source).collect::<Result<_>>()?;
+        let command = self.command.unwrap_or_default().build(inputs).within("command")?;
+        for (Source { topic, field, .. }, State { name, .. }) in sources.iter().zip(states) {
+            let mut sharing = sources.iter().filter(|other| other.topic == *topic);
+            require!(
+                sharing.all(|other| discriminant(&other.field) == discriminant(field)),
+                "state.{name}: another state reads `{topic}` as a different message type"
+            );
+            require!(*topic != command.topic, "state.{name}: `{topic}` is the command's topic");
+        }
+        Ok(Topics { sources, command })
     }
 }
 
@@ -124,9 +180,12 @@ impl SourceEntry {
                 };
                 Field::Joint { name: name.0.clone(), part }
             }
-            (None | Some("Float64MultiArray"), None, Some(index)) => Field::Array(index.into()),
-            (Some("Odometry"), None, None) => Field::Odometry(path.into()),
-            (Some("Imu"), None, None) => Field::Imu(path.into()),
+            (None | Some("Float64MultiArray"), None, Some(index)) => {
+                require!(matches!(path, "" | "data"), "an array has `index`, and no `field`");
+                Field::Array(index.into())
+            }
+            (Some("Odometry"), None, None) => Field::Odometry(entry(ODOMETRY, path)?),
+            (Some("Imu"), None, None) => Field::Imu(entry(IMU, path)?),
             _ => {
                 return Err(Error::input(
                     "give `joint` and `field`, or `index`, or `type` (Odometry or Imu) and `field`",
@@ -136,7 +195,7 @@ impl SourceEntry {
         let scale = self.scale.map_or(1.0, |number| number.0);
         require!(scale != 0.0, "`scale` may not be 0");
         Ok(Source {
-            topic: self.topic.0.clone(),
+            topic: topic_name(&self.topic.0)?,
             field,
             scale,
             offset: self.offset.map_or(0.0, |number| number.0),
@@ -166,6 +225,10 @@ impl CommandEntry {
                     "`fields` needs, for each of the {inputs} inputs, one of {}",
                     AXES.join(", ")
                 );
+                require!(
+                    (0..inputs).all(|input| !fields[..input].contains(&fields[input])),
+                    "`fields` names a field twice"
+                );
                 CommandKind::Twist { fields, stamped: name == "TwistStamped" }
             }
             name => {
@@ -174,6 +237,11 @@ impl CommandEntry {
                 )));
             }
         };
-        Ok(CommandTopic { topic: self.topic.map_or("command".into(), |text| text.0), kind })
+        require!(
+            self.fields.0.is_empty() || matches!(kind, CommandKind::Twist { .. }),
+            "`fields` needs `type: Twist` or `type: TwistStamped`"
+        );
+        let topic = topic_name(self.topic.as_ref().map_or("command", |text| &text.0))?;
+        Ok(CommandTopic { topic, kind })
     }
 }

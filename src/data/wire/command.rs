@@ -1,0 +1,72 @@
+//! Command messages.
+
+use super::cdr::{Decoder, Encoder};
+use super::{ARRAY, SCALAR, TWIST, TWIST_STAMPED, WireError};
+use crate::system::topics::{CommandKind, Topics};
+
+/// Converts between the inputs and the message on the command topic.
+#[derive(Clone)]
+pub struct CommandCodec {
+    kind: CommandKind,
+    inputs: usize,
+}
+
+impl CommandCodec {
+    pub fn new(topics: &Topics, inputs: usize) -> Self {
+        Self { kind: topics.command.kind.clone(), inputs }
+    }
+
+    pub fn type_name(&self) -> &'static str {
+        match self.kind {
+            CommandKind::Array => ARRAY,
+            CommandKind::Scalar => SCALAR,
+            CommandKind::Twist { stamped: false, .. } => TWIST,
+            CommandKind::Twist { stamped: true, .. } => TWIST_STAMPED,
+        }
+    }
+
+    /// Replaces the contents of `out`, which allocates only while `out` grows.
+    pub fn write(&self, stamp: i64, input: &[f64], out: &mut Vec<u8>) {
+        let mut message = Encoder::new(out);
+        match &self.kind {
+            CommandKind::Array => message.multi_array(input),
+            CommandKind::Scalar => message.array(input),
+            CommandKind::Twist { fields, stamped } => {
+                if *stamped {
+                    message.header(stamp);
+                }
+                let mut twist = [0.0; 6];
+                fields.iter().zip(input).for_each(|(&field, &value)| twist[field] = value);
+                message.array(&twist);
+            }
+        }
+    }
+
+    /// Fills `input`, or leaves it as it was on an error.
+    pub fn read(&self, cdr: &[u8], input: &mut [f64]) -> Result<(), WireError> {
+        let mut message = Decoder::new(cdr)?;
+        let values = match &self.kind {
+            CommandKind::Array => message.multi_array()?,
+            CommandKind::Scalar => message.array(1)?,
+            CommandKind::Twist { fields, stamped } => {
+                if *stamped {
+                    message.header()?;
+                }
+                let twist = message.array(6)?;
+                for (value, &field) in input.iter_mut().zip(fields) {
+                    *value = twist.get(field).unwrap_or(f64::NAN);
+                }
+                return Ok(());
+            }
+        };
+        if values.len() != self.inputs {
+            return Err(WireError::Mismatch(format!(
+                "the command has {} values, and the system's inputs need {}",
+                values.len(),
+                self.inputs
+            )));
+        }
+        input.iter_mut().zip(values.iter()).for_each(|(input, value)| *input = value);
+        Ok(())
+    }
+}

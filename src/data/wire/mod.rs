@@ -1,0 +1,53 @@
+//! CDR bytes to numbers and back. Bags and the live nodes share this code.
+
+mod cdr;
+mod command;
+mod motion;
+mod sample;
+mod state;
+#[cfg(test)]
+mod tests;
+
+pub use command::CommandCodec;
+pub use sample::{read_sample, write_sample};
+pub use state::{StateReader, StateWriter};
+
+use cdr::Decoder;
+
+pub const JOINT_STATE: &str = "sensor_msgs/msg/JointState";
+pub const ODOMETRY: &str = "nav_msgs/msg/Odometry";
+pub const IMU: &str = "sensor_msgs/msg/Imu";
+pub const ARRAY: &str = "std_msgs/msg/Float64MultiArray";
+pub const SCALAR: &str = "std_msgs/msg/Float64";
+pub const TWIST: &str = "geometry_msgs/msg/Twist";
+pub const TWIST_STAMPED: &str = "geometry_msgs/msg/TwistStamped";
+pub const CLOCK: &str = "rosgraph_msgs/msg/Clock";
+pub const SAMPLE: &str = "gp_clf/msg/Sample";
+pub const STATUS: &str = "gp_clf/msg/Status";
+
+/// Why a message gave no numbers.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum WireError {
+    #[error("the message is cut short")]
+    CutShort,
+    #[error("the message is not in plain CDR")]
+    NotCdr,
+    /// Not a fault by itself: another publisher on the same topic may have the joint.
+    #[error("no joint `{joint}` on {topic} (it has: {has})")]
+    NoJoint { joint: String, topic: String, has: String },
+    /// The message is whole, but does not hold what the system file expects.
+    #[error("{0}")]
+    Mismatch(String),
+}
+
+/// The time in a `rosgraph_msgs/Clock`.
+pub fn read_clock(cdr: &[u8]) -> Result<i64, WireError> {
+    Decoder::new(cdr)?.time()
+}
+
+/// Whether a `gp_clf/Status` reports a fault.
+pub fn read_fault(cdr: &[u8]) -> Result<bool, WireError> {
+    let mut message = Decoder::new(cdr)?;
+    let (_stamp, _outcome) = (message.time()?, message.string()?);
+    Ok(message.u8()? != 0)
+}

@@ -1,0 +1,84 @@
+//! `Odometry` and `Imu`. After its strings, each is one fixed block of doubles.
+
+use nalgebra::{Quaternion, UnitQuaternion};
+
+use super::cdr::{Decoder, Doubles, Encoder};
+use super::{IMU, ODOMETRY, WireError};
+use crate::system::topics::Entry;
+
+/// Where things are in the block.
+pub struct Block {
+    pub type_name: &'static str,
+    has_child_frame: bool,
+    length: usize,
+    quaternion: usize,
+    /// The entry that is −1 when the sensor gives no orientation.
+    no_orientation: Option<usize>,
+}
+
+pub const ODOMETRY_BLOCK: Block = Block {
+    type_name: ODOMETRY,
+    has_child_frame: true,
+    length: 85,
+    quaternion: 3,
+    no_orientation: None,
+};
+
+pub const IMU_BLOCK: Block = Block {
+    type_name: IMU,
+    has_child_frame: false,
+    length: 37,
+    quaternion: 0,
+    no_orientation: Some(4),
+};
+
+impl Block {
+    /// The block of a message whose header has been read.
+    pub fn read<'a>(&self, message: &mut Decoder<'a>) -> Result<Doubles<'a>, WireError> {
+        if self.has_child_frame {
+            message.string()?;
+        }
+        message.array(self.length)
+    }
+
+    /// An angle is NaN when the message has no orientation, so that it can't pass for zero.
+    pub fn value(&self, block: Doubles, entry: Entry) -> f64 {
+        let at = |index| block.get(index).unwrap_or(f64::NAN);
+        match entry {
+            Entry::At(index) => at(index),
+            Entry::Angle(_) if self.no_orientation.is_some_and(|flag| at(flag) == -1.0) => f64::NAN,
+            Entry::Angle(axis) => {
+                let [x, y, z, w] = [0, 1, 2, 3].map(|part| at(self.quaternion + part));
+                let Some(unit) = UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 1e-6) else {
+                    return f64::NAN;
+                };
+                if unit.coords.iter().any(|part| part.is_nan()) {
+                    return f64::NAN;
+                }
+                <[f64; 3]>::from(unit.euler_angles())[axis]
+            }
+        }
+    }
+
+    /// Writes what follows the header. Entries that are not given are zero.
+    pub fn write(&self, values: impl Iterator<Item = (Entry, f64)> + Clone, message: &mut Encoder) {
+        let mut block = [0.0; ODOMETRY_BLOCK.length];
+        let mut angles = [0.0; 3];
+        for (entry, value) in values.clone() {
+            if let Entry::Angle(axis) = entry {
+                angles[axis] = value;
+            }
+        }
+        let rotation = UnitQuaternion::from_euler_angles(angles[0], angles[1], angles[2]);
+        block[self.quaternion..][..4].copy_from_slice(rotation.coords.as_slice());
+        for (entry, value) in values {
+            if let Entry::At(index) = entry {
+                block[index] = value;
+            }
+        }
+        if self.has_child_frame {
+            message.string("");
+        }
+        message.array(&block[..self.length]);
+    }
+}

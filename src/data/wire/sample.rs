@@ -1,0 +1,59 @@
+//! `gp_clf/msg/Sample`, the stored form of training data.
+
+use super::WireError;
+use super::cdr::{Decoder, Encoder};
+use crate::data::Sample;
+
+/// `FORMAT_VERSION` in `msg/Sample.msg`.
+const FORMAT_VERSION: u8 = 1;
+
+pub fn write_sample(layout: &str, sample: &Sample, out: &mut Vec<u8>) {
+    let mut message = Encoder::new(out);
+    message.u8(FORMAT_VERSION);
+    message.string(layout);
+    message.i64(sample.time);
+    message.i64(sample.next_time);
+    for values in [&sample.state, &sample.next_state, &sample.input, &sample.x] {
+        message.sequence(values);
+    }
+    message.array(&[sample.z]);
+}
+
+/// Reads a sample, which must have this `layout` and the lengths that it implies.
+pub fn read_sample(layout: &str, cdr: &[u8]) -> Result<Sample, WireError> {
+    let mut message = Decoder::new(cdr)?;
+    let version = message.u8()?;
+    if version != FORMAT_VERSION {
+        return Err(WireError::Mismatch(format!(
+            "the samples have format version {version}, and this gp-clf reads version {FORMAT_VERSION}"
+        )));
+    }
+    let found = message.string()?;
+    if found != layout.as_bytes() {
+        let found = String::from_utf8_lossy(&found[..found.len().min(500)]);
+        return Err(WireError::Mismatch(format!(
+            "the samples are of another system: their states and inputs are `{}`, not `{layout}`",
+            found.escape_debug()
+        )));
+    }
+    let (time, next_time) = (message.i64()?, message.i64()?);
+    let (states, inputs) = layout.split_once(';').unwrap_or((layout, ""));
+    let mut values = |field: &str, names: &str| {
+        let (values, expected) = (message.sequence()?, names.split(',').count());
+        match values.len() {
+            length if length == expected => Ok(values.iter().collect()),
+            length => Err(WireError::Mismatch(format!(
+                "a sample's `{field}` has {length} values, not {expected}"
+            ))),
+        }
+    };
+    Ok(Sample {
+        time,
+        next_time,
+        state: values("state", states)?,
+        next_state: values("next_state", states)?,
+        input: values("input", inputs)?,
+        x: values("x", states)?,
+        z: message.f64()?,
+    })
+}

@@ -1,0 +1,292 @@
+//! State messages.
+
+use super::cdr::{Decoder, Encoder};
+use super::motion::{Block, IMU_BLOCK, ODOMETRY_BLOCK};
+use super::{ARRAY, JOINT_STATE, WireError};
+use crate::system::topics::{Entry, Field, JointPart, Topics};
+
+const JOINT_PARTS: [&str; 3] = ["position", "velocity", "effort"];
+
+/// One state's place in a message.
+#[derive(Clone)]
+struct Tap {
+    state: usize,
+    place: Place,
+    scale: f64,
+    offset: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Place {
+    /// Indexes `Channel::joints` and `JOINT_PARTS`.
+    Joint {
+        joint: usize,
+        part: usize,
+    },
+    Block(Entry),
+    Array(usize),
+}
+
+/// One topic, and the states that it carries.
+#[derive(Clone)]
+struct Channel {
+    topic: String,
+    type_name: &'static str,
+    block: Option<&'static Block>,
+    joints: Vec<String>,
+    taps: Vec<Tap>,
+}
+
+/// The distinct topics, in the order of their first state.
+fn channels(topics: &Topics) -> Vec<Channel> {
+    let mut channels: Vec<Channel> = Vec::new();
+    for (state, source) in topics.sources.iter().enumerate() {
+        let (type_name, block) = match source.field {
+            Field::Joint { .. } => (JOINT_STATE, None),
+            Field::Odometry(_) => (ODOMETRY_BLOCK.type_name, Some(&ODOMETRY_BLOCK)),
+            Field::Imu(_) => (IMU_BLOCK.type_name, Some(&IMU_BLOCK)),
+            Field::Array(_) => (ARRAY, None),
+        };
+        let known = channels.iter().position(|c| c.topic == source.topic);
+        let index = known.unwrap_or_else(|| {
+            let topic = source.topic.clone();
+            channels.push(Channel {
+                topic,
+                type_name,
+                block,
+                joints: Vec::new(),
+                taps: Vec::new(),
+            });
+            channels.len() - 1
+        });
+        let Channel { joints, taps, .. } = &mut channels[index];
+        let place = match &source.field {
+            Field::Joint { name, part } => Place::Joint {
+                joint: joints.iter().position(|joint| joint == name).unwrap_or_else(|| {
+                    joints.push(name.clone());
+                    joints.len() - 1
+                }),
+                part: match part {
+                    JointPart::Position => 0,
+                    JointPart::Velocity => 1,
+                    JointPart::Effort => 2,
+                },
+            },
+            Field::Odometry(entry) | Field::Imu(entry) => Place::Block(*entry),
+            Field::Array(index) => Place::Array(*index),
+        };
+        taps.push(Tap { state, place, scale: source.scale, offset: source.offset });
+    }
+    channels
+}
+
+fn names(channels: &[Channel]) -> Vec<(String, &'static str)> {
+    channels.iter().map(|channel| (channel.topic.clone(), channel.type_name)).collect()
+}
+
+/// What one message gave.
+#[derive(Debug)]
+pub struct Reading<'a> {
+    /// Nanoseconds; `None` when the message has no header or its stamp is zero.
+    pub stamp: Option<i64>,
+    /// The indices of the states that were written. A `JointState` may hold only some joints.
+    pub updated: &'a [usize],
+}
+
+/// Takes states out of messages. It allocates only to word an error.
+#[derive(Clone)]
+pub struct StateReader {
+    channels: Vec<Channel>,
+    /// Where each of a channel's joints stands in the message at hand.
+    rows: Vec<Option<usize>>,
+    updated: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl StateReader {
+    pub fn new(topics: &Topics) -> Self {
+        let states = topics.sources.len();
+        Self {
+            channels: channels(topics),
+            rows: vec![None; states],
+            updated: Vec::with_capacity(states),
+            values: Vec::with_capacity(states),
+        }
+    }
+
+    /// Each topic's name and ROS type, in the order that `read` numbers them.
+    pub fn topics(&self) -> Vec<(String, &'static str)> {
+        names(&self.channels)
+    }
+
+    /// Sets the name by which errors call a topic, such as its full one.
+    pub fn rename(&mut self, topic: usize, name: String) {
+        self.channels[topic].topic = name;
+    }
+
+    /// Writes the states that this message holds, or none on an error. A value that is not finite
+    /// is passed on, for the caller's fault policy.
+    pub fn read(
+        &mut self,
+        topic: usize,
+        cdr: &[u8],
+        state: &mut [f64],
+    ) -> Result<Reading<'_>, WireError> {
+        let Self { channels, rows, updated, values } = self;
+        let channel = &channels[topic];
+        updated.clear();
+        values.clear();
+        let mut found = |tap: &Tap, raw: f64| {
+            updated.push(tap.state);
+            values.push(tap.scale * raw + tap.offset);
+        };
+        let mut message = Decoder::new(cdr)?;
+        let stamp = if channel.type_name == ARRAY { None } else { message.header()? };
+        match channel.block {
+            Some(layout) => {
+                let block = layout.read(&mut message)?;
+                for tap in &channel.taps {
+                    if let Place::Block(entry) = tap.place {
+                        found(tap, layout.value(block, entry));
+                    }
+                }
+            }
+            None if channel.type_name == ARRAY => channel.read_array(&mut message, found)?,
+            None => channel.read_joints(&mut message, rows, found)?,
+        }
+        if updated.is_empty() {
+            return Err(channel.no_joint(0, cdr));
+        }
+        updated.iter().zip(&*values).for_each(|(&index, &value)| state[index] = value);
+        Ok(Reading { stamp, updated })
+    }
+
+    /// Says why a message that `read` accepted left this state out, if the state is that topic's.
+    pub fn why_absent(&self, topic: usize, cdr: &[u8], state: usize) -> Option<WireError> {
+        let channel = &self.channels[topic];
+        match channel.taps.iter().find(|tap| tap.state == state)?.place {
+            Place::Joint { joint, .. } => Some(channel.no_joint(joint, cdr)),
+            _ => None,
+        }
+    }
+}
+
+impl Channel {
+    fn read_array(
+        &self,
+        message: &mut Decoder,
+        mut found: impl FnMut(&Tap, f64),
+    ) -> Result<(), WireError> {
+        let data = message.multi_array()?;
+        for tap in &self.taps {
+            let Place::Array(index) = tap.place else { continue };
+            let absent = || {
+                let (topic, length) = (&self.topic, data.len());
+                WireError::Mismatch(format!("no index {index} on {topic} (its length is {length})"))
+            };
+            found(tap, data.get(index).ok_or_else(absent)?);
+        }
+        Ok(())
+    }
+
+    fn read_joints(
+        &self,
+        message: &mut Decoder,
+        rows: &mut [Option<usize>],
+        mut found: impl FnMut(&Tap, f64),
+    ) -> Result<(), WireError> {
+        rows.fill(None);
+        for row in 0..message.u32()? as usize {
+            let name = message.string()?;
+            if let Some(joint) = self.joints.iter().position(|joint| joint.as_bytes() == name) {
+                rows[joint].get_or_insert(row);
+            }
+        }
+        let parts = [message.sequence()?, message.sequence()?, message.sequence()?];
+        for tap in &self.taps {
+            let Place::Joint { joint, part } = tap.place else { continue };
+            let Some(row) = rows[joint] else { continue };
+            let absent = || {
+                let (joint, topic, part) = (&self.joints[joint], &self.topic, JOINT_PARTS[part]);
+                WireError::Mismatch(format!("joint `{joint}` on {topic} has no {part}"))
+            };
+            found(tap, parts[part].get(row).ok_or_else(absent)?);
+        }
+        Ok(())
+    }
+
+    fn no_joint(&self, joint: usize, cdr: &[u8]) -> WireError {
+        const SHOWN: u32 = 40;
+        let listed = || -> Result<String, WireError> {
+            let mut message = Decoder::new(cdr)?;
+            message.header()?;
+            let count = message.u32()?;
+            let mut names = Vec::new();
+            for _ in 0..count.min(SHOWN) {
+                let name = message.string()?;
+                let name = String::from_utf8_lossy(&name[..name.len().min(100)]);
+                names.push(name.escape_debug().to_string());
+            }
+            names.extend((count > SHOWN).then(|| "…".to_owned()));
+            Ok(if count == 0 { "no joints".to_owned() } else { names.join(", ") })
+        };
+        listed().map_or_else(
+            |error| error,
+            |has| WireError::NoJoint {
+                joint: self.joints[joint].clone(),
+                topic: self.topic.clone(),
+                has,
+            },
+        )
+    }
+}
+
+/// Makes the messages from which a `StateReader` gets the same state back.
+#[derive(Clone)]
+pub struct StateWriter {
+    channels: Vec<Channel>,
+}
+
+impl StateWriter {
+    pub fn new(topics: &Topics) -> Self {
+        Self { channels: channels(topics) }
+    }
+
+    /// Each topic's name and ROS type, in the order that `write` numbers them.
+    pub fn topics(&self) -> Vec<(String, &'static str)> {
+        names(&self.channels)
+    }
+
+    /// Replaces the contents of `out`.
+    pub fn write(&self, topic: usize, stamp: i64, state: &[f64], out: &mut Vec<u8>) {
+        let channel = &self.channels[topic];
+        let raw =
+            channel.taps.iter().map(|tap| (tap.place, (state[tap.state] - tap.offset) / tap.scale));
+        let mut message = Encoder::new(out);
+        if let Some(block) = channel.block {
+            message.header(stamp);
+            let entries = raw.filter_map(|(place, value)| match place {
+                Place::Block(entry) => Some((entry, value)),
+                _ => None,
+            });
+            return block.write(entries, &mut message);
+        }
+        let mut arrays: [Vec<f64>; 3] = Default::default();
+        for (place, value) in raw {
+            let (array, index) = match place {
+                Place::Joint { joint, part } => (&mut arrays[part], joint),
+                Place::Array(index) => (&mut arrays[0], index),
+                Place::Block(_) => continue,
+            };
+            array.resize(array.len().max(index + 1).max(channel.joints.len()), 0.0);
+            array[index] = value;
+        }
+        if channel.type_name == ARRAY {
+            return message.multi_array(&arrays[0]);
+        }
+        message.header(stamp);
+        message.length(channel.joints.len());
+        channel.joints.iter().for_each(|joint| message.string(joint));
+        arrays.iter().for_each(|array| message.sequence(array));
+    }
+}

@@ -1,0 +1,16 @@
+//! rosbag2 bags: finding them, reading them in bounded memory, and writing them.
+
+mod definitions;
+mod find;
+mod mcap;
+mod read;
+mod salvage;
+mod sqlite;
+mod storage;
+#[cfg(test)]
+mod tests;
+mod write;
+
+pub use find::{BagFiles, find_bags, is_storage};
+pub use read::{Bag, Topic};
+pub use write::write_bag;

@@ -1,0 +1,187 @@
+//! Tables of numbers, as people and their programs save them.
+
+mod header;
+mod number;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{BufReader, Read};
+use std::path::Path;
+
+pub use header::Column;
+use header::Header;
+use number::{Numbers, is_blank, is_number};
+use text::{Metered, Text};
+
+use crate::error::{Error, Result};
+
+/// Calls `each_row` with the named columns of each row. `nan` and `inf` pass through, and an empty
+/// cell is NaN.
+pub fn read_columns(
+    path: impl AsRef<Path>,
+    names: &[&str],
+    mut each_row: impl FnMut(&[f64]) -> Result<()>,
+) -> Result<()> {
+    let path = path.as_ref();
+    let here = |error: Error| error.within(path.display());
+    let columns: Vec<_> =
+        names.iter().map(|name| Column { name, unit: None, required: true }).collect();
+    let file = File::open(path).map_err(Error::input).map_err(here)?;
+    let mut table = Table::new(file, &columns).map_err(here)?;
+    let mut values = Vec::new();
+    while let Some(row) = table.next_row().map_err(here)? {
+        values.clear();
+        values.extend(row.iter().map(|value| value.unwrap_or(f64::NAN)));
+        each_row(&values)?;
+    }
+    match table.cut_short {
+        Some(line) => Err(here(Error::input(format!("line {line} has too few cells")))),
+        None => Ok(()),
+    }
+}
+
+pub struct Table<'a, R> {
+    reader: csv::Reader<Metered<BufReader<Text<R>>>>,
+    record: csv::ByteRecord,
+    columns: &'a [Column<'a>],
+    header: Header,
+    numbers: Numbers,
+    row: Vec<Option<f64>>,
+    rows: u64,
+    /// The line of the last row, if that has too few cells, as when its writer was killed.
+    pub cut_short: Option<u64>,
+}
+
+impl<'a, R: Read> Table<'a, R> {
+    pub fn new(source: R, columns: &'a [Column<'a>]) -> Result<Self> {
+        let mut source = BufReader::new(Text::new(source).map_err(Error::input)?);
+        let header = header::find(&mut source, columns)?;
+        Ok(Self {
+            reader: header::reader(Metered { source, taken: 0 }, header.separator),
+            record: csv::ByteRecord::new(),
+            columns,
+            header,
+            numbers: Numbers::default(),
+            row: Vec::new(),
+            rows: 0,
+            cut_short: None,
+        })
+    }
+
+    pub fn has(&self, column: usize) -> bool {
+        self.header.places[column].is_some()
+    }
+
+    /// From now on this column is not read, whatever it holds.
+    pub fn ignore(&mut self, column: usize) {
+        self.header.places[column] = None;
+    }
+
+    /// The line on which the last row ended.
+    pub fn line(&self) -> u64 {
+        let ends_line =
+            self.reader.position().line() > self.record.position().map_or(0, |at| at.line());
+        self.header.line + self.reader.position().line() - u64::from(ends_line)
+    }
+
+    /// The value in each column, or `None` where the cell is empty or the column absent.
+    pub fn next_row(&mut self) -> Result<Option<&[Option<f64>]>> {
+        loop {
+            self.reader.get_mut().taken = 0;
+            let more = self.reader.read_byte_record(&mut self.record);
+            let line = self.line();
+            let here = |error: Error| error.within(format_args!("line {line}"));
+            if !more.map_err(|why| here(Error::input(why)))? {
+                return Ok(None);
+            }
+            let cells: Vec<_> = header::cells(&self.record, self.header.separator).collect();
+            if self.is_remark(&cells).map_err(here)? {
+                continue;
+            }
+            if let Some(line) = self.cut_short {
+                let (count, separator) =
+                    (self.header.cells.len(), char::from(self.header.separator));
+                return Err(Error::input(format!(
+                    "line {line} has too few cells: the header has {count}, separated by {separator:?}"
+                )));
+            }
+            if self.header.places.iter().flatten().any(|&place| place >= cells.len()) {
+                self.cut_short = Some(line);
+                continue;
+            }
+            self.check_width(&cells).map_err(here)?;
+            self.row.clear();
+            for (place, column) in self.header.places.iter().zip(self.columns) {
+                let cell = place.map(|place| &*cells[place]).filter(|cell| !is_blank(cell));
+                let value = cell.map(|cell| self.numbers.read(cell, line)).transpose();
+                self.row.push(
+                    value.map_err(|e| here(e.within(format_args!("column `{}`", column.name))))?,
+                );
+            }
+            self.rows += 1;
+            return Ok(Some(&self.row));
+        }
+    }
+
+    /// Whether a row is empty, a comment, a note, the header again, or the units under it.
+    fn is_remark(&self, cells: &[Cow<str>]) -> Result<bool> {
+        let filled = || cells.iter().filter(|cell| !cell.is_empty());
+        let Some(first) = filled().next() else { return Ok(true) };
+        if cells[0].starts_with('#') && !is_blank(&cells[0]) || cells[0].starts_with("//") {
+            return Ok(true);
+        }
+        let used = self.header.places.iter().zip(self.columns);
+        let mut used =
+            used.filter_map(|(&place, column)| Some((cells.get(place?)?, place?, column)));
+        if used.clone().any(|(cell, ..)| is_number(cell)) || is_blank(first) {
+            return Ok(false);
+        }
+        let is_note = self.header.cells.len() > 1
+            && filled().count() == 1
+            && !first.starts_with(|c: char| c.is_ascii_digit())
+            && first.contains(char::is_alphabetic);
+        let is_rule = filled().all(|cell| cell.chars().all(|c| "-=:+| ".contains(c)));
+        if is_note
+            || is_rule
+            || used.clone().all(|(cell, place, _)| *cell == self.header.cells[place])
+        {
+            return Ok(true);
+        }
+        let is_units = self.rows == 0 && !filled().any(|cell| is_number(cell));
+        if is_units {
+            used.try_for_each(|(cell, _, column)| {
+                header::check_unit(column.name, cell, column.unit)
+            })?;
+        }
+        Ok(is_units)
+    }
+
+    /// Refuses a row whose cells may have slid into the wrong columns, or that has swallowed others.
+    fn check_width(&self, cells: &[Cow<str>]) -> Result<()> {
+        let (named, separator) = (self.header.cells.len(), char::from(self.header.separator));
+        let swallows = |cell: &Cow<str>| {
+            cell.lines()
+                .skip(1)
+                .any(|line| line.split(separator).filter(|c| is_number(c.trim())).count() > 1)
+        };
+        if cells.iter().any(swallows) {
+            return Err(Error::input("a quotation mark before this line is never closed"));
+        }
+        // Numbers beyond the header's end could be the halves of decimal commas, or be pushed there
+        // by row names that have no heading. A note there does no harm.
+        if cells.iter().skip(named).any(|cell| is_number(cell)) {
+            let hint = match separator {
+                ',' => "if the commas are decimal marks, separate the columns with `;`",
+                _ => "give each column a name",
+            };
+            let count = cells.len();
+            return Err(Error::input(format!(
+                "the row has {count} cells and the header {named}; {hint}"
+            )));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,112 @@
+//! CSV files: rows that are labelled with `z`, or a raw log with times in `t`.
+
+use std::io::Read;
+
+use super::Feed;
+use crate::data::align::{Log, Quantity};
+use crate::data::csv::{Column, Table};
+use crate::error::{Error, Result};
+use crate::system::System;
+
+/// Seconds; nanoseconds since 1970 stay inside an `i64` with room to spare.
+const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
+
+pub fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
+    let states = system.states.iter().map(|state| (&state.name, &state.unit));
+    let inputs = system.inputs.iter().map(|input| (&input.name, &input.unit));
+    let mut columns: Vec<Column> = states
+        .chain(inputs)
+        .map(|(name, unit)| Column { name, unit: Some(unit), required: true })
+        .collect();
+    let quantities = columns.len();
+    // A state named `z` or `t` keeps its column.
+    for (name, unit) in [("z", None), ("t", Some("s")), ("time", Some("s"))] {
+        if columns.iter().all(|column| column.name != name) {
+            columns.push(Column { name, unit, required: false });
+        }
+    }
+    let mut table = Table::new(source, &columns)?;
+    let present: Vec<usize> =
+        (quantities..columns.len()).filter(|&column| table.has(column)).collect();
+    let Some((&key, others)) = present.split_first() else {
+        return Err(Error::input("no column `z` (a label) or `t` (a raw log's time, in seconds)"));
+    };
+    others.iter().for_each(|&column| table.ignore(column));
+    if columns[key].name == "z" {
+        if !others.is_empty() {
+            feed.warn("the column `z` is taken as the label; rename it if this is a raw log");
+        }
+        labelled(system, &mut table, key, feed)?;
+    } else {
+        raw(system, &mut table, key, feed)?;
+    }
+    if let Some(line) = table.cut_short {
+        feed.warn(format!("the last row, on line {line}, is cut short and was left out"));
+    }
+    Ok(())
+}
+
+fn labelled(
+    system: &System,
+    table: &mut Table<impl Read>,
+    z: usize,
+    feed: &mut Feed,
+) -> Result<()> {
+    let quantities = system.states.len() + system.inputs.len();
+    let (mut used, mut dropped) = (0, 0);
+    while let Some(row) = table.next_row()? {
+        let cells = row[..quantities].iter().chain([&row[z]]);
+        let Some::<Vec<f64>>(values) = cells.map(|cell| cell.filter(|v| v.is_finite())).collect()
+        else {
+            dropped += 1;
+            continue;
+        };
+        let (x, u) = values[..quantities].split_at(system.states.len());
+        feed.recording.labelled(x, u, values[quantities]);
+        used += 1;
+    }
+    if used == 0 {
+        return Err(Error::input("no row has a finite number for each state, each input and `z`"));
+    }
+    feed.recording.dropped("a value is missing or not finite", dropped);
+    Ok(())
+}
+
+/// An empty cell is no reading, so a log may hold each quantity at its own rate.
+fn raw(system: &System, table: &mut Table<impl Read>, t: usize, feed: &mut Feed) -> Result<()> {
+    let states = (0..system.states.len()).map(Quantity::State);
+    let quantities: Vec<_> = states.chain((0..system.inputs.len()).map(Quantity::Input)).collect();
+    let mut log = Log::new(system, 0);
+    let mut untimed = 0;
+    while let Some(row) = table.next_row()? {
+        let Some(seconds) = row[t].filter(|seconds| seconds.is_finite()) else {
+            untimed += 1;
+            continue;
+        };
+        if !TIMES.contains(&seconds) {
+            let line = table.line();
+            return Err(Error::input(format!(
+                "line {line}: the time {seconds:e} is not in seconds"
+            )));
+        }
+        let time = seconds.trunc() as i64 * 1_000_000_000 + (seconds.fract() * 1e9).round() as i64;
+        for (&quantity, value) in quantities.iter().zip(row) {
+            value.map_or(Ok(()), |value| log.push(quantity, time, None, value))?;
+        }
+    }
+    let names = system.states.iter().map(|s| &s.name).chain(system.inputs.iter().map(|i| &i.name));
+    if let Some((name, _)) = names.zip(&quantities).find(|&(_, &of)| log.count(of) == 0) {
+        return Err(Error::input(format!("no row has a time and a value for `{name}`")));
+    }
+    // Milliseconds or row numbers would scale every label, and nothing else would show it.
+    let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;
+    if period >= 0.99 && period * system.controller.rate_hz >= 10.0 {
+        return Err(Error::input(format!(
+            "the rows are {period:.0} s apart, and the controller runs at {} Hz; give the time in seconds",
+            system.controller.rate_hz
+        )));
+    }
+    feed.align(&log)?;
+    feed.recording.dropped("a row has no time", untimed);
+    Ok(())
+}

@@ -5,7 +5,10 @@
 
 use std::collections::VecDeque;
 
+use nalgebra::{Matrix3, Vector3};
+
 use super::track::{Point, Track};
+use crate::data::seconds;
 
 /// Ticks on each side of a time over which the jitter is averaged.
 const REACH: usize = 16;
@@ -113,7 +116,7 @@ impl<'a> Clock<'a> {
         let Moment { run, time } = after.at;
         let time = match before.filter(|before| before.at.run == run) {
             Some(_) if !self.stamped => point.received,
-            Some(before) => self.smoothed(point.received, after).unwrap_or_else(|| {
+            Some(before) => self.smoothed(point.received, before, after).unwrap_or_else(|| {
                 let part = (point.received - before.received) as f64
                     / (after.received - before.received) as f64;
                 before.at.time + (part * (time - before.at.time) as f64).round() as i64
@@ -124,29 +127,32 @@ impl<'a> Clock<'a> {
         Some(Moment { run, time })
     }
 
-    /// Inverts the least-squares line of the ticks' arrival against their stamps, over the widest
-    /// window that a line fits. None fits across a pause, a stall or a sudden change of speed.
-    fn smoothed(&self, received: i64, origin: Tick) -> Option<i64> {
+    /// Fits a parabola to the ticks' stamps against their arrival, over the widest window in which
+    /// one fits. None does across a pause, a stall or a sudden change of speed.
+    fn smoothed(&self, received: i64, before: Tick, after: Tick) -> Option<i64> {
+        // A seventh of a gap is half a typical step, or a few milliseconds.
+        let tolerance = self.gap as f64 / 7.0;
+        let step = (after.at.time - before.at.time) as f64;
         [REACH, REACH / 4].into_iter().find_map(|reach| {
             let range = self.next.saturating_sub(reach)..self.window.len().min(self.next + reach);
-            let pairs =
-                self.window.range(range).filter(|tick| tick.at.run == origin.at.run).map(|tick| {
-                    (
-                        (tick.at.time - origin.at.time) as f64,
-                        (tick.received - origin.received) as f64,
-                    )
-                });
-            let [count, s, r, ss, sr] =
-                pairs.clone().fold([0.0; 5], |[count, s, r, ss, sr], (x, y)| {
-                    [count + 1.0, s + x, r + y, ss + x * x, sr + x * y]
-                });
-            let slope = (count * sr - s * r) / (count * ss - s * s);
-            let stamp_at = |arrival: f64| s / count + (arrival - r / count) / slope;
-            // A seventh of a gap is half a typical step, or a few milliseconds.
-            let tolerance = self.gap as f64 / 7.0;
-            let fits = slope > 0.0 && { pairs }.all(|(x, y)| (stamp_at(y) - x).abs() <= tolerance);
-            let offset = stamp_at((received - origin.received) as f64).round() as i64;
-            fits.then(|| origin.at.time.saturating_add(offset))
+            let ticks = self.window.range(range).filter(|tick| tick.at.run == after.at.run);
+            let mut pairs = ticks.map(|tick| {
+                let arrival = seconds(tick.received - received);
+                (
+                    Vector3::new(1.0, arrival, arrival * arrival),
+                    (tick.at.time - before.at.time) as f64,
+                )
+            });
+            let (mut normal, mut moment) = (Matrix3::zeros(), Vector3::zeros());
+            for (powers, time) in pairs.clone() {
+                normal += powers * powers.transpose();
+                moment += powers * time;
+            }
+            let fit = normal.cholesky()?.solve(&moment);
+            let fits = normal[(0, 0)] > 3.0
+                && (-tolerance..step + tolerance).contains(&fit[0])
+                && pairs.all(|(powers, time)| (fit.dot(&powers) - time).abs() <= tolerance);
+            fits.then(|| before.at.time.saturating_add(fit[0].round() as i64))
         })
     }
 }

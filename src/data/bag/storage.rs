@@ -84,6 +84,8 @@ pub fn scan(path: &Path, visitor: &mut dyn Visitor) -> Result<Option<String>> {
         sqlite::scan(path, visitor)
     } else if start.starts_with(b"#ROSBAG") {
         Err(Error::input("it is a ROS 1 bag; convert it to ROS 2 first, as rosbags-convert does"))
+    } else if packed && start.is_empty() {
+        Err(Error::input("it is damaged or cut short at its very start"))
     } else if size == 0 {
         Err(Error::input("it is empty"))
     } else {

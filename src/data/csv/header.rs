@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, Read};
 
+use super::number::is_number;
 use super::text::MAX_ROW;
 use crate::error::{Error, Result};
 
@@ -131,11 +132,10 @@ pub fn find(text: &mut impl BufRead, columns: &[Column]) -> Result<Header> {
 
 /// Whether words that include the columns' names are a title, going by the line that follows.
 fn is_prose(words: &[String], named: usize, text: &mut impl BufRead) -> Result<bool> {
-    let ahead = text.fill_buf().map_err(Error::input)?;
-    let next =
-        String::from_utf8_lossy(ahead.split(|&byte| byte == b'\n').next().unwrap_or_default());
-    Ok(words.len() > named
-        && next.split_whitespace().filter(|c| super::number::is_number(c)).count() < named)
+    let ahead = String::from_utf8_lossy(text.fill_buf().map_err(Error::input)?);
+    let next = ahead.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
+    let numbers = next.split_whitespace().filter(|word| is_number(word.trim_matches('"')));
+    Ok(words.len() > named && numbers.count() < named)
 }
 
 fn header(

@@ -82,9 +82,7 @@ impl<'a, R: Read> Table<'a, R> {
 
     /// The line on which the last row ended.
     pub fn line(&self) -> u64 {
-        let ends_line =
-            self.reader.position().line() > self.record.position().map_or(0, |at| at.line());
-        self.header.line + self.reader.position().line() - u64::from(ends_line)
+        self.header.line + self.reader.position().line() - 1
     }
 
     /// The value in each column, or `None` where the cell is empty or the column absent.

@@ -16,6 +16,7 @@ pub struct Text<R> {
     source: BufReader<R>,
     encoding: Encoding,
     after_return: bool,
+    in_line: bool,
     pending: io::Cursor<Vec<u8>>,
 }
 
@@ -31,7 +32,13 @@ impl<R: Read> Text<R> {
             _ => (Encoding::Bytes, 0),
         };
         source.consume(mark);
-        Ok(Self { source, encoding, after_return: false, pending: io::Cursor::default() })
+        Ok(Self {
+            source,
+            encoding,
+            after_return: false,
+            in_line: false,
+            pending: io::Cursor::default(),
+        })
     }
 
     /// Returns whether the source had anything left.
@@ -50,6 +57,10 @@ impl<R: Read> Text<R> {
             }
             keep
         });
+        if length == 0 && self.in_line {
+            bytes.push(b'\n');
+        }
+        self.in_line = bytes.last().map_or(self.in_line, |&last| last != b'\n');
         self.pending = io::Cursor::new(bytes);
         Ok(length > 0)
     }

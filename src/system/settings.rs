@@ -82,8 +82,8 @@ pub struct LearningSettings {
     pub hyperparameters: Option<GivenHyperparameters>,
     /// Seconds from a command to its effect; estimated if `None`.
     pub input_delay: Option<f64>,
-    /// The steps that one label spans; chosen from the noise if `None`.
-    pub label_window: Option<usize>,
+    /// The seconds that one label spans; chosen from the noise if `None`.
+    pub label_window: Option<f64>,
 }
 
 #[derive(Debug, Clone)]
@@ -146,6 +146,14 @@ pub fn not_negative(name: &str, value: f64) -> Result<f64> {
     require!(
         value >= 0.0 && value.is_finite(),
         "{name}: must be zero or a positive number, not {value}"
+    );
+    Ok(value)
+}
+
+fn short_time(name: &str, Number(value): Number, limit: f64) -> Result<f64> {
+    require!(
+        (0.0..=limit).contains(&value),
+        "{name}: must be from 0 to {limit} seconds, not {value}"
     );
     Ok(value)
 }
@@ -213,12 +221,7 @@ impl LearningSection {
             "features: needs at least one state, and each only once"
         );
         let given = self.hyperparameters.map(|section| section.build(1 + inputs, features.len()));
-        let input_delay = self.input_delay.map(|number| number.0);
-        let delay = input_delay.unwrap_or(0.0);
-        require!(
-            (0.0..=10.0).contains(&delay),
-            "input_delay: must be from 0 to 10 seconds, not {delay}"
-        );
+
         Ok(LearningSettings {
             kernel: self.kernel,
             features,
@@ -227,8 +230,14 @@ impl LearningSection {
                 .map(|n| count("max_points", n, MAX_BASIS_POINTS))
                 .transpose()?,
             hyperparameters: given.transpose().within_field("hyperparameters")?,
-            input_delay,
-            label_window: self.label_window.map(|n| count("label_window", n, 1000)).transpose()?,
+            input_delay: self
+                .input_delay
+                .map(|n| short_time("input_delay", n, 10.0))
+                .transpose()?,
+            label_window: self
+                .label_window
+                .map(|n| short_time("label_window", n, 0.9))
+                .transpose()?,
         })
     }
 }

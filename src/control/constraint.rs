@@ -1,0 +1,81 @@
+//! The CLF constraint at one state.
+
+use crate::gp::Prediction;
+use crate::system::affine;
+
+/// Upper confidence bound on the CLF constraint at one state, as a function of the input:
+///
+/// c(u) = terms·[1, u] + β‖F·[u, 1]‖,   where FᵀF is the posterior covariance C*.
+///
+/// The CLF decays at the requested rate, with the model's confidence, wherever c(u) ≤ 0.
+#[derive(Debug, Clone)]
+pub struct DecayConstraint {
+    /// The offset, and then the slope in each input.
+    pub terms: Vec<f64>,
+    /// F: upper triangular, (m + 1) × (m + 1), row by row. The constant's column comes last, so
+    /// that the last row is the part of σ which no input can change.
+    pub factor: Vec<f64>,
+    pub beta: f64,
+}
+
+impl DecayConstraint {
+    pub fn new(inputs: usize) -> Self {
+        Self { terms: vec![0.0; inputs + 1], factor: vec![0.0; (inputs + 1).pow(2)], beta: 0.0 }
+    }
+
+    /// Makes it the certain constraint derivative·[1, u] + `margin`.
+    #[inline]
+    pub fn set(&mut self, derivative: &[f64], margin: f64) {
+        self.terms.copy_from_slice(derivative);
+        self.terms[0] += margin;
+        self.factor.fill(0.0);
+        self.beta = 0.0;
+    }
+
+    /// Adds μ + βσ to a certain constraint. A prediction with one output is of the drift alone.
+    #[inline]
+    pub fn add(&mut self, prediction: &Prediction, beta: f64) {
+        self.terms.iter_mut().zip(&prediction.mean).for_each(|(term, mean)| *term += mean);
+        self.beta = beta;
+        let (size, p) = (self.terms.len(), prediction.mean.len());
+        let (factor, skip) = (&mut self.factor, size - p);
+        let at = |row: usize, column: usize| (skip + row) * size + skip + column;
+        let output = |index: usize| if index + 1 == p { 0 } else { index + 1 };
+        for i in 0..p {
+            for j in i..p {
+                let known: f64 = (0..i).map(|k| factor[at(k, i)] * factor[at(k, j)]).sum();
+                let rest = prediction.covariance[output(i) * p + output(j)] - known;
+                // Rounding can take a pivot of a singular C* below zero. Raising it to the size of
+                // that rounding keeps FᵀF positive semidefinite, and errs towards more caution.
+                let floor = 1e-15 * prediction.prior[output(i)];
+                factor[at(i, j)] = match factor[at(i, i)] {
+                    _ if i == j => (if rest < floor { floor } else { rest }).sqrt(),
+                    0.0 => 0.0,
+                    pivot => rest / pivot,
+                };
+            }
+        }
+    }
+
+    /// σ(u)
+    #[inline]
+    pub fn deviation(&self, input: &[f64]) -> f64 {
+        let row =
+            |row: &[f64]| row.iter().zip(input).fold(row[input.len()], |sum, (f, u)| sum + f * u);
+        self.factor
+            .chunks_exact(self.terms.len())
+            .map(|entries| row(entries).powi(2))
+            .sum::<f64>()
+            .sqrt()
+    }
+
+    /// c(u)
+    #[inline]
+    pub fn value(&self, input: &[f64]) -> f64 {
+        affine(&self.terms, input) + self.beta * self.deviation(input)
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.terms.iter().chain(&self.factor).all(|value| value.is_finite())
+    }
+}

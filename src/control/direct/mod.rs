@@ -1,0 +1,194 @@
+//! Solves the program in its m inputs, without allocating, and proves its own answer.
+//!
+//! With a multiplier λ for the CLF constraint, the optimum minimises ‖u − centre‖² + λc(u) within
+//! the limits, and has λ = 2p·max(0, c(u)). Newton's method on both conditions at once usually
+//! ends in a few steps. If it does not, the solver turns careful: it minimises over u with exact
+//! line searches, and moves λ only from such a minimum, within a shrinking bracket.
+//!
+//! Either way it stops only when the duality gap, a rigorous bound on the distance of its cost from
+//! the optimum, is small.
+
+mod cone;
+mod face;
+
+use cone::{Cone, Local};
+use face::{Face, Vector, dot, padded, plus};
+
+use super::Program;
+
+/// The duality gap that counts as solved, relative to the cost.
+const TOLERANCE: f64 = 1e-9;
+const EAGER_ITERATIONS: usize = 10;
+const MAX_ITERATIONS: usize = 150;
+
+/// Improves on the allowed `input`, and returns whether the result is proved optimal.
+pub fn solve(program: &Program, input: &mut [f64]) -> bool {
+    match input.len() {
+        1 => solve_padded::<1>(program, input),
+        2 => solve_padded::<2>(program, input),
+        3..=4 => solve_padded::<4>(program, input),
+        5..=8 => solve_padded::<8>(program, input),
+        _ => solve_padded::<{ crate::system::MAX_INPUTS }>(program, input),
+    }
+}
+
+fn solve_padded<const N: usize>(program: &Program, input: &mut [f64]) -> bool {
+    let mut solver = Solver::<N> {
+        program,
+        cone: Cone::new(program.constraint),
+        face: Face::whole_space(),
+        centre: padded(program.centre),
+        input: padded(input),
+        multiplier: 0.0,
+        bracket: (0.0, f64::INFINITY),
+    };
+    let proved = solver.run();
+    let found = &solver.input[..input.len()];
+    if proved || program.cost(found) < program.cost(input) {
+        input.copy_from_slice(found);
+    }
+    proved
+}
+
+struct Solver<'a, const N: usize> {
+    program: &'a Program<'a>,
+    cone: Cone<N>,
+    face: Face<N>,
+    centre: Vector<N>,
+    input: Vector<N>,
+    /// λ
+    multiplier: f64,
+    bracket: (f64, f64),
+}
+
+impl<const N: usize> Solver<'_, N> {
+    fn run(&mut self) -> bool {
+        let (weight, mut epsilon, mut blocked) = (self.program.slack_weight, 0.0, false);
+        for iteration in 0..MAX_ITERATIONS {
+            let local = self.cone.at(&self.input, epsilon);
+            let effort = plus(&self.input, -1.0, &self.centre);
+            let gradient = plus(&effort.map(|e| 2.0 * e), self.multiplier, &local.gradient);
+            let (lambda, excess) = (self.multiplier, local.value.max(0.0));
+
+            // The gap has a part from u not minimising for this λ, and a part from λ itself.
+            let inner_gap = self.inner_gap(&gradient);
+            let outer_gap = weight * (excess - lambda / (2.0 * weight)).powi(2)
+                + lambda * (excess - local.value + local.lift);
+            let least_cost =
+                dot(&effort, &effort) + weight * (excess - local.lift).max(0.0).powi(2);
+            let rounding = 4.0 * local.error * (lambda + weight * local.error);
+            if inner_gap + outer_gap <= TOLERANCE * least_cost + rounding {
+                return least_cost.is_finite();
+            }
+            let scale = dot(&effort, &effort) + lambda * lambda / (4.0 * weight);
+            if lambda > 0.0 {
+                epsilon = 0.2 * TOLERANCE * scale / lambda;
+            }
+
+            let careful = iteration >= EAGER_ITERATIONS;
+            let settled = inner_gap <= 0.2 * TOLERANCE * scale + 0.2 * rounding;
+            let direction = self.direction(&local, &gradient, careful, settled, blocked);
+            if !direction.iter().all(|d| d.is_finite()) {
+                return false;
+            }
+            let obstacle = self.face.reach(self.program, &self.input, &direction);
+            let reach = obstacle.map_or(f64::INFINITY, |obstacle| obstacle.0);
+            let step = if careful {
+                self.cone.search(&local, &effort, self.multiplier, &direction, reach)
+            } else {
+                reach.min(1.0)
+            };
+            self.input = plus(&self.input, step, &direction);
+            blocked = obstacle.is_some_and(|(reach, limit)| {
+                step >= reach && self.face.hold(limit, limit.half_space(self.program).0)
+            });
+            self.snap();
+        }
+        false
+    }
+
+    /// How far ‖u − centre‖² + λc(u) can be above its minimum within the limits.
+    #[inline(always)]
+    fn inner_gap(&self, gradient: &Vector<N>) -> f64 {
+        let (mut residual, mut slackness) = (self.face.project(gradient), 0.0);
+        for (limit, multiplier) in
+            self.face.limits[..self.face.count].iter().zip(self.face.multipliers(gradient))
+        {
+            let (normal, bound) = limit.half_space(self.program);
+            residual = plus(&residual, (-multiplier).max(0.0), &normal);
+            let rounding =
+                8.0 * f64::EPSILON * dot(&normal.map(f64::abs), &self.input.map(f64::abs));
+            slackness +=
+                multiplier.max(0.0) * (bound - dot(&normal, &self.input) - rounding).max(0.0);
+        }
+        dot(&residual, &residual) / 4.0 + slackness
+    }
+
+    /// The Newton step, after releasing a limit that pulls the wrong way and updating λ.
+    #[inline(always)]
+    fn direction(
+        &mut self,
+        local: &Local<N>,
+        gradient: &Vector<N>,
+        careful: bool,
+        settled: bool,
+        blocked: bool,
+    ) -> Vector<N> {
+        let bends = self.cone.bends(local, self.multiplier);
+        let bends = bends.as_ref().map_or(&[][..], |bends| &bends[..]);
+        let [mut step, mut per_lambda] = self.face.newton(bends, [gradient, &local.gradient]);
+        if self.face.count > 0 && !blocked {
+            let after = bends
+                .iter()
+                .fold(plus(gradient, 2.0, &step), |sum, bend| plus(&sum, dot(bend, &step), bend));
+            let multipliers = self.face.multipliers(&after);
+            let pulling = (0..self.face.count).filter(|&k| multipliers[k] < 0.0);
+            if let Some(index) = pulling.min_by(|&a, &b| multipliers[a].total_cmp(&multipliers[b]))
+            {
+                self.face.release(index);
+                [step, per_lambda] = self.face.newton(bends, [gradient, &local.gradient]);
+            }
+        }
+        if careful && !settled {
+            return step;
+        }
+        // φ(λ) = c(u(λ)) − λ/2p falls as λ grows, and is zero at the optimum unless λ is.
+        let (lambda, double) = (self.multiplier, 2.0 * self.program.slack_weight);
+        let value = local.value + dot(&local.gradient, &step);
+        let change =
+            (value - lambda / double) / (double.recip() - dot(&local.gradient, &per_lambda));
+        self.multiplier = (lambda + change).max(0.0);
+        if careful {
+            let (low, high) = &mut self.bracket;
+            if change > 0.0 {
+                *low = lambda.max(f64::MIN_POSITIVE);
+            } else {
+                *high = lambda;
+            }
+            let inside = *low < self.multiplier && self.multiplier < *high;
+            if !inside && high.is_finite() && self.multiplier != lambda {
+                self.multiplier = match *low {
+                    // Zero is tried once, as it may be the answer.
+                    0.0 => 0.0,
+                    low => (low * *high).sqrt().max(*high / 32.0),
+                };
+            }
+        }
+        plus(&step, self.multiplier - lambda, &per_lambda)
+    }
+
+    /// Removes the rounding of a step from the sides of the box.
+    #[inline(always)]
+    fn snap(&mut self) {
+        for ((u, &min), &max) in self.input.iter_mut().zip(self.program.min).zip(self.program.max) {
+            *u = u.max(min).min(max);
+        }
+        for limit in &self.face.limits[..self.face.count] {
+            match *limit {
+                face::Limit::Min(i) => self.input[i] = self.program.min[i],
+                face::Limit::Max(i) => self.input[i] = self.program.max[i],
+                face::Limit::Row(_) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Bounded random excitation. Feedback data alone cannot tell the drift's error from the gain's.
+
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::policy::Reach;
+use crate::system::HalfSpace;
+
+/// Seconds for which a value is held. With a new value at each step, one step of unknown delay
+/// would pair every label with the wrong input.
+const HOLD: f64 = 0.1;
+
+#[derive(Debug)]
+pub struct Dither {
+    rng: Pcg64,
+    /// Uniform in [−1, 1].
+    values: Vec<f64>,
+    hold_steps: u32,
+    steps_left: u32,
+    offset: Vec<f64>,
+}
+
+impl Dither {
+    pub fn new(inputs: usize, period: f64, seed: u64) -> Self {
+        let hold_steps = ((HOLD / period).round() as u32).max(1);
+        Self {
+            rng: Pcg64::seed_from_u64(seed),
+            values: vec![0.0; inputs],
+            hold_steps,
+            steps_left: 0,
+            offset: vec![0.0; inputs],
+        }
+    }
+
+    /// Adds as much of the dither as the limits leave room for.
+    pub fn add(&mut self, amplitude: f64, reach: &Reach, rows: &[HalfSpace], input: &mut [f64]) {
+        if self.steps_left == 0 {
+            self.values.fill_with(|| self.rng.random_range(-1.0..=1.0));
+            self.steps_left = self.hold_steps;
+        }
+        self.steps_left -= 1;
+        for (i, offset) in self.offset.iter_mut().enumerate() {
+            *offset = (amplitude * self.values[i])
+                .max(reach.min[i] - input[i])
+                .min(reach.max[i] - input[i]);
+        }
+        let approached = rows.iter().filter(|row| row.along(&self.offset) > 0.0);
+        let share = approached
+            .map(|row| row.room(input).max(0.0) / row.along(&self.offset))
+            .fold(1.0, f64::min);
+        input.iter_mut().zip(&self.offset).for_each(|(u, offset)| *u += share * offset);
+    }
+}

@@ -1,0 +1,72 @@
+//! What one control step gives.
+
+/// How a step ended. On a fault, the command is the system's safe command.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The program was solved.
+    Solved,
+    /// The direct solver could not prove its answer, and Clarabel solved the program.
+    Fallback,
+    /// Neither solver found the optimum, or the program was not finite at this state.
+    SolverFailed,
+    /// No state has arrived yet.
+    NoState,
+    /// The last state is older than `state_timeout`.
+    StaleState,
+    /// The state has the wrong length, or a value that is not finite.
+    InvalidState,
+    /// The controller is switched off.
+    Disabled,
+    /// A state passed its bound. This lasts until the controller is enabled again.
+    OutsideEnvelope,
+}
+
+impl Outcome {
+    /// The name in `snake_case`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Solved => "solved",
+            Self::Fallback => "fallback",
+            Self::SolverFailed => "solver_failed",
+            Self::NoState => "no_state",
+            Self::StaleState => "stale_state",
+            Self::InvalidState => "invalid_state",
+            Self::Disabled => "disabled",
+            Self::OutsideEnvelope => "outside_envelope",
+        }
+    }
+
+    /// Whether the command is the safe command.
+    pub fn is_fault(self) -> bool {
+        !matches!(self, Self::Solved | Self::Fallback)
+    }
+}
+
+/// Where the state lies against the model's certified level.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Certified {
+    Inside,
+    Outside,
+    /// There is no certificate for this model, β and input limits, or no usable state.
+    None,
+}
+
+/// The result of a control step. A figure that a fault left unknown is NaN.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Step {
+    /// The inputs, in the system file's order. They are always finite and within the limits.
+    pub command: Vec<f64>,
+    /// How the step ended.
+    pub outcome: Outcome,
+    /// The CLF at the state.
+    pub v: f64,
+    /// The posterior mean of Δ at the command, or zero with no model.
+    pub mu: f64,
+    /// The posterior standard deviation of Δ at the command, without the noise.
+    pub sigma: f64,
+    /// By how much the program's input, before any dither, misses the decay constraint.
+    pub slack: f64,
+    pub(crate) certificate: Certified,
+}

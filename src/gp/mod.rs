@@ -1,0 +1,27 @@
+//! Gaussian process regression of a function h(x)·y that is linear in y, with the paper's
+//! affine dot product (ADP) kernel. Nothing here knows about control.
+
+mod basis;
+mod fit;
+mod kernel;
+mod likelihood;
+mod packed;
+mod points;
+mod posterior;
+mod predictor;
+mod simd;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+pub use fit::{NOISE_FLOOR, fit};
+pub use kernel::{Hyperparameters, Kernel, Noise, Profile};
+pub use points::{Dataset, Point, Points, Shape};
+pub use posterior::Posterior;
+pub use predictor::{Prediction, Predictor};
+pub use sparse::{Evidence, SparseBasis};
+
+/// Threads pay for a factorisation only once it is large.
+fn parallelism(size: usize) -> faer::Par {
+    if size < 400 { faer::Par::Seq } else { faer::Par::rayon(0) }
+}

@@ -1,0 +1,29 @@
+//! A certified region of attraction, with what it assumes.
+
+use serde::{Deserialize, Serialize};
+
+use crate::system::System;
+
+/// Some allowed input gives V̇_nominal + μ + βσ < 0 wherever `inner_level` ≤ V ≤ `level`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Certificate {
+    pub level: f64,
+    pub inner_level: f64,
+    /// Whether the whole set was proved, rather than sampled.
+    pub proved: bool,
+    pub beta: f64,
+    /// The input limits, each as [normal…, bound] for normal·u ≤ bound.
+    pub limits: Vec<Vec<f64>>,
+}
+
+impl Certificate {
+    /// The input limits of `system`, as a certificate stores them.
+    pub fn limits_of(system: &System) -> Vec<Vec<f64>> {
+        system
+            .limits
+            .half_spaces()
+            .into_iter()
+            .map(|row| [row.normal, vec![row.bound]].concat())
+            .collect()
+    }
+}

@@ -1,0 +1,95 @@
+//! A learned model of the CLF's decay, and its file.
+
+mod certificate;
+mod encoding;
+mod file;
+mod fingerprint;
+
+pub use certificate::Certificate;
+pub use encoding::{Encoder, Encoding};
+pub use file::MAX_MODEL_BYTES;
+pub use fingerprint::Fingerprint;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::gp::Posterior;
+use crate::system::System;
+
+/// What was learned about Δ(x, u), the error of the nominal model's V̇.
+///
+/// A model belongs to one system's states, inputs, nominal dynamics, goal and CLF.
+#[derive(Debug, Clone)]
+pub struct Model {
+    id: String,
+    pub(crate) fingerprint: Fingerprint,
+    pub(crate) encoding: Encoding,
+    /// Δ(x, u), for GP-CLF-SOCP.
+    pub(crate) posterior: Posterior,
+    /// The same labels regressed on the state alone, for the GP-CLF-QP baseline.
+    pub(crate) drift: Posterior,
+    pub(crate) provenance: Provenance,
+    pub(crate) certificate: Option<Certificate>,
+}
+
+/// How a model's labels were made. Whatever compares z with the model must make them the same way.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Labelling {
+    /// Seconds from a command to its effect.
+    pub input_delay: f64,
+    /// The seconds that one label spans; zero for a single step.
+    pub window: f64,
+}
+
+impl Labelling {
+    /// The paper's labels: one step, and no delay.
+    pub const PLAIN: Self = Self { input_delay: 0.0, window: 0.0 };
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The number of labels.
+    pub samples: u64,
+    pub labelling: Labelling,
+}
+
+impl Model {
+    pub(crate) fn new(
+        system: &System,
+        posterior: Posterior,
+        drift: Posterior,
+        provenance: Provenance,
+    ) -> Self {
+        Self {
+            id: file::identify(&posterior),
+            fingerprint: Fingerprint::of(system),
+            encoding: Encoding::of(system),
+            posterior,
+            drift,
+            provenance,
+            certificate: None,
+        }
+    }
+
+    /// A short hash of the posterior.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// Fails, and says what differs, if the model was made for another system.
+    pub(crate) fn require_system(&self, system: &System) -> Result<()> {
+        self.fingerprint.require_match(&Fingerprint::of(system))
+    }
+
+    /// Reads a model file, and checks that it was made for `system`.
+    pub(crate) fn load_for(path: &std::path::Path, system: &System) -> Result<Self> {
+        let model = Self::load(path)?;
+        model.require_system(system).map_err(|error| error.within(path.display()))?;
+        Ok(model)
+    }
+
+    /// The β that the system file asks for, with this model.
+    pub(crate) fn beta(&self, system: &System) -> f64 {
+        system.controller.beta.value(self.provenance.samples, self.posterior.information_gain)
+    }
+}

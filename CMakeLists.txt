@@ -1,0 +1,70 @@
+cmake_minimum_required(VERSION 3.16)
+project(gp_clf)
+
+set(GP_CLF_TARGET_DIR "${CMAKE_BINARY_DIR}/target" CACHE PATH "Where cargo builds")
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+
+file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
+
+# r2r binds to installed interfaces, so cargo runs as the last step of the installation.
+find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin")
+if(NOT CARGO)
+  message(FATAL_ERROR "cargo was not found. Install Rust from https://rustup.rs")
+endif()
+
+# r2r follows no dependencies between interface packages, so this names them all.
+set(packages gp_clf diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs service_msgs std_msgs std_srvs)
+# r2r regenerates its bindings when this list changes, but not when a definition does.
+# A last name made from the definitions, comments aside, turns the one into the other.
+set(definitions "")
+foreach(file IN LISTS interfaces)
+  file(READ "${file}" text)
+  string(REGEX REPLACE "#[^\n]*" "" text "${text}")
+  string(REGEX REPLACE "[ \t\r\n]+" " " text "${file} ${text} ")
+  string(APPEND definitions "${text}")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${file}")
+endforeach()
+string(SHA1 digest "${definitions}")
+list(APPEND packages "definitions_${digest}")
+
+# search_path(OUT FOLDER...): the folders joined by colons, each once, so that sourcing the
+# workspace between two builds does not make cargo start again.
+function(search_path out)
+  string(REPLACE ":" ";" folders "${ARGN}")
+  list(FILTER folders EXCLUDE REGEX "^$")
+  list(REMOVE_DUPLICATES folders)
+  list(JOIN folders ":" joined)
+  set(${out} "${joined}" PARENT_SCOPE)
+endfunction()
+search_path(ament_path "${CMAKE_INSTALL_PREFIX}" "$ENV{AMENT_PREFIX_PATH}")
+search_path(library_path "${CMAKE_INSTALL_PREFIX}/lib" "$ENV{LD_LIBRARY_PATH}")
+
+# Jazzy's vendor packages announce Gazebo on CMAKE_PREFIX_PATH, and cargo asks pkg-config.
+string(REPLACE ":" ";" prefixes "$ENV{CMAKE_PREFIX_PATH}")
+list(FILTER prefixes INCLUDE REGEX "/gz_[a-z]+_vendor$")
+list(TRANSFORM prefixes APPEND /lib/pkgconfig)
+search_path(pkg_config_path "$ENV{PKG_CONFIG_PATH}" ${prefixes})
+execute_process(
+  COMMAND "${CMAKE_COMMAND}" -E env "PKG_CONFIG_PATH=${pkg_config_path}" pkg-config --exists gz-transport13 gz-msgs10
+  RESULT_VARIABLE gazebo_missing)
+
+file(GLOB nodes CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/src/bin" src/bin/*.rs)
+list(TRANSFORM nodes REPLACE "\\.rs$" "")
+if(gazebo_missing)
+  message(STATUS "Gazebo Harmonic was not found: building without gazebo_bridge")
+  list(REMOVE_ITEM nodes gazebo_bridge)
+  set(features ros)
+else()
+  set(features gazebo)
+endif()
+
+configure_file(cmake/cargo.env.in cargo.env @ONLY)
+configure_file(cmake/install_nodes.cmake.in install_nodes.cmake @ONLY)
+install(SCRIPT "${CMAKE_BINARY_DIR}/install_nodes.cmake")

@@ -1,0 +1,24 @@
+<?xml version="1.0"?>
+<!-- A pendulum of twice the modelled mass. It sags until /retrain is called. -->
+<launch>
+  <arg name="gui" default="false" description="Open Gazebo's window"/>
+  <arg name="dither" default="5.0" description="Amplitude of the dither while no model is loaded, in N m"/>
+  <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file"/>
+  <arg name="world" default="$(find-pkg-share gp_clf)/config/pendulum.sdf" description="The Gazebo world"/>
+
+  <!-- The world starts paused. The bridge starts it at the first command. -->
+  <executable cmd="gz sim -s $(var world)" output="screen" unless="$(var gui)"/>
+  <executable cmd="gz sim $(var world)" output="screen" if="$(var gui)"/>
+
+  <node pkg="gp_clf" exec="gazebo_bridge" output="screen">
+    <param name="system" value="$(var system)"/>
+    <param name="start_positions" value="[0.5]"/>
+  </node>
+  <node pkg="gp_clf" exec="controller" output="screen">
+    <param name="system" value="$(var system)"/>
+    <param name="dither" value="$(var dither)"/>
+  </node>
+  <node pkg="gp_clf" exec="trainer" output="screen">
+    <param name="system" value="$(var system)"/>
+  </node>
+</launch>

@@ -1,0 +1,22 @@
+<?xml version="1.0"?>
+<!-- Any system file, with the plant of its `simulation` section in the built-in simulator. -->
+<launch>
+  <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file"/>
+  <arg name="model" default="" description="A model file to start from"/>
+  <arg name="law" default="gp-socp" description="nominal, plant, gp-qp or gp-socp"/>
+  <arg name="dither" default="3.0" description="Amplitude of the dither while no model is loaded"/>
+  <arg name="namespace" default="/" description="The namespace of the nodes"/>
+
+  <node pkg="gp_clf" exec="simulator" namespace="$(var namespace)" output="screen">
+    <param name="system" value="$(var system)"/>
+  </node>
+  <node pkg="gp_clf" exec="controller" namespace="$(var namespace)" output="screen">
+    <param name="system" value="$(var system)"/>
+    <param name="model" value="$(var model)" type="str"/>
+    <param name="law" value="$(var law)"/>
+    <param name="dither" value="$(var dither)"/>
+  </node>
+  <node pkg="gp_clf" exec="trainer" namespace="$(var namespace)" output="screen">
+    <param name="system" value="$(var system)"/>
+  </node>
+</launch>

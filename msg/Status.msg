@@ -1,0 +1,36 @@
+# One step of the controller.
+
+# Whether the state is in the set on which the model's certificate holds.
+uint8 CERTIFICATE_NONE=0
+uint8 CERTIFICATE_INSIDE=1
+uint8 CERTIFICATE_OUTSIDE=2
+
+builtin_interfaces/Time stamp
+
+# solved, fallback, solver_failed, no_state, stale_state, invalid_state, disabled or outside_envelope.
+string outcome
+# True when the command is the safe command.
+bool fault
+# The cause of the fault in words; empty otherwise.
+string reason
+
+# In the order of the system file's states and inputs.
+float64[] state
+float64[] command
+
+# The control Lyapunov function, the posterior of the error in its derivative, and the program's slack.
+float64 v
+float64 mu
+float64 sigma
+float64 slack
+
+# Seconds that the step took to compute.
+float64 solve_time
+# Periods missed since the start.
+uint64 overruns
+
+# nominal, plant, gp-qp or gp-socp: the law that made this command.
+string law
+# Empty while no model is loaded.
+string model_id
+uint8 certificate

@@ -8,6 +8,14 @@ mod gp;
 mod model;
 mod system;
 
+// Public only for this package's own executables.
+#[cfg(feature = "gazebo")]
+#[doc(hidden)]
+pub mod gazebo;
+#[cfg(feature = "ros")]
+#[doc(hidden)]
+pub mod ros;
+
 pub use control::{Controller, Outcome, Step};
 pub use error::{Error, Result};
 pub use model::Model;

@@ -1,0 +1,5 @@
+//! A Gazebo model, as a ROS 2 node.
+
+fn main() -> std::process::ExitCode {
+    gp_clf::gazebo::main()
+}

@@ -1,0 +1,5 @@
+//! The built-in plant, as a ROS 2 node.
+
+fn main() -> std::process::ExitCode {
+    gp_clf::ros::simulator::main()
+}

@@ -1,0 +1,7 @@
+//! The ROS 2 nodes: thin shells around the types that the command line uses.
+
+pub(crate) mod node;
+mod parameter_value;
+pub(crate) mod parameters;
+pub(crate) mod robot;
+pub mod simulator;

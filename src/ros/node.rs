@@ -1,0 +1,215 @@
+//! What every node does around its own work: start, report an error, wait for a signal, stop.
+
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use futures::{FutureExt, Stream, StreamExt};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use super::parameters::Parameters;
+use crate::error::{Error, Result, Within};
+use crate::system::System;
+
+/// A node that is being set up. Create its topics, services and parameters, then call [`Node::spin`].
+pub(crate) struct Node {
+    /// Publishers and subscriptions go here.
+    pub topics: r2r::Node,
+    /// Services and clients go here. r2r stops spinning a node while one of its services replies,
+    /// which takes long for a large reply or a client that is not discovered yet. So they are on a
+    /// hidden node with its own thread, where they cannot delay a state or a command.
+    pub services: r2r::Node,
+    pub parameters: Parameters,
+    pub log: Log,
+    /// The file that the parameter `system` names.
+    pub system: Arc<System>,
+    pub use_sim_time: bool,
+    signals: [Signal; 3],
+}
+
+/// Runs a node's `main`, and turns its error into a message and an exit status.
+pub(crate) fn run(name: &str, main: impl AsyncFnOnce(Node) -> Result<()>) -> ExitCode {
+    let result = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .enable_all()
+        .build()
+        .map_err(Error::failed)
+        .and_then(|runtime| {
+            let result = runtime.block_on(async { main(Node::new(name)?).await });
+            // A blocking task, such as a training run, must not hold up the exit.
+            runtime.shutdown_background();
+            result
+        });
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(error.exit_status())
+        }
+    }
+}
+
+impl Node {
+    fn new(name: &str) -> Result<Self> {
+        let catch = |kind| signal(kind).map_err(Error::failed);
+        let signals = [
+            catch(SignalKind::interrupt())?,
+            catch(SignalKind::terminate())?,
+            catch(SignalKind::hangup())?,
+        ];
+        let context = context()?;
+        let topics = r2r::Node::create(context.clone(), name, "")?;
+        let hidden = format!("_{}_services", topics.name()?);
+        let services = r2r::Node::create(context, &hidden, &topics.namespace()?)?;
+
+        let mut parameters = Parameters::new(&topics);
+        let path = parameters.fixed("system", String::new(), "Path of the system file")?;
+        if path.is_empty() {
+            return Err(Error::input(
+                "no system file: start the node with `--ros-args -p system:=FILE`",
+            ));
+        }
+        let system = System::load(&path)?;
+        system.topics().within(&path)?;
+        let use_sim_time = parameters.fixed("use_sim_time", false, "Follow /clock")?;
+        let log = Log(topics.logger().into());
+        system.warnings().iter().for_each(|warning| log.warn(warning));
+        let system = Arc::new(system);
+        Ok(Self { topics, services, parameters, log, system, use_sim_time, signals })
+    }
+
+    /// Starts to receive. `received` runs on the receiving thread whenever messages may have
+    /// arrived; a stream that it empties never overflows, and its messages wait for no other thread.
+    pub fn spin(mut self, received: impl FnMut() + Send + 'static) -> Result<Running> {
+        for name in self.parameters.unknown() {
+            self.log
+                .warn(format!("ignoring the parameter `{name}`, which this node does not have"));
+        }
+        self.parameters.serve(&mut self.services, &self.topics.fully_qualified_name()?)?;
+        let mut running =
+            Running { stop: Arc::default(), threads: Vec::new(), signals: self.signals };
+        running.spawn("topics", self.topics, received)?;
+        running.spawn("services", self.services, || ())?;
+        Ok(running)
+    }
+}
+
+/// r2r panics on ROS arguments that rcl refuses.
+fn context() -> Result<r2r::Context> {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| ()));
+    let context = std::panic::catch_unwind(r2r::Context::create);
+    std::panic::set_hook(hook);
+    let context = context.map_err(|panic| {
+        Error::input(panic.downcast_ref().map_or("bad ROS arguments", String::as_str))
+    })?;
+    Ok(context?)
+}
+
+/// A node that is spinning. Dropping it takes the node off the graph.
+pub(crate) struct Running {
+    stop: Arc<AtomicBool>,
+    threads: Vec<JoinHandle<r2r::Node>>,
+    signals: [Signal; 3],
+}
+
+impl Running {
+    /// Waits for SIGINT, SIGTERM or SIGHUP.
+    pub async fn signalled(&mut self) {
+        let signals = self.signals.iter_mut().map(|signal| Box::pin(signal.recv()));
+        futures::future::select_all(signals).await;
+    }
+
+    fn spawn(
+        &mut self,
+        name: &str,
+        mut node: r2r::Node,
+        mut received: impl FnMut() + Send + 'static,
+    ) -> Result<()> {
+        let stop = self.stop.clone();
+        // rcl's wait fails at once when there is nothing to wait for, and the loop would burn a core.
+        let timer = node.create_wall_timer(Duration::from_secs(3600))?;
+        let spin = move || {
+            let _timer = timer;
+            while !stop.load(Ordering::Relaxed) {
+                node.spin_once(Duration::from_millis(50));
+                received();
+            }
+            node
+        };
+        let thread = std::thread::Builder::new().name(name.into()).spawn(spin);
+        self.threads.push(thread.map_err(Error::failed)?);
+        Ok(())
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::Relaxed);
+        // Both threads end before either node is destroyed: rcl's teardown is not thread-safe.
+        let _nodes: Vec<_> = self.threads.drain(..).map(JoinHandle::join).collect();
+    }
+}
+
+/// The next message of a subscription, if one is waiting.
+pub(crate) fn waiting<T>(stream: &mut (impl Stream<Item = T> + Unpin)) -> Option<T> {
+    stream.next().now_or_never().flatten()
+}
+
+/// A subscription to serialised messages.
+pub(crate) type RawStream = futures::stream::BoxStream<'static, Vec<u8>>;
+
+/// Subscribes with best effort, which hears reliable and best-effort publishers alike.
+pub(crate) fn listen(node: &mut r2r::Node, topic: &str, type_name: &str) -> Result<RawStream> {
+    let qos = r2r::QosProfile::default().best_effort().keep_last(10);
+    Ok(node.subscribe_raw(topic, type_name, qos).map_err(refused(topic))?.boxed())
+}
+
+/// Publishes reliably, which reaches reliable and best-effort subscribers alike. Only the last
+/// `depth` messages are sent again when they are lost.
+pub(crate) fn advertise(
+    node: &mut r2r::Node,
+    topic: &str,
+    type_name: &str,
+    depth: usize,
+) -> Result<r2r::PublisherUntyped> {
+    let qos = r2r::QosProfile::default().keep_last(depth);
+    node.create_publisher_untyped(topic, type_name, qos).map_err(refused(topic))
+}
+
+/// Nanoseconds as a message's time.
+pub(crate) fn stamp(time: i64) -> r2r::builtin_interfaces::msg::Time {
+    r2r::Clock::to_builtin_time(&Duration::from_nanos(time.max(0).unsigned_abs()))
+}
+
+/// The usual cause is a character that names may not have.
+pub(crate) fn refused(name: &str) -> impl FnOnce(r2r::Error) -> Error {
+    move |error| Error::input(format!("ROS refuses the topic `{name}`: {error}"))
+}
+
+impl From<r2r::Error> for Error {
+    fn from(error: r2r::Error) -> Self {
+        Error::failed(format!("ROS: {error}"))
+    }
+}
+
+/// The node's ROS logger.
+#[derive(Clone)]
+pub(crate) struct Log(Arc<str>);
+
+impl Log {
+    pub fn info(&self, text: impl ToString) {
+        r2r::log_info!(&self.0, "{}", printable(text));
+    }
+
+    pub fn warn(&self, text: impl ToString) {
+        r2r::log_warn!(&self.0, "{}", printable(text));
+    }
+}
+
+/// r2r panics on a zero byte, which a name in a message or a file may hold.
+fn printable(text: impl ToString) -> String {
+    text.to_string().replace('\0', "\\0")
+}

@@ -1,0 +1,152 @@
+//! Rust values as ROS parameter values. An integer is taken wherever a double is wanted.
+
+use r2r::ParameterValue as Given;
+use r2r::rcl_interfaces::msg::ParameterValue as Message;
+
+use crate::error::{Error, Result};
+
+// The constants of rcl_interfaces/msg/ParameterType.
+const BOOL: u8 = 1;
+const INTEGER: u8 = 2;
+const DOUBLE: u8 = 3;
+const STRING: u8 = 4;
+const BYTES: u8 = 5;
+const BOOLS: u8 = 6;
+const INTEGERS: u8 = 7;
+const DOUBLES: u8 = 8;
+const STRINGS: u8 = 9;
+
+/// A type that a parameter can have. Numbers are always finite.
+pub(crate) trait Value: Send + Sync + Sized + 'static {
+    fn read(message: &Message) -> Result<Self>;
+    fn write(&self) -> Message;
+}
+
+pub(super) fn message(value: &Given) -> Message {
+    let empty = Message::default();
+    match value.clone() {
+        Given::NotSet => empty,
+        Given::Bool(bool_value) => Message { type_: BOOL, bool_value, ..empty },
+        Given::Integer(integer_value) => Message { type_: INTEGER, integer_value, ..empty },
+        Given::Double(double_value) => Message { type_: DOUBLE, double_value, ..empty },
+        Given::String(string_value) => Message { type_: STRING, string_value, ..empty },
+        Given::ByteArray(list) => Message { type_: BYTES, byte_array_value: list, ..empty },
+        Given::BoolArray(list) => Message { type_: BOOLS, bool_array_value: list, ..empty },
+        Given::IntegerArray(list) => {
+            Message { type_: INTEGERS, integer_array_value: list, ..empty }
+        }
+        Given::DoubleArray(list) => Message { type_: DOUBLES, double_array_value: list, ..empty },
+        Given::StringArray(list) => Message { type_: STRINGS, string_array_value: list, ..empty },
+    }
+}
+
+fn mismatch<T>(wanted: &str, message: &Message) -> Result<T> {
+    let found = match message.type_ {
+        BOOL => "a boolean".into(),
+        INTEGER => format!("the integer {}", message.integer_value),
+        DOUBLE => format!("the number {:?}", message.double_value),
+        STRING => format!("the text `{}`", message.string_value),
+        BYTES..=STRINGS => "a list".into(),
+        _ => "no value".into(),
+    };
+    Err(Error::input(format!("expected {wanted}, got {found}")))
+}
+
+fn finite(value: f64) -> Result<f64> {
+    if value.is_finite() { Ok(value) } else { Err(Error::input(format!("{value} is not finite"))) }
+}
+
+impl Value for bool {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            BOOL => Ok(message.bool_value),
+            _ => mismatch("true or false", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        message(&Given::Bool(*self))
+    }
+}
+
+impl Value for i64 {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            INTEGER => Ok(message.integer_value),
+            _ => mismatch("an integer", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        message(&Given::Integer(*self))
+    }
+}
+
+impl Value for f64 {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            DOUBLE => finite(message.double_value),
+            INTEGER => Ok(message.integer_value as f64),
+            _ => mismatch("a number", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        message(&Given::Double(*self))
+    }
+}
+
+/// A number that may have no default. Once given, it cannot be taken away.
+impl Value for Option<f64> {
+    fn read(message: &Message) -> Result<Self> {
+        f64::read(message).map(Some)
+    }
+
+    fn write(&self) -> Message {
+        self.as_ref().map(f64::write).unwrap_or_default()
+    }
+}
+
+impl Value for String {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            STRING => Ok(message.string_value.clone()),
+            _ => mismatch("text", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        message(&Given::String(self.clone()))
+    }
+}
+
+/// One number is taken as a list of one.
+impl Value for Vec<f64> {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            DOUBLES => message.double_array_value.iter().copied().map(finite).collect(),
+            INTEGERS => Ok(message.integer_array_value.iter().map(|&value| value as f64).collect()),
+            DOUBLE | INTEGER => Ok(vec![f64::read(message)?]),
+            _ => mismatch("a list of numbers", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        message(&Given::DoubleArray(self.clone()))
+    }
+}
+
+/// One string is taken as a list of one.
+impl Value for Vec<String> {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            STRINGS => Ok(message.string_array_value.clone()),
+            STRING => Ok(vec![String::read(message)?]),
+            _ => mismatch("a list of names", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        message(&Given::StringArray(self.clone()))
+    }
+}

@@ -1,0 +1,17 @@
+"""Isolation and the `graph` fixture. Run these tests through scripts/with-ros."""
+
+import pytest
+from isolation import isolate
+
+# Before any import starts a thread: a process with threads cannot enter a user namespace.
+isolate()
+
+
+@pytest.fixture
+def graph(tmp_path, monkeypatch):
+    """Starts programs and talks to them. Their output is shown when the test fails."""
+    from harness import Graph
+
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros_home"))
+    with Graph(tmp_path) as graph:
+        yield graph

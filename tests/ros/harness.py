@@ -1,0 +1,188 @@
+"""Real nodes in processes of their own, and rclpy as an independent client.
+
+The client has no thread: messages arrive and timers run only inside `until`, `during` and `call`.
+"""
+
+import contextlib
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+import rclpy
+import yaml
+from launch_file import commands, node_command, share
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+# Long, because it only bounds a wait for something that should happen, on a machine under load.
+PATIENCE = 60.0
+
+needs_gazebo = pytest.mark.skipif(
+    not (shutil.which("gz") and Path(node_command("gazebo_bridge", {})[0]).exists()),
+    reason="Gazebo Harmonic is not installed; see scripts/setup",
+)
+
+
+def seconds(stamp):
+    return stamp.sec + stamp.nanosec / 1e9
+
+
+class Program:
+    """A process, with its children, whose output goes to a file."""
+
+    def __init__(self, command, log):
+        self.log = log
+        # Whether `Graph.until` should fail when it finds that the program has ended.
+        self.watched = True
+        with log.open("wb") as file:
+            self.process = subprocess.Popen(
+                command, stdout=file, stderr=file, stdin=subprocess.DEVNULL, start_new_session=True
+            )
+
+    def output(self):
+        return self.log.read_text(errors="replace")
+
+    def wait(self):
+        """Waits for the program to end by itself, and returns its exit status."""
+        self.watched = False
+        return self.process.wait(PATIENCE)
+
+    def stop(self, number=signal.SIGINT):
+        self.process.send_signal(number)
+        return self.wait()
+
+    def kill(self):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.wait()
+
+    def cpu_seconds(self):
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+class Graph:
+    # A new domain for each test, so that a killed node of the last one is not waited for.
+    domains = itertools.cycle(range(1, 100))
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.programs = []
+        self.clients = {}
+        os.environ["ROS_DOMAIN_ID"] = os.environ["GZ_PARTITION"] = str(next(self.domains))
+        self.context = rclpy.Context()
+        rclpy.init(context=self.context, args=[])
+        self.client = rclpy.create_node("test", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.client)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for program in self.programs:
+            program.kill()
+            print(f"--- {program.log.name}\n{program.output()}")
+        self.executor.shutdown()
+        self.client.destroy_node()
+        self.context.shutdown()
+
+    def system(self, name="pendulum", **sections):
+        """A copy of a shipped system file. A mapping is merged into its section; else it replaces it."""
+        system = yaml.safe_load(share(f"config/{name}.yaml").read_text())
+        for key, value in sections.items():
+            system[key] = system.get(key, {}) | value if isinstance(value, dict) else value
+        path = self.folder / f"system{len(list(self.folder.glob('system*')))}.yaml"
+        path.write_text(yaml.safe_dump(system, sort_keys=False))
+        return path
+
+    def start(self, name, command):
+        self.programs.append(Program(command, self.folder / f"{len(self.programs)}-{name}.log"))
+        return self.programs[-1]
+
+    def node(self, executable, namespace="/", **parameters):
+        parameters.setdefault("system", share("config/pendulum.yaml"))
+        return self.start(executable, node_command(executable, parameters, namespace))
+
+    def launch(self, file, without=(), parameters=None, **arguments):
+        """Starts what an installed launch file names, and returns the programs by name."""
+        named = list(commands(file, arguments, parameters))
+        return {name: self.start(name, line) for name, line in named if name not in without}
+
+    def listen(self, kind, topic, reliable=True):
+        """A list that collects the topic's messages."""
+        messages = []
+        self.client.create_subscription(kind, topic, messages.append, qos(reliable, 5000))
+        return messages
+
+    def publisher(self, kind, topic, reliable=True):
+        """A publisher that somebody already listens to."""
+        publisher = self.client.create_publisher(kind, topic, qos(reliable, 10))
+        self.until(publisher.get_subscription_count, f"a subscriber on {topic}")
+        return publisher
+
+    def every(self, period, action):
+        """Runs `action` until the returned timer is cancelled."""
+        return self.client.create_timer(period, action)
+
+    def until(self, condition, what, timeout=PATIENCE):
+        """Spins until `condition()` is true, and returns its value."""
+        deadline = time.monotonic() + timeout
+        while not (value := condition()):
+            for program in self.programs:
+                ended = program.watched and program.process.poll() is not None
+                assert not ended, f"{program.log.name} ended while waiting for {what}"
+            assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
+            self.executor.spin_once(timeout_sec=0.02)
+        return value
+
+    def next(self, messages, condition=lambda _: True, what="a message", timeout=PATIENCE):
+        """The first message from now on that meets `condition`."""
+        seen = len(messages)
+
+        def found():
+            nonlocal seen
+            new, seen = messages[seen:], len(messages)
+            return next(filter(condition, new), None)
+
+        try:
+            return self.until(found, what, timeout)
+        except AssertionError as error:
+            raise AssertionError(f"{error}; the last was {messages[-1:]}") from None
+
+    def take(self, messages, count):
+        """The next `count` messages."""
+        start = len(messages)
+        self.until(lambda: len(messages) >= start + count, f"{count} messages")
+        return messages[start : start + count]
+
+    def during(self, duration):
+        end = time.monotonic() + duration
+        self.until(lambda: time.monotonic() > end, "time to pass", duration + PATIENCE)
+
+    def call_async(self, kind, service, **request):
+        if service not in self.clients:
+            self.clients[service] = self.client.create_client(kind, service)
+        self.until(self.clients[service].service_is_ready, f"the service {service}")
+        return self.clients[service].call_async(kind.Request(**request))
+
+    def call(self, kind, service, timeout=PATIENCE, **request):
+        reply = self.call_async(kind, service, **request)
+        self.until(reply.done, f"a reply from {service}", timeout)
+        return reply.result()
+
+    def set_parameter(self, node, name, value):
+        parameter = Parameter(name, value=value).to_parameter_msg()
+        return self.call(SetParameters, f"{node}/set_parameters", parameters=[parameter]).results[0]
+
+
+def qos(reliable, depth):
+    policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+    return QoSProfile(depth=depth, reliability=policy)

@@ -179,6 +179,14 @@ pub(crate) fn advertise(
     node.create_publisher_untyped(topic, type_name, qos).map_err(refused(topic))
 }
 
+/// Replies from a tokio task. That may block, and fails only when the client has gone.
+pub(crate) fn respond<S>(request: r2r::ServiceRequest<S>, response: S::Response)
+where
+    S: r2r::WrappedServiceTypeSupport + 'static,
+{
+    let _ = tokio::task::block_in_place(|| request.respond(response));
+}
+
 /// Nanoseconds as a message's time.
 pub(crate) fn stamp(time: i64) -> r2r::builtin_interfaces::msg::Time {
     r2r::Clock::to_builtin_time(&Duration::from_nanos(time.max(0).unsigned_abs()))

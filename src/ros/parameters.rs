@@ -18,6 +18,7 @@ use r2r::rcl_interfaces::srv::{
 use r2r::{QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::watch;
 
+use super::node::respond;
 use super::parameter_value::{Value, message};
 use crate::error::{Error, Result, require};
 
@@ -210,8 +211,7 @@ impl Server<'_> {
         tokio::spawn(async move {
             while let Some(request) = requests.next().await {
                 let response = answer(&parameters, &request.message);
-                // This fails only when the client has gone.
-                let _ = tokio::task::block_in_place(|| request.respond(response));
+                respond(request, response);
             }
         });
         Ok(())

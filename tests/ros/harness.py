@@ -95,7 +95,7 @@ class Graph:
         self.context.shutdown()
 
     def system(self, name="pendulum", **sections):
-        """A copy of a shipped system file. A mapping is merged into its section; else it replaces it."""
+        """A copy of a shipped system file. Mappings update their sections; others replace them."""
         system = yaml.safe_load(share(f"config/{name}.yaml").read_text())
         for key, value in sections.items():
             system[key] = system.get(key, {}) | value if isinstance(value, dict) else value

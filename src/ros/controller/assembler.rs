@@ -1,0 +1,150 @@
+//! Puts the state together from messages that each hold a part of it, at rates of their own.
+
+use crate::system::MAX_STATES;
+
+/// The latest of everything, for the control thread.
+#[derive(Clone, Copy)]
+pub(super) struct Snapshot {
+    pub state: [f64; MAX_STATES],
+    /// When the oldest part arrived; `None` until every part has.
+    pub oldest: Option<i64>,
+    pub measurement: Option<Measurement>,
+}
+
+/// The state at the last moment when all of it had been renewed. Samples span two of these: a slow
+/// topic's value, held over several steps, would look like a state at rest that then jumps.
+#[derive(Clone, Copy)]
+pub(super) struct Measurement {
+    pub state: [f64; MAX_STATES],
+    /// The newest header stamp, or the arrival when no message has one.
+    pub time: i64,
+    /// On the controller's clock.
+    pub arrived: i64,
+    /// Changes at each gap, reset, clock jump and value that is not finite.
+    pub stretch: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Part {
+    arrived: Option<i64>,
+    stamp: Option<i64>,
+    renewed: bool,
+}
+
+pub(super) struct Assembler {
+    pub snapshot: Snapshot,
+    parts: Vec<Part>,
+    timeout: i64,
+    stretch: u64,
+}
+
+impl Assembler {
+    pub fn new(states: usize, timeout: i64) -> Self {
+        let snapshot = Snapshot { state: [0.0; MAX_STATES], oldest: None, measurement: None };
+        Self { snapshot, parts: vec![Part::default(); states], timeout, stretch: 0 }
+    }
+
+    /// Forgets everything, after the controller's clock has jumped back.
+    pub fn clear(&mut self) {
+        *self = Self { stretch: self.stretch + 1, ..Self::new(self.parts.len(), self.timeout) };
+    }
+
+    /// When a part of the state last arrived.
+    pub fn arrived(&self, state: usize) -> Option<i64> {
+        self.parts[state].arrived
+    }
+
+    /// Takes the entries `updated` of `values`. Returns false, and takes nothing, when the stamp is
+    /// the one that they had before: a driver that has lost its sensor may go on repeating itself.
+    pub fn take(
+        &mut self,
+        now: i64,
+        stamp: Option<i64>,
+        updated: &[usize],
+        values: &[f64],
+    ) -> bool {
+        if stamp.is_some() && updated.iter().all(|&index| self.parts[index].stamp == stamp) {
+            return false;
+        }
+        for &index in updated {
+            let part = &mut self.parts[index];
+            let gap = part.arrived.is_some_and(|before| now - before > self.timeout);
+            let reset = stamp < part.stamp || stamp.is_some() != part.stamp.is_some();
+            self.stretch += u64::from(gap || reset || !values[index].is_finite());
+            *part = Part { arrived: Some(now), stamp, renewed: true };
+            self.snapshot.state[index] = values[index];
+        }
+        self.snapshot.oldest = self.parts.iter().map(|part| part.arrived).min().flatten();
+
+        // One of several messages with the same stamp completes the measurement that the first made.
+        let same = self.snapshot.measurement.is_some_and(|last| Some(last.time) == stamp);
+        if same || self.parts.iter().all(|part| part.renewed) {
+            self.parts.iter_mut().for_each(|part| part.renewed = false);
+            let state = self.snapshot.state;
+            let time = self.parts.iter().filter_map(|part| part.stamp).max().unwrap_or(now);
+            let measurement = Measurement { state, time, arrived: now, stretch: self.stretch };
+            let finite = state.iter().all(|value| value.is_finite());
+            self.snapshot.measurement = finite.then_some(measurement);
+        }
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn measured(assembler: &Assembler) -> Option<(i64, f64, f64)> {
+        assembler.snapshot.measurement.map(|m| (m.time, m.state[0], m.state[1]))
+    }
+
+    #[test]
+    fn a_measurement_waits_for_the_slowest_topic() {
+        let mut assembler = Assembler::new(2, 100);
+        assembler.take(10, Some(1), &[0], &[1.0, 0.0]);
+        assert_eq!((assembler.snapshot.oldest, measured(&assembler)), (None, None));
+        assembler.take(11, Some(2), &[1], &[0.0, 5.0]);
+        assembler.take(12, Some(3), &[0], &[2.0, 0.0]);
+        assembler.take(13, Some(4), &[0], &[3.0, 0.0]);
+        assert_eq!(assembler.snapshot.state[..2], [3.0, 5.0]);
+        assert_eq!(assembler.snapshot.oldest, Some(11));
+        assert_eq!(measured(&assembler), Some((2, 1.0, 5.0)));
+        assembler.take(14, Some(5), &[1], &[0.0, 6.0]);
+        assert_eq!(measured(&assembler), Some((5, 3.0, 6.0)));
+    }
+
+    #[test]
+    fn topics_with_the_same_stamps_fall_into_step_after_a_loss() {
+        let mut assembler = Assembler::new(2, 100);
+        assembler.take(10, Some(1), &[1], &[0.0, 1.0]);
+        for stamp in 2..4 {
+            assembler.take(10 * stamp, Some(stamp), &[0], &[stamp as f64; 2]);
+            assembler.take(10 * stamp, Some(stamp), &[1], &[stamp as f64; 2]);
+            assert_eq!(measured(&assembler), Some((stamp, stamp as f64, stamp as f64)));
+        }
+    }
+
+    #[test]
+    fn a_frozen_stamp_renews_nothing_but_a_missing_one_does() {
+        let mut assembler = Assembler::new(1, 100);
+        assert!(assembler.take(10, Some(7), &[0], &[1.0]));
+        assert!(!assembler.take(20, Some(7), &[0], &[2.0]));
+        assert_eq!((assembler.snapshot.oldest, assembler.snapshot.state[0]), (Some(10), 1.0));
+        assert!(assembler.take(30, None, &[0], &[3.0]) && assembler.take(40, None, &[0], &[3.0]));
+        assert_eq!(assembler.snapshot.measurement.map(|m| m.time), Some(40));
+    }
+
+    #[test]
+    fn a_gap_a_reset_or_a_nan_ends_the_stretch() {
+        for (now, stamp, value, ends) in
+            [(20, 8, 1.0, false), (200, 8, 1.0, true), (20, 3, 1.0, true), (20, 8, f64::NAN, true)]
+        {
+            let mut assembler = Assembler::new(1, 100);
+            assembler.take(10, Some(7), &[0], &[1.0]);
+            let before = assembler.snapshot.measurement.unwrap().stretch;
+            assembler.take(now, Some(stamp), &[0], &[value]);
+            assembler.take(now + 1, Some(stamp + 1), &[0], &[1.0]);
+            assert_eq!(assembler.snapshot.measurement.unwrap().stretch != before, ends);
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The `controller` node: a shell around [`Controller`].
+//!
+//! ```text
+//! state topics ─► inlet ─► control thread ─► command topic
+//!                           ▲          │ one record for each step
+//!             tuning, host ─┘ orders   ▼
+//!                                   reporter ─► status, /diagnostics, samples ─► host
+//! ```
+
+mod assembler;
+mod clock;
+mod handle;
+mod health;
+mod inlet;
+mod realtime;
+mod record;
+mod reporter;
+mod sampler;
+mod thread;
+mod tuning;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+pub(crate) use handle::Handle;
+
+use super::host::Host;
+use super::node::{self, Node};
+use crate::control::{Controller, Law};
+use crate::error::{Result, Within};
+use clock::Clock;
+use handle::ControlThread;
+use inlet::Inlet;
+use reporter::Reporter;
+use thread::Order;
+
+/// How often the records of the control thread are read.
+const REPORT_PERIOD: Duration = Duration::from_millis(10);
+
+/// Runs the node until a signal stops it.
+pub fn main() -> ExitCode {
+    node::run("controller", run)
+}
+
+async fn run(mut node: Node) -> Result<()> {
+    let description = "nominal, plant, gp-qp or gp-socp; the last two are nominal without a model";
+    let law = node.parameters.fixed("law", Law::GpSocp.name().to_owned(), description)?;
+    let law: Law = law.parse().within("parameter `law`")?;
+    let mut controller = Controller::with_law(&node.system, law);
+    // A new dither in each run, so that a second recording adds something to the first.
+    controller.set_seed(Clock::new(false).stamp().unsigned_abs());
+
+    let clock = Clock::new(node.use_sim_time);
+    let (mut inlet, latest) = Inlet::new(&mut node, clock.clone())?;
+    let mut reporter = Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone())?;
+    let control = ControlThread::spawn(&mut node, controller, clock, latest)?;
+    tuning::start(&mut node, &control.handle).await?;
+    let mut host = Host::start(&mut node, control.handle.clone(), law).await?;
+
+    let thread = control.handle.thread.clone();
+    let mut running = node.spin(move || inlet.drain(&thread))?;
+    // Moved, so that on any way out it is dropped before the node that publishes its last command.
+    let mut control = control;
+    control.handle.order(Order::Start).await?;
+    while !control.has_ended() {
+        tokio::select! {
+            () = running.signalled() => break,
+            () = tokio::time::sleep(REPORT_PERIOD) => {
+                reporter.drain(&mut control.records, |sample| host.offer(sample));
+            }
+        }
+    }
+
+    let stopped = control.stop();
+    reporter.stopping = true;
+    reporter.drain(&mut control.records, |sample| host.offer(sample));
+    stopped
+}

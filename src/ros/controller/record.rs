@@ -1,0 +1,56 @@
+//! What the control thread hands out for each step. It is all of fixed size.
+
+use std::time::Duration;
+
+use super::assembler::Snapshot;
+use super::sampler::Sent;
+use crate::control::{Certified, Outcome};
+
+#[derive(Clone, Copy)]
+pub(super) struct Record {
+    /// Counts the steps.
+    pub sequence: u64,
+    /// ROS time.
+    pub stamp: i64,
+    pub snapshot: Snapshot,
+    pub sent: Sent,
+    pub outcome: Outcome,
+    pub v: f64,
+    pub mu: f64,
+    pub sigma: f64,
+    pub slack: f64,
+    pub certificate: Certified,
+    /// The state that left the envelope.
+    pub tripped: Option<usize>,
+    pub model: Option<ModelId>,
+    pub timing: Timing,
+    /// Commands that ROS has refused since the start.
+    pub unsent: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Timing {
+    pub solve: Duration,
+    /// Nanoseconds from the deadline to the step's start.
+    pub late: i64,
+    /// Nanoseconds since the oldest part of the state arrived.
+    pub age: Option<i64>,
+    /// Since the start.
+    pub overruns: u64,
+}
+
+/// A model's id, padded with zeros. The model itself may be gone by the time that it is read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct ModelId([u8; 64]);
+
+impl ModelId {
+    pub fn new(id: &str) -> Self {
+        let mut bytes = [0; 64];
+        bytes.iter_mut().zip(id.bytes()).for_each(|(to, from)| *to = from);
+        Self(bytes)
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.0).trim_end_matches('\0').into()
+    }
+}

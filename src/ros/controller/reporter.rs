@@ -1,0 +1,149 @@
+//! Turns the control thread's records into `status`, `samples` and words.
+
+use std::sync::Arc;
+
+use r2r::gp_clf::msg::Status;
+
+use super::clock::Clock;
+use super::health::Health;
+use super::inlet::Reception;
+use super::record::Record;
+use super::sampler::Sampler;
+use crate::control::{Certified, Law, Outcome};
+use crate::data::Sample;
+use crate::data::wire::{SAMPLE, write_sample};
+use crate::error::Result;
+use crate::ros::node::{Node, advertise, stamp};
+use crate::system::System;
+
+/// A faster controller reports only every so many steps, and each change.
+const STATUS_RATE_HZ: f64 = 100.0;
+
+pub(super) struct Reporter {
+    /// Set for the last records, whose cause is not `controller/enable`.
+    pub stopping: bool,
+    system: Arc<System>,
+    law: Law,
+    reception: Reception,
+    sampler: Sampler,
+    health: Health,
+    statuses: r2r::Publisher<Status>,
+    samples: r2r::PublisherUntyped,
+    layout: String,
+    message: Vec<u8>,
+    last: Option<Record>,
+    /// The value with which a state left the envelope.
+    escape: Option<f64>,
+}
+
+impl Reporter {
+    pub fn new(node: &mut Node, law: Law, clock: Clock, reception: Reception) -> Result<Self> {
+        let qos = r2r::QosProfile::default().keep_last(100);
+        Ok(Self {
+            stopping: false,
+            system: node.system.clone(),
+            law,
+            reception,
+            sampler: Sampler::new(node.system.clone()),
+            health: Health::new(node, clock)?,
+            statuses: node.topics.create_publisher("status", qos)?,
+            samples: advertise(&mut node.topics, "samples", SAMPLE, 1000)?,
+            layout: node.system.layout(),
+            message: Vec::new(),
+            last: None,
+            escape: None,
+        })
+    }
+
+    /// Reports the records that are waiting. A report that ROS refuses is no reason to stop control.
+    pub fn drain(&mut self, records: &mut rtrb::Consumer<Record>, mut offer: impl FnMut(Sample)) {
+        for _ in 0..records.slots() {
+            let Ok(record) = records.pop() else { break };
+            if let Some(sample) = self.sample(&record) {
+                write_sample(&self.layout, &sample, &mut self.message);
+                let _ = self.samples.publish_raw(&self.message);
+                offer(sample);
+            }
+            self.escape = record.tripped.map(|i| self.escape.unwrap_or(record.snapshot.state[i]));
+            self.health.count(&record);
+
+            let kind = |record: &Record| (record.outcome, record.model, record.certificate);
+            let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
+            let every = (self.system.controller.rate_hz / STATUS_RATE_HZ).ceil() as u64;
+            if changed || self.stopping || record.sequence.is_multiple_of(every) {
+                let status = self.status(&record);
+                let _ = self.statuses.publish(&status);
+                self.health.update(record.outcome, status);
+            }
+            self.last = Some(record);
+        }
+        self.health.tick();
+    }
+
+    fn sample(&mut self, record: &Record) -> Option<Sample> {
+        let follows =
+            |last: &Record| last.sequence + 1 == record.sequence && last.unsent == record.unsent;
+        if record.outcome.is_fault() || !self.last.as_ref().is_none_or(follows) {
+            self.sampler.cut();
+            return None;
+        }
+        self.sampler.step(record.snapshot.measurement.as_ref(), record.sent)
+    }
+
+    fn status(&self, record: &Record) -> Status {
+        let Record { v, mu, sigma, slack, outcome, .. } = *record;
+        let law = if self.law.learns() && record.model.is_none() { Law::Nominal } else { self.law };
+        let known = if record.snapshot.oldest.is_some() { self.system.states.len() } else { 0 };
+        Status {
+            stamp: stamp(record.stamp),
+            outcome: outcome.name().into(),
+            fault: outcome.is_fault(),
+            reason: self.reason(record),
+            state: record.snapshot.state[..known].to_vec(),
+            command: record.sent.command[..self.system.inputs.len()].to_vec(),
+            v,
+            mu,
+            sigma,
+            slack,
+            solve_time: record.timing.solve.as_secs_f64(),
+            overruns: record.timing.overruns,
+            law: law.name().into(),
+            model_id: record.model.map(|id| id.text()).unwrap_or_default(),
+            certificate: match record.certificate {
+                Certified::None => Status::CERTIFICATE_NONE as u8,
+                Certified::Inside => Status::CERTIFICATE_INSIDE as u8,
+                Certified::Outside => Status::CERTIFICATE_OUTSIDE as u8,
+            },
+        }
+    }
+
+    fn reason(&self, record: &Record) -> String {
+        let states = &self.system.states;
+        match record.outcome {
+            Outcome::Solved | Outcome::Fallback => String::new(),
+            Outcome::SolverFailed => "the program has no finite solution at this state".into(),
+            Outcome::NoState | Outcome::StaleState => {
+                self.reception.explain(&self.system, record.sent.time)
+            }
+            Outcome::InvalidState => {
+                let values = states.iter().zip(record.snapshot.state);
+                let bad = values.filter(|(_, value)| !value.is_finite());
+                let bad: Vec<_> =
+                    bad.map(|(state, v)| format!("`{}` is {v}", state.name)).collect();
+                bad.join(", ")
+            }
+            Outcome::Disabled if self.stopping => "the node is stopping".into(),
+            Outcome::Disabled => "call controller/enable to switch control on".into(),
+            Outcome::OutsideEnvelope => {
+                let Some((index, value)) = record.tripped.zip(self.escape) else {
+                    return String::new();
+                };
+                let state = &states[index];
+                format!(
+                    "`{}` was {value:.4}, outside [{}, {}]; call controller/enable to resume",
+                    state.name, state.min, state.max
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The control thread. Everything reaches it and leaves it through lock-free queues; our code on
+//! it takes no lock, writes no log and allocates nothing.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use super::assembler::Snapshot;
+use super::clock::{Clock, Schedule, Turn};
+use super::record::{ModelId, Record, Timing};
+use super::sampler::Sent;
+use crate::control::{Controller, Learned, Observation, Step};
+use crate::data::seconds;
+use crate::data::wire::CommandCodec;
+use crate::system::MAX_INPUTS;
+
+/// Values are checked before they are sent.
+pub(super) enum Order {
+    /// Nothing is published before this.
+    Start,
+    Enable(bool),
+    Tune {
+        beta: Option<f64>,
+        decay_rate: f64,
+        dither: (f64, f64),
+    },
+    Swap(Option<Box<Learned>>),
+}
+
+/// Answers each order. It holds the old model after a swap, to be freed on another thread.
+pub(super) type Reply = Option<Box<Learned>>;
+
+pub(super) struct ControlLoop {
+    pub controller: Controller,
+    pub states: usize,
+    pub clock: Clock,
+    pub schedule: Schedule,
+    pub latest: triple_buffer::Output<Snapshot>,
+    pub outlet: Outlet,
+    pub orders: rtrb::Consumer<Order>,
+    pub replies: rtrb::Producer<Reply>,
+    pub records: rtrb::Producer<Record>,
+    pub stop: Arc<AtomicBool>,
+}
+
+impl ControlLoop {
+    /// Runs until told to stop, and leaves the safe command behind. Returns false after a panic.
+    pub fn run(mut self) -> bool {
+        let mut started = false;
+        let clean = catch_unwind(AssertUnwindSafe(|| self.steps(&mut started))).is_ok();
+        // The process is about to end, and with it DDS's chance to send a lost message again.
+        for _ in 0..if started { 3 } else { 0 } {
+            self.outlet.send(&self.clock, self.controller.stop());
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        clean
+    }
+
+    fn steps(&mut self, started: &mut bool) {
+        let mut sequence = 0;
+        while !self.stop.load(Ordering::Acquire) {
+            if let Ok(order) = self.orders.pop() {
+                *started |= matches!(order, Order::Start);
+                let reply = self.obey(order);
+                // There is room: each sender waits for its reply.
+                let _ = self.replies.push(reply);
+            }
+            match self.clock.now().filter(|_| *started).map(|now| (now, self.schedule.poll(now))) {
+                Some((now, Turn::Due { late })) => {
+                    self.step(now, late, sequence);
+                    sequence += 1;
+                }
+                Some((_, Turn::Wait(time))) => self.clock.sleep(time),
+                None => std::thread::park(),
+            }
+        }
+        if let Some(now) = self.clock.now().filter(|_| *started) {
+            self.controller.stop();
+            self.step(now, 0, sequence);
+        }
+    }
+
+    fn obey(&mut self, order: Order) -> Reply {
+        let controller = &mut self.controller;
+        match order {
+            Order::Start => {}
+            Order::Enable(enabled) => controller.set_enabled(enabled),
+            Order::Tune { beta, decay_rate, dither } => {
+                let _ = beta.map(|beta| controller.set_beta(beta));
+                let _ = controller.set_decay_rate(decay_rate);
+                let _ = controller.set_dither(dither.0, dither.1);
+            }
+            Order::Swap(learned) => return controller.swap(learned),
+        }
+        None
+    }
+
+    fn step(&mut self, now: i64, late: i64, sequence: u64) {
+        let snapshot = self.latest.read();
+        // A state may arrive between reading the clock and reading the snapshot.
+        let age = snapshot.oldest.map(|arrived| (now - arrived).max(0));
+        let state = &snapshot.state[..self.states];
+        let observation = age.map(|age| Observation { age: seconds(age), state });
+
+        let begun = Instant::now();
+        let step = self.controller.observe(seconds(now), observation);
+        let solve = begun.elapsed();
+        let stamp = self.outlet.send(&self.clock, step);
+
+        let mut sent = Sent { time: self.clock.now().unwrap_or(now), command: [0.0; MAX_INPUTS] };
+        sent.command[..step.command.len()].copy_from_slice(&step.command);
+        let record = Record {
+            sequence,
+            stamp,
+            snapshot: *snapshot,
+            sent,
+            outcome: step.outcome,
+            v: step.v,
+            mu: step.mu,
+            sigma: step.sigma,
+            slack: step.slack,
+            certificate: step.certificate,
+            tripped: self.controller.tripped(),
+            model: self.controller.learned().map(|learned| ModelId::new(&learned.id)),
+            timing: Timing { solve, late, age, overruns: self.schedule.overruns },
+            unsent: self.outlet.unsent,
+        };
+        // The reader sees from `sequence` when the queue was full.
+        let _ = self.records.push(record);
+    }
+}
+
+/// The command topic.
+pub(super) struct Outlet {
+    publisher: r2r::PublisherUntyped,
+    codec: CommandCodec,
+    message: Vec<u8>,
+    /// Commands that ROS refused.
+    unsent: u64,
+}
+
+impl Outlet {
+    pub fn new(publisher: r2r::PublisherUntyped, codec: CommandCodec) -> Self {
+        // Room for the largest command, so that it never grows.
+        Self { publisher, codec, message: Vec::with_capacity(256 + 8 * MAX_INPUTS), unsent: 0 }
+    }
+
+    /// Returns the ROS time of sending.
+    fn send(&mut self, clock: &Clock, step: &Step) -> i64 {
+        let stamp = clock.stamp();
+        self.codec.write(stamp, &step.command, &mut self.message);
+        self.unsent += u64::from(self.publisher.publish_raw(&self.message).is_err());
+        stamp
+    }
+}

@@ -139,6 +139,8 @@ pub fn scan(
 ) -> Result<()> {
     let pages = file.metadata().map_err(Error::input)?.len() / geometry.page_size;
     let mut last_row = last_row;
+    // Overflow chains that loop or overlap could make a small file take hours.
+    let mut unclaimed = 2 * pages * geometry.page_size + MAX_MESSAGE;
     for number in 2..=pages {
         let Some(page) = geometry.page(file, number).filter(|page| page[0] == TABLE_LEAF) else {
             continue;
@@ -150,7 +152,13 @@ pub fn scan(
             last_row = row.id;
             if !visitor.wants(topic) {
                 visitor.message(topic, row.time, &[])?;
-            } else if let Some(bytes) = whole_message(file, geometry, &row) {
+                continue;
+            }
+            let Some(left) = unclaimed.checked_sub(row.length.min(MAX_MESSAGE)) else {
+                return Ok(());
+            };
+            unclaimed = left;
+            if let Some(bytes) = whole_message(file, geometry, &row) {
                 visitor.message(topic, row.time, &bytes)?;
             }
         }

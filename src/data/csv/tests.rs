@@ -54,6 +54,7 @@ fn files_as_people_save_them_read_alike() {
 fn what_is_ambiguous_or_wrong_is_refused_with_its_cause() {
     for (text, expected) in [
         ("", "the file is empty"),
+        ("PK\x03\x04", "save it as plain CSV"),
         ("title\ntheta;speed\n1;2\n", "no column `omega` (the header has: theta, speed)"),
         ("theta,omega,theta\n1,2,3\n", "line 1: columns 1 and 3 are both named `theta`"),
         ("theta,omega\n0,5,1,5\n", "line 2: the row has 4 cells and the header 2; if the commas"),

@@ -24,6 +24,11 @@ impl<R: Read> Text<R> {
     pub fn new(source: R) -> io::Result<Self> {
         let mut source = BufReader::new(source);
         let (encoding, mark) = match source.fill_buf()? {
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] | [0x1f, 0x8b, ..] => {
+                return Err(io::Error::other(
+                    "it is a spreadsheet or an archive; save it as plain CSV",
+                ));
+            }
             [0xef, 0xbb, 0xbf, ..] => (Encoding::Bytes, 3),
             [0xff, 0xfe, ..] => (Encoding::Utf16(u16::from_le_bytes), 2),
             [0xfe, 0xff, ..] => (Encoding::Utf16(u16::from_be_bytes), 2),

@@ -10,7 +10,7 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-pub use table::load_table;
+use table::load_table;
 
 use super::align::Log;
 use super::bag::{Bag, BagFiles, find_bags, is_storage};
@@ -72,13 +72,13 @@ fn load_bags(system: &System, bags: &[BagFiles], recording: &mut Recording) -> R
 }
 
 /// One bag's or file's way into the recording. No stretch outlives it.
-pub struct Feed<'a> {
+struct Feed<'a> {
     origin: &'a Path,
     recording: &'a mut Recording,
 }
 
 impl<'a> Feed<'a> {
-    pub fn new(origin: &'a Path, recording: &'a mut Recording) -> Self {
+    fn new(origin: &'a Path, recording: &'a mut Recording) -> Self {
         Self { origin, recording }
     }
 

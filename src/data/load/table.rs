@@ -11,7 +11,7 @@ use crate::system::System;
 /// Seconds; nanoseconds since 1970 stay inside an `i64` with room to spare.
 const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
 
-pub fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
+pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
     let states = system.states.iter().map(|state| (&state.name, &state.unit));
     let inputs = system.inputs.iter().map(|input| (&input.name, &input.unit));
     let mut columns: Vec<Column> = states

@@ -12,7 +12,7 @@ use crate::system::System;
 const DISORDER: i64 = 50_000_000;
 const UNREADABLE: &str = "a message can't be read";
 
-pub fn load_bag(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
+pub(super) fn load_bag(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     let samples = of_type(bag, wire::SAMPLE);
     let at_root =
         samples.iter().find(|&&topic| namespace(&bag.topics[topic].name, "/samples").is_some());

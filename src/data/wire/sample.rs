@@ -6,6 +6,8 @@ use crate::data::Sample;
 
 /// `FORMAT_VERSION` in `msg/Sample.msg`.
 const FORMAT_VERSION: u8 = 1;
+/// Within this, the difference of two times can't overflow.
+const MAX_TIME: i64 = 1 << 62;
 
 pub fn write_sample(layout: &str, sample: &Sample, out: &mut Vec<u8>) {
     let mut message = Encoder::new(out);
@@ -37,6 +39,9 @@ pub fn read_sample(layout: &str, cdr: &[u8]) -> Result<Sample, WireError> {
         )));
     }
     let (time, next_time) = (message.i64()?, message.i64()?);
+    if !(-MAX_TIME < time && time < next_time && next_time < MAX_TIME) {
+        return Err(WireError::Mismatch(format!("a sample runs from {time} to {next_time} ns")));
+    }
     let (states, inputs) = layout.split_once(';').unwrap_or((layout, ""));
     let mut values = |field: &str, names: &str| {
         let (values, expected) = (message.sequence()?, names.split(',').count());

@@ -187,9 +187,11 @@ fn a_sample_is_its_message_and_names_its_version_and_system() {
     let mut written = Vec::new();
     write_sample("a,b;u", &sample, &mut written);
     assert_eq!(written, good[0]);
-    assert_eq!(read_sample("a,b;u", &good[1]), Ok(sample));
+    assert_eq!(read_sample("a,b;u", &good[1]).as_ref(), Ok(&sample));
+    write_sample("a,b;u", &Sample { time: 8, ..sample }, &mut written);
     let why = |layout, cdr| read_sample(layout, cdr).unwrap_err().to_string();
     assert!(why("b,a;u", &good[0]).contains("`a,b;u`, not `b,a;u`"));
+    assert!(why("a,b;u", &written).contains("from 8 to 8"));
     assert!(why("a,b;u", &newer[0]).contains("format version 2"));
     assert!(why("a,b;u", &short[0]).contains("`x` has 1 values, not 2"));
 }

@@ -146,16 +146,16 @@ impl Visitor for Survey<'_> {
     }
 }
 
-struct Reading<'a> {
+struct Reading<'a, F> {
     bag: &'a Bag,
     wanted: &'a [usize],
-    each: &'a mut dyn FnMut(usize, i64, &[u8]) -> Result<()>,
+    each: F,
     allowance: Allowance,
     context: zstd::zstd_safe::DCtx<'static>,
     unpacked: Vec<u8>,
 }
 
-impl Visitor for Reading<'_> {
+impl<F: FnMut(usize, i64, &[u8]) -> Result<()>> Visitor for Reading<'_, F> {
     fn topic(&mut self, name: &str, type_name: &str) -> Result<usize> {
         // A recording that is still running may have gained a topic since the survey.
         Ok(self.bag.numbers.get(&(name.into(), type_name.into())).copied().unwrap_or(usize::MAX))

@@ -198,6 +198,9 @@ fn a_sample_is_its_message_and_names_its_version_and_system() {
 
 #[test]
 fn the_fault_flag_is_read_where_the_status_message_has_it() {
+    let lines = include_str!("../../../msg/Status.msg").lines();
+    let fields = lines.filter(|line| !line.is_empty() && !line.contains(['#', '=']));
+    assert!(fields.take(3).eq(["builtin_interfaces/Time stamp", "string outcome", "bool fault"]));
     for fault in [false, true] {
         assert_eq!(read_fault(&encodings(&((1, 2), "stale_state", fault, "why"))[0]), Ok(fault));
     }

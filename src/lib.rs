@@ -1,11 +1,14 @@
 //! Stabilises a robot whose model is wrong.
 
+mod cli;
 mod control;
 mod data;
 mod error;
 mod files;
 mod gp;
+mod learn;
 mod model;
+mod sim;
 mod system;
 
 // Public only for this package's own executables.
@@ -16,6 +19,7 @@ pub mod gazebo;
 #[doc(hidden)]
 pub mod ros;
 
+pub use cli::run_command_line;
 pub use control::{Controller, Outcome, Step};
 pub use error::{Error, Result};
 pub use model::Model;

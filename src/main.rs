@@ -1,1 +1,5 @@
-fn main() {}
+//! The `gp-clf` command.
+
+fn main() -> std::process::ExitCode {
+    gp_clf::run_command_line()
+}

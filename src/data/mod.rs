@@ -4,12 +4,17 @@ mod align;
 pub mod bag;
 pub mod csv;
 pub mod describe;
+mod held;
+mod label;
 mod load;
 mod recording;
 mod sample;
+mod timing;
 pub mod wire;
 
 pub use bag::write_bag;
+pub use label::{Label, Labeller};
 pub use load::load;
+pub use timing::{estimate_labelling, regress};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};

@@ -31,15 +31,8 @@ impl Sample {
         next_state: &[f64],
         input: &[f64],
     ) -> Self {
-        // V jumps where an angle wraps, so both ends are taken on the midpoint's side of the jump.
-        let (mut start, mut end) = (state.to_vec(), next_state.to_vec());
-        system.align(&mut end, &start);
-        let mut x: Vec<_> = start.iter().zip(&end).map(|(a, b)| (a + b) / 2.0).collect();
-        system.canonicalise(&mut x);
-        system.align(&mut start, &x);
-        system.align(&mut end, &x);
-        let change = nominal.lie(&end).v - nominal.lie(&start).v;
-        let z = change / seconds(next_time.saturating_sub(time)) - nominal.lie(&x).v_dot(input);
+        let (mut x, dt) = (state.to_vec(), seconds(next_time.saturating_sub(time)));
+        let z = label_step(system, nominal, [&mut state.to_vec(), &mut next_state.to_vec()], dt, input, &mut x);
         Self {
             time,
             next_time,
@@ -50,6 +43,18 @@ impl Sample {
             z,
         }
     }
+}
+
+/// The paper's label for one step of `dt` seconds. Writes the midpoint to `x`, and may move the
+/// angles of the two ends by whole turns.
+pub(super) fn label_step(system: &System, nominal: &mut Evaluator, [start, end]: [&mut [f64]; 2], dt: f64, input: &[f64], x: &mut [f64]) -> f64 {
+    // V jumps where an angle wraps, so both ends are taken on the midpoint's side of the jump.
+    system.align(end, start);
+    x.iter_mut().zip(start.iter().zip(&*end)).for_each(|(x, (a, b))| *x = (a + b) / 2.0);
+    system.canonicalise(x);
+    system.align(start, x);
+    system.align(end, x);
+    (nominal.lie(end).v - nominal.lie(start).v) / dt - nominal.lie(x).v_dot(input)
 }
 
 pub fn seconds(nanoseconds: i64) -> f64 {

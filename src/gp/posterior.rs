@@ -25,6 +25,11 @@ pub struct Posterior {
 }
 
 impl Posterior {
+    pub fn is_finite(&self) -> bool {
+        let numbers = self.basis.values.iter().chain(&self.weights).chain(&self.factor);
+        self.hyperparameters.is_valid() && numbers.chain([&self.information_gain]).all(|value| value.is_finite())
+    }
+
     /// Fails if the noise is too small for the Gram matrix to be factorised.
     pub fn exact(hyperparameters: &Hyperparameters, data: &Dataset) -> Result<Self> {
         let factorised = Factorisation::new(hyperparameters, data).ok_or_else(|| {

@@ -5,7 +5,7 @@ use super::expr::{Registers, Scalar, Tape};
 /// ẋ = f(x) + g(x)u, with the CLF's derivative along it. Neither tape wraps angles.
 #[derive(Debug, Clone)]
 pub struct Dynamics {
-    pub(super) states: usize,
+    pub states: usize,
     /// x ↦ [f, g₁, …, gₘ], column by column.
     pub field: Tape,
     /// x ↦ [V, ∇V, L_f V, L_g V].

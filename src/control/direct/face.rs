@@ -42,6 +42,8 @@ impl Limit {
 
 /// Independent limits, with an orthonormal basis of their normals.
 pub struct Face<const N: usize> {
+    /// The inputs; the rest of N is padding.
+    dimension: usize,
     pub count: usize,
     pub limits: [Limit; N],
     normals: [Vector<N>; N],
@@ -49,14 +51,13 @@ pub struct Face<const N: usize> {
 }
 
 impl<const N: usize> Face<N> {
-    pub fn whole_space() -> Self {
-        Self { count: 0, limits: [Limit::Min(0); N], normals: [[0.0; N]; N], basis: [[0.0; N]; N] }
+    pub fn whole_space(dimension: usize) -> Self { Self { dimension, count: 0, limits: [Limit::Min(0); N], normals: [[0.0; N]; N], basis: [[0.0; N]; N] }
     }
 
     /// The part of `vector` that runs along the face.
     #[inline(always)]
     pub fn project(&self, vector: &Vector<N>) -> Vector<N> {
-        if self.count == N {
+        if self.count == self.dimension {
             return [0.0; N];
         }
         // The second pass removes what rounding left of a large normal part.

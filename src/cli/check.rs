@@ -1,0 +1,57 @@
+//! `gp-clf check`
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Output;
+use crate::error::{Result, Within};
+use crate::system::System;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The system file
+    system: PathBuf,
+}
+
+pub fn run(args: Args, out: &Output) -> Result<()> {
+    let system = System::load(&args.system)?;
+    system.linear.require_equilibrium().within(args.system.display())?;
+    // Where the linearisation is uncontrollable, only a CLF of higher order can still be right.
+    let best = system.best_decay_rate();
+    if best.is_some() {
+        system.linear.require_stabilisable().within("dynamics").within(args.system.display())?;
+    }
+    let warnings = system.warnings();
+    warnings.iter().for_each(|warning| out.warn(format_args!("{}: {warning}", args.system.display())));
+
+    let tracked: Vec<_> = system.linear.states.iter().map(|&i| &system.states[i].name[..]).collect();
+    let matrix: Vec<Vec<f64>> = system.clf.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
+    out.text(format!("system   {}", system.name))?;
+    out.text(format!("states   {}", system.state_names().join(", ")))?;
+    out.text(format!("inputs   {}", system.input_names().join(", ")))?;
+    out.text(format!("trim     {:.4?}", system.nominal.trim))?;
+    if let Some(expression) = &system.clf.expression {
+        out.text(format!("CLF      V = {expression}, which near the goal is"))?;
+    }
+    out.text(format!("CLF      V = eᵀPe, with e = [{}] − goal and P =", tracked.join(", ")))?;
+    for row in &matrix {
+        out.text(format!("       {}", row.iter().map(|value| format!(" {value:10.4}")).collect::<String>()))?;
+    }
+    let allowed = match best {
+        Some(rate) if rate.is_finite() => format!("the best near the goal is {rate:.3}"),
+        Some(_) => "near the goal, only the input limits bound it".into(),
+        None => "the best is not known, since V or the dynamics have no regular expansion at the goal".into(),
+    };
+    out.text(format!("decay    the file asks for {}; {allowed}", system.controller.decay_rate))?;
+    out.json(json!({
+        "name": system.name,
+        "states": system.state_names(),
+        "inputs": system.input_names(),
+        "trim": system.nominal.trim,
+        "clf": {"states": tracked, "matrix": matrix, "expression": system.clf.expression},
+        "decay_rate": system.controller.decay_rate,
+        "best_decay_rate": best,
+        "warnings": warnings,
+    }))
+}

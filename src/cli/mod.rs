@@ -1,0 +1,72 @@
+//! The `gp-clf` command, with one file for each subcommand.
+
+mod check;
+mod new;
+mod output;
+mod simulate;
+mod step;
+mod train;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::error::Result;
+use output::Output;
+
+/// Stabilises a robot whose model is wrong, by learning how the error changes the decay of a
+/// control Lyapunov function.
+#[derive(Parser)]
+#[command(name = "gp-clf", version, after_help = "Exit status: 0 done, 1 the job failed or a gate was not met, 2 bad usage or bad input.")]
+struct Cli {
+    /// Print one JSON document on standard output
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a commented system file to start from
+    New(new::Args),
+    /// Validate a system file, and print its CLF and the best decay rate that it allows
+    Check(check::Args),
+    /// Run one controller on the built-in plant
+    Simulate(simulate::Args),
+    /// Learn a model from bags or CSV files
+    Train(train::Args),
+    /// Print the command for each state in a CSV file
+    Step(step::Args),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Runs the `gp-clf` command. It is public only for the binary's sake.
+#[doc(hidden)]
+pub fn run_command_line() -> ExitCode {
+    let cli = Cli::parse();
+    let out = Output::new(cli.json);
+    match run(cli.command, &out) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            out.error(&error);
+            ExitCode::from(error.exit_status())
+        }
+    }
+}
+
+fn run(command: Command, out: &Output) -> Result<()> {
+    match command {
+        Command::New(args) => new::run(args, out),
+        Command::Check(args) => check::run(args, out),
+        Command::Simulate(args) => simulate::run(args, out),
+        Command::Train(args) => train::run(args, out),
+        Command::Step(args) => step::run(args, out),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "gp-clf", &mut script);
+            out.print(String::from_utf8_lossy(&script))
+        }
+    }
+}

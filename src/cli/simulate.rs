@@ -1,0 +1,95 @@
+//! `gp-clf simulate`
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Output;
+use crate::control::{Controller, Law};
+use crate::data::write_bag;
+use crate::error::{Error, Result, require};
+use crate::model::Model;
+use crate::sim::rollout;
+use crate::system::{not_negative, positive};
+
+/// A run is kept in memory.
+const MAX_STEPS: f64 = 1e7;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The system file
+    system: PathBuf,
+    /// nominal, plant, gp-qp or gp-socp [default: gp-socp with a model, otherwise nominal]
+    #[arg(long)]
+    controller: Option<Law>,
+    /// The model file, for gp-qp and gp-socp
+    #[arg(long)]
+    model: Option<PathBuf>,
+    /// The first state, in the order of `states` [default: simulation.initial_state]
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',', allow_hyphen_values = true)]
+    from: Option<Vec<f64>>,
+    /// Seconds to run [default: simulation.duration]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    duration: Option<f64>,
+    /// Add a random offset up to this size to each input
+    #[arg(long, value_name = "AMPLITUDE", default_value_t = 0.0, allow_negative_numbers = true)]
+    dither: f64,
+    /// The dither's seed
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Write the run as a new bag
+    #[arg(long, value_name = "BAG")]
+    record: Option<PathBuf>,
+}
+
+pub fn run(args: Args, out: &Output) -> Result<()> {
+    let system = out.load_system(&args.system)?;
+    let model = args.model.map(|path| Model::load_for(&path, &system)).transpose()?;
+    let law = args.controller.unwrap_or(if model.is_some() { Law::GpSocp } else { Law::Nominal });
+    require!(model.is_some() || !law.learns(), "--controller {} needs --model", law.name());
+    let start = args.from.unwrap_or_else(|| system.simulation.initial_state.clone());
+    require!(
+        start.len() == system.states.len() && start.iter().all(|value| value.is_finite()),
+        "--from: needs a finite number for each of {}", system.state_names().join(", ")
+    );
+    let duration = positive("--duration", args.duration.unwrap_or(system.simulation.duration))?;
+    let steps = (duration / system.period()).round();
+    require!((1.0..=MAX_STEPS).contains(&steps), "--duration: {duration} s is {steps} steps, and must be 1 to {MAX_STEPS}");
+    let dither = not_negative("--dither", args.dither)?;
+    let mut controller = Controller::for_law(&system, law, model.as_ref())?;
+    controller.set_dither(dither, dither)?;
+    controller.set_seed(args.seed);
+
+    let run = rollout(&system, &mut controller, &start, duration);
+    if let Some(path) = &args.record {
+        write_bag(&system, path, &run.samples(&system))?;
+    }
+    let mut outcomes = BTreeMap::new();
+    run.steps.iter().for_each(|step| *outcomes.entry((step.outcome.is_fault(), step.outcome.name())).or_insert(0) += 1);
+    for ((_, name), count) in outcomes.iter().filter(|entry| entry.0.0) {
+        out.warn(format_args!("{count} steps sent the safe command: {name}"));
+    }
+    let initial_v = run.steps.first().map_or(run.final_v, |step| step.v);
+    let mut final_state = run.states.last().unwrap_or(&start).clone();
+    system.align(&mut final_state, &vec![0.0; start.len()]);
+    let named: Vec<_> = system.states.iter().zip(&final_state).map(|(state, x)| format!("{} = {x:.4}", state.name)).collect();
+    out.text(format!("controller   {}", law.name()))?;
+    out.text(format!("cost (∫V dt) {:.4}", run.cost()))?;
+    out.text(format!("chatter      {:.2}", run.chatter()))?;
+    out.text(format!("V            from {initial_v:.4} to {:.3e}", run.final_v))?;
+    out.text(format!("final state  {}", named.join(", ")))?;
+    out.json(json!({
+        "controller": law.name(),
+        "cost": run.cost(),
+        "chatter": run.chatter(),
+        "initial_v": initial_v,
+        "final_v": run.final_v,
+        "final_state": final_state,
+        "outcomes": outcomes.iter().map(|((_, name), count)| (name, count)).collect::<BTreeMap<_, _>>(),
+    }))?;
+    if run.diverged {
+        return Err(Error::failed(format!("the plant diverged after {:.3} s", run.steps.len() as f64 * run.period)));
+    }
+    Ok(())
+}

@@ -1,0 +1,69 @@
+//! `gp-clf train`
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Output;
+use crate::error::{Result, Within, require};
+use crate::{data, learn};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The system file
+    system: PathBuf,
+    /// Bags, folders of bags or CSV files
+    #[arg(required = true)]
+    data: Vec<PathBuf>,
+    /// Where to write the model
+    #[arg(long, value_name = "MODEL")]
+    out: PathBuf,
+}
+
+pub fn run(args: Args, out: &Output) -> Result<()> {
+    let system = out.load_system(&args.system)?;
+    require!(!args.out.is_dir(), "--out: {} is a folder; name a file in it", args.out.display());
+    let target = args.out.canonicalize().ok();
+    let is_read = args.data.iter().chain([&args.system]).any(|path| target.is_some() && path.canonicalize().ok() == target);
+    require!(!is_read, "--out: {} is one of the inputs, and would be overwritten", args.out.display());
+    let recording = data::load(&system, &args.data)?;
+    let sources: Vec<_> = args.data.iter().map(|path| path.display().to_string()).collect();
+    let trained = learn::train(&system, &recording, None, &mut out.progress()).within(sources.join(", "))?;
+    let (model, labelling) = (&trained.model, trained.model.provenance.labelling);
+    model.save(&args.out)?;
+
+    let objection = trained.validation.and_then(|validation| validation.approve().err());
+    let warnings: Vec<_> = trained.warnings.iter().cloned().chain(objection.map(|error| error.to_string())).collect();
+    warnings.iter().for_each(|warning| out.warn(warning));
+    out.text(format!("samples       {}", model.provenance.samples))?;
+    for (reason, count) in &trained.dropped {
+        out.text(format!("dropped       {count}: {reason}"))?;
+    }
+    out.text(format!("input delay   {:.1} ms", 1e3 * labelling.input_delay))?;
+    if labelling.window > 0.0 {
+        out.text(format!("label window  {:.1} ms", 1e3 * labelling.window))?;
+    }
+    out.text(format!("basis points  {}", model.posterior.basis.count()))?;
+    if let Some(validation) = &trained.validation {
+        let score = validation.candidate;
+        out.text(format!(
+            "held out      RMSE {:.4}, against the nominal model's {:.4}; {:.1} % within μ ± {:.3}σ",
+            score.rmse(), score.nominal_rmse(), 100.0 * score.coverage(), validation.beta
+        ))?;
+    }
+    out.text(format!("model         {} (id {})", args.out.display(), model.id()))?;
+    out.json(json!({
+        "id": model.id(),
+        "samples": model.provenance.samples,
+        "basis_points": model.posterior.basis.count(),
+        "input_delay": labelling.input_delay,
+        "label_window": labelling.window,
+        "log_likelihood": trained.log_likelihood,
+        "held_out": trained.validation.map(|validation| {
+            let score = validation.candidate;
+            json!({"samples": score.count, "rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()})
+        }),
+        "dropped": trained.dropped,
+        "warnings": warnings,
+    }))
+}

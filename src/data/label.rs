@@ -1,0 +1,176 @@
+//! Turns states and commands into labels z of Δ = V̇ − V̇_nominal.
+
+use super::held::HeldCommands;
+use super::sample::label_step;
+use super::{Event, Recording, Sample, nanoseconds, seconds};
+use crate::error::Result;
+use crate::model::Labelling;
+use crate::system::{Evaluator, System};
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Label {
+    /// When its interval ended, in nanoseconds.
+    pub time: i64,
+    pub x: Vec<f64>,
+    /// The mean input that acted on the plant.
+    pub u: Vec<f64>,
+    pub z: f64,
+    /// ∇V at x.
+    pub gradient: Vec<f64>,
+}
+
+/// Labels a stream, in constant memory.
+///
+/// A single step gets the paper's label. A window of steps gets ∇V(x̄)·(Δx − ∫ẋ_nominal dt)/T, at
+/// the mean state x̄ and the mean input, which for one step of a quadratic V is the same. Its noise
+/// falls as 1/T. Windows do not overlap, so no measurement is counted twice.
+#[derive(Debug, Clone)]
+pub struct Labeller {
+    system: System,
+    nominal: Evaluator,
+    delay: i64,
+    window: f64,
+    commands: HeldCommands,
+    /// The time of `state`, if the stretch has had one.
+    time: Option<i64>,
+    state: Vec<f64>,
+    next: Vec<f64>,
+    middle: Vec<f64>,
+    input: Vec<f64>,
+    rate: Vec<f64>,
+    /// The window's length so far, and its integrals of x, u and ẋ − ẋ_nominal.
+    elapsed: f64,
+    sums: [Vec<f64>; 3],
+    label: Label,
+    /// Intervals whose input was sent before their stretch began.
+    pub without_input: u64,
+    pub not_finite: u64,
+}
+
+impl Labeller {
+    pub fn new(system: &System, labelling: Labelling) -> Self {
+        let (x, u) = (vec![0.0; system.states.len()], vec![0.0; system.inputs.len()]);
+        Self {
+            system: system.clone(),
+            nominal: system.nominal.evaluator(),
+            delay: nanoseconds(labelling.input_delay),
+            window: labelling.window,
+            commands: HeldCommands::default(),
+            time: None,
+            state: x.clone(),
+            next: x.clone(),
+            middle: x.clone(),
+            input: u.clone(),
+            rate: x.clone(),
+            elapsed: 0.0,
+            sums: [x.clone(), u.clone(), x.clone()],
+            label: Label { time: 0, x: x.clone(), u, z: 0.0, gradient: x },
+            without_input: 0,
+            not_finite: 0,
+        }
+    }
+
+    /// Returns the label that this event completes, if any.
+    pub fn push(&mut self, event: Event) -> Option<&Label> {
+        match event {
+            Event::State(time, state) => self.advance(time, state)?,
+            Event::Labelled { x, u, z } => {
+                self.label.x.copy_from_slice(x);
+                self.label.u.copy_from_slice(u);
+                self.label.z = z;
+                self.locate();
+            }
+            Event::Command(time, input) => {
+                self.commands.push(time, input);
+                self.commands.forget_before(self.time.unwrap_or(time).saturating_sub(self.delay));
+                return None;
+            }
+            Event::Cut => {
+                self.commands.clear();
+                (self.time, self.elapsed) = (None, 0.0);
+                return None;
+            }
+        }
+        let label = &self.label;
+        let finite = label.gradient.iter().chain(&label.x).chain([&label.z]).all(|value| value.is_finite());
+        self.not_finite += u64::from(!finite);
+        finite.then_some(label)
+    }
+
+    /// As [`Labeller::push`], for a sample of the running controller.
+    pub fn push_sample(&mut self, sample: &Sample) -> Option<&Label> {
+        if self.time != Some(sample.time) {
+            self.push(Event::Cut);
+            self.push(Event::State(sample.time, &sample.state));
+        }
+        self.push(Event::Command(sample.time, &sample.input));
+        self.push(Event::State(sample.next_time, &sample.next_state))
+    }
+
+    /// Takes a step to `state`, and fills the label if that ends a window.
+    fn advance(&mut self, time: i64, state: &[f64]) -> Option<()> {
+        if self.time == Some(time) {
+            return None;
+        }
+        self.next.copy_from_slice(state);
+        self.system.align(&mut self.next, &self.state);
+        let start = self.time.replace(time).filter(|&start| start < time);
+        let labelled = start.and_then(|start| self.step(start, time));
+        std::mem::swap(&mut self.state, &mut self.next);
+        labelled
+    }
+
+    fn step(&mut self, start: i64, end: i64) -> Option<()> {
+        let acted = |time: i64| time.saturating_sub(self.delay);
+        if self.commands.average(acted(start), acted(end), &mut self.input).is_none() {
+            (self.without_input, self.elapsed) = (self.without_input + 1, 0.0);
+            return None;
+        }
+        let dt = seconds(end.saturating_sub(start));
+        self.label.time = end;
+        if self.window == 0.0 {
+            self.label.u.copy_from_slice(&self.input);
+            let ends = [&mut self.state[..], &mut self.next[..]];
+            self.label.z = label_step(&self.system, &mut self.nominal, ends, dt, &self.input, &mut self.label.x);
+            self.locate();
+            return Some(());
+        }
+        if self.elapsed == 0.0 {
+            self.sums.iter_mut().for_each(|sum| sum.fill(0.0));
+        }
+        self.middle.iter_mut().zip(self.state.iter().zip(&self.next)).for_each(|(x, (a, b))| *x = (a + b) / 2.0);
+        self.nominal.rate(&self.middle, &self.input, &mut self.rate);
+        let [x, u, error] = &mut self.sums;
+        for i in 0..x.len() {
+            x[i] += dt * self.middle[i];
+            error[i] += self.next[i] - self.state[i] - dt * self.rate[i];
+        }
+        u.iter_mut().zip(&self.input).for_each(|(sum, u)| *sum += dt * u);
+        self.elapsed += dt;
+        (self.elapsed + dt / 2.0 >= self.window).then(|| self.close_window())
+    }
+
+    fn close_window(&mut self) {
+        let elapsed = std::mem::take(&mut self.elapsed);
+        for (mean, sum) in [&mut self.label.x, &mut self.label.u].into_iter().zip(&self.sums) {
+            mean.iter_mut().zip(sum).for_each(|(mean, sum)| *mean = sum / elapsed);
+        }
+        self.locate();
+        let error = |&i: &usize| self.label.gradient[i] * self.sums[2][i];
+        self.label.z = self.system.clf.states.iter().map(error).sum::<f64>() / elapsed;
+    }
+
+    fn locate(&mut self) {
+        self.system.canonicalise(&mut self.label.x);
+        self.label.gradient.copy_from_slice(self.nominal.lie(&self.label.x).gradient);
+    }
+}
+
+impl Recording {
+    /// Hands over each label. Returns the labeller, which knows what it had to drop.
+    pub fn labels(&self, system: &System, labelling: Labelling, mut each: impl FnMut(&Label)) -> Result<Labeller> {
+        let mut labeller = Labeller::new(system, labelling);
+        self.replay(|event| labeller.push(event).into_iter().for_each(&mut each))?;
+        Ok(labeller)
+    }
+}

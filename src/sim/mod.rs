@@ -1,0 +1,7 @@
+//! The built-in plant.
+
+mod integrator;
+mod rollout;
+
+pub use integrator::Integrator;
+pub use rollout::{Rollout, rollout};

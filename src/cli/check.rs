@@ -23,10 +23,14 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         system.linear.require_stabilisable().within("dynamics").within(args.system.display())?;
     }
     let warnings = system.warnings();
-    warnings.iter().for_each(|warning| out.warn(format_args!("{}: {warning}", args.system.display())));
+    warnings
+        .iter()
+        .for_each(|warning| out.warn(format_args!("{}: {warning}", args.system.display())));
 
-    let tracked: Vec<_> = system.linear.states.iter().map(|&i| &system.states[i].name[..]).collect();
-    let matrix: Vec<Vec<f64>> = system.clf.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
+    let tracked: Vec<_> =
+        system.linear.states.iter().map(|&i| &system.states[i].name[..]).collect();
+    let matrix: Vec<Vec<f64>> =
+        system.clf.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
     out.text(format!("system   {}", system.name))?;
     out.text(format!("states   {}", system.state_names().join(", ")))?;
     out.text(format!("inputs   {}", system.input_names().join(", ")))?;
@@ -36,12 +40,18 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     }
     out.text(format!("CLF      V = eᵀPe, with e = [{}] − goal and P =", tracked.join(", ")))?;
     for row in &matrix {
-        out.text(format!("       {}", row.iter().map(|value| format!(" {value:10.4}")).collect::<String>()))?;
+        out.text(format!(
+            "       {}",
+            row.iter().map(|value| format!(" {value:10.4}")).collect::<String>()
+        ))?;
     }
     let allowed = match best {
         Some(rate) if rate.is_finite() => format!("the best near the goal is {rate:.3}"),
         Some(_) => "near the goal, only the input limits bound it".into(),
-        None => "the best is not known, since V or the dynamics have no regular expansion at the goal".into(),
+        None => {
+            "the best is not known, since V or the dynamics have no regular expansion at the goal"
+                .into()
+        }
     };
     out.text(format!("decay    the file asks for {}; {allowed}", system.controller.decay_rate))?;
     out.json(json!({

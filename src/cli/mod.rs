@@ -17,7 +17,11 @@ use output::Output;
 /// Stabilises a robot whose model is wrong, by learning how the error changes the decay of a
 /// control Lyapunov function.
 #[derive(Parser)]
-#[command(name = "gp-clf", version, after_help = "Exit status: 0 done, 1 the job failed or a gate was not met, 2 bad usage or bad input.")]
+#[command(
+    name = "gp-clf",
+    version,
+    after_help = "Exit status: 0 done, 1 the job failed or a gate was not met, 2 bad usage or bad input."
+)]
 struct Cli {
     /// Print one JSON document on standard output
     #[arg(long, global = true)]

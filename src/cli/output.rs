@@ -21,7 +21,9 @@ impl Output {
     /// Prints a line in either mode. A reader that has left, such as `head`, is no error.
     pub fn print(&self, text: impl Display) -> Result<()> {
         match writeln!(io::stdout(), "{text}") {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::failed(format!("standard output: {error}"))),
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Error::failed(format!("standard output: {error}")))
+            }
             _ => Ok(()),
         }
     }
@@ -52,7 +54,8 @@ impl Output {
     /// A bar that hears a stage's name and the share of it that is done. It shows on a terminal
     /// only, and clears itself when it is dropped.
     pub fn progress(&self) -> impl FnMut(&str, f64) + use<> {
-        let style = ProgressStyle::with_template("{msg:24} {bar:30} {elapsed}").unwrap_or_else(|_| ProgressStyle::default_bar());
+        let style = ProgressStyle::with_template("{msg:24} {bar:30} {elapsed}")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear);
         move |stage, share| {
             bar.set_message(stage.to_owned());
@@ -63,7 +66,10 @@ impl Output {
     /// Reads a system file, and warns of whatever in it will keep the controller from its job.
     pub fn load_system(&self, path: &Path) -> Result<System> {
         let system = System::load(path)?;
-        system.warnings().iter().for_each(|warning| self.warn(format_args!("{}: {warning}", path.display())));
+        system
+            .warnings()
+            .iter()
+            .for_each(|warning| self.warn(format_args!("{}: {warning}", path.display())));
         Ok(system)
     }
 }

@@ -51,11 +51,15 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let start = args.from.unwrap_or_else(|| system.simulation.initial_state.clone());
     require!(
         start.len() == system.states.len() && start.iter().all(|value| value.is_finite()),
-        "--from: needs a finite number for each of {}", system.state_names().join(", ")
+        "--from: needs a finite number for each of {}",
+        system.state_names().join(", ")
     );
     let duration = positive("--duration", args.duration.unwrap_or(system.simulation.duration))?;
     let steps = (duration / system.period()).round();
-    require!((1.0..=MAX_STEPS).contains(&steps), "--duration: {duration} s is {steps} steps, and must be 1 to {MAX_STEPS}");
+    require!(
+        (1.0..=MAX_STEPS).contains(&steps),
+        "--duration: {duration} s is {steps} steps, and must be 1 to {MAX_STEPS}"
+    );
     let dither = not_negative("--dither", args.dither)?;
     let mut controller = Controller::for_law(&system, law, model.as_ref())?;
     controller.set_dither(dither, dither)?;
@@ -66,14 +70,21 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         write_bag(&system, path, &run.samples(&system))?;
     }
     let mut outcomes = BTreeMap::new();
-    run.steps.iter().for_each(|step| *outcomes.entry((step.outcome.is_fault(), step.outcome.name())).or_insert(0) += 1);
+    run.steps.iter().for_each(|step| {
+        *outcomes.entry((step.outcome.is_fault(), step.outcome.name())).or_insert(0) += 1
+    });
     for ((_, name), count) in outcomes.iter().filter(|entry| entry.0.0) {
         out.warn(format_args!("{count} steps sent the safe command: {name}"));
     }
     let initial_v = run.steps.first().map_or(run.final_v, |step| step.v);
     let mut final_state = run.states.last().unwrap_or(&start).clone();
     system.align(&mut final_state, &vec![0.0; start.len()]);
-    let named: Vec<_> = system.states.iter().zip(&final_state).map(|(state, x)| format!("{} = {x:.4}", state.name)).collect();
+    let named: Vec<_> = system
+        .states
+        .iter()
+        .zip(&final_state)
+        .map(|(state, x)| format!("{} = {x:.4}", state.name))
+        .collect();
     out.text(format!("controller   {}", law.name()))?;
     out.text(format!("cost (∫V dt) {:.4}", run.cost()))?;
     out.text(format!("chatter      {:.2}", run.chatter()))?;
@@ -89,7 +100,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "outcomes": outcomes.iter().map(|((_, name), count)| (name, count)).collect::<BTreeMap<_, _>>(),
     }))?;
     if run.diverged {
-        return Err(Error::failed(format!("the plant diverged after {:.3} s", run.steps.len() as f64 * run.period)));
+        return Err(Error::failed(format!(
+            "the plant diverged after {:.3} s",
+            run.steps.len() as f64 * run.period
+        )));
     }
     Ok(())
 }

@@ -44,7 +44,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     // A name holds only letters, digits and `_`, so it needs no quoting and cannot be a formula.
     out.text(format_args!("{},slack,mu,sigma,status", system.input_names().join(",")))?;
     steps.iter().try_for_each(|step| {
-        let numbers: String = step.command.iter().chain([&step.slack, &step.mu, &step.sigma]).map(|value| format!("{value:?},")).collect();
+        let numbers: String = step
+            .command
+            .iter()
+            .chain([&step.slack, &step.mu, &step.sigma])
+            .map(|value| format!("{value:?},"))
+            .collect();
         out.text(format_args!("{numbers}{}", step.outcome.name()))
     })
 }

@@ -24,16 +24,26 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
     require!(!args.out.is_dir(), "--out: {} is a folder; name a file in it", args.out.display());
     let target = args.out.canonicalize().ok();
-    let is_read = args.data.iter().chain([&args.system]).any(|path| target.is_some() && path.canonicalize().ok() == target);
-    require!(!is_read, "--out: {} is one of the inputs, and would be overwritten", args.out.display());
+    let is_read = args
+        .data
+        .iter()
+        .chain([&args.system])
+        .any(|path| target.is_some() && path.canonicalize().ok() == target);
+    require!(
+        !is_read,
+        "--out: {} is one of the inputs, and would be overwritten",
+        args.out.display()
+    );
     let recording = data::load(&system, &args.data)?;
     let sources: Vec<_> = args.data.iter().map(|path| path.display().to_string()).collect();
-    let trained = learn::train(&system, &recording, None, &mut out.progress()).within(sources.join(", "))?;
+    let trained =
+        learn::train(&system, &recording, None, &mut out.progress()).within(sources.join(", "))?;
     let (model, labelling) = (&trained.model, trained.model.provenance.labelling);
     model.save(&args.out)?;
 
     let objection = trained.validation.and_then(|validation| validation.approve().err());
-    let warnings: Vec<_> = trained.warnings.iter().cloned().chain(objection.map(|error| error.to_string())).collect();
+    let warnings: Vec<_> =
+        trained.warnings.iter().cloned().chain(objection.map(|error| error.to_string())).collect();
     warnings.iter().for_each(|warning| out.warn(warning));
     out.text(format!("samples       {}", model.provenance.samples))?;
     for (reason, count) in &trained.dropped {

@@ -42,7 +42,8 @@ impl HeldCommands {
         mean.fill(0.0);
         for index in (first..self.times.len()).take_while(|&index| self.times[index] < end) {
             let until = self.times.get(index + 1).map_or(end, |&next| next.min(end));
-            let share = until.abs_diff(self.times[index].max(start)) as f64 / end.abs_diff(start) as f64;
+            let share =
+                until.abs_diff(self.times[index].max(start)) as f64 / end.abs_diff(start) as f64;
             let values = self.values.range(index * mean.len()..);
             mean.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * value);
         }

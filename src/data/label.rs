@@ -92,7 +92,8 @@ impl Labeller {
             }
         }
         let label = &self.label;
-        let finite = label.gradient.iter().chain(&label.x).chain([&label.z]).all(|value| value.is_finite());
+        let finite =
+            label.gradient.iter().chain(&label.x).chain([&label.z]).all(|value| value.is_finite());
         self.not_finite += u64::from(!finite);
         finite.then_some(label)
     }
@@ -131,14 +132,24 @@ impl Labeller {
         if self.window == 0.0 {
             self.label.u.copy_from_slice(&self.input);
             let ends = [&mut self.state[..], &mut self.next[..]];
-            self.label.z = label_step(&self.system, &mut self.nominal, ends, dt, &self.input, &mut self.label.x);
+            self.label.z = label_step(
+                &self.system,
+                &mut self.nominal,
+                ends,
+                dt,
+                &self.input,
+                &mut self.label.x,
+            );
             self.locate();
             return Some(());
         }
         if self.elapsed == 0.0 {
             self.sums.iter_mut().for_each(|sum| sum.fill(0.0));
         }
-        self.middle.iter_mut().zip(self.state.iter().zip(&self.next)).for_each(|(x, (a, b))| *x = (a + b) / 2.0);
+        self.middle
+            .iter_mut()
+            .zip(self.state.iter().zip(&self.next))
+            .for_each(|(x, (a, b))| *x = (a + b) / 2.0);
         self.nominal.rate(&self.middle, &self.input, &mut self.rate);
         let [x, u, error] = &mut self.sums;
         for i in 0..x.len() {
@@ -168,7 +179,12 @@ impl Labeller {
 
 impl Recording {
     /// Hands over each label. Returns the labeller, which knows what it had to drop.
-    pub fn labels(&self, system: &System, labelling: Labelling, mut each: impl FnMut(&Label)) -> Result<Labeller> {
+    pub fn labels(
+        &self,
+        system: &System,
+        labelling: Labelling,
+        mut each: impl FnMut(&Label),
+    ) -> Result<Labeller> {
         let mut labeller = Labeller::new(system, labelling);
         self.replay(|event| labeller.push(event).into_iter().for_each(&mut each))?;
         Ok(labeller)

@@ -15,6 +15,6 @@ pub mod wire;
 pub use bag::write_bag;
 pub use label::{Label, Labeller};
 pub use load::load;
-pub use timing::{estimate_labelling, regress};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};
+pub use timing::{estimate_labelling, regress};

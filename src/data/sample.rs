@@ -32,7 +32,14 @@ impl Sample {
         input: &[f64],
     ) -> Self {
         let (mut x, dt) = (state.to_vec(), seconds(next_time.saturating_sub(time)));
-        let z = label_step(system, nominal, [&mut state.to_vec(), &mut next_state.to_vec()], dt, input, &mut x);
+        let z = label_step(
+            system,
+            nominal,
+            [&mut state.to_vec(), &mut next_state.to_vec()],
+            dt,
+            input,
+            &mut x,
+        );
         Self {
             time,
             next_time,
@@ -47,7 +54,14 @@ impl Sample {
 
 /// The paper's label for one step of `dt` seconds. Writes the midpoint to `x`, and may move the
 /// angles of the two ends by whole turns.
-pub(super) fn label_step(system: &System, nominal: &mut Evaluator, [start, end]: [&mut [f64]; 2], dt: f64, input: &[f64], x: &mut [f64]) -> f64 {
+pub(super) fn label_step(
+    system: &System,
+    nominal: &mut Evaluator,
+    [start, end]: [&mut [f64]; 2],
+    dt: f64,
+    input: &[f64],
+    x: &mut [f64],
+) -> f64 {
     // V jumps where an angle wraps, so both ends are taken on the midpoint's side of the jump.
     system.align(end, start);
     x.iter_mut().zip(start.iter().zip(&*end)).for_each(|(x, (a, b))| *x = (a + b) / 2.0);

@@ -27,7 +27,8 @@ pub struct Posterior {
 impl Posterior {
     pub fn is_finite(&self) -> bool {
         let numbers = self.basis.values.iter().chain(&self.weights).chain(&self.factor);
-        self.hyperparameters.is_valid() && numbers.chain([&self.information_gain]).all(|value| value.is_finite())
+        self.hyperparameters.is_valid()
+            && numbers.chain([&self.information_gain]).all(|value| value.is_finite())
     }
 
     /// Fails if the noise is too small for the Gram matrix to be factorised.

@@ -15,7 +15,8 @@ const MAX_FEATURES: usize = 8;
 
 /// A warning for each input that was not excited.
 pub fn warnings(system: &System, labels: &[Label]) -> Vec<String> {
-    let weak = (0..system.inputs.len()).filter_map(|input| Some((input, free_share(system, labels, input)?)));
+    let weak = (0..system.inputs.len())
+        .filter_map(|input| Some((input, free_share(system, labels, input)?)));
     let warning = |(input, share): (usize, f64)| {
         format!(
             "the input `{}` was not excited enough to tell the drift's error from its gain's: only {:.1} % of its \
@@ -36,8 +37,14 @@ fn free_share(system: &System, labels: &[Label], input: usize) -> Option<f64> {
     for label in labels {
         let offsets = features.iter().map(|&i| label.x[i] - system.goal_state[i]);
         let linear: Vec<_> = [1.0].into_iter().chain(offsets).collect();
-        values.extend((0..linear.len()).flat_map(|i| (0..=i).map(move |j| (i, j))).map(|(i, j)| linear[i] * linear[j]));
-        values.extend(label.u.iter().enumerate().filter(|other| other.0 != input).map(|other| other.1));
+        values.extend(
+            (0..linear.len())
+                .flat_map(|i| (0..=i).map(move |j| (i, j)))
+                .map(|(i, j)| linear[i] * linear[j]),
+        );
+        values.extend(
+            label.u.iter().enumerate().filter(|other| other.0 != input).map(|other| other.1),
+        );
         values.push(label.u[input] - mean);
     }
     let rows = DMatrix::from_vec(values.len().checked_div(labels.len())?, labels.len(), values);
@@ -45,5 +52,7 @@ fn free_share(system: &System, labels: &[Label], input: usize) -> Option<f64> {
     if total <= 1e-20 * mean * mean * labels.len() as f64 {
         return Some(0.0);
     }
-    (rows.ncols() >= 3 * rows.nrows()).then(|| regress(&rows))?.map(|(_, residual)| (residual / total).sqrt())
+    (rows.ncols() >= 3 * rows.nrows())
+        .then(|| regress(&rows))?
+        .map(|(_, residual)| (residual / total).sqrt())
 }

@@ -2,7 +2,9 @@
 
 use crate::data::Label;
 use crate::error::Result;
-use crate::gp::{self, Dataset, Evidence, Hyperparameters, Kernel, Noise, Point, Posterior, Profile, SparseBasis};
+use crate::gp::{
+    self, Dataset, Evidence, Hyperparameters, Kernel, Noise, Point, Posterior, Profile, SparseBasis,
+};
 use crate::model::{Encoder, Encoding};
 use crate::system::{KernelChoice, System};
 
@@ -32,26 +34,57 @@ enum Form {
 
 fn dataset(encoder: &mut Encoder, labels: &[Label]) -> Dataset {
     let mut data = Dataset::new(encoder.shape);
-    labels.iter().for_each(|label| data.push(encoder.point(&label.x, &label.gradient, &label.u), label.z));
+    labels
+        .iter()
+        .for_each(|label| data.push(encoder.point(&label.x, &label.gradient, &label.u), label.z));
     data
 }
 
 impl Regression {
     /// With one output, the regression ignores the inputs.
-    pub fn fit(system: &System, outputs: usize, labels: &[Label], progress: &mut dyn FnMut(f64)) -> Result<Self> {
+    pub fn fit(
+        system: &System,
+        outputs: usize,
+        labels: &[Label],
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<Self> {
         let learning = &system.learning;
         let mut encoder = Encoding::of(system).encoder(outputs);
         let data = dataset(&mut encoder, labels);
         let periodic: Vec<_> = learning.features.iter().map(|&i| system.states[i].angle).collect();
-        let profile = if learning.kernel == KernelChoice::Matern52 { Profile::Matern52 } else { Profile::SquaredExponential };
+        let profile = if learning.kernel == KernelChoice::Matern52 {
+            Profile::Matern52
+        } else {
+            Profile::SquaredExponential
+        };
         let (hyperparameters, log_likelihood) = match &learning.hyperparameters {
             Some(given) => {
-                let weights = given.variances[..outputs].iter().map(|&variance| vec![variance; encoder.shape.directions]).collect();
-                let kernel = Kernel { profile, periodic, lengthscales: given.lengthscales[..outputs].to_vec(), weights };
-                (Hyperparameters { kernel, noise: Noise { constant: given.noise_std.powi(2), proportional: 0.0 } }, None)
+                let weights = given.variances[..outputs]
+                    .iter()
+                    .map(|&variance| vec![variance; encoder.shape.directions])
+                    .collect();
+                let kernel = Kernel {
+                    profile,
+                    periodic,
+                    lengthscales: given.lengthscales[..outputs].to_vec(),
+                    weights,
+                };
+                (
+                    Hyperparameters {
+                        kernel,
+                        noise: Noise { constant: given.noise_std.powi(2), proportional: 0.0 },
+                    },
+                    None,
+                )
             }
             None => {
-                let (found, value) = gp::fit(profile, &periodic, learning.kernel == KernelChoice::ClfGradient, &data, progress)?;
+                let (found, value) = gp::fit(
+                    profile,
+                    &periodic,
+                    learning.kernel == KernelChoice::ClfGradient,
+                    &data,
+                    progress,
+                )?;
                 (found, Some(value))
             }
         };
@@ -59,17 +92,35 @@ impl Regression {
     }
 
     /// Prepares for `count` labels. A sparse basis is taken from `candidates`.
-    pub fn accumulator(mut self, count: u64, candidates: &[Label], max_points: Option<usize>) -> Accumulator {
+    pub fn accumulator(
+        mut self,
+        count: u64,
+        candidates: &[Label],
+        max_points: Option<usize>,
+    ) -> Accumulator {
         let form = if max_points.is_some_and(|limit| count <= limit as u64) {
             let empty = Dataset::new(self.encoder.shape);
-            Form::Exact { hyperparameters: self.hyperparameters, all: empty.clone(), training: empty }
+            Form::Exact {
+                hyperparameters: self.hyperparameters,
+                all: empty.clone(),
+                training: empty,
+            }
         } else {
             let (noise, share) = (self.hyperparameters.noise, (RESOLUTION / count as f64).min(0.1));
             let floor = (0.5 * gp::NOISE_FLOOR * self.spread).powi(2);
             let allowance = |point: Point| (share * noise.variance(point.directions)).max(floor);
             let points = dataset(&mut self.encoder, candidates).points;
-            let basis = SparseBasis::choose(&self.hyperparameters, &points, allowance, max_points.unwrap_or(DEFAULT_MAX_POINTS));
-            Form::Sparse { training: basis.evidence(), held_out: basis.evidence(), basis: Box::new(basis) }
+            let basis = SparseBasis::choose(
+                &self.hyperparameters,
+                &points,
+                allowance,
+                max_points.unwrap_or(DEFAULT_MAX_POINTS),
+            );
+            Form::Sparse {
+                training: basis.evidence(),
+                held_out: basis.evidence(),
+                basis: Box::new(basis),
+            }
         };
         Accumulator { encoder: self.encoder, form }
     }
@@ -85,14 +136,20 @@ impl Accumulator {
                     training.push(point, label.z);
                 }
             }
-            Form::Sparse { basis, training, held_out } => basis.add(if is_held_out { held_out } else { training }, point, label.z),
+            Form::Sparse { basis, training, held_out } => {
+                basis.add(if is_held_out { held_out } else { training }, point, label.z)
+            }
         }
     }
 
     pub fn posterior(&self, with_held_out: bool) -> Result<Posterior> {
         match &self.form {
-            Form::Exact { hyperparameters, all, training } => Posterior::exact(hyperparameters, if with_held_out { all } else { training }),
-            Form::Sparse { basis, training, held_out } => basis.posterior(&[training, held_out][..1 + usize::from(with_held_out)]),
+            Form::Exact { hyperparameters, all, training } => {
+                Posterior::exact(hyperparameters, if with_held_out { all } else { training })
+            }
+            Form::Sparse { basis, training, held_out } => {
+                basis.posterior(&[training, held_out][..1 + usize::from(with_held_out)])
+            }
         }
     }
 }

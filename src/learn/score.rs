@@ -35,7 +35,10 @@ impl Scorer {
     }
 
     pub(super) fn of_posterior(encoding: &Encoding, posterior: &Posterior) -> Self {
-        Self { encoder: encoding.encoder(posterior.basis.shape.outputs), predictor: Predictor::new(posterior) }
+        Self {
+            encoder: encoding.encoder(posterior.basis.shape.outputs),
+            predictor: Predictor::new(posterior),
+        }
     }
 
     pub fn compare(&mut self, label: &Label) -> Comparison {

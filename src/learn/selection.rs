@@ -41,10 +41,13 @@ impl Census {
 
     /// A hash of the label's cell in a grid over the data.
     fn cell(&self, features: &[usize], label: &Label) -> u64 {
-        self.ranges.iter().zip(coordinates(features, label)).fold(0, |hash, ((low, high), value)| {
-            let cell = (CELLS * (value - low) / (high - low)) as u64;
-            Pcg64::seed_from_u64(hash ^ cell).random()
-        })
+        self.ranges.iter().zip(coordinates(features, label)).fold(
+            0,
+            |hash, ((low, high), value)| {
+                let cell = (CELLS * (value - low) / (high - low)) as u64;
+                Pcg64::seed_from_u64(hash ^ cell).random()
+            },
+        )
     }
 }
 
@@ -61,7 +64,8 @@ impl Lowest {
     }
 
     fn offer(&mut self, key: u64, rank: u64, index: u64, label: &Label) {
-        let has_room = self.entries.len() < self.capacity || self.entries.last_key_value().is_some_and(|last| key <= *last.0);
+        let has_room = self.entries.len() < self.capacity
+            || self.entries.last_key_value().is_some_and(|last| key <= *last.0);
         if has_room && self.entries.get(&key).is_none_or(|entry| rank < entry.0) {
             self.entries.insert(key, (rank, index, label.clone()));
             if self.entries.len() > self.capacity {
@@ -90,7 +94,8 @@ pub struct Selection<'a> {
 impl<'a> Selection<'a> {
     /// If there are at most `capacity` labels, all of them are kept.
     pub fn new(census: &'a Census, features: &'a [usize], capacity: usize) -> Self {
-        let (spread, uniform, held_out) = (Lowest::new(capacity), Lowest::new(capacity), Lowest::new(MAX_HELD_OUT));
+        let (spread, uniform, held_out) =
+            (Lowest::new(capacity), Lowest::new(capacity), Lowest::new(MAX_HELD_OUT));
         Self { census, features, rng: Pcg64::seed_from_u64(0), seen: 0, spread, uniform, held_out }
     }
 
@@ -106,8 +111,10 @@ impl<'a> Selection<'a> {
 
     /// Up to `count` labels in the order of the stream, two thirds of them spread over the grid.
     pub fn subset(&self, count: usize, with_held_out: bool) -> Vec<Label> {
-        let allowed = |&(index, _): &(u64, &Label)| with_held_out || !self.census.is_held_out(index);
-        let mut chosen: BTreeMap<_, _> = self.spread.iter().filter(allowed).take(count * 2 / 3).collect();
+        let allowed =
+            |&(index, _): &(u64, &Label)| with_held_out || !self.census.is_held_out(index);
+        let mut chosen: BTreeMap<_, _> =
+            self.spread.iter().filter(allowed).take(count * 2 / 3).collect();
         for (index, label) in self.uniform.iter().filter(allowed) {
             if chosen.len() < count {
                 chosen.insert(index, label);

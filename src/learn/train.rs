@@ -34,29 +34,44 @@ impl Trained {
     /// Fails, with the figures, unless held-out data show that the model is fit to run.
     pub fn approve(&self) -> Result<()> {
         let samples = self.model.provenance.samples;
-        self.validation.ok_or_else(|| Error::failed(format!("{samples} samples are too few to validate a model")))?.approve()
+        self.validation
+            .ok_or_else(|| {
+                Error::failed(format!("{samples} samples are too few to validate a model"))
+            })?
+            .approve()
     }
 }
 
 /// The validation compares with `running`, if there is one. `progress` hears a stage's name and
 /// the share of it that is done. The same recording always gives the same model.
-pub fn train(system: &System, recording: &Recording, running: Option<&Model>, progress: &mut dyn FnMut(&str, f64)) -> Result<Trained> {
+pub fn train(
+    system: &System,
+    recording: &Recording,
+    running: Option<&Model>,
+    progress: &mut dyn FnMut(&str, f64),
+) -> Result<Trained> {
     running.map_or(Ok(()), |model| model.require_system(system))?;
     progress("labelling", 0.0);
     let (labelling, learning) = (estimate_labelling(system, recording)?, &system.learning);
     let mut census = Census::default();
-    let labeller = recording.labels(system, labelling, |label| census.add(&learning.features, label))?;
+    let labeller =
+        recording.labels(system, labelling, |label| census.add(&learning.features, label))?;
     let dropped = account(recording, &labeller);
-    let reasons: String = dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
+    let reasons: String =
+        dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
     require!(census.count > 0, "the data hold no usable sample{reasons}");
     progress("labelling", 0.5);
     let capacity = CANDIDATES.max(2 * learning.max_points.unwrap_or(0));
     let mut selection = Selection::new(&census, &learning.features, capacity);
     recording.labels(system, labelling, |label| selection.add(label))?;
 
-    let (fitted, candidates) = (selection.subset(FIT_LABELS, false), selection.subset(capacity, true));
-    let full = Regression::fit(system, 1 + system.inputs.len(), &fitted, &mut |share| progress("fitting", share))?;
-    let drift = Regression::fit(system, 1, &selection.subset(DRIFT_FIT_LABELS, false), &mut |_| ())?;
+    let (fitted, candidates) =
+        (selection.subset(FIT_LABELS, false), selection.subset(capacity, true));
+    let full = Regression::fit(system, 1 + system.inputs.len(), &fitted, &mut |share| {
+        progress("fitting", share)
+    })?;
+    let drift =
+        Regression::fit(system, 1, &selection.subset(DRIFT_FIT_LABELS, false), &mut |_| ())?;
     let log_likelihood = full.log_likelihood;
     let mut full = full.accumulator(census.count, &candidates, learning.max_points);
     let mut drift = drift.accumulator(census.count, &candidates, Some(DRIFT_POINTS));
@@ -76,8 +91,13 @@ pub fn train(system: &System, recording: &Recording, running: Option<&Model>, pr
     let validation = if held_out.is_empty() {
         None
     } else {
-        let candidate = Scorer::of_posterior(&Encoding::of(system), &full.posterior(false)?).score(&held_out, beta);
-        Some(Validation { candidate, running: running.map(|model| Scorer::new(model).score(&held_out, beta)), beta })
+        let candidate = Scorer::of_posterior(&Encoding::of(system), &full.posterior(false)?)
+            .score(&held_out, beta);
+        Some(Validation {
+            candidate,
+            running: running.map(|model| Scorer::new(model).score(&held_out, beta)),
+            beta,
+        })
     };
     let warnings = [recording.warnings.clone(), excitation::warnings(system, &fitted)].concat();
     Ok(Trained { model, log_likelihood, validation, dropped, warnings })
@@ -88,6 +108,9 @@ fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> 
         ("the command that acted on the interval is not known", labeller.without_input),
         ("the label is not finite", labeller.not_finite),
     ];
-    let own = own.into_iter().filter(|entry| entry.1 > 0).map(|(reason, count)| (reason.to_owned(), count));
+    let own = own
+        .into_iter()
+        .filter(|entry| entry.1 > 0)
+        .map(|(reason, count)| (reason.to_owned(), count));
     recording.dropped.clone().into_iter().chain(own).collect()
 }

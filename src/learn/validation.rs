@@ -23,15 +23,24 @@ pub struct Validation {
 impl Validation {
     /// Fails, with the figures, if the candidate should not run.
     pub fn approve(&self) -> Result<()> {
-        let (rmse, nominal, coverage) = (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.coverage());
+        let (rmse, nominal, coverage) =
+            (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.coverage());
         let running = self.running.map_or(f64::INFINITY, |score| score.rmse());
         let needed = COVERAGE * (self.beta / 2.0).min(1.0);
         let objection = if rmse >= nominal || rmse.is_nan() {
-            format!("it predicts no better than the nominal model (RMSE {rmse:.4} against {nominal:.4})")
+            format!(
+                "it predicts no better than the nominal model (RMSE {rmse:.4} against {nominal:.4})"
+            )
         } else if rmse > MARGIN * running + SLACK * nominal {
-            format!("it predicts worse than the running model (RMSE {rmse:.4} against {running:.4})")
+            format!(
+                "it predicts worse than the running model (RMSE {rmse:.4} against {running:.4})"
+            )
         } else if coverage < needed {
-            format!("its bounds cover {:.0} % of the labels, and {:.0} % are needed", 100.0 * coverage, 100.0 * needed)
+            format!(
+                "its bounds cover {:.0} % of the labels, and {:.0} % are needed",
+                100.0 * coverage,
+                100.0 * needed
+            )
         } else {
             return Ok(());
         };

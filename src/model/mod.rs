@@ -58,19 +58,24 @@ impl Model {
         system: &System,
         posterior: Posterior,
         drift: Posterior,
-        provenance: Provenance) -> Result<Self> {
-// What could not be read back must not be written.
-if !posterior.is_finite() || !drift.is_finite() {
-return Err(Error::failed("the model is not finite; check the data and the hyperparameters for huge values"));
-}
- Ok(Self {
+        provenance: Provenance,
+    ) -> Result<Self> {
+        // What could not be read back must not be written.
+        if !posterior.is_finite() || !drift.is_finite() {
+            return Err(Error::failed(
+                "the model is not finite; check the data and the hyperparameters for huge values",
+            ));
+        }
+        Ok(Self {
             id: file::identify(&posterior),
             fingerprint: Fingerprint::of(system),
             encoding: Encoding::of(system),
             posterior,
             drift,
             provenance,
-            certificate: None, }) }
+            certificate: None,
+        })
+    }
 
     /// A short hash of the posterior.
     pub fn id(&self) -> &str {

@@ -16,7 +16,12 @@ pub struct Integrator {
 impl Integrator {
     pub fn new(dynamics: &Dynamics) -> Self {
         let zeros = vec![0.0; dynamics.states];
-        Self { dynamics: dynamics.evaluator(), rate: zeros.clone(), probe: zeros.clone(), sum: zeros }
+        Self {
+            dynamics: dynamics.evaluator(),
+            rate: zeros.clone(),
+            probe: zeros.clone(),
+            sum: zeros,
+        }
     }
 
     /// Angles are left unwrapped, as an encoder that counts turns would give them.
@@ -48,7 +53,11 @@ mod tests {
         // The throttle cancels the plant's friction, so the speed stays 2 and the curvature 0.5.
         let system = System::example("bicycle").unwrap();
         let mut state = [0.0, 0.0, 2.0, 0.0, 0.5];
-        Integrator::new(&system.simulation.plant.dynamics).advance(&mut state, &[1.0 / 1.5, 0.0], 1.3);
+        Integrator::new(&system.simulation.plant.dynamics).advance(
+            &mut state,
+            &[1.0 / 1.5, 0.0],
+            1.3,
+        );
         let expected = [2.0 * 1.3f64.sin(), 2.0 * (1.0 - 1.3f64.cos()), 2.0, 1.3, 0.5];
         assert!(state.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-11), "{state:?}");
     }

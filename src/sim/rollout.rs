@@ -18,15 +18,27 @@ pub struct Rollout {
 }
 
 /// Runs `controller` on the system's plant, at the system's rate.
-pub fn rollout(system: &System, controller: &mut Controller, start: &[f64], duration: f64) -> Rollout {
+pub fn rollout(
+    system: &System,
+    controller: &mut Controller,
+    start: &[f64],
+    duration: f64,
+) -> Rollout {
     let period = system.period();
-    let (mut plant, mut nominal) = (Integrator::new(&system.simulation.plant.dynamics), system.nominal.evaluator());
+    let (mut plant, mut nominal) =
+        (Integrator::new(&system.simulation.plant.dynamics), system.nominal.evaluator());
     let mut v_at = |state: &[f64]| {
         let mut state = state.to_vec();
         system.canonicalise(&mut state);
         nominal.lie(&state).v
     };
-    let mut run = Rollout { period, states: vec![start.to_vec()], steps: Vec::new(), final_v: v_at(start), diverged: false };
+    let mut run = Rollout {
+        period,
+        states: vec![start.to_vec()],
+        steps: Vec::new(),
+        final_v: v_at(start),
+        diverged: false,
+    };
     let mut state = start.to_vec();
     controller.reset();
     for index in 0..(duration / period).round() as usize {
@@ -52,16 +64,26 @@ impl Rollout {
 
     /// Σ|uₖ₊₁ − uₖ|, over the steps and the inputs.
     pub fn chatter(&self) -> f64 {
-        let changes = self.steps.windows(2).flat_map(|pair| pair[0].command.iter().zip(&pair[1].command));
+        let changes =
+            self.steps.windows(2).flat_map(|pair| pair[0].command.iter().zip(&pair[1].command));
         changes.fold(0.0, |sum, (a, b)| sum + (a - b).abs())
     }
 
     /// A sample for each step that was no fault. Time starts at zero.
     pub fn samples(&self, system: &System) -> Vec<Sample> {
-        let (mut nominal, time) = (system.nominal.evaluator(), |index: usize| nanoseconds(index as f64 * self.period));
+        let (mut nominal, time) =
+            (system.nominal.evaluator(), |index: usize| nanoseconds(index as f64 * self.period));
         let sound = self.steps.iter().enumerate().filter(|(_, step)| !step.outcome.is_fault());
         let sample = |(i, step): (usize, &Step)| {
-            Sample::new(system, &mut nominal, time(i), &self.states[i], time(i + 1), &self.states[i + 1], &step.command)
+            Sample::new(
+                system,
+                &mut nominal,
+                time(i),
+                &self.states[i],
+                time(i + 1),
+                &self.states[i + 1],
+                &step.command,
+            )
         };
         sound.map(sample).collect()
     }

@@ -51,7 +51,14 @@ pub struct Face<const N: usize> {
 }
 
 impl<const N: usize> Face<N> {
-    pub fn whole_space(dimension: usize) -> Self { Self { dimension, count: 0, limits: [Limit::Min(0); N], normals: [[0.0; N]; N], basis: [[0.0; N]; N] }
+    pub fn whole_space(dimension: usize) -> Self {
+        Self {
+            dimension,
+            count: 0,
+            limits: [Limit::Min(0); N],
+            normals: [[0.0; N]; N],
+            basis: [[0.0; N]; N],
+        }
     }
 
     /// The part of `vector` that runs along the face.

@@ -43,11 +43,13 @@ fn solve_padded<const N: usize>(program: &Program, input: &mut [f64]) -> bool {
         bracket: (0.0, f64::INFINITY),
     };
     let proved = solver.run();
-let found = &solver.input[..input.len()];
-let rounding = 1e-10 * found.iter().chain(&*input).fold(0.0, |size: f64, u| size.max(u.abs()));
-let allowed = program.rows.iter().all(|row| row.room(found) >= -rounding);
-if allowed && (proved || program.cost(found) < program.cost(input)) { input.copy_from_slice(found); }
-proved && allowed
+    let found = &solver.input[..input.len()];
+    let rounding = 1e-10 * found.iter().chain(&*input).fold(0.0, |size: f64, u| size.max(u.abs()));
+    let allowed = program.rows.iter().all(|row| row.room(found) >= -rounding);
+    if allowed && (proved || program.cost(found) < program.cost(input)) {
+        input.copy_from_slice(found);
+    }
+    proved && allowed
 }
 
 struct Solver<'a, const N: usize> {

@@ -36,7 +36,8 @@ pub struct Interval {
 
 impl Survey {
     pub fn of(recording: &Recording) -> Result<Self> {
-        let (mut steps, mut stretches, mut duration, mut last, mut counted) = (0, 0, 0.0, None, false);
+        let (mut steps, mut stretches, mut duration, mut last, mut counted) =
+            (0, 0, 0.0, None, false);
         recording.replay(|event| match event {
             Event::State(time, _) => {
                 if let Some(start) = last.replace(time).filter(|&start| start < time) {
@@ -53,20 +54,38 @@ impl Survey {
 }
 
 impl Interval {
-    fn new(system: &System, nominal: &mut Evaluator, (start, from): (i64, &[f64]), (end, to): (i64, &[f64])) -> Option<Self> {
+    fn new(
+        system: &System,
+        nominal: &mut Evaluator,
+        (start, from): (i64, &[f64]),
+        (end, to): (i64, &[f64]),
+    ) -> Option<Self> {
         let mut to = to.to_vec();
         system.align(&mut to, from);
         let change = to.iter().zip(from).map(|(b, a)| b - a).collect();
         let mut middle: Vec<_> = to.iter().zip(from).map(|(b, a)| (a + b) / 2.0).collect();
         system.canonicalise(&mut middle);
-        let (field, gradient) = (nominal.field(&middle).to_vec(), nominal.lie(&middle).gradient.to_vec());
-        field.iter().chain(&gradient).all(|value| value.is_finite()).then_some(Self { start, end, change, middle, field, gradient })
+        let (field, gradient) =
+            (nominal.field(&middle).to_vec(), nominal.lie(&middle).gradient.to_vec());
+        field.iter().chain(&gradient).all(|value| value.is_finite()).then_some(Self {
+            start,
+            end,
+            change,
+            middle,
+            field,
+            gradient,
+        })
     }
 }
 
 /// Takes only steps whose commands are known for `history` seconds before them, so that every
 /// delay up to that is judged on the same data.
-pub fn excerpts(system: &System, recording: &Recording, survey: Survey, history: f64) -> Result<Vec<Excerpt>> {
+pub fn excerpts(
+    system: &System,
+    recording: &Recording,
+    survey: Survey,
+    history: f64,
+) -> Result<Vec<Excerpt>> {
     let (history, stride) = (nanoseconds(history), survey.steps.div_ceil(BUDGET));
     let (mut nominal, mut commands) = (system.nominal.evaluator(), HeldCommands::default());
     let (mut found, mut steps, mut seen) = (Vec::new(), Vec::<Interval>::new(), 0);
@@ -80,9 +99,13 @@ pub fn excerpts(system: &System, recording: &Recording, survey: Survey, history:
         Event::Command(time, input) => commands.push(time, input),
         Event::State(time, state) if last_time != Some(time) => {
             let wanted = (seen / LENGTH as u64).is_multiple_of(stride);
-            let start = last_time.filter(|&start: &i64| start < time && commands.covers(start.saturating_sub(history)));
+            let start = last_time.filter(|&start: &i64| {
+                start < time && commands.covers(start.saturating_sub(history))
+            });
             seen += u64::from(start.is_some());
-            match start.filter(|_| wanted).and_then(|start| Interval::new(system, &mut nominal, (start, &last_state), (time, state))) {
+            match start.filter(|_| wanted).and_then(|start| {
+                Interval::new(system, &mut nominal, (start, &last_state), (time, state))
+            }) {
                 Some(step) => steps.push(step),
                 None => close(&mut steps, &commands),
             }

@@ -35,7 +35,8 @@ pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labe
     let survey = Survey::of(recording)?;
     let history = given_delay.unwrap_or(MAX_DELAY.max(6.0 * survey.period).min(10.0));
     let excerpts = excerpt::excerpts(system, recording, survey, history)?;
-    let input_delay = given_delay.unwrap_or_else(|| delay(system, &excerpts, survey.period, history));
+    let input_delay =
+        given_delay.unwrap_or_else(|| delay(system, &excerpts, survey.period, history));
     let window = given_window.unwrap_or_else(|| window(system, &excerpts, survey, input_delay));
     Ok(Labelling { input_delay, window })
 }
@@ -43,24 +44,35 @@ pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labe
 fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f64 {
     let n = system.states.len();
     let steps = || excerpts.iter().flat_map(|excerpt| &excerpt.steps);
-    let driven = |&state: &usize| steps().any(|step| step.field[n + state..].iter().step_by(n).any(|&gain| gain != 0.0));
+    let driven = |&state: &usize| {
+        steps().any(|step| step.field[n + state..].iter().step_by(n).any(|&gain| gain != 0.0))
+    };
     let driven: Vec<_> = (0..n).filter(driven).collect();
     let deviance = |delay: f64| {
-        let fits = driven.iter().map(|&state| Some(regression::fit(system, excerpts, state, delay)?.deviance));
+        let fits = driven
+            .iter()
+            .map(|&state| Some(regression::fit(system, excerpts, state, delay)?.deviance));
         (delay, fits.sum::<Option<f64>>().unwrap_or(f64::INFINITY))
     };
-    let least = |tried: Vec<(f64, f64)>| tried.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0.0, 0.0));
+    let least = |tried: Vec<(f64, f64)>| {
+        tried.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0.0, 0.0))
+    };
 
     // The grid holds whole and half steps where it can, and is then refined around its best point.
     let mut spacing = period / 2.0 * (longest / 25.0 / (period / 2.0)).ceil().max(1.0);
     if driven.is_empty() || !spacing.is_finite() {
         return 0.0;
     }
-    let grid: Vec<_> = (0..=(longest / spacing) as usize).into_par_iter().map(|k| deviance(k as f64 * spacing)).collect();
+    let grid: Vec<_> = (0..=(longest / spacing) as usize)
+        .into_par_iter()
+        .map(|k| deviance(k as f64 * spacing))
+        .collect();
     let (at_zero, mut best) = (grid[0].1, least(grid));
     while spacing > (period / 32.0).max(1e-5) {
         spacing /= 2.0;
-        let sides = [best.0 - spacing, best.0 + spacing].into_par_iter().filter(|delay| (0.0..=longest).contains(delay));
+        let sides = [best.0 - spacing, best.0 + spacing]
+            .into_par_iter()
+            .filter(|delay| (0.0..=longest).contains(delay));
         best = least([vec![best], sides.map(deviance).collect()].concat());
     }
     if at_zero - best.1 > SIGNIFICANCE && best.0 > period / 20.0 { best.0 } else { 0.0 }
@@ -70,7 +82,11 @@ fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f6
 fn window(system: &System, excerpts: &[Excerpt], survey: Survey, delay: f64) -> f64 {
     let (mut noise, mut signal) = (0.0, 0.0);
     for &state in &system.clf.states {
-        let weight: f64 = excerpts.iter().flat_map(|excerpt| &excerpt.steps).map(|step| step.gradient[state].powi(2)).sum();
+        let weight: f64 = excerpts
+            .iter()
+            .flat_map(|excerpt| &excerpt.steps)
+            .map(|step| step.gradient[state].powi(2))
+            .sum();
         if let Some(fit) = regression::fit(system, excerpts, state, delay) {
             noise += 2.0 * weight * fit.noise;
             signal += weight * fit.signal;

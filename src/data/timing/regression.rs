@@ -48,7 +48,8 @@ pub fn fit(system: &System, excerpts: &[Excerpt], state: usize, delay: f64) -> O
     let steps = || excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().enumerate());
     let fit = |Colour { memory, echo }| {
         // The exact whitening of a finite excerpt: `variance` is that of each innovation.
-        let (mut white, mut innovation, mut variance, mut log_determinant) = (rows.clone(), DVector::zeros(width), 1.0, 0.0);
+        let (mut white, mut innovation, mut variance, mut log_determinant) =
+            (rows.clone(), DVector::zeros(width), 1.0, 0.0);
         for (k, (index, _)) in steps().enumerate() {
             if index == 0 {
                 innovation.copy_from(&rows.column(k));
@@ -63,14 +64,21 @@ pub fn fit(system: &System, excerpts: &[Excerpt], state: usize, delay: f64) -> O
         }
         let (coefficients, residual) = regress(&white)?;
         let explained = rows.rows(0, width - 1).tr_mul(&coefficients);
-        let rates = explained.iter().zip(steps()).map(|(change, (_, step))| change / seconds(step.end.saturating_sub(step.start)));
+        let rates = explained
+            .iter()
+            .zip(steps())
+            .map(|(change, (_, step))| change / seconds(step.end.saturating_sub(step.start)));
         Some(Fit {
             deviance: count as f64 * residual.ln() + log_determinant,
             noise: echo * residual / count as f64,
             signal: rates.map(|rate| rate * rate).sum::<f64>() / count as f64,
         })
     };
-    COLOURS.into_iter().filter(|_| count >= 4 * width).filter_map(fit).min_by(|a, b| a.deviance.total_cmp(&b.deviance))
+    COLOURS
+        .into_iter()
+        .filter(|_| count >= 4 * width)
+        .filter_map(fit)
+        .min_by(|a, b| a.deviance.total_cmp(&b.deviance))
 }
 
 /// A column for each step: its regressors, and then its target.
@@ -78,12 +86,22 @@ fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMat
     let (n, mut input) = (system.states.len(), vec![0.0; system.inputs.len()]);
     let features = &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)];
     let mut values = Vec::new();
-    for (excerpt, step) in excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step))) {
-        excerpt.commands.average(step.start.saturating_sub(delay), step.end.saturating_sub(delay), &mut input);
+    for (excerpt, step) in
+        excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step)))
+    {
+        excerpt.commands.average(
+            step.start.saturating_sub(delay),
+            step.end.saturating_sub(delay),
+            &mut input,
+        );
         let (dt, drift) = (seconds(step.end.saturating_sub(step.start)), step.field[state]);
         let effects = input.iter().enumerate().map(|(i, u)| step.field[(i + 1) * n + state] * u);
         let offsets = features.iter().map(|&i| step.middle[i] - system.goal_state[i]);
-        let regressors = [1.0, drift].into_iter().chain(offsets).chain(input.iter().copied()).chain(effects.clone());
+        let regressors = [1.0, drift]
+            .into_iter()
+            .chain(offsets)
+            .chain(input.iter().copied())
+            .chain(effects.clone());
         values.extend(regressors.map(|value| value * dt));
         values.push(step.change[state] - dt * (drift + effects.sum::<f64>()));
     }
@@ -99,6 +117,7 @@ pub fn regress(rows: &DMatrix<f64>) -> Option<(DVector<f64>, f64)> {
     (0..k).for_each(|i| normal[(i, i)] = normal[(i, i)] * (1.0 + 1e-10) + 1e-200);
     let cross = moments.column(k).rows(0, k).into_owned();
     let coefficients = normal.cholesky()?.solve(&cross);
-    let residual = (moments[(k, k)] - cross.dot(&coefficients)).max(1e-10 * moments[(k, k)]) + 1e-200;
+    let residual =
+        (moments[(k, k)] - cross.dot(&coefficients)).max(1e-10 * moments[(k, k)]) + 1e-200;
     residual.is_finite().then_some((coefficients, residual))
 }

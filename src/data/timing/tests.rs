@@ -15,7 +15,10 @@ fn record(system: &System, delay: usize, noise: f64, seed: u64) -> Recording {
     let mut controller = Controller::with_law(system, Law::Nominal);
     controller.set_dither(5.0, 0.0).unwrap();
     controller.set_seed(seed);
-    let (mut plant, mut state) = (Integrator::new(&system.simulation.plant.dynamics), system.simulation.initial_state.clone());
+    let (mut plant, mut state) = (
+        Integrator::new(&system.simulation.plant.dynamics),
+        system.simulation.initial_state.clone(),
+    );
     let mut pending = VecDeque::from(vec![system.nominal.trim.clone(); delay]);
     for step in 0..1500 {
         let (time, mut measured) = (f64::from(step) * system.period(), state.clone());
@@ -33,12 +36,18 @@ fn record(system: &System, delay: usize, noise: f64, seed: u64) -> Recording {
 
 #[test]
 fn the_delay_is_found_in_a_closed_loop_and_noise_widens_the_window() {
-    for (name, noise, tolerance) in [("pendulum", 0.0, 0.0004), ("arm", 0.0, 0.0007), ("pendulum", 0.04, 0.005)] {
+    for (name, noise, tolerance) in
+        [("pendulum", 0.0, 0.0004), ("arm", 0.0, 0.0007), ("pendulum", 0.04, 0.005)]
+    {
         let system = System::example(name).unwrap();
         for (seed, quarters) in [0, 2, 4, 9].into_iter().enumerate() {
-            let found = estimate_labelling(&system, &record(&system, quarters, noise, seed as u64)).unwrap();
+            let found = estimate_labelling(&system, &record(&system, quarters, noise, seed as u64))
+                .unwrap();
             let delay = quarters as f64 * 0.0025;
-            assert!((found.input_delay - delay).abs() <= tolerance, "{name}, noise {noise}: {found:?} for {delay}");
+            assert!(
+                (found.input_delay - delay).abs() <= tolerance,
+                "{name}, noise {noise}: {found:?} for {delay}"
+            );
             assert_eq!(found.window > 0.03, noise > 0.0, "{name}, noise {noise}: {found:?}");
         }
     }
@@ -54,10 +63,15 @@ fn labels_match_the_plants_true_error_through_a_delay() {
         let each = |label: &crate::data::Label| {
             // Twice the mass halves the effect of the torque and of the damping.
             let truth = label.gradient[1] * -0.5 * (label.u[0] - 0.1 * label.x[1]);
-            (labels, error, size) = (labels + 1, error + (label.z - truth).powi(2), size + truth * truth);
+            (labels, error, size) =
+                (labels + 1, error + (label.z - truth).powi(2), size + truth * truth);
         };
         recording.labels(&system, Labelling { input_delay: 0.015, window }, each).unwrap();
-        assert!(labels == count && (error / size).sqrt() < tolerance, "{labels} labels, off by {}", (error / size).sqrt());
+        assert!(
+            labels == count && (error / size).sqrt() < tolerance,
+            "{labels} labels, off by {}",
+            (error / size).sqrt()
+        );
     }
 }
 
@@ -70,7 +84,10 @@ fn a_step_across_the_wrap_of_an_angle_gets_the_true_error() {
     let mut nominal = system.nominal.evaluator();
     let sample = crate::data::Sample::new(&system, &mut nominal, 0, &from, 10_000_000, &to, &[6.0]);
     let truth = nominal.lie(&sample.x).gradient[1] * -0.5 * (6.0 - 0.1 * sample.x[1]);
-    assert!(sample.x[0] < -3.0 && (sample.z / truth - 1.0).abs() < 1e-3, "{sample:?} against {truth}");
+    assert!(
+        sample.x[0] < -3.0 && (sample.z / truth - 1.0).abs() < 1e-3,
+        "{sample:?} against {truth}"
+    );
     let mut labeller = crate::data::Labeller::new(&system, Labelling::PLAIN);
     assert!((labeller.push_sample(&sample).unwrap().z - sample.z).abs() < 1e-9);
 }

@@ -1,0 +1,4 @@
+//! Runs the built `gp-clf` command, as a user would.
+
+mod support;
+mod systems;

@@ -1,6 +1,7 @@
 //! The `gp-clf` command, with one file for each subcommand.
 
 mod check;
+mod inspect;
 mod new;
 mod output;
 mod simulate;
@@ -42,6 +43,8 @@ enum Command {
     Train(train::Args),
     /// Print the command for each state in a CSV file
     Step(step::Args),
+    /// Describe a bag or a model
+    Inspect(inspect::Args),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -67,6 +70,7 @@ fn run(command: Command, out: &Output) -> Result<()> {
         Command::Simulate(args) => simulate::run(args, out),
         Command::Train(args) => train::run(args, out),
         Command::Step(args) => step::run(args, out),
+        Command::Inspect(args) => inspect::run(args, out),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "gp-clf", &mut script);

@@ -29,8 +29,15 @@ pub(crate) struct Node {
     signals: [Signal; 3],
 }
 
-/// Runs a node's `main`, and turns its error into a message and an exit status.
+/// Runs a node's `main`, and turns its error into a message and an exit status. Call it before
+/// any thread is started.
 pub(crate) fn run(name: &str, main: impl AsyncFnOnce(Node) -> Result<()>) -> ExitCode {
+    // With shared memory, Fast DDS can block every publisher for a third of a second when another
+    // program joins the graph (eProsima/Fast-DDS#6535). A command cannot wait that long.
+    if std::env::var_os("FASTDDS_BUILTIN_TRANSPORTS").is_none() {
+        // SAFETY: this is the first thing that `main` does, so there is no other thread.
+        unsafe { std::env::set_var("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4") };
+    }
     let result = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
         .enable_all()

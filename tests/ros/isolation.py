@@ -26,3 +26,5 @@ def isolate():
     ):
         subprocess.run(command.split(), check=True)
     os.environ["GZ_IP"] = "127.0.0.1"
+    # ROS's default, as on a robot. The subnet is the loopback device.
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"

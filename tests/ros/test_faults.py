@@ -1,7 +1,9 @@
 """What the controller does when its state or its surroundings go wrong."""
 
 import math
+import os
 import signal
+from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -132,6 +134,27 @@ def test_an_idle_controller_sleeps(graph, use_sim_time):
     # Processor time, which other load does not raise. A spinning thread would take up to 2 s.
     assert controller.cpu_seconds() - before < 0.3
     assert controller.stop() == 0
+
+
+def test_the_controller_keeps_out_of_shared_memory(graph):
+    controller, robot = start(graph)
+    robot.until_command(NORMAL)
+    maps = Path(f"/proc/{controller.process.pid}/maps").read_text()
+    assert "/dev/shm/fastrtps" not in maps
+
+
+def test_only_the_control_thread_is_pinned_and_raised(graph):
+    cpu = max(os.sched_getaffinity(0))
+    controller, robot = start(graph, cpu=cpu, priority=10)
+    robot.until_command(NORMAL)
+    tasks = Path(f"/proc/{controller.process.pid}/task").iterdir()
+    threads = {(task / "comm").read_text().strip(): int(task.name) for task in tasks}
+    assert os.sched_getaffinity(threads["control"]) == {cpu}
+    assert os.sched_getaffinity(threads["topics"]) == os.sched_getaffinity(0)
+    assert os.sched_getscheduler(threads["topics"]) == os.SCHED_OTHER
+    # Whether the priority is granted depends on the user. A refusal must be said.
+    raised = os.sched_getscheduler(threads["control"]) == os.SCHED_FIFO
+    assert raised != ("without real-time priority 10" in controller.output())
 
 
 def test_a_refused_cpu_is_a_warning(graph):

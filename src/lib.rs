@@ -4,14 +4,19 @@ mod cli;
 mod control;
 mod data;
 mod error;
+mod eval;
 mod files;
 mod gp;
 mod learn;
 mod model;
+mod report;
 mod sim;
 mod system;
 
 // Public only for this package's own executables.
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz;
 #[cfg(feature = "gazebo")]
 #[doc(hidden)]
 pub mod gazebo;

@@ -1,6 +1,11 @@
 //! The `gp-clf` command, with one file for each subcommand.
 
+mod bench;
+mod certify;
 mod check;
+mod demo;
+mod evaluate;
+mod explore;
 mod inspect;
 mod new;
 mod output;
@@ -33,6 +38,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run one of the paper's studies from nothing, and write its bags, model and report
+    Demo(demo::Args),
     /// Write a commented system file to start from
     New(new::Args),
     /// Validate a system file, and print its CLF and the best decay rate that it allows
@@ -43,6 +50,14 @@ enum Command {
     Train(train::Args),
     /// Print the command for each state in a CSV file
     Step(step::Args),
+    /// Replay a bag through the controller, and report how well each model predicts it
+    Evaluate(evaluate::Args),
+    /// Learn on the built-in plant in episodes, widening the certified set
+    Explore(explore::Args),
+    /// Find the largest level of V below which a model shows that some input lowers V
+    Certify(certify::Args),
+    /// Measure the control step's latency on this computer
+    Bench(bench::Args),
     /// Describe a bag or a model
     Inspect(inspect::Args),
     /// Print a completion script for a shell
@@ -65,11 +80,16 @@ pub fn run_command_line() -> ExitCode {
 
 fn run(command: Command, out: &Output) -> Result<()> {
     match command {
+        Command::Demo(args) => demo::run(args, out),
         Command::New(args) => new::run(args, out),
         Command::Check(args) => check::run(args, out),
         Command::Simulate(args) => simulate::run(args, out),
         Command::Train(args) => train::run(args, out),
         Command::Step(args) => step::run(args, out),
+        Command::Evaluate(args) => evaluate::run(args, out),
+        Command::Explore(args) => explore::run(args, out),
+        Command::Certify(args) => certify::run(args, out),
+        Command::Bench(args) => bench::run(args, out),
         Command::Inspect(args) => inspect::run(args, out),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,4 +1,11 @@
 //! Runs the built `gp-clf` command, as a user would.
 
+mod bench;
+mod certify;
+mod commands;
+mod demo;
+mod docs;
+mod evaluate;
+mod formats;
 mod support;
 mod systems;

@@ -1,0 +1,3 @@
+//! The trainer, as a ROS 2 node.
+
+fn main() {}

@@ -1,0 +1,11 @@
+//! `gp-clf bench`
+
+use super::Output;
+use crate::error::{Error, Result};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args, _: &Output) -> Result<()> {
+    Err(Error::failed("`bench` is not written yet"))
+}

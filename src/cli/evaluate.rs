@@ -1,0 +1,11 @@
+//! `gp-clf evaluate`
+
+use super::Output;
+use crate::error::{Error, Result};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args, _: &Output) -> Result<()> {
+    Err(Error::failed("`evaluate` is not written yet"))
+}

@@ -1,0 +1,1 @@
+//! Offline replay of recorded data, and its metrics.

@@ -1,0 +1,1 @@
+//! `gp-clf certify` and `gp-clf explore`.

@@ -1,0 +1,1 @@
+//! Each command on good and bad input.

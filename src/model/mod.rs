@@ -4,6 +4,8 @@ mod certificate;
 mod encoding;
 mod file;
 mod fingerprint;
+#[cfg(test)]
+pub(crate) mod tests;
 
 pub use certificate::Certificate;
 pub use encoding::{Encoder, Encoding};

@@ -14,7 +14,7 @@ const VECTORS: usize = 4;
 pub struct PackedLower {
     size: usize,
     height: usize,
-    pub entries: Aligned,
+    entries: Aligned,
 }
 
 /// The row after the last of each block, which is also its number of columns.

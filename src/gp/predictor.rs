@@ -76,11 +76,6 @@ impl Predictor {
         self.arch.dispatch(Query(self, features, directions));
         &self.prediction
     }
-
-    /// What each query reads of R, which bounds the speed of a large model.
-    pub fn factor(&self) -> &[f64] {
-        &self.factor.entries
-    }
 }
 
 struct Query<'a>(&'a mut Predictor, &'a [f64], &'a [f64]);

@@ -1,4 +1,4 @@
-//! Vector instructions, chosen at run time: AVX2 with FMA on x86-64, NEON on aarch64.
+//! Vector instructions, chosen at run time: AVX-512 or AVX2 on x86-64, NEON on aarch64.
 
 use std::ops::{Deref, DerefMut};
 

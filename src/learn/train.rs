@@ -12,6 +12,8 @@ use crate::system::System;
 
 /// The labels that hyperparameters are fitted on. The fit's cost is cubic in this.
 const FIT_LABELS: usize = 800;
+/// The same for an exact GP. As in the paper it is fitted on all labels, held out or not.
+const EXACT_FIT_LABELS: usize = 1500;
 /// The labels that a sparse basis is chosen from.
 const CANDIDATES: usize = 4000;
 /// The same two sizes for the drift-only baseline, which need not be as sharp.
@@ -65,8 +67,9 @@ pub fn train(
     let mut selection = Selection::new(&census, &learning.features, capacity);
     recording.labels(system, labelling, |label| selection.add(label))?;
 
-    let (fitted, candidates) =
-        (selection.subset(FIT_LABELS, false), selection.subset(capacity, true));
+    let exact = learning.max_points.is_some_and(|limit| census.count <= limit as u64);
+    let fitted = selection.subset(if exact { EXACT_FIT_LABELS } else { FIT_LABELS }, exact);
+    let candidates = selection.subset(capacity, true);
     let full = Regression::fit(system, 1 + system.inputs.len(), &fitted, &mut |share| {
         progress("fitting", share)
     })?;

@@ -1,1 +1,10 @@
-//! Offline replay of recorded data, and its metrics.
+//! Replays a recording through the controller, and scores each model's predictions on it.
+
+mod accuracy;
+mod commands;
+mod replay;
+mod trace;
+
+pub use accuracy::{Accuracy, Calibration};
+pub use replay::{Candidate, Evaluation, evaluate};
+pub use trace::Trace;

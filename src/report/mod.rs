@@ -1,1 +1,10 @@
-//! Plots, and the self-contained HTML pages that hold them.
+//! Tables, plots and HTML pages.
+
+mod evaluation;
+mod page;
+mod plot;
+mod table;
+
+pub use evaluation::EvaluationReport;
+pub use page::is_report;
+pub use table::{Table, number, percent};

@@ -1,0 +1,213 @@
+//! One pass over a recording, in memory that does not grow with it.
+
+use std::collections::BTreeMap;
+
+use super::commands::{Commands, Replayed};
+use super::{Accuracy, Trace};
+use crate::control::Controller;
+use crate::data::{Event, Labeller, Recording, estimate_labelling, seconds};
+use crate::error::{Result, require};
+use crate::learn::{Comparison, Scorer};
+use crate::model::{Labelling, Model};
+use crate::system::{Evaluator, System};
+
+/// Seconds. A longer gap between stretches, or a jump back, becomes one control period in the plots.
+const LONGEST_GAP: f64 = 10.0;
+
+/// A recording, and what each controller makes of it.
+#[derive(Debug)]
+pub struct Evaluation {
+    /// The states at which each controller took a step.
+    pub steps: u64,
+    /// Unbroken runs of steps.
+    pub stretches: u64,
+    /// The stretches' total length, in seconds.
+    pub duration: f64,
+    pub states: Vec<Trace>,
+    pub v: Trace,
+    pub recorded: Commands,
+    /// The nominal model, and then each model in the order given.
+    pub candidates: Vec<Candidate>,
+}
+
+/// The nominal model or a learned one, with the controller that uses it.
+#[derive(Debug)]
+pub struct Candidate {
+    /// The model's own, or for the nominal model the one that training would choose.
+    pub labelling: Labelling,
+    pub accuracy: Accuracy,
+    pub replayed: Replayed,
+    /// What gave no label, by reason.
+    pub dropped: BTreeMap<String, u64>,
+    controller: Controller,
+    labeller: Labeller,
+    scorer: Option<Scorer>,
+}
+
+impl Candidate {
+    fn new(system: &System, model: Option<&Model>, labelling: Labelling) -> Result<Self> {
+        let mut controller = Controller::new(system);
+        model.map_or(Ok(()), |model| controller.set_model(model))?;
+        let beta = model.map_or(0.0, |model| model.beta(system));
+        Ok(Self {
+            labelling,
+            accuracy: Accuracy { beta, ..Accuracy::default() },
+            replayed: Replayed::new(system.inputs.len()),
+            dropped: BTreeMap::new(),
+            controller,
+            labeller: Labeller::new(system, labelling),
+            scorer: model.map(Scorer::new),
+        })
+    }
+
+    fn label(&mut self, time: f64, event: Event) {
+        if let Some(label) = self.labeller.push(event) {
+            let nominal = Comparison { z: label.z, mean: 0.0, deviation: f64::NAN };
+            let comparison = self.scorer.as_mut().map_or(nominal, |scorer| scorer.compare(label));
+            self.accuracy.add(time, &comparison);
+        }
+    }
+}
+
+struct Replay<'a> {
+    system: &'a System,
+    nominal: Evaluator,
+    evaluation: Evaluation,
+    /// The last state's time: in the plots, and in the recording.
+    now: f64,
+    stamp: Option<i64>,
+    /// The last state and command of the open stretch, or empty.
+    state: Vec<f64>,
+    command: Vec<f64>,
+    is_cut: bool,
+}
+
+/// Runs the nominal controller, and GP-CLF-SOCP with each model, on the recorded states.
+///
+/// The command that is set beside a step is the one in force just before the next state: the
+/// recorded controller's answer to the same state, if it kept up.
+pub fn evaluate(
+    system: &System,
+    recording: &Recording,
+    models: &[Model],
+    progress: &mut dyn FnMut(&str, f64),
+) -> Result<Evaluation> {
+    progress("labelling", 0.0);
+    let nominal = Candidate::new(system, None, estimate_labelling(system, recording)?);
+    let learned = |model: &Model| Candidate::new(system, Some(model), model.provenance.labelling);
+    let evaluation = Evaluation {
+        steps: 0,
+        stretches: 0,
+        duration: 0.0,
+        states: vec![Trace::default(); system.states.len()],
+        v: Trace::default(),
+        recorded: Commands::new(system.inputs.len()),
+        candidates: [nominal]
+            .into_iter()
+            .chain(models.iter().map(learned))
+            .collect::<Result<_>>()?,
+    };
+    let mut replay = Replay {
+        system,
+        nominal: system.nominal.evaluator(),
+        evaluation,
+        now: 0.0,
+        stamp: None,
+        state: Vec::new(),
+        command: Vec::new(),
+        is_cut: true,
+    };
+    let (mut events, mut seen) = (0_u64, 0_u64);
+    recording.replay(|_| events += 1)?;
+    recording.replay(|event| {
+        if seen % 4096 == 0 {
+            progress("replaying", seen as f64 / events as f64);
+        }
+        seen += 1;
+        replay.push(event);
+    })?;
+    let mut evaluation = replay.evaluation;
+    for candidate in &mut evaluation.candidates {
+        candidate.dropped = account(recording, &candidate.labeller);
+    }
+    let Candidate { accuracy, dropped, .. } = &evaluation.candidates[0];
+    let reasons: String =
+        dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
+    require!(accuracy.score.count > 0, "the data hold no usable sample{reasons}");
+    Ok(evaluation)
+}
+
+impl Replay<'_> {
+    fn push(&mut self, event: Event) {
+        match event {
+            Event::Command(_, command) => command.clone_into(&mut self.command),
+            Event::State(stamp, state) => {
+                let gap = self.stamp.replace(stamp).map(|last| seconds(stamp.saturating_sub(last)));
+                match gap {
+                    Some(gap) if gap >= 0.0 && !self.state.is_empty() => self.step(gap),
+                    Some(gap) if (0.0..=LONGEST_GAP).contains(&gap) => self.now += gap,
+                    Some(_) => self.now += self.system.period(),
+                    None => {}
+                }
+                state.clone_into(&mut self.state);
+            }
+            // A labelled row has no time, and nothing ties it to its neighbours.
+            Event::Labelled { x, u, .. } => {
+                x.clone_into(&mut self.state);
+                u.clone_into(&mut self.command);
+                self.evaluation.candidates.iter_mut().for_each(|each| each.controller.reset());
+                self.step(self.system.period());
+            }
+            Event::Cut => self.cut(),
+        }
+        self.evaluation.candidates.iter_mut().for_each(|each| each.label(self.now, event));
+    }
+
+    /// Takes a step at the last state, whose interval lasted `length` seconds.
+    fn step(&mut self, length: f64) {
+        let (time, evaluation) = (self.now, &mut self.evaluation);
+        self.now += length;
+        if self.command.is_empty() || length == 0.0 {
+            return;
+        }
+        evaluation.steps += 1;
+        evaluation.duration += length;
+        let starts = std::mem::take(&mut self.is_cut);
+        evaluation.stretches += u64::from(starts);
+        evaluation.recorded.add(time, &self.command);
+        for Candidate { controller, replayed, .. } in &mut evaluation.candidates {
+            if starts {
+                controller.reset();
+            }
+            replayed.add(time, controller.step(time, &self.state), &self.command);
+        }
+        self.system.canonicalise(&mut self.state);
+        evaluation.v.push(time, self.nominal.lie(&self.state).v);
+        evaluation.states.iter_mut().zip(&self.state).for_each(|(trace, &x)| trace.push(time, x));
+    }
+
+    fn cut(&mut self) {
+        let Evaluation { states, v, recorded, candidates, .. } = &mut self.evaluation;
+        states.iter_mut().chain([v]).for_each(Trace::cut);
+        recorded.cut();
+        for candidate in candidates {
+            candidate.accuracy.cut();
+            candidate.replayed.commands.cut();
+        }
+        self.state.clear();
+        self.command.clear();
+        self.is_cut = true;
+    }
+}
+
+fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
+    let own = [
+        ("the command that acted on the interval is not known", labeller.without_input),
+        ("the label is not finite", labeller.not_finite),
+    ];
+    let own = own
+        .into_iter()
+        .filter(|entry| entry.1 > 0)
+        .map(|(reason, count)| (reason.to_owned(), count));
+    recording.dropped.clone().into_iter().chain(own).collect()
+}

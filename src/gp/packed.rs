@@ -1,5 +1,7 @@
 //! A lower triangular matrix, stored in the order that one pass of a product reads it.
 
+use std::ops::Range;
+
 use pulp::Simd;
 
 use super::simd::Aligned;
@@ -8,41 +10,54 @@ use super::simd::Aligned;
 /// operands just fill the sixteen registers of AVX2.
 const VECTORS: usize = 4;
 
-/// Blocks of rows, each stored column by column up to its last diagonal entry. If the size is not
-/// a whole number of blocks, the first block is the padded one, since it has the fewest columns.
+/// Blocks of rows, each stored column by column, without the vectors that lie wholly above the
+/// diagonal. If the size is not a whole number of blocks, the first block is the padded one, since
+/// it has the fewest columns.
 #[derive(Debug)]
 pub struct PackedLower {
     size: usize,
-    height: usize,
+    lanes: usize,
     entries: Aligned,
 }
 
-/// The row after the last of each block, which is also its number of columns.
+/// The rows of each block.
 #[inline(always)]
-fn block_ends(size: usize, height: usize) -> impl Iterator<Item = usize> {
-    (0..size.div_ceil(height)).rev().map(move |later| size - later * height)
+fn blocks(size: usize, lanes: usize) -> impl Iterator<Item = Range<usize>> {
+    let height = VECTORS * lanes;
+    let ends = (0..size.div_ceil(height)).rev().map(move |later| size - later * height);
+    ends.map(move |end| end.saturating_sub(height)..end)
+}
+
+/// The columns of a block that are stored without their first `skip` vectors.
+#[inline(always)]
+fn columns(rows: &Range<usize>, lanes: usize, skip: usize) -> Range<usize> {
+    let edge = |skip: usize| (rows.start + skip * lanes).min(rows.end);
+    (if skip == 0 { 0 } else { edge(skip) })..edge(skip + 1)
 }
 
 impl PackedLower {
-    /// `rows` holds the triangle row by row.
-    pub fn new(lanes: usize, size: usize, rows: &[f64]) -> Self {
-        let height = VECTORS * lanes;
-        let mut entries = Aligned::zeros(block_ends(size, height).sum::<usize>() * height);
-        let mut start = 0;
-        for end in block_ends(size, height) {
-            for (slot, row) in (end.saturating_sub(height)..end).enumerate() {
-                for (column, &value) in rows[row * (row + 1) / 2..][..=row].iter().enumerate() {
-                    entries[start + column * height + slot] = value;
-                }
+    /// `triangle` holds the lower triangle row by row.
+    pub fn new(lanes: usize, size: usize, triangle: &[f64]) -> Self {
+        let mut values = Vec::with_capacity(triangle.len() + VECTORS * lanes * size);
+        for (rows, skip) in
+            blocks(size, lanes).flat_map(|b| (0..VECTORS).map(move |s| (b.clone(), s)))
+        {
+            for column in columns(&rows, lanes, skip) {
+                let entry = |row: usize| match (column..rows.end).contains(&row) {
+                    true => triangle[row * (row + 1) / 2 + column],
+                    false => 0.0,
+                };
+                values.extend((skip * lanes..VECTORS * lanes).map(|slot| entry(rows.start + slot)));
             }
-            start += end * height;
         }
-        Self { size, height, entries }
+        let mut entries = Aligned::zeros(values.len());
+        entries.copy_from_slice(&values);
+        Self { size, lanes, entries }
     }
 
     /// Room for the product with `outputs` right-hand sides, one block at a time.
     pub fn scratch(&self, outputs: usize) -> Aligned {
-        Aligned::zeros(outputs * self.height)
+        Aligned::zeros(outputs * VECTORS * self.lanes)
     }
 
     /// Adds (RKᵀ)ᵀ(RKᵀ) to the lower triangle of the p × p `gram`, lane by lane. K has p rows of
@@ -56,19 +71,18 @@ impl PackedLower {
         scratch: &mut [f64],
         gram: &mut [S::f64s],
     ) {
-        let mut columns = S::as_simd_f64s(&self.entries).0.as_chunks::<VECTORS>().0;
+        let mut rest = S::as_simd_f64s(&self.entries).0;
         let products = S::as_mut_simd_f64s(scratch).0.as_chunks_mut::<VECTORS>().0;
         let outputs = products.len();
-        for end in block_ends(self.size, self.height) {
-            let (block, rest) = columns.split_at(end);
-            columns = rest;
+        for rows in blocks(self.size, S::F64_LANES) {
+            let block = rest;
             for (index, group) in products.chunks_mut(3).enumerate() {
                 let k = &k[3 * index * stride..];
-                match group.len() {
-                    1 => group.copy_from_slice(&multiply::<S, 1>(simd, block, k, stride)),
-                    2 => group.copy_from_slice(&multiply::<S, 2>(simd, block, k, stride)),
-                    _ => group.copy_from_slice(&multiply::<S, 3>(simd, block, k, stride)),
-                }
+                rest = match group.len() {
+                    1 => multiply::<S, 1>(simd, block, &rows, k, stride, group),
+                    2 => multiply::<S, 2>(simd, block, &rows, k, stride, group),
+                    _ => multiply::<S, 3>(simd, block, &rows, k, stride, group),
+                };
             }
             for (i, left) in products.iter().enumerate() {
                 for (sum, right) in gram[i * outputs..].iter_mut().zip(&products[..=i]) {
@@ -81,29 +95,48 @@ impl PackedLower {
     }
 }
 
-/// One block times `G` rows of K.
+/// Writes the block at the front of `entries` times `G` rows of K, and returns what follows it.
 #[inline(always)]
-fn multiply<S: Simd, const G: usize>(
+fn multiply<'a, S: Simd, const G: usize>(
     simd: S,
-    block: &[[S::f64s; VECTORS]],
+    entries: &'a [S::f64s],
+    rows: &Range<usize>,
     k: &[f64],
     stride: usize,
-) -> [[S::f64s; VECTORS]; G] {
-    let mut rows = [k; G];
-    for (index, row) in rows.iter_mut().enumerate() {
-        *row = &k[index * stride..][..block.len()];
-    }
+    product: &mut [[S::f64s; VECTORS]],
+) -> &'a [S::f64s] {
+    let k = std::array::from_fn(|index| &k[index * stride..]);
     let mut sums = [[simd.splat_f64s(0.0); VECTORS]; G];
-    for (j, column) in block.iter().enumerate() {
-        let mut factors = [simd.splat_f64s(0.0); G];
-        for (factor, row) in factors.iter_mut().zip(rows) {
-            *factor = simd.splat_f64s(row[j]);
-        }
-        for (v, &entry) in column.iter().enumerate() {
-            for (sum, factor) in sums.iter_mut().zip(factors) {
-                sum[v] = simd.mul_add_e_f64s(entry, factor, sum[v]);
+    let entries = accumulate::<S, G, 4>(simd, entries, rows, k, &mut sums);
+    let entries = accumulate::<S, G, 3>(simd, entries, rows, k, &mut sums);
+    let entries = accumulate::<S, G, 2>(simd, entries, rows, k, &mut sums);
+    let entries = accumulate::<S, G, 1>(simd, entries, rows, k, &mut sums);
+    product.copy_from_slice(&sums);
+    entries
+}
+
+/// Takes the columns that have `HEIGHT` vectors off the front of `entries`.
+#[inline(always)]
+fn accumulate<'a, S: Simd, const G: usize, const HEIGHT: usize>(
+    simd: S,
+    entries: &'a [S::f64s],
+    rows: &Range<usize>,
+    mut k: [&[f64]; G],
+    sums: &mut [[S::f64s; VECTORS]; G],
+) -> &'a [S::f64s] {
+    let columns = columns(rows, S::F64_LANES, VECTORS - HEIGHT);
+    let count = columns.len();
+    for row in &mut k {
+        *row = &row[columns.start..][..count];
+    }
+    let (own, rest) = entries.split_at(count * HEIGHT);
+    for (j, column) in (0..count).zip(own.as_chunks::<HEIGHT>().0) {
+        for (sum, row) in sums.iter_mut().zip(k) {
+            let factor = simd.splat_f64s(row[j]);
+            for (sum, &entry) in sum[VECTORS - HEIGHT..].iter_mut().zip(column) {
+                *sum = simd.mul_add_e_f64s(entry, factor, *sum);
             }
         }
     }
-    sums
+    rest
 }

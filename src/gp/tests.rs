@@ -95,6 +95,8 @@ fn exact_and_full_rank_sparse_posteriors_match_the_dense_equations() {
         let inverse = gram(&hyperparameters, &data.points).try_inverse().unwrap();
         for (arch, posterior, tolerance) in [
             (Arch::new(), &exact, 1e-10),
+            #[cfg(target_arch = "x86_64")]
+            (pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3), &exact, 1e-10),
             (Arch::Scalar, &exact, 1e-10),
             (Arch::new(), &sparse, 1e-5),
         ] {

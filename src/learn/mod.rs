@@ -8,5 +8,5 @@ mod train;
 mod validation;
 
 pub use score::{Comparison, Score, Scorer};
-pub use train::{Trained, train};
+pub use train::{Trained, account, train};
 pub use validation::Validation;

@@ -56,8 +56,11 @@ pub fn train(
     progress("labelling", 0.0);
     let (labelling, learning) = (estimate_labelling(system, recording)?, &system.learning);
     let mut census = Census::default();
-    let labeller =
-        recording.labels(system, labelling, |label| census.add(&learning.features, label))?;
+    let (mut nominal, mut largest_v) = (system.nominal.evaluator(), 0f64);
+    let labeller = recording.labels(system, labelling, |label| {
+        census.add(&learning.features, label);
+        largest_v = largest_v.max(nominal.lie(&label.x).v.min(f64::MAX));
+    })?;
     let dropped = account(recording, &labeller);
     let reasons: String =
         dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
@@ -88,7 +91,7 @@ pub fn train(
         index += 1;
     })?;
 
-    let provenance = Provenance { samples: census.count, labelling };
+    let provenance = Provenance { samples: census.count, largest_v, labelling };
     let model = Model::new(system, full.posterior(true)?, drift.posterior(true)?, provenance)?;
     let (held_out, beta) = (selection.held_out(), model.beta(system));
     let validation = if held_out.is_empty() {
@@ -106,7 +109,8 @@ pub fn train(
     Ok(Trained { model, log_likelihood, validation, dropped, warnings })
 }
 
-fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
+/// What was not used, by reason.
+pub fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
     let own = [
         ("the command that acted on the interval is not known", labeller.without_input),
         ("the label is not finite", labeller.not_finite),

@@ -182,6 +182,7 @@ impl Model {
                 && (0.0..=10.0).contains(&labelling.window),
             "its delay or label window is out of range"
         );
+        require!(header.provenance.largest_v >= 0.0, "its largest V is negative");
         Ok(Self {
             id: identify(&posterior),
             fingerprint: header.system,

@@ -52,6 +52,8 @@ impl Labelling {
 pub struct Provenance {
     /// The number of labels.
     pub samples: u64,
+    /// The largest V at any label.
+    pub largest_v: f64,
     pub labelling: Labelling,
 }
 

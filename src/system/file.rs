@@ -103,12 +103,14 @@ impl SystemFile {
         let start = by_state(&section.initial_state).within("simulation.initial_state")?;
         let duration = section.duration.map_or(4.0, |number| number.0);
         require!(duration > 0.0, "simulation.duration: must be positive, not {duration}");
+        let has_plant = !section.plant.0.is_empty() || !section.dynamics.0.is_empty();
         let overrides: Vec<_> =
             section.plant.0.iter().map(|(name, value)| (name.clone(), value.0)).collect();
         let plant = equations.with_parameters(&overrides).within("simulation.plant")?;
         let plant = plant.with_rates(section.dynamics).within("simulation.dynamics")?;
         let simulation = Simulation {
             plant: super::Plant::new(plant, &clf, &goal, &limits)?,
+            has_plant,
             initial_state: start
                 .iter()
                 .zip(&goal_state)

@@ -60,6 +60,8 @@ pub struct System {
 #[derive(Debug, Clone)]
 pub struct Simulation {
     pub plant: Plant,
+    /// Whether the file describes a plant. If not, `plant` is the nominal model.
+    pub has_plant: bool,
     pub initial_state: Vec<f64>,
     /// Seconds.
     pub duration: f64,

@@ -1,1 +1,241 @@
-//! Entry points for the fuzzers.
+//! Entry points for `scripts/fuzz`. A target takes any bytes, and panics only on a fault of ours.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use serde::de::IgnoredAny;
+use sha2::{Digest, Sha256};
+use tempfile::TempDir;
+
+use crate::control::{Controller, Law, Learned};
+use crate::data::csv::{Column, read_columns};
+use crate::data::wire::{self, CommandCodec, StateReader, StateWriter};
+use crate::data::{self, Recording, Sample};
+use crate::error::Result;
+use crate::model::Model;
+use crate::system::{EXAMPLES, System, example_text};
+use crate::{learn, sim};
+
+#[derive(Clone, Copy)]
+pub struct Target {
+    pub name: &'static str,
+    pub run: fn(&[u8]),
+    /// Good inputs to start from.
+    pub seeds: fn() -> Vec<Vec<u8>>,
+}
+
+pub const TARGETS: [Target; 5] = [
+    Target { name: "system", run: system, seeds: system_seeds },
+    Target { name: "model", run: model, seeds: model_seeds },
+    Target { name: "cdr", run: cdr, seeds: cdr_seeds },
+    Target { name: "csv", run: csv, seeds: csv_seeds },
+    Target { name: "bag", run: bag, seeds: bag_seeds },
+];
+
+static PENDULUM: LazyLock<System> = LazyLock::new(|| System::example("pendulum").unwrap());
+static SCRATCH: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());
+
+/// Between them, these read every type of state and command message.
+static WIRED: LazyLock<Vec<System>> = LazyLock::new(|| {
+    let (top, _) = example_text("pendulum").unwrap().split_once("\nros:").unwrap();
+    let state = "theta: {topic: a, type: Imu, field: pitch}, omega: {topic: b, index: 1}";
+    let commands = ["Float64", "Twist, fields: [linear.x]", "TwistStamped, fields: [angular.z]"];
+    let others = commands.map(|command| {
+        System::parse(
+            &format!("{top}\nros: {{state: {{{state}}}, command: {{type: {command}}}}}"),
+            "",
+        )
+    });
+    ["arm", "bicycle"].map(System::example).into_iter().chain(others).map(Result::unwrap).collect()
+});
+
+/// Whatever is refused must be refused as bad input.
+fn accepted<T>(result: Result<T>) -> Option<T> {
+    result.inspect_err(|error| assert_eq!(error.exit_status(), 2, "{error}")).ok()
+}
+
+fn assert_commands_are_allowed(system: &System, controller: &mut Controller) {
+    for (time, state) in [(0.0, &system.simulation.initial_state), (0.01, &system.goal_state)] {
+        assert!(system.limits.contains(&controller.step(time, state).command));
+    }
+}
+
+fn pendulum_samples() -> Vec<Sample> {
+    let mut controller = Controller::new(&PENDULUM);
+    controller.set_dither(5.0, 0.0).unwrap();
+    sim::rollout(&PENDULUM, &mut controller, &[0.5, 0.0], 0.3).samples(&PENDULUM)
+}
+
+fn system(bytes: &[u8]) {
+    let Some(system) = accepted(System::from_bytes(bytes, "")) else { return };
+    drop((system.warnings(), system.linear.require_stabilisable()));
+    assert_commands_are_allowed(&system, &mut Controller::new(&system));
+}
+
+fn system_seeds() -> Vec<Vec<u8>> {
+    let rest = "version: 1\nname: a\nstates: [x, {name: y, angle: true, min: -1, max: 1}]\n\
+        inputs: [{name: u, max_rate: 9}, {name: v, min: 0}]\nconstraints: [u + v <= 3, 2*u >= -pi]\n\
+        dynamics: &rates {x: u - tan(y)^2 + abs(x)**1.5, y: 'max(exp(x), 0)*v - asin(y)'}\n\
+        goal: {x: 0, y: 0}\nsimulation: {dynamics: *rates}\n\
+        controller: {beta: {delta: 0.1, rkhs_norm: 1}, solver: clarabel, safe_command: [-x, 1]}\n\
+        learning: {kernel: matern52, features: [x], max_points: 9, input_delay: 1e-2, label_window: 0,\n  \
+        hyperparameters: {lengthscales: [[1], [1], [1]], variances: [1, 1, 1], noise_std: 1}}\n";
+    let clfs = ["matrix: [[2, 1], [1, 2]]", "expression: ln(1 + x^2) + sqrt(1 + y^2) - cos(y)"];
+    let own = clfs.map(|clf| format!("{rest}clf: {{{clf}}}\n"));
+    own.iter().for_each(|text| drop(System::parse(text, "a seed").unwrap()));
+    let texts = EXAMPLES.iter().map(|example| example.1).chain(own.iter().map(String::as_str));
+    texts.chain([include_str!("cli/template.yaml")]).map(Vec::from).collect()
+}
+
+/// The same file with its header's length and its checksum put right.
+fn resealed(bytes: &[u8]) -> Option<Vec<u8>> {
+    let mut content = bytes.split_last_chunk::<32>()?.0.to_vec();
+    let mut header =
+        serde_json::Deserializer::from_slice(content.get(16..)?).into_iter::<IgnoredAny>();
+    let length = header.next()?.ok().map(|_| header.byte_offset() as u32)?;
+    content[12..16].copy_from_slice(&length.to_le_bytes());
+    content.extend(Sha256::digest(&content));
+    Some(content)
+}
+
+fn model(bytes: &[u8]) {
+    accepted(Model::from_bytes(bytes));
+    let Some(model) = resealed(bytes).and_then(|bytes| accepted(Model::from_bytes(&bytes))) else {
+        return;
+    };
+    assert_eq!(Model::from_bytes(&model.to_bytes()).unwrap().id(), model.id());
+    for law in [Law::GpSocp, Law::GpQp] {
+        let Some(learned) = accepted(Learned::prepare(&PENDULUM, &model, law)) else { continue };
+        let mut controller = Controller::with_law(&PENDULUM, law);
+        controller.swap(Some(learned));
+        assert_commands_are_allowed(&PENDULUM, &mut controller);
+    }
+}
+
+fn model_seeds() -> Vec<Vec<u8>> {
+    let mut recording = Recording::new(&PENDULUM);
+    pendulum_samples().iter().step_by(6).for_each(|sample| recording.sample(sample));
+    let train = |kernel| {
+        let text = format!("{}learning: {{kernel: {kernel}}}", example_text("pendulum").unwrap());
+        let system = System::parse(&text, "a seed").unwrap();
+        let mut model = learn::train(&system, &recording, None, &mut |_, _| ()).unwrap().model;
+        model.certificate = (kernel == "clf_gradient").then(|| crate::model::Certificate {
+            level: 20.0,
+            inner_level: 0.1,
+            proved: true,
+            beta: 2.0,
+            limits: crate::model::Certificate::limits_of(&system),
+        });
+        let bytes = model.to_bytes();
+        assert_eq!(resealed(&bytes).as_ref(), Some(&bytes));
+        bytes
+    };
+    ["clf_gradient", "squared_exponential", "matern52"].map(train).into()
+}
+
+fn cdr(bytes: &[u8]) {
+    for system in WIRED.iter() {
+        let topics = system.topics().unwrap();
+        let (mut reader, mut state) = (StateReader::new(topics), system.goal_state.clone());
+        for topic in 0..reader.topics().len() {
+            state.copy_from_slice(&system.goal_state);
+            match reader.read(topic, bytes, &mut state) {
+                Ok(_) => drop(reader.why_absent(topic, bytes, 0)),
+                Err(_) => assert_eq!(state, system.goal_state),
+            }
+        }
+        let mut input = vec![0.0; system.inputs.len()];
+        if CommandCodec::new(topics, input.len()).read(bytes, &mut input).is_err() {
+            assert!(input.iter().all(|&value| value == 0.0));
+        }
+    }
+    drop((wire::read_clock(bytes), wire::read_fault(bytes)));
+    if let Ok(sample) = wire::read_sample(&PENDULUM.layout(), bytes) {
+        Recording::new(&PENDULUM).sample(&sample);
+    }
+}
+
+fn cdr_seeds() -> Vec<Vec<u8>> {
+    let mut seeds = vec![Vec::new()];
+    wire::write_sample(&PENDULUM.layout(), &pendulum_samples()[0], &mut seeds[0]);
+    for system in WIRED.iter() {
+        let (topics, mut message) = (system.topics().unwrap(), Vec::new());
+        let writer = StateWriter::new(topics);
+        for topic in 0..writer.topics().len() {
+            writer.write(topic, 1, &system.simulation.initial_state, &mut message);
+            seeds.push(message.clone());
+        }
+        CommandCodec::new(topics, system.inputs.len()).write(1, &system.nominal.trim, &mut message);
+        seeds.push(message);
+    }
+    seeds
+}
+
+/// Goes as far as `train` does before it fits: through alignment, to the labels.
+fn load(name: &str, bytes: &[u8]) -> PathBuf {
+    let paths = [SCRATCH.path().join(name)];
+    fs::write(&paths[0], bytes).unwrap();
+    if let Some(recording) = accepted(data::load(&PENDULUM, &paths)) {
+        let labelling = data::estimate_labelling(&PENDULUM, &recording).unwrap();
+        recording.labels(&PENDULUM, labelling, |label| assert!(label.z.is_finite())).unwrap();
+    }
+    let [path] = paths;
+    path
+}
+
+fn csv(bytes: &[u8]) {
+    let columns = [Column::required("theta", ""), Column::required("omega", "rad/s")];
+    accepted(read_columns(load("log.csv", bytes), &columns, |_| Ok(())));
+}
+
+fn csv_seeds() -> Vec<Vec<u8>> {
+    let mut raw = String::from("t,theta [rad],omega,torque\n");
+    for Sample { time, state, input, .. } in pendulum_samples() {
+        raw +=
+            &format!("{},{:.3},{:.2},{:.1}\n", data::seconds(time), state[0], state[1], input[0]);
+    }
+    let labelled =
+        "Run 3\n\n# Z;Theta;omega;torque;note\n;rad;rad/s;N·m\n1.234,5;0,5;−2;1e-3;\"a\nb\"\r\n";
+    let utf16 = format!("\u{feff}{labelled}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    vec![raw.replace(',', " ").replace(" [rad]", "").into(), raw.into(), labelled.into(), utf16]
+}
+
+fn bag(bytes: &[u8]) {
+    accepted(data::describe::describe_bag(&load("bag.mcap", bytes)));
+}
+
+fn bag_seeds() -> Vec<Vec<u8>> {
+    let (samples, folder) = (&pendulum_samples()[..6], SCRATCH.path().join("seed"));
+    data::write_bag(&PENDULUM, &folder, samples).unwrap();
+    let found = data::bag::find_bags(&folder).unwrap().remove(0);
+    let bag = data::bag::Bag::open(&found).unwrap();
+    let raw: Vec<_> =
+        (0..bag.topics.len()).filter(|&i| bag.topics[i].type_name != wire::SAMPLE).collect();
+    let as_mcap = |compression| {
+        let options =
+            mcap::WriteOptions::new().compression(compression).calculate_chunk_crcs(false);
+        let mut bytes = std::io::Cursor::new(Vec::new());
+        let mut writer = options.create(&mut bytes).unwrap();
+        let copy = |topic: usize, time: i64, cdr: &[u8]| {
+            let schema = writer.add_schema(&bag.topics[topic].type_name, "ros2msg", &[]).unwrap();
+            let channel_id = writer
+                .add_channel(schema, &bag.topics[topic].name, "cdr", &Default::default())
+                .unwrap();
+            let time = time as u64;
+            let header = mcap::records::MessageHeader {
+                channel_id,
+                sequence: 0,
+                log_time: time,
+                publish_time: time,
+            };
+            writer.write_to_known_channel(&header, cdr).map_err(crate::Error::failed)
+        };
+        bag.read(&raw, copy).unwrap();
+        writer.finish().unwrap();
+        drop(writer);
+        bytes.into_inner()
+    };
+    let compressions = [None, Some(mcap::Compression::Zstd), Some(mcap::Compression::Lz4)];
+    compressions.map(as_mcap).into_iter().chain([fs::read(&found.files[0]).unwrap()]).collect()
+}

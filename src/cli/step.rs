@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::Output;
 use crate::control::Controller;
-use crate::data::csv::read_columns;
+use crate::data::csv::{Column, read_columns};
 use crate::error::Result;
 use crate::model::Model;
 
@@ -30,7 +30,9 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     }
     // A file that turns out to be bad must not leave half a table behind.
     let mut steps = Vec::new();
-    read_columns(&args.states, &system.state_names(), |state| {
+    let columns: Vec<_> =
+        system.states.iter().map(|s| Column::required(&s.name, &s.unit)).collect();
+    read_columns(&args.states, &columns, |state| {
         controller.reset();
         steps.push(controller.step(0.0, state).clone());
         Ok(())

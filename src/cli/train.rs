@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Output;
+use crate::data::bag::is_storage;
 use crate::error::{Result, Within, require};
 use crate::{data, learn};
 
@@ -24,6 +25,11 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
     require!(!args.out.is_dir(), "--out: {} is a folder; name a file in it", args.out.display());
     let target = args.out.canonicalize().ok();
+    require!(
+        target.is_none() || !is_storage(&args.out),
+        "--out: {} belongs to a bag, and would be overwritten",
+        args.out.display()
+    );
     let is_read = args
         .data
         .iter()

@@ -9,6 +9,9 @@ use super::yaml::{List, Number, Text};
 use super::{Dynamics, Linearisation, lqr};
 use crate::error::{Error, Result, Within, require};
 
+/// Bounds an expression's operations times the square of the number of states.
+const MAX_HESSIAN_WORK: usize = 4_000_000;
+
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a mapping with `lqr`, `matrix` or `expression`")]
 pub struct ClfSection {
@@ -147,11 +150,15 @@ fn from_expression(
 ) -> Result<(DMatrix<f64>, Id)> {
     let root = symbols.parse_of_state(text)?;
     let (graph, size) = (&mut symbols.graph, tracked.len());
+    let (operations, limit) = (graph.operations(root), MAX_HESSIAN_WORK / goal.len().pow(2));
+    require!(
+        operations <= limit,
+        "has {operations} operations, and with {} states the limit is {limit}",
+        goal.len()
+    );
     let at_goal: Vec<_> = goal.iter().map(|value| value.unwrap_or(0.0)).collect();
     let slopes: Vec<_> = tracked.iter().map(|&i| graph.derivatives(&[root], i)[0]).collect();
-    let curvatures: Vec<_> = tracked.iter().flat_map(|&i| graph.derivatives(&slopes, i)).collect();
-    let hessian = Tape::compile(graph, goal.len(), &curvatures).evaluate(&at_goal);
-    let matrix = DMatrix::from_vec(size, size, hessian) / 2.0;
+    let matrix = DMatrix::from_vec(size, size, graph.jacobian(&slopes, tracked, &at_goal)) / 2.0;
     let slopes = DVector::from_vec(Tape::compile(graph, goal.len(), &slopes).evaluate(&at_goal));
     require!(
         matrix.iter().chain(&slopes).all(|x| x.is_finite()),

@@ -49,9 +49,7 @@ impl Linearisation {
             [1.0].iter().chain(&trim).map(|&weight| graph.constant(weight)).collect();
         let rate = |row| entries.iter().skip(row).step_by(n).copied().collect::<Vec<_>>();
         let rates: Vec<_> = (0..n).map(|row| graph.dot(&rate(row), &weights)).collect();
-        let slopes: Vec<_> = states.iter().flat_map(|&i| graph.derivatives(&rates, i)).collect();
-        let a =
-            DMatrix::from_vec(n, n, Tape::compile(graph, goal.len(), &slopes).evaluate(&at_goal));
+        let a = DMatrix::from_vec(n, n, graph.jacobian(&rates, &states, &at_goal));
         Ok(Self { states, names, a, b, drift, trim })
     }
 

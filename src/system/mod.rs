@@ -12,6 +12,8 @@ mod lqr;
 mod plant;
 mod safe;
 mod settings;
+#[cfg(test)]
+mod tests;
 pub mod topics;
 mod variables;
 mod yaml;
@@ -75,7 +77,11 @@ impl System {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let bytes = files::read_bounded(path, yaml::MAX_FILE_BYTES)?;
-        Self::parse(&yaml::decode(&bytes), &path.display().to_string())
+        Self::from_bytes(&bytes, &path.display().to_string())
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8], origin: &str) -> Result<Self> {
+        Self::parse(&yaml::decode(bytes), origin)
     }
 
     /// Reads the text of a system file. Errors start with `origin`.

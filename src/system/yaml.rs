@@ -10,9 +10,12 @@ use super::expr;
 use crate::error::{Error, Result, require};
 
 pub const MAX_FILE_BYTES: usize = 1 << 20;
-const MAX_BRACKETS: usize = 128;
-/// With [`expr::MAX_LENGTH`], this bounds what aliases can expand to.
+/// The YAML scanner spends time on each token for each bracket that is open. Their depth can't be
+/// told without scanning, since a `]` may stand in a string, so their number is bounded.
+const MAX_BRACKETS: usize = 2048;
+/// With [`expr::MAX_LENGTH`], these two bound what aliases can expand to.
 const MAX_ENTRIES: usize = 512;
+const MAX_NUMBER_LENGTH: usize = 200;
 
 /// Decodes UTF-8 or, behind a byte-order mark, UTF-16. Bytes of another encoding can only stand
 /// in a comment or a unit, so they are replaced rather than refused.
@@ -32,15 +35,10 @@ pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
     require!(text.len() <= MAX_FILE_BYTES, "is over the limit of {MAX_FILE_BYTES} bytes");
     // Text pasted from a web page or a paper brings these.
     let text = text.trim_start_matches('\u{feff}').replace('\u{a0}', " ").replace('\u{2212}', "-");
-    // The YAML scanner takes quadratic time in the depth of brackets.
-    text.bytes().try_fold(0, |depth: usize, byte| match byte {
-        b'[' | b'{' if depth == MAX_BRACKETS => {
-            Err(Error::input(format!("brackets nest deeper than the limit of {MAX_BRACKETS}")))
-        }
-        b'[' | b'{' => Ok(depth + 1),
-        b']' | b'}' => Ok(depth.saturating_sub(1)),
-        _ => Ok(depth),
-    })?;
+    require!(
+        text.matches(['[', '{']).count() <= MAX_BRACKETS,
+        "is over the limit of {MAX_BRACKETS} opening brackets"
+    );
     serde_path_to_error::deserialize(serde_yaml::Deserializer::from_str(&text)).map_err(|error| {
         let (path, message) = (error.path().to_string(), error.inner().to_string());
         let line =
@@ -64,6 +62,10 @@ pub struct Number(pub f64);
 impl<'de> Deserialize<'de> for Number {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let Text(text) = Text::deserialize(deserializer)?;
+        if text.len() > MAX_NUMBER_LENGTH {
+            let why = format!("a number is over the limit of {MAX_NUMBER_LENGTH} characters");
+            return Err(de::Error::custom(why));
+        }
         let value = expr::constant(&text);
         value.map(Self).map_err(|_| de::Error::custom(format!("`{text}` is not a finite number")))
     }

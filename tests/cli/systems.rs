@@ -1,12 +1,12 @@
-//! Each example system learns from sixteen short, dithered rollouts.
+//! Each example system learns from dithered rollouts, on ten seeds.
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::support::{Scratch, example, number};
 
-/// Rollouts start at random within `reach` of `goal`. Half use the nominal controller, and half
-/// the model that those gave.
+/// Sixteen short rollouts start at random within `reach` of `goal`. Half use the nominal
+/// controller, and half the model that those gave.
 fn learns(name: &str, goal: &[f64], reach: &[f64], dither: f64) {
     for seed in 0..10 {
         let (scratch, mut rng) = (Scratch::with_system(&example(name)), Pcg64::seed_from_u64(seed));
@@ -21,22 +21,37 @@ fn learns(name: &str, goal: &[f64], reach: &[f64], dither: f64) {
                 scratch.text(&format!("simulate system.yaml {model} --from {start} --duration 0.6 --dither {dither} --seed {seed} --record bags/{run}"));
             }
             let trained = scratch.json("train system.yaml bags --out model");
-            assert_eq!(trained["warnings"].to_string().contains("excited"), false);
-            if round == 1 {
-                println!(
-                    "{} {} {}",
-                    trained["basis_points"], trained["input_delay"], trained["held_out"]
-                );
-            }
+            assert!(!trained["warnings"].to_string().contains("excited"), "{trained}");
         }
-        let [plant, learned] = ["--controller plant", "--model model"]
-            .map(|which| scratch.json(&format!("simulate system.yaml {which}")));
-        let [cost, chatter] =
-            ["cost", "chatter"].map(|figure| number(&learned[figure]) / number(&plant[figure]));
-        println!(
-            "{name}, seed {seed}: cost {cost:.3} and chatter {chatter:.2} times the plant's CLF-QP"
-        );
-        assert!(cost <= 1.1 && chatter <= 2.0, "{name}, seed {seed}: {learned} against {plant}");
+        assert_near_the_plants_controller(&scratch, &format!("{name}, seed {seed}"), 1.1, 2.0);
+    }
+}
+
+/// Bounds the model's cost and chatter, as multiples of the plant's CLF-QP's. Returns its cost.
+fn assert_near_the_plants_controller(
+    scratch: &Scratch,
+    case: &str,
+    most_cost: f64,
+    most_chatter: f64,
+) -> f64 {
+    let [plant, learned] = ["--controller plant", "--model model"]
+        .map(|which| scratch.json(&format!("simulate system.yaml {which}")));
+    let [cost, chatter] =
+        ["cost", "chatter"].map(|figure| number(&learned[figure]) / number(&plant[figure]));
+    println!("{case}: cost {cost:.3} and chatter {chatter:.2} times the plant's CLF-QP");
+    assert!(cost <= most_cost && chatter <= most_chatter, "{case}: {learned} against {plant}");
+    number(&learned["cost"])
+}
+
+#[test]
+fn the_pendulum_learns_from_one_run_in_which_it_sags() {
+    for seed in 0..10 {
+        let scratch = Scratch::with_system(&example("pendulum"));
+        scratch.text(&format!("simulate system.yaml --dither 5 --seed {seed} --record run"));
+        scratch.text("train system.yaml run --out model");
+        let case = format!("pendulum, seed {seed}");
+        let cost = assert_near_the_plants_controller(&scratch, &case, 1.15, 1.5);
+        assert!(cost < number(&scratch.json("simulate system.yaml")["cost"]) / 2.0);
     }
 }
 

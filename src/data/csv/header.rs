@@ -19,6 +19,12 @@ pub struct Column<'a> {
     pub required: bool,
 }
 
+impl<'a> Column<'a> {
+    pub fn required(name: &'a str, unit: &'a str) -> Self {
+        Self { name, unit: Some(unit), required: true }
+    }
+}
+
 pub struct Header {
     pub line: u64,
     pub separator: u8,

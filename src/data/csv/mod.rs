@@ -18,19 +18,17 @@ use text::{Metered, Text};
 
 use crate::error::{Error, Result};
 
-/// Calls `each_row` with the named columns of each row. `nan` and `inf` pass through, and an empty
-/// cell is NaN.
+/// Calls `each_row` with these columns of each row. `nan` and `inf` pass through, and an empty cell
+/// is NaN.
 pub fn read_columns(
     path: impl AsRef<Path>,
-    names: &[&str],
+    columns: &[Column],
     mut each_row: impl FnMut(&[f64]) -> Result<()>,
 ) -> Result<()> {
     let path = path.as_ref();
     let here = |error: Error| error.within(path.display());
-    let columns: Vec<_> =
-        names.iter().map(|name| Column { name, unit: None, required: true }).collect();
     let file = File::open(path).map_err(Error::input).map_err(here)?;
-    let mut table = Table::new(file, &columns).map_err(here)?;
+    let mut table = Table::new(file, columns).map_err(here)?;
     let mut values = Vec::new();
     while let Some(row) = table.next_row().map_err(here)? {
         values.clear();

@@ -94,7 +94,7 @@ fn case_tells_columns_apart_only_where_it_must_and_nan_passes() {
         rows.push(format!("{row:?}"));
         Ok(())
     };
-    read_columns(&file, &["v", "V", "w"], each).unwrap();
+    read_columns(&file, &["v", "V", "w"].map(|name| Column::required(name, "")), each).unwrap();
     assert_eq!(rows, ["[NaN, 1.0, -inf]", "[NaN, 2.0, inf]", "[NaN, NaN, NaN]"]);
 }
 

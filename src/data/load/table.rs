@@ -14,10 +14,8 @@ const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
 pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
     let states = system.states.iter().map(|state| (&state.name, &state.unit));
     let inputs = system.inputs.iter().map(|input| (&input.name, &input.unit));
-    let mut columns: Vec<Column> = states
-        .chain(inputs)
-        .map(|(name, unit)| Column { name, unit: Some(unit), required: true })
-        .collect();
+    let mut columns: Vec<Column> =
+        states.chain(inputs).map(|(name, unit)| Column::required(name, unit)).collect();
     let quantities = columns.len();
     // A state named `z` or `t` keeps its column.
     for (name, unit) in [("z", None), ("t", Some("s")), ("time", Some("s"))] {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::ops::{Binary, Scalar, Unary};
+use super::{Binary, Scalar, Tape, Unary};
 
 /// A node of a [`Graph`]. Its operands have smaller ids, so no walk needs recursion.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -210,6 +210,22 @@ impl Graph {
                 [share, self.binary(Binary::Sub, one, share)]
             }
         }
+    }
+
+    /// The value at `point` of each root's derivative in each of `variables`, variable by variable.
+    /// The derivatives are not kept, so the memory is that of one.
+    pub fn jacobian(&self, roots: &[Id], variables: &[usize], point: &[f64]) -> Vec<f64> {
+        let column = |&variable: &usize| {
+            let mut scratch = self.clone();
+            let slopes = scratch.derivatives(roots, variable);
+            Tape::compile(&scratch, point.len(), &slopes).evaluate(point)
+        };
+        variables.iter().flat_map(column).collect()
+    }
+
+    /// The number of nodes that `root` is made of.
+    pub fn operations(&self, root: Id) -> usize {
+        self.reachable(&[root]).len()
     }
 
     /// The highest variable that `root` depends on, if any.

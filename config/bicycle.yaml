@@ -21,7 +21,7 @@ clf:
   lqr: {q: [1, 1, 1, 1], r: [1, 1]}
 controller:
   rate_hz: 50
-  decay_rate: 1
+  decay_rate: 0.8
   trim: none  # minimise uᵀu, as the paper does
 simulation:
   plant: {friction: 1, b_v: 1.5, b_gamma: 0.75}

@@ -1,11 +1,105 @@
 //! `gp-clf certify`
 
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
 use super::Output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
+use crate::learn::{self, Cause, Certification};
+use crate::model::Model;
+use crate::system::System;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The system file
+    system: PathBuf,
+    /// The model file. The certificate is stored in it, unless --out is given
+    #[arg(long)]
+    model: PathBuf,
+    /// Write the model with its certificate here, and leave the original as it is
+    #[arg(long, value_name = "MODEL")]
+    out: Option<PathBuf>,
+    /// Do not check the model against `simulation.plant`, as for a model of a real robot
+    #[arg(long)]
+    ignore_plant: bool,
+}
 
-pub fn run(_: Args, _: &Output) -> Result<()> {
-    Err(Error::failed("`certify` is not written yet"))
+pub fn run(args: Args, out: &Output) -> Result<()> {
+    let system = out.load_system(&args.system)?;
+    let mut model = Model::load_for(&args.model, &system)?;
+    let target = args.out.as_ref().unwrap_or(&args.model);
+    // Through a link, the model itself is replaced and the link stays.
+    let target = target.canonicalize().unwrap_or_else(|_| target.clone());
+    require!(!target.is_dir(), "--out: {} is a folder; name a file in it", target.display());
+    require!(
+        args.system.canonicalize().ok().as_ref() != Some(&target),
+        "--out: {} is the system file, and would be overwritten",
+        target.display()
+    );
+    let check_plant = system.simulation.has_plant && !args.ignore_plant;
+    let result = learn::certify(&system, &model, check_plant, &mut out.progress())?;
+    out.json(describe(&system, &result, out)?)?;
+    // An earlier certificate must not outlive a run that found none.
+    if args.out.is_some() || model.certificate != result.certificate {
+        model.certificate = result.certificate.clone();
+        model.save(&target)?;
+    }
+    require_certificate(&result)
+}
+
+pub(super) fn require_certificate(result: &Certification) -> Result<()> {
+    let nothing = || Error::failed(format!("nothing is certified: {}", result.limit.cause));
+    result.certificate.as_ref().map(drop).ok_or_else(nothing)
+}
+
+/// Prints the result as text, and returns it as JSON.
+pub(super) fn describe(system: &System, result: &Certification, out: &Output) -> Result<Value> {
+    let (certificate, limit) = (result.certificate.as_ref(), &result.limit);
+    let (inner_level, level) = certificate.map_or((0.0, 0.0), |c| (c.inner_level, c.level));
+    let band = |inner: f64, level: f64| format!("{inner:.2e} ≤ V ≤ {level:.5}");
+    let place = limit.state.as_ref().map_or(String::new(), |state| {
+        let named = system.states.iter().zip(state).map(|(s, x)| format!("{} = {x:.4}", s.name));
+        format!(", at {}", named.collect::<Vec<_>>().join(", "))
+    });
+    let mut lines = vec![
+        ("certified", certificate.map_or("nothing".into(), |_| band(inner_level, level))),
+        ("limit", format!("{}{place}", limit.cause)),
+    ];
+    if certificate.is_some() {
+        let method = result.unproved.as_ref().map_or("proved by branch and bound".into(), |why| {
+            format!("sampled and searched for counterexamples, not proved: {why}")
+        });
+        let controller =
+            result.controller.map_or("is not sure to lower V in any band".into(), |c| {
+                format!("lowers V in {}", band(c.inner_level, c.level))
+            });
+        let plant = result.level_before_plant.map_or("was not checked", |_| "agrees (sampled)");
+        lines.insert(1, ("method", method));
+        lines.push(("controller", format!("its command {controller} (sampled)")));
+        lines.push(("plant", plant.into()));
+        lines.extend(result.assumptions.iter().map(|assumption| ("assumes", assumption.clone())));
+    }
+    if let (Cause::Plant | Cause::OtherPlant, Some(before)) =
+        (limit.cause, result.level_before_plant)
+    {
+        lines.retain(|line| line.0 != "plant");
+        out.warn(format_args!(
+            "the model alone gives the level {before:.5}, but {}. For a model of a real robot, \
+             `certify --ignore-plant` leaves this check out",
+            limit.cause
+        ));
+    }
+    lines.iter().try_for_each(|(label, text)| out.text(format_args!("{label:12}{text}")))?;
+    Ok(json!({
+        "level": level,
+        "inner_level": inner_level,
+        "proved": certificate.is_some_and(|c| c.proved),
+        "unproved_because": result.unproved,
+        "beta": certificate.map(|c| c.beta),
+        "limit": {"cause": limit.cause.name(), "state": limit.state},
+        "controller": result.controller.map(|c| json!({"level": c.level, "inner_level": c.inner_level})),
+        "level_before_plant": result.level_before_plant,
+        "assumptions": result.assumptions,
+    }))
 }

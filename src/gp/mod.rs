@@ -2,6 +2,7 @@
 //! affine dot product (ADP) kernel. Nothing here knows about control.
 
 mod basis;
+mod design;
 mod fit;
 mod kernel;
 mod likelihood;
@@ -10,10 +11,12 @@ mod points;
 mod posterior;
 mod predictor;
 mod simd;
+mod smoothness;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
+pub use design::Design;
 pub use fit::{NOISE_FLOOR, fit};
 pub use kernel::{Hyperparameters, Kernel, Noise, Profile};
 pub use points::{Dataset, Point, Points, Shape};

@@ -1,12 +1,16 @@
-//! From recorded data to a validated model.
+//! From data to a validated model, and to the region that it certifies.
 
+mod certify;
 mod excitation;
+mod explore;
 mod regression;
 mod score;
 mod selection;
 mod train;
 mod validation;
 
+pub use certify::{Band, Cause, Certification, certify, plant_level};
+pub use explore::{Episode, Exploration, explore};
 pub use score::{Comparison, Score, Scorer};
 pub use train::{Trained, account, train};
 pub use validation::Validation;

@@ -1,0 +1,33 @@
+//! What a certificate rests on, in words.
+
+use super::proof::REACH;
+use super::space::Space;
+
+pub fn list(space: &Space, beta: f64, proved: bool) -> Vec<String> {
+    let system = space.system;
+    let mut list = vec![
+        format!("the true error in V̇ is at most μ + βσ, with β = {beta:.4}, all over the set"),
+        "the state is exact, and the input acts at once and is not held over a period".into(),
+    ];
+    if system.inputs.iter().any(|input| input.max_rate.is_finite()) {
+        list.push("the inputs' `max_rate` does not bind".into());
+    }
+    for &i in &space.free {
+        let ([low, high], name) = (space.ranges[i], &system.states[i].name);
+        if high - low < std::f64::consts::TAU || !system.states[i].angle {
+            list.push(format!("`{name}`, which has no goal, stays from {low} to {high}"));
+        }
+    }
+    let ignored = (0..system.states.len())
+        .filter(|i| system.goal[*i].is_none() && !space.free.contains(i))
+        .map(|i| format!("the error does not depend on `{}`", system.states[i].name));
+    list.extend(ignored);
+    if system.clf.expression.is_some() {
+        list.push(if proved {
+            format!("the set has no separate piece over {REACH} times as far from the goal")
+        } else {
+            "the set has no piece that is cut off from the goal".into()
+        });
+    }
+    list
+}

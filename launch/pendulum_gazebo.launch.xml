@@ -2,7 +2,8 @@
 <!-- A pendulum of twice the modelled mass. It sags until /retrain is called. -->
 <launch>
   <arg name="gui" default="false" description="Open Gazebo's window"/>
-  <arg name="dither" default="5.0" description="Amplitude of the dither while no model is loaded, in N m"/>
+  <arg name="dither" default="5.0" description="Amplitude of the dither while no model is loaded or the alarm is on, in N m"/>
+  <arg name="persist" default="true" description="Start from the last model and buffer, and keep them; false starts afresh"/>
   <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file"/>
   <arg name="world" default="$(find-pkg-share gp_clf)/config/pendulum.sdf" description="The Gazebo world"/>
 
@@ -17,6 +18,8 @@
   <node pkg="gp_clf" exec="controller" output="screen">
     <param name="system" value="$(var system)"/>
     <param name="dither" value="$(var dither)"/>
+    <param name="dither_alarm" value="$(var dither)"/>
+    <param name="persist" value="$(var persist)"/>
   </node>
   <node pkg="gp_clf" exec="trainer" output="screen">
     <param name="system" value="$(var system)"/>

@@ -14,8 +14,11 @@
     <param name="system" value="$(var system)"/>
     <param name="model" value="$(var model)" type="str"/>
     <param name="use_sim_time" value="true"/>
+    <!-- The commands of a replay never acted, so its samples must not reach the robot's buffer. -->
+    <param name="persist" value="false"/>
     <param name="command_topic" value="replay/command"/>
     <remap from="samples" to="replay/samples"/>
     <remap from="status" to="replay/status"/>
+    <remap from="controller/get_samples" to="replay/controller/get_samples"/>
   </node>
 </launch>

@@ -34,3 +34,5 @@ string law
 # Empty while no model is loaded.
 string model_id
 uint8 certificate
+# True while the measured z keeps leaving the model's bounds: the model is bad, or the plant changed.
+bool alarm

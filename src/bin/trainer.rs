@@ -1,3 +1,5 @@
 //! The trainer, as a ROS 2 node.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    gp_clf::ros::trainer::main()
+}

@@ -7,3 +7,6 @@ mod parameter_value;
 pub(crate) mod parameters;
 pub(crate) mod robot;
 pub mod simulator;
+mod store;
+pub mod trainer;
+mod transfer;

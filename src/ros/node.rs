@@ -194,6 +194,11 @@ where
     let _ = tokio::task::block_in_place(|| request.respond(response));
 }
 
+/// A result as the `success` and `message` of a reply. r2r panics on a zero byte there too.
+pub(crate) fn verdict(result: Result<String>) -> (bool, String) {
+    (result.is_ok(), result.map_or_else(printable, printable))
+}
+
 /// Nanoseconds as a message's time.
 pub(crate) fn stamp(time: i64) -> r2r::builtin_interfaces::msg::Time {
     r2r::Clock::to_builtin_time(&Duration::from_nanos(time.max(0).unsigned_abs()))
@@ -225,6 +230,6 @@ impl Log {
 }
 
 /// r2r panics on a zero byte, which a name in a message or a file may hold.
-fn printable(text: impl ToString) -> String {
+pub(crate) fn printable(text: impl ToString) -> String {
     text.to_string().replace('\0', "\\0")
 }

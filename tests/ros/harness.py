@@ -88,7 +88,8 @@ class Graph:
 
     def __exit__(self, *_):
         for program in self.programs:
-            program.kill()
+            if program.process.returncode is None:
+                program.kill()
             print(f"--- {program.log.name}\n{program.output()}")
         self.executor.shutdown()
         self.client.destroy_node()
@@ -107,9 +108,9 @@ class Graph:
         self.programs.append(Program(command, self.folder / f"{len(self.programs)}-{name}.log"))
         return self.programs[-1]
 
-    def node(self, executable, namespace="/", **parameters):
+    def node(self, executable, namespace="/", prefix=(), **parameters):
         parameters.setdefault("system", share("config/pendulum.yaml"))
-        return self.start(executable, node_command(executable, parameters, namespace))
+        return self.start(executable, [*prefix, *node_command(executable, parameters, namespace)])
 
     def launch(self, file, without=(), parameters=None, **arguments):
         """Starts what an installed launch file names, and returns the programs by name."""
@@ -120,6 +121,16 @@ class Graph:
         """A list that collects the topic's messages."""
         messages = []
         self.client.create_subscription(kind, topic, messages.append, qos(reliable, 5000))
+        return messages
+
+    def sent(self, kind, topic):
+        """A list that collects each message with the time at which it was published, in seconds."""
+        messages = []
+
+        def keep(message, info):
+            messages.append((info["source_timestamp"] / 1e9, message))
+
+        self.client.create_subscription(kind, topic, keep, qos(True, 5000))
         return messages
 
     def publisher(self, kind, topic, reliable=True):
@@ -177,6 +188,16 @@ class Graph:
         reply = self.call_async(kind, service, **request)
         self.until(reply.done, f"a reply from {service}", timeout)
         return reply.result()
+
+    def ask(self, kind, service, **request):
+        """Repeats a harmless call until it is answered. For a while, DDS takes a node that was
+        killed to be alive, and so the service to be ready before its successor is."""
+        replies = [self.call_async(kind, service, **request)]
+        client = self.clients[service]
+        again = self.every(0.3, lambda: replies.append(client.call_async(kind.Request(**request))))
+        self.until(lambda: any(reply.done() for reply in replies), f"a reply from {service}")
+        self.client.destroy_timer(again)
+        return next(reply.result() for reply in replies if reply.done())
 
     def set_parameter(self, node, name, value):
         parameter = Parameter(name, value=value).to_parameter_msg()

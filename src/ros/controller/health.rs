@@ -10,6 +10,7 @@ use super::clock::Clock;
 use super::record::Record;
 use crate::control::Outcome;
 use crate::error::{Error, Result};
+use crate::ros::host::ALARM;
 use crate::ros::node::{Log, Node, stamp};
 
 const PERIOD: Duration = Duration::from_secs(1);
@@ -83,10 +84,12 @@ impl Health {
         }
     }
 
-    /// Takes each status. The start, change or end of a fault is published at once.
+    /// Takes each status. The start, change or end of a fault or an alarm is published at once.
     pub fn update(&mut self, outcome: Outcome, status: Status) {
         let fault = |outcome: Outcome| outcome.is_fault().then_some(outcome);
-        let changed = self.latest.as_ref().is_none_or(|last| fault(last.0) != fault(outcome));
+        let changed = self.latest.as_ref().is_none_or(|(before, last)| {
+            (fault(*before), last.alarm) != (fault(outcome), status.alarm)
+        });
         self.write_log(&status);
         self.latest = Some((outcome, status));
         if changed {
@@ -124,14 +127,18 @@ impl Health {
             (level, format!("{}: {}", status.outcome, status.reason))
         } else if now.unsent > before.unsent {
             (ERROR, "ROS refuses to publish the command".into())
+        } else if status.alarm {
+            (WARN, ALARM.into())
+        } else if status.certificate == Status::CERTIFICATE_OUTSIDE as u8 {
+            (WARN, "the state is outside the certified set".into())
         } else if missed > 0 {
             (WARN, format!("missed {missed} periods in the last second"))
         } else if now.steps == before.steps {
             (WARN, "paused: no step in the last second".into())
-        } else if status.certificate == Status::CERTIFICATE_OUTSIDE as u8 {
-            (WARN, "the state is outside the certified set".into())
+        } else if status.certificate == Status::CERTIFICATE_INSIDE as u8 {
+            (OK, format!("controlling with {}, inside the certified set", status.law))
         } else {
-            (OK, format!("controlling with {}", status.law))
+            (OK, format!("controlling with {}; no certificate applies", status.law))
         }
     }
 

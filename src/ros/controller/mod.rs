@@ -54,8 +54,8 @@ async fn run(mut node: Node) -> Result<()> {
     let (mut inlet, latest) = Inlet::new(&mut node, clock.clone())?;
     let mut reporter = Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone())?;
     let control = ControlThread::spawn(&mut node, controller, clock, latest)?;
-    tuning::start(&mut node, &control.handle).await?;
-    let mut host = Host::start(&mut node, control.handle.clone(), law).await?;
+    let host = Host::start(&mut node, control.handle.clone(), law).await?;
+    tuning::start(&mut node, &control.handle, host.alarm.clone()).await?;
 
     let thread = control.handle.thread.clone();
     let mut running = node.spin(move || inlet.drain(&thread))?;
@@ -66,13 +66,13 @@ async fn run(mut node: Node) -> Result<()> {
         tokio::select! {
             () = running.signalled() => break,
             () = tokio::time::sleep(REPORT_PERIOD) => {
-                reporter.drain(&mut control.records, |sample| host.offer(sample));
+                reporter.drain(&mut control.records, &host);
             }
         }
     }
 
     let stopped = control.stop();
     reporter.stopping = true;
-    reporter.drain(&mut control.records, |sample| host.offer(sample));
-    stopped
+    reporter.drain(&mut control.records, &host);
+    stopped.and(host.finish())
 }

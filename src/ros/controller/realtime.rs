@@ -28,6 +28,7 @@ impl Placement {
         // By default the kernel may wake a thread 50 µs late, to save power.
         // SAFETY: this option takes one integer, and touches no memory of ours.
         unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 1 as libc::c_ulong) };
+        request_short_slice();
         if priority > 0 {
             // SAFETY: zeros are a valid sched_param, and it outlives the call.
             let failed = unsafe {
@@ -61,5 +62,21 @@ impl Placement {
     pub fn apply(self) -> Vec<String> {
         let asked = self.priority > 0 || self.cpu >= 0;
         asked.then(|| "the parameters priority and cpu need Linux".into()).into_iter().collect()
+    }
+}
+
+/// From Linux 6.12 on, an ordinary thread that asks for a short time slice interrupts a busy one,
+/// such as the trainer's, when it wakes. Earlier kernels ignore the request.
+#[cfg(target_os = "linux")]
+fn request_short_slice() {
+    // SAFETY: zeros are a valid sched_attr, it outlives both calls, and they are given its size.
+    unsafe {
+        let mut settings: libc::sched_attr = std::mem::zeroed();
+        let size = size_of_val(&settings);
+        let known = libc::syscall(libc::SYS_sched_getattr, 0, &raw mut settings, size, 0) == 0;
+        if known && settings.sched_policy == libc::SCHED_OTHER as u32 {
+            settings.sched_runtime = 100_000;
+            libc::syscall(libc::SYS_sched_setattr, 0, &raw const settings, 0);
+        }
     }
 }

@@ -13,6 +13,7 @@ use crate::control::{Certified, Law, Outcome};
 use crate::data::Sample;
 use crate::data::wire::{SAMPLE, write_sample};
 use crate::error::Result;
+use crate::ros::host::Host;
 use crate::ros::node::{Node, advertise, stamp};
 use crate::system::System;
 
@@ -56,13 +57,13 @@ impl Reporter {
     }
 
     /// Reports the records that are waiting. A report that ROS refuses is no reason to stop control.
-    pub fn drain(&mut self, records: &mut rtrb::Consumer<Record>, mut offer: impl FnMut(Sample)) {
+    pub fn drain(&mut self, records: &mut rtrb::Consumer<Record>, host: &Host) {
         for _ in 0..records.slots() {
             let Ok(record) = records.pop() else { break };
             if let Some(sample) = self.sample(&record) {
                 write_sample(&self.layout, &sample, &mut self.message);
                 let _ = self.samples.publish_raw(&self.message);
-                offer(sample);
+                host.offer(sample);
             }
             self.escape = record.tripped.map(|i| self.escape.unwrap_or(record.snapshot.state[i]));
             self.health.count(&record);
@@ -71,7 +72,7 @@ impl Reporter {
             let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
             let every = (self.system.controller.rate_hz / STATUS_RATE_HZ).ceil() as u64;
             if changed || self.stopping || record.sequence.is_multiple_of(every) {
-                let status = self.status(&record);
+                let status = self.status(&record, *host.alarm.borrow());
                 let _ = self.statuses.publish(&status);
                 self.health.update(record.outcome, status);
             }
@@ -90,7 +91,7 @@ impl Reporter {
         self.sampler.step(record.snapshot.measurement.as_ref(), record.sent)
     }
 
-    fn status(&self, record: &Record) -> Status {
+    fn status(&self, record: &Record, alarm: bool) -> Status {
         let Record { v, mu, sigma, slack, outcome, .. } = *record;
         let law = if self.law.learns() && record.model.is_none() { Law::Nominal } else { self.law };
         let known = if record.snapshot.oldest.is_some() { self.system.states.len() } else { 0 };
@@ -114,6 +115,7 @@ impl Reporter {
                 Certified::Inside => Status::CERTIFICATE_INSIDE as u8,
                 Certified::Outside => Status::CERTIFICATE_OUTSIDE as u8,
             },
+            alarm,
         }
     }
 

@@ -11,8 +11,12 @@ use crate::ros::node::{Node, respond};
 use crate::system::Beta;
 
 /// Gives the control thread its first values, and leaves tasks that pass on later ones.
-pub(super) async fn start(node: &mut Node, control: &Handle) -> Result<()> {
-    let mut tuning = Tuning::declare(node)?;
+pub(super) async fn start(
+    node: &mut Node,
+    control: &Handle,
+    alarm: watch::Receiver<bool>,
+) -> Result<()> {
+    let mut tuning = Tuning::declare(node, alarm)?;
     tuning.send(control).await?;
     let handle = control.clone();
     tokio::spawn(
@@ -29,10 +33,12 @@ struct Tuning {
     decay_rate: watch::Receiver<f64>,
     dither: watch::Receiver<f64>,
     dither_learned: watch::Receiver<f64>,
+    dither_alarm: watch::Receiver<f64>,
+    alarm: watch::Receiver<bool>,
 }
 
 impl Tuning {
-    fn declare(node: &mut Node) -> Result<Self> {
+    fn declare(node: &mut Node, alarm: watch::Receiver<bool>) -> Result<Self> {
         let (settings, parameters) = (&node.system.controller, &mut node.parameters);
         let check = |value: &f64| {
             require!(*value >= 0.0, "must be zero or a positive number, not {value}");
@@ -50,6 +56,8 @@ impl Tuning {
             decay_rate: live("decay_rate", settings.decay_rate, "The rate at which V should fall")?,
             dither: live("dither", 0.0, "Amplitude of the dither while no model is loaded")?,
             dither_learned: live("dither_learned", 0.0, "Amplitude of the dither with a model")?,
+            dither_alarm: live("dither_alarm", 0.0, "The least amplitude while the alarm is on")?,
+            alarm,
         })
     }
 
@@ -60,12 +68,15 @@ impl Tuning {
             changed = self.decay_rate.changed() => changed,
             changed = self.dither.changed() => changed,
             changed = self.dither_learned.changed() => changed,
+            changed = self.dither_alarm.changed() => changed,
+            changed = self.alarm.changed() => changed,
         }
         .is_ok()
     }
 
     async fn send(&self, control: &Handle) -> Result<()> {
-        let (nominal, learned) = (*self.dither.borrow(), *self.dither_learned.borrow());
+        let least = if *self.alarm.borrow() { *self.dither_alarm.borrow() } else { 0.0 };
+        let (nominal, learned) = (*self.dither.borrow(), self.dither_learned.borrow().max(least));
         let (beta, decay_rate) = (*self.beta.borrow(), *self.decay_rate.borrow());
         control.order(Order::Tune { beta, decay_rate, dither: (nominal, learned) }).await.map(drop)
     }

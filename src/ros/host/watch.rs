@@ -1,0 +1,96 @@
+//! Sets the measured z against the running model's bounds.
+
+use crate::data::{Labeller, Sample, seconds};
+use crate::learn::Scorer;
+use crate::model::Model;
+use crate::system::{Evaluator, System};
+
+/// The bounds, in standard deviations of z. A good model misses them one time in twenty.
+const BETA: f64 = 2.0;
+/// The bounds are widened by this share of the decay λV that the controller asks for. A smaller
+/// error does no harm, and on clean data σ can be far smaller.
+const HARMLESS: f64 = 0.1;
+/// The seconds by which the time outside the bounds must exceed the time within them.
+const EVIDENCE: f64 = 1.0;
+/// A fast controller's labels are compared only this often, in seconds, to bound the cost.
+const SPACING: f64 = 0.009;
+/// The most seconds that one label counts for, so that a slow controller needs twenty.
+const MAX_WEIGHT: f64 = 0.05;
+
+pub(super) struct Watch {
+    labeller: Labeller,
+    scorer: Scorer,
+    nominal: Evaluator,
+    decay_rate: f64,
+    /// Seconds of samples since the last comparison.
+    elapsed: f64,
+    tally: Tally,
+}
+
+impl Watch {
+    pub fn new(system: &System, model: &Model) -> Self {
+        Self {
+            labeller: Labeller::new(system, model.provenance.labelling),
+            scorer: Scorer::new(model),
+            nominal: system.nominal.evaluator(),
+            decay_rate: system.controller.decay_rate,
+            elapsed: 0.0,
+            tally: Tally::default(),
+        }
+    }
+
+    /// While the alarm is on, returns the number of the sample at which the bounds began to fail.
+    pub fn take(&mut self, number: u64, sample: &Sample) -> Option<u64> {
+        self.elapsed += seconds(sample.next_time - sample.time);
+        if let Some(label) = self.labeller.push_sample(sample).filter(|_| self.elapsed >= SPACING) {
+            let found = self.scorer.compare(label);
+            let harmless = HARMLESS * self.decay_rate * self.nominal.lie(&label.x).v;
+            let within = (found.z - found.mean).abs() <= BETA * found.deviation + harmless;
+            self.tally.add(number, within, std::mem::take(&mut self.elapsed).min(MAX_WEIGHT));
+        }
+        self.tally.alarm.then_some(self.tally.onset)
+    }
+}
+
+/// A cumulative sum. A push or a late state adds a little, which good labels take away again.
+#[derive(Default)]
+struct Tally {
+    excess: f64,
+    /// The last sample before which `excess` was zero.
+    onset: u64,
+    alarm: bool,
+}
+
+impl Tally {
+    fn add(&mut self, number: u64, within: bool, weight: f64) {
+        if self.excess == 0.0 {
+            self.onset = number;
+        }
+        self.excess = (self.excess + if within { -weight } else { weight }).clamp(0.0, EVIDENCE);
+        self.alarm = self.excess == EVIDENCE || (self.alarm && self.excess > 0.0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn chance_and_pushes_raise_no_alarm_and_a_change_is_dated() {
+        let (mut tally, mut rng) = (Tally::default(), rand_pcg::Pcg64::seed_from_u64(1));
+        // An hour at 100 Hz, with the least coverage that validation allows, and long pushes.
+        for number in 0..360_000 {
+            let pushed = number % 1000 < 50;
+            tally.add(number, !pushed && rng.random_bool(0.8), 0.01);
+            assert!(!tally.alarm);
+        }
+        (360_000..360_200).for_each(|number| tally.add(number, rng.random_bool(0.1), 0.01));
+        assert!(tally.alarm && tally.onset.abs_diff(360_000) < 20);
+        (0..50).for_each(|number| tally.add(number, true, 0.01));
+        assert!(tally.alarm);
+        (0..51).for_each(|number| tally.add(number, true, 0.01));
+        assert!(!tally.alarm);
+    }
+}

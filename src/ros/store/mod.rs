@@ -1,0 +1,46 @@
+//! What the controller and the trainer keep on disk. Each file or bag appears whole or not at all.
+
+mod bags;
+mod models;
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+pub(super) use bags::{BagFolder, StoredBag, Stretch};
+pub(super) use models::ModelFolder;
+
+use super::node::Node;
+use crate::error::{Error, Result, Within};
+
+/// Declares the parameter `folder`, under which a node keeps everything.
+pub(super) fn folder(node: &mut Node) -> Result<PathBuf> {
+    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+    let home = variable("ROS_HOME").map(PathBuf::from);
+    let home = home.unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(".ros"));
+    let namespace = node.topics.namespace()?;
+    let default = home.join("gp_clf").join(namespace.trim_matches('/')).join(&node.system.name);
+    let description = "Where bags and models are kept";
+    let folder = node.parameters.fixed("folder", default.display().to_string(), description)?;
+    std::path::absolute(folder).map_err(Error::input).within("parameter `folder`")
+}
+
+/// The names in a folder. One that does not exist is empty.
+fn names(folder: &Path) -> Result<Vec<String>> {
+    match fs::read_dir(folder) {
+        Ok(entries) => Ok(entries.filter_map(|e| e.ok()?.file_name().into_string().ok()).collect()),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(Vec::new()),
+        Err(error) => Err(Error::failed(error).within(folder.display())),
+    }
+}
+
+/// Removes what a writer that was killed left behind. What cannot be removed is never read.
+pub(super) fn sweep(folder: &Path) {
+    for name in names(folder).unwrap_or_default() {
+        if name.starts_with(".partial-") {
+            let _ = fs::remove_file(folder.join(name));
+        } else if name.starts_with('.') && name.ends_with(".partial") {
+            let _ = fs::remove_dir_all(folder.join(name));
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The `trainer` node. It shares no files with the controller, so it may run on another computer.
+
+mod job;
+mod link;
+mod pace;
+mod sources;
+
+use std::panic::AssertUnwindSafe;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures::{FutureExt, StreamExt};
+use r2r::QosProfile;
+use r2r::gp_clf::msg::Status;
+use r2r::gp_clf::srv::Retrain::{Request, Response, Service};
+use tokio::sync::{Mutex, watch};
+
+use super::node::{self, Log, Node, printable, verdict};
+use super::parameters::within;
+use super::store::{self, BagFolder, ModelFolder};
+use crate::error::{Error, Result};
+use job::Job;
+use link::Link;
+use sources::Sources;
+
+/// How much less of a busy CPU the trainer gets, as for `nice`.
+const NICENESS: i32 = 10;
+/// Seconds; a year.
+const LONGEST: f64 = 31_536_000.0;
+
+/// Runs the node until a signal stops it.
+pub fn main() -> ExitCode {
+    // SAFETY: this takes an integer and touches no memory. Later threads inherit the priority.
+    unsafe { libc::nice(NICENESS) };
+    node::run("trainer", run)
+}
+
+async fn run(mut node: Node) -> Result<()> {
+    let trainer = Trainer { job: Arc::new(Mutex::new(declare(&mut node)?)), log: node.log.clone() };
+    let mut seconds = |name, description| {
+        let value = node.parameters.checked(name, 0.0, description, within(0.0..=LONGEST))?;
+        Result::<_>::Ok((value > 0.0).then(|| Duration::from_secs_f64(value)))
+    };
+    let period = seconds("retrain_period", "Seconds between automatic retrains; 0 for none")?;
+    let description = "Seconds of alarm after which to retrain on the data since; 0 for never";
+    if let Some(delay) = seconds("retrain_after_alarm", description)? {
+        tokio::spawn(trainer.clone().on_alarm(alarm(&mut node)?, delay));
+    }
+    if let Some(period) = period {
+        tokio::spawn(trainer.clone().periodically(period));
+    }
+
+    let qos = QosProfile::services_default();
+    let mut requests = node.services.create_service::<Service>("retrain", qos)?;
+    tokio::spawn(async move {
+        while let Some(request) = requests.next().await {
+            let trainer = trainer.clone();
+            tokio::spawn(async move {
+                let response = trainer.retrain(&request.message).await;
+                deliver(request, response).await;
+            });
+        }
+    });
+    node.spin(|| ())?.signalled().await;
+    Ok(())
+}
+
+fn declare(node: &mut Node) -> Result<Job> {
+    let folder = store::folder(node)?;
+    let parameters = &mut node.parameters;
+    let description = "Folders besides the bag folder in which a request may name bags";
+    let read_folders: Vec<String> = parameters.fixed("read_folders", Vec::new(), description)?;
+    let description = "Past this size, the oldest bags that the trainer wrote are removed";
+    let cap = parameters.checked("max_bag_megabytes", 500.0, description, within(0.0..=1e9))?;
+    let description = "Seconds without an answer from the controller after which a retrain fails";
+    let timeout = parameters.checked("timeout", 20.0, description, within(0.1..=3600.0))?;
+    Ok(Job {
+        system: node.system.clone(),
+        log: node.log.clone(),
+        link: Link::new(node, Duration::from_secs_f64(timeout))?,
+        sources: Sources {
+            bags: BagFolder(folder.join("bags")),
+            read_folders: read_folders.into_iter().map(PathBuf::from).collect(),
+            horizon_file: folder.join("horizon.json"),
+        },
+        models: ModelFolder(folder.join("models")),
+        max_bag_bytes: (cap * 1e6) as u64,
+        folder,
+    })
+}
+
+/// A reply fails until DDS has discovered the caller, which can take seconds on a bad network.
+async fn deliver(request: r2r::ServiceRequest<Service>, response: Response) {
+    for _ in 0..50 {
+        if tokio::task::block_in_place(|| request.clone().respond(response.clone())).is_ok() {
+            return;
+        }
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
+}
+
+/// Follows the alarm on the controller's `status`.
+fn alarm(node: &mut Node) -> Result<watch::Receiver<bool>> {
+    let qos = QosProfile::default().best_effort().keep_last(1);
+    let mut statuses = node.topics.subscribe::<Status>("status", qos)?;
+    let (sender, alarm) = watch::channel(false);
+    tokio::spawn(async move {
+        while let Some(status) = statuses.next().await {
+            sender.send_replace(status.alarm);
+        }
+    });
+    Ok(alarm)
+}
+
+#[derive(Clone)]
+struct Trainer {
+    job: Arc<Mutex<Job>>,
+    log: Log,
+}
+
+impl Trainer {
+    /// A call during another is refused at once: the data that it would add are only seconds old.
+    async fn retrain(&self, request: &Request) -> Response {
+        let (begun, nan) = (Instant::now(), f64::NAN);
+        let mut reply = Response {
+            input_delay: nan,
+            rmse: nan,
+            nominal_rmse: nan,
+            running_rmse: nan,
+            coverage: nan,
+            ..Default::default()
+        };
+        let outcome = match self.job.try_lock() {
+            Ok(mut job) => {
+                self.log.info("retraining");
+                let outcome = AssertUnwindSafe(job.run(request, &mut reply)).catch_unwind().await;
+                outcome.unwrap_or(Err(Error::failed("the trainer has a bug; see its output")))
+            }
+            Err(_) => {
+                Err(Error::failed("another retrain is running; call again when it has ended"))
+            }
+        };
+        (reply.success, reply.message) = verdict(outcome);
+        reply.warnings = reply.warnings.iter().map(printable).collect();
+        reply.duration = begun.elapsed().as_secs_f64();
+        reply.warnings.iter().for_each(|warning| self.log.warn(warning));
+        match reply.success {
+            true => self.log.info(&reply.message),
+            false => self.log.warn(format!("the retrain failed: {}", reply.message)),
+        }
+        reply
+    }
+
+    async fn periodically(self, period: Duration) {
+        loop {
+            tokio::time::sleep(period).await;
+            self.retrain(&Request::default()).await;
+        }
+    }
+
+    /// Tries again for as long as the alarm lasts, each time with more data.
+    async fn on_alarm(self, mut alarm: watch::Receiver<bool>, delay: Duration) {
+        while alarm.wait_for(|&on| on).await.is_ok() {
+            if tokio::time::timeout(delay, alarm.wait_for(|&on| !on)).await.is_err() {
+                self.retrain(&Request { since_alarm: true, ..Default::default() }).await;
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Which data a retrain reads.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::data::bag::{find_bags, is_storage};
+use crate::data::{self, Recording, seconds};
+use crate::error::{Error, Result, Within, require};
+use crate::files::{read_bounded, write_atomic};
+use crate::ros::store::{BagFolder, StoredBag};
+use crate::system::System;
+
+const FORMAT_VERSION: u32 = 1;
+
+pub(super) struct Sources {
+    pub bags: BagFolder,
+    /// Where else a request may read.
+    pub read_folders: Vec<PathBuf>,
+    /// Holds the [`Horizon`] of the last model from recent data.
+    pub horizon_file: PathBuf,
+}
+
+/// The oldest sample that describes the plant as it is now. Without one, the retrain after a change
+/// of payload would mix the old plant's bags back in.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Horizon {
+    format_version: u32,
+    /// The bag's number, and the sample's within its run.
+    bag: u32,
+    sample: u64,
+}
+
+impl Horizon {
+    fn at(bag: &StoredBag, sample: u64) -> Self {
+        Self { format_version: FORMAT_VERSION, bag: bag.number, sample }
+    }
+}
+
+impl Sources {
+    /// Everything in the bag folder, the user's own bags too.
+    pub fn all(&self, system: &System) -> Result<Recording> {
+        require!(find_bags(&self.bags.0).is_ok() || !self.bags.list()?.is_empty(), "{NO_SAMPLES}");
+        data::load(system, &[self.resolve(&self.bags.0)?])
+    }
+
+    pub fn named(&self, system: &System, names: &[String]) -> Result<Recording> {
+        let paths = names.iter().map(|name| self.resolve(Path::new(name)));
+        data::load(system, &paths.collect::<Result<Vec<_>>>()?)
+    }
+
+    /// The trainer's own bags from `horizon` on.
+    pub fn since(&self, system: &System, horizon: Horizon) -> Result<Recording> {
+        let mut recording = Recording::new(system);
+        for bag in self.bags.list()?.iter().filter(|bag| bag.number >= horizon.bag) {
+            let first = if bag.number == horizon.bag { horizon.sample } else { 0 };
+            let skip = first.saturating_sub(bag.range.start) as usize;
+            match self.resolve(&bag.path).and_then(|_| bag.read(system)) {
+                Ok(samples) => {
+                    samples.iter().skip(skip).for_each(|sample| recording.sample(sample))
+                }
+                Err(error) => recording.warn(format!("left out {error}")),
+            }
+        }
+        Ok(recording)
+    }
+
+    /// The horizon that leaves the last `duration` seconds of samples.
+    pub fn last(&self, system: &System, mut duration: f64) -> Result<Horizon> {
+        let mut horizon = None;
+        for bag in self.bags.list()?.iter().rev() {
+            self.resolve(&bag.path)?;
+            for (sample, number) in bag.read(system)?.iter().rev().zip(bag.range.clone().rev()) {
+                horizon = Some(Horizon::at(bag, number));
+                duration -= seconds(sample.next_time - sample.time);
+                if duration <= 0.0 {
+                    return Ok(Horizon::at(bag, number));
+                }
+            }
+        }
+        horizon.ok_or_else(|| Error::failed(NO_SAMPLES))
+    }
+
+    /// The horizon at a sample of a run.
+    pub fn at(&self, run: u64, sample: u64) -> Result<Horizon> {
+        let bag = self.bags.list()?.into_iter().find(|b| b.run == run && b.range.end > sample);
+        bag.map(|bag| Horizon::at(&bag, sample)).ok_or_else(|| Error::failed(NO_SAMPLES))
+    }
+
+    pub fn horizon(&self) -> Result<Option<Horizon>> {
+        if !self.horizon_file.exists() {
+            return Ok(None);
+        }
+        let place = self.horizon_file.display();
+        let horizon: Horizon = serde_json::from_slice(&read_bounded(&self.horizon_file, 4096)?)
+            .map_err(|why| Error::input(format!("{place}: {why}; delete it to use every bag")))?;
+        require!(horizon.format_version == FORMAT_VERSION, "{place}: it is of a later release");
+        Ok(Some(horizon))
+    }
+
+    /// A horizon counts in the bags' numbers, which start again in an emptied folder.
+    pub fn drop_void_horizon(&self) -> Result<()> {
+        if self.horizon_file.exists() && self.bags.list()?.is_empty() {
+            let removed = std::fs::remove_file(&self.horizon_file);
+            removed.map_err(Error::failed).within(self.horizon_file.display())?;
+        }
+        Ok(())
+    }
+
+    pub fn set_horizon(&self, horizon: Horizon) -> Result<()> {
+        write_atomic(&self.horizon_file, &serde_json::to_vec(&horizon).map_err(Error::failed)?)
+    }
+
+    /// The real path of `name`, if it and every bag file under it lie in an allowed folder. The
+    /// error does not tell a path that is forbidden from one that does not exist.
+    fn resolve(&self, name: &Path) -> Result<PathBuf> {
+        let folders = || [&self.bags.0].into_iter().chain(&self.read_folders);
+        let roots: Vec<_> = folders().filter_map(|folder| folder.canonicalize().ok()).collect();
+        let allowed = |path: &Path| {
+            let real = path.canonicalize().ok();
+            real.filter(|real| roots.iter().any(|root| real.starts_with(root)))
+        };
+        let refuse = |path: &Path| {
+            let folders: Vec<_> = folders().map(|folder| folder.display().to_string()).collect();
+            Error::input(format!(
+                "{}: it is not in a folder that the trainer may read ({}); the parameter \
+                 `read_folders` adds more",
+                path.display(),
+                folders.join(", ")
+            ))
+        };
+        let path = roots.iter().find_map(|root| allowed(&root.join(name)));
+        let path = path.ok_or_else(|| refuse(name))?;
+        require!(path.is_dir() || path.is_file(), "{}: it is no file or folder", name.display());
+        if path.is_dir() || is_storage(&path) {
+            let files = find_bags(&path)?.into_iter().flat_map(|bag| bag.files);
+            if let Some(link) = files.into_iter().find(|file| allowed(file).is_none()) {
+                return Err(refuse(&link));
+            }
+        }
+        Ok(path)
+    }
+}
+
+const NO_SAMPLES: &str = "there are no samples yet; the controller records them while it is \
+    enabled and has a fresh state (see its `status`)";

@@ -1,0 +1,155 @@
+"""The trainer's requests and files: nothing is lost, and nothing is written twice."""
+
+import os
+import subprocess
+
+import pytest
+from gp_clf.msg import Sample
+from gp_clf.srv import Retrain
+from launch_file import share
+from learner import TRAINING, Learner, gp_clf, home, read_samples, record, visible
+from std_srvs.srv import SetBool, Trigger
+
+PENDULUM = share("config/pendulum.yaml")
+
+
+def start(graph, **trainer):
+    robot = Learner(graph)
+    programs = graph.launch("simulation.launch.xml", dither=5, parameters={"trainer": trainer})
+    return robot, programs
+
+
+def test_without_a_controller_or_samples_the_answer_says_so(graph):
+    trainer = graph.node("trainer", timeout=2)
+    robot = Learner(graph)
+    assert "controller has not answered for 2 s" in robot.retrain().message
+    assert os.getpriority(os.PRIO_PROCESS, trainer.process.pid) >= 10
+    graph.node("controller")
+    robot.page()
+    reply = robot.retrain()
+    assert not reply.success and "no samples yet" in reply.message
+    assert "only one of" in robot.retrain(recent=1.0, since_alarm=True).message
+    assert not robot.bags() and not robot.models()
+    assert trainer.stop() == 0
+
+
+def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_model(graph, tmp_path):
+    allowed, outside = tmp_path / "allowed", record(PENDULUM, tmp_path / "allowed2/bag", 3)
+    record(PENDULUM, allowed / "good", 3)
+    record(PENDULUM, allowed / "short", 0.3)
+    record(graph.system(simulation={"plant": {"m": 1}}), allowed / "as_modelled", 3)
+    (allowed / "link").symlink_to(outside)
+    (allowed / "nested").mkdir()
+    (allowed / "nested/inner").symlink_to(outside)
+    (allowed / "junk.db3").write_bytes(b"junk")
+    graph.node("controller")
+    graph.node("trainer", read_folders=[str(allowed)])
+    robot = Learner(graph)
+
+    for name in (outside, "../allowed2/bag", "link", "nested", tmp_path / "absent"):
+        reply = robot.retrain(bags=[str(name)])
+        assert not reply.success and "not in a folder that the trainer may read" in reply.message
+    assert "junk.db3" in robot.retrain(bags=["junk.db3"]).message
+    assert "too few" in robot.retrain(bags=["short"]).message
+    assert robot.running() == "" and not robot.models()
+
+    reply = robot.learn(bags=["good"])
+    offline = gp_clf("train", PENDULUM, allowed / "good", "--out", tmp_path / "model")
+    assert (reply.model_id, reply.samples) == (offline["id"], offline["samples"])
+    assert "running already" in robot.learn(bags=[str(allowed / "good")]).message
+
+    # Where the nominal model is exact, there is nothing to learn.
+    refused = robot.retrain(bags=["as_modelled"])
+    assert not refused.success and "fails on held-out data" in refused.message
+    assert f"{refused.rmse:.4f}" in refused.message or "cover" in refused.message
+    assert robot.running() == reply.model_id and len(robot.models()) == 1
+
+
+def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
+    published = graph.listen(Sample, "samples")
+    robot, programs = start(graph)
+    robot.await_trainer()
+    calls = [graph.call_async(Retrain, "retrain") for _ in range(2)]
+    graph.until(lambda: all(call.done() for call in calls), "both replies", TRAINING)
+    refused, first = sorted((call.result() for call in calls), key=lambda reply: reply.success)
+    assert first.success and "another retrain is running" in refused.message
+
+    # Ctrl-C saves what the trainer does not have.
+    graph.take(published, 20)
+    assert programs["controller"].stop() == 0
+    [saved] = visible(robot.folder / "controller/buffer")
+    saved = [sample.time for sample in read_samples(saved)]
+    before = robot.stored_times()
+    assert len(saved) >= 20 and min(saved) > max(before)
+
+    programs["trainer"].kill()
+    controller = graph.node("controller", enabled=False)
+    graph.node("trainer")
+    robot.await_trainer()
+    assert robot.running() == first.model_id
+    assert robot.retrain().new_samples == len(saved)
+    assert robot.stored_times() == before + saved
+    assert {sample.time for sample in published} <= set(before + saved)
+
+    assert controller.stop() == 0
+    assert not visible(robot.folder / "controller/buffer")
+
+
+def test_the_buffer_and_the_bag_folder_are_bounded(graph):
+    users = record(PENDULUM, home() / "bags/mine", 3)
+    robot = Learner(graph)
+    limits = {"trainer": {"max_bag_megabytes": 0.01}, "controller": {"buffer_size": 100}}
+    graph.launch("simulation.launch.xml", dither=5, parameters=limits)
+    robot.retrain()
+    [first] = set(robot.bags()) - {users}
+    page = robot.page()
+    assert page.first > 0 and page.end - page.first == len(page.samples) == 100
+
+    assert robot.retrain().new_samples > 0
+    assert users.exists() and not first.exists() and len(robot.bags()) == 2
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    """Returns a function that fills the disk under ROS_HOME/gp_clf, and returns the filler."""
+    disk = tmp_path / "ros_home/gp_clf"
+    disk.mkdir(parents=True)
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "disk", disk], check=True)
+
+    def fill(leaving):
+        (disk / "filler").unlink(missing_ok=True)
+        free = os.statvfs(disk)
+        (disk / "filler").write_bytes(bytes(free.f_bavail * free.f_bsize - leaving))
+        return disk / "filler"
+
+    yield fill
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_a_full_disk_fails_the_retrain_and_loses_nothing(small_disk, graph):
+    robot, programs = start(graph)
+    first = robot.learn()
+    robot.until_upright()
+    assert graph.call(SetBool, "controller/enable", data=False).success
+    robot.until(lambda status: status.fault, "the safe command")
+    files = {path: path.read_bytes() for path in robot.folder.rglob("*") if path.is_file()}
+    end = robot.page().end
+
+    for leaving in (0, 20_480):
+        filler = small_disk(leaving)
+        reply = robot.retrain()
+        assert not reply.success and ("full" in reply.message or "space" in reply.message)
+        assert {p: p.read_bytes() for p in robot.folder.rglob("*") if p.is_file()} == files
+        page = robot.page()
+        assert (robot.running(), page.first, page.end) == (first.model_id, 0, end)
+
+    # Neither a rollback nor a swap needs the disk.
+    assert graph.call(Trigger, "controller/rollback").success
+    filler = small_disk(0)
+    reply = robot.set_model(robot.models()[0].read_bytes())
+    assert reply.success and "will not be after a restart" in reply.message
+
+    filler.unlink()
+    assert robot.retrain().new_samples == end - first.new_samples
+    assert len(set(robot.stored_times())) == end
+    assert programs["controller"].stop() == 0

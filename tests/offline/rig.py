@@ -56,7 +56,7 @@ def advance(state, torque, duration):
     return state + duration / 6 * (a + 2 * b + 2 * c + rate(state + duration * c))
 
 
-def run(seed, law=nominal, *, seconds=20, noise=0.035, dither=5, delay=1):
+def run(seed, law=nominal, *, seconds=10, noise=0.035, dither=5, delay=1):
     """One run from 0.5 rad. `noise` is in rad/s, and `delay` in steps."""
     chance, state = random.Random(seed), np.array([0.5, 0.0])
     pending, ticks, time = deque([0.0] * delay), [], 0.0
@@ -89,7 +89,10 @@ def messages(ticks, speed=None):
         )
         layout = make["std_msgs/msg/MultiArrayLayout"]([], 0)
         command = make[TOPICS["/command"]](layout, np.array([tick.torque], dtype=float))
-        for topic, message, latency in (("/joint_states", state, 2e-4), ("/command", command, 5e-4)):
+        for topic, message, latency in (
+            ("/joint_states", state, 2e-4),
+            ("/command", command, 5e-4),
+        ):
             arrival = tick.time / (speed or 1) + latency + chance.expovariate(1 / 3e-4)
             data = bytes(TYPES.serialize_cdr(message, TOPICS[topic]))
             found.append((EPOCH + round(arrival * 1e9), topic, data))

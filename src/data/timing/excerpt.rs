@@ -28,7 +28,9 @@ pub struct Interval {
     pub start: i64,
     pub end: i64,
     pub change: Vec<f64>,
-    pub middle: Vec<f64>,
+    /// The state at the start, and the nominal [f, g] there.
+    pub first: Vec<f64>,
+    pub first_field: Vec<f64>,
     /// The nominal [f, g] and ∇V, at the middle.
     pub field: Vec<f64>,
     pub gradient: Vec<f64>,
@@ -67,14 +69,11 @@ impl Interval {
         system.canonicalise(&mut middle);
         let (field, gradient) =
             (nominal.field(&middle).to_vec(), nominal.lie(&middle).gradient.to_vec());
-        field.iter().chain(&gradient).all(|value| value.is_finite()).then_some(Self {
-            start,
-            end,
-            change,
-            middle,
-            field,
-            gradient,
-        })
+        let mut first = from.to_vec();
+        system.align(&mut first, &middle);
+        let first_field = nominal.field(&first).to_vec();
+        let finite = field.iter().chain(&first_field).chain(&gradient).all(|x| x.is_finite());
+        finite.then_some(Self { start, end, change, first, first_field, field, gradient })
     }
 }
 

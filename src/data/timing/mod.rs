@@ -19,6 +19,9 @@ use crate::system::System;
 const MAX_DELAY: f64 = 0.12;
 /// A delay must lower the deviance by this much, which chance does about once in 10,000.
 const SIGNIFICANCE: f64 = 15.0;
+/// Under pure feedback, a delay can't be told from an error in the dynamics. So none is sought
+/// unless this share of some input's spread is not explained by the state.
+const EXCITED: f64 = 0.05;
 /// The longest window, in seconds. Beyond the dither's hold, a window would average the dither out.
 const MAX_WINDOW: f64 = 0.08;
 /// The window is made long enough for a label's noise to be this share of the model error.
@@ -60,7 +63,9 @@ fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f6
 
     // The grid holds whole and half steps where it can, and is then refined around its best point.
     let mut spacing = period / 2.0 * (longest / 25.0 / (period / 2.0)).ceil().max(1.0);
-    if driven.is_empty() || !spacing.is_finite() {
+    let excited =
+        |input| regression::free_share(system, excerpts, input).is_none_or(|share| share > EXCITED);
+    if driven.is_empty() || !spacing.is_finite() || !(0..system.inputs.len()).any(excited) {
         return 0.0;
     }
     let grid: Vec<_> = (0..=(longest / spacing) as usize)

@@ -3,11 +3,13 @@
 //! Each step's change of the state, less the nominal model's, is regressed on the state, the input
 //! and the nominal terms. Plain least squares would be misled in a closed loop: the controller
 //! reacts to sensor noise, and that same noise is in the next change, so zero delay would always
-//! look best. A prediction-error fit, with the residual's colour in the model, is not.
+//! look best. A prediction-error fit, with the residual's colour in the model, is not. Its
+//! regressors are taken at the step's start: the middle holds the next reading's noise, which with
+//! the input would explain the change exactly.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::excerpt::Excerpt;
+use super::excerpt::{Excerpt, Interval};
 use crate::data::{nanoseconds, seconds};
 use crate::system::System;
 
@@ -84,29 +86,52 @@ pub fn fit(system: &System, excerpts: &[Excerpt], state: usize, delay: f64) -> O
 /// A column for each step: its regressors, and then its target.
 fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMatrix<f64> {
     let (n, mut input) = (system.states.len(), vec![0.0; system.inputs.len()]);
-    let features = &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)];
-    let mut values = Vec::new();
-    for (excerpt, step) in
-        excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step)))
-    {
+    let (features, mut values) = (features(system), Vec::new());
+    for (excerpt, step) in steps(excerpts) {
         excerpt.commands.average(
             step.start.saturating_sub(delay),
             step.end.saturating_sub(delay),
             &mut input,
         );
-        let (dt, drift) = (seconds(step.end.saturating_sub(step.start)), step.field[state]);
-        let effects = input.iter().enumerate().map(|(i, u)| step.field[(i + 1) * n + state] * u);
-        let offsets = features.iter().map(|&i| step.middle[i] - system.goal_state[i]);
-        let regressors = [1.0, drift]
-            .into_iter()
-            .chain(offsets)
-            .chain(input.iter().copied())
-            .chain(effects.clone());
+        let dt = seconds(step.end.saturating_sub(step.start));
+        let [first, middle] =
+            [&step.first_field, &step.field].map(|field| field[state..].iter().step_by(n));
+        let y = || [&1.0].into_iter().chain(&input);
+        let offsets = features.iter().map(|&i| step.first[i] - system.goal_state[i]);
+        let regressors = y().copied().chain(offsets).chain(first.zip(y()).map(|(g, y)| g * y));
         values.extend(regressors.map(|value| value * dt));
-        values.push(step.change[state] - dt * (drift + effects.sum::<f64>()));
+        values.push(step.change[state] - dt * middle.zip(y()).map(|(g, y)| g * y).sum::<f64>());
     }
     let width = 3 + features.len() + 2 * input.len();
     DMatrix::from_vec(width, values.len() / width, values)
+}
+
+/// The share of an input's spread that a quadratic in the state before it leaves unexplained, if
+/// there are enough steps to tell.
+pub fn free_share(system: &System, excerpts: &[Excerpt], input: usize) -> Option<f64> {
+    let (features, mut sent) = (features(system), vec![0.0; system.inputs.len()]);
+    let mut values = Vec::new();
+    for (excerpt, step) in steps(excerpts) {
+        let offsets = features.iter().map(|&i| step.first[i] - system.goal_state[i]);
+        let linear: Vec<_> = [1.0].into_iter().chain(offsets).collect();
+        for (i, a) in linear.iter().enumerate() {
+            values.extend(linear[i..].iter().map(|b| a * b));
+        }
+        excerpt.commands.average(step.start.midpoint(step.end), step.end, &mut sent);
+        values.push(sent[input]);
+    }
+    let width = (features.len() + 1) * (features.len() + 2) / 2 + 1;
+    let rows = DMatrix::from_vec(width, values.len() / width, values);
+    let (_, residual) = regress(&rows).filter(|_| rows.ncols() >= 4 * width)?;
+    Some((residual / rows.ncols() as f64 / rows.row(width - 1).variance()).sqrt())
+}
+
+fn features(system: &System) -> &[usize] {
+    &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)]
+}
+
+fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Interval)> {
+    excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step)))
 }
 
 /// Least squares of the last row on the others. Returns the coefficients and the residual's sum of

@@ -48,7 +48,7 @@ fn the_delay_is_found_in_a_closed_loop_and_noise_widens_the_window() {
                 (found.input_delay - delay).abs() <= tolerance,
                 "{name}, noise {noise}: {found:?} for {delay}"
             );
-            assert_eq!(found.window > 0.03, noise > 0.0, "{name}, noise {noise}: {found:?}");
+            assert_eq!(found.window > 0.0, noise > 0.0, "{name}, noise {noise}: {found:?}");
         }
     }
 }

@@ -34,7 +34,15 @@ pub fn decode(bytes: &[u8]) -> String {
 pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
     require!(text.len() <= MAX_FILE_BYTES, "is over the limit of {MAX_FILE_BYTES} bytes");
     // Text pasted from a web page or a paper brings these.
-    let text = text.trim_start_matches('\u{feff}').replace('\u{a0}', " ").replace('\u{2212}', "-");
+    let plain = |c| match c {
+        '\u{a0}' | '\u{2009}' | '\u{202f}' => ' ',
+        '−' | '–' => '-',
+        '“' | '”' => '"',
+        '‘' | '’' => '\'',
+        '×' => '*',
+        _ => c,
+    };
+    let text: String = text.trim_start_matches('\u{feff}').chars().map(plain).collect();
     require!(
         text.matches(['[', '{']).count() <= MAX_BRACKETS,
         "is over the limit of {MAX_BRACKETS} opening brackets"

@@ -44,7 +44,7 @@ pub fn read_columns(
 pub struct Table<'a, R> {
     reader: csv::Reader<Metered<BufReader<Text<R>>>>,
     record: csv::ByteRecord,
-    columns: &'a [Column<'a>],
+    pub columns: &'a [Column<'a>],
     header: Header,
     numbers: Numbers,
     row: Vec<Option<f64>>,
@@ -132,14 +132,16 @@ impl<'a, R: Read> Table<'a, R> {
         let used = self.header.places.iter().zip(self.columns);
         let mut used =
             used.filter_map(|(&place, column)| Some((cells.get(place?)?, place?, column)));
-        if used.clone().any(|(cell, ..)| is_number(cell)) || is_blank(first) {
+        // Right under the header, a dash says that a column has no unit.
+        let no_value = is_blank(first) && (self.rows > 0 || first != "-");
+        if no_value || used.clone().any(|(cell, ..)| is_number(cell)) {
             return Ok(false);
         }
         let is_note = self.header.cells.len() > 1
             && filled().count() == 1
             && !first.starts_with(|c: char| c.is_ascii_digit())
             && first.contains(char::is_alphabetic);
-        let is_rule = filled().all(|cell| cell.chars().all(|c| "-=:+| ".contains(c)));
+        let is_rule = filled().all(|cell| cell.chars().all(|c| "-=:+|` ".contains(c)));
         if is_note
             || is_rule
             || used.clone().all(|(cell, place, _)| *cell == self.header.cells[place])

@@ -14,11 +14,11 @@ pub struct Numbers {
     doubtful: [Option<(u64, String)>; 2],
 }
 
-/// Whether a cell says that it has no value.
+/// Whether a cell says that it has no value, as a person or a spreadsheet's failed formula does.
 pub fn is_blank(cell: &str) -> bool {
-    ["", "-", "na", "n/a", "#n/a", "null", "none"]
-        .iter()
-        .any(|word| cell.eq_ignore_ascii_case(word))
+    let words = ["", "-", "na", "n/a", "null", "none"];
+    let errors = ["#n/a", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"];
+    words.iter().chain(&errors).any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 /// Whether this is a whole number with its digits in threes, such as `12,345,678`.

@@ -37,6 +37,7 @@ fn files_as_people_save_them_read_alike() {
         ",note,theta,,omega\n0,\"a, b\nc\",0.5,x,-2\n1,,1234.5,,0.001,\n",
         "theta [rad],omega (rad/s)\n0.5,-2\ntheta [rad],omega (rad/s)\n1234.5,0.001\n",
         "theta,omega\nrad,rad/s\n0.5,-2\n1234.5,0.001\n",
+        "```csv\ntheta,omega\n-,rad/s\n0.5,-2\n1234.5,0.001\n```\n",
         "| theta | omega |\n|---|---|\n| 0.5 | -2 |\n| 1234.5 | 0.001 |\n",
     ];
     let others = [
@@ -88,7 +89,7 @@ fn an_endless_row_is_refused() {
 #[test]
 fn case_tells_columns_apart_only_where_it_must_and_nan_passes() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, "V,v,W\n1,NaN,-inf\n2,,inf\nnan,nan,nan\n").unwrap();
+    std::fs::write(&file, "V,v,W\n1,NaN,-inf\n2,,inf\n#DIV/0!,nan,-\n").unwrap();
     let mut rows = Vec::new();
     let each = |row: &[f64]| {
         rows.push(format!("{row:?}"));

@@ -52,7 +52,9 @@ fn labelled(
 ) -> Result<()> {
     let quantities = system.states.len() + system.inputs.len();
     let (mut used, mut dropped) = (0, 0);
+    let mut unfilled: Vec<usize> = (0..quantities).chain([z]).collect();
     while let Some(row) = table.next_row()? {
+        unfilled.retain(|&column| !row[column].is_some_and(f64::is_finite));
         let cells = row[..quantities].iter().chain([&row[z]]);
         let Some::<Vec<f64>>(values) = cells.map(|cell| cell.filter(|v| v.is_finite())).collect()
         else {
@@ -64,7 +66,11 @@ fn labelled(
         used += 1;
     }
     if used == 0 {
-        return Err(Error::input("no row has a finite number for each state, each input and `z`"));
+        let wanted = match unfilled.first() {
+            Some(&column) => format!("`{}`", table.columns[column].name),
+            None => "each state, each input and `z`".into(),
+        };
+        return Err(Error::input(format!("no row has a finite number for {wanted}")));
     }
     feed.recording.dropped("a value is missing or not finite", dropped);
     Ok(())

@@ -47,6 +47,7 @@ fn a_table_is_labelled_rows_or_a_raw_log() {
 fn a_table_that_gives_nothing_says_why() {
     for (text, expected) in [
         ("theta,omega,torque\n1,2,3\n", "no column `z`"),
+        ("z,theta,omega,torque\n1,2,,3\n", "no row has a finite number for `omega`"),
         ("t,theta,omega,torque\n", "no row has a time and a value for `theta`"),
         ("t,theta,omega,torque\n0,1,2,3\n10,1,2,3\n", "give the time in seconds"),
         ("t,theta,omega,torque\n1.7e18,1,2,3\n", "line 2: the time 1.7e18 is not in seconds"),

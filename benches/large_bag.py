@@ -50,13 +50,15 @@ def frames(image: bytes, count: int) -> Iterator[Message]:
     return ((rig.EPOCH + n * 10**9 // FRAMES_PER_SECOND, "/image", image) for n in range(count))
 
 
-def measure(folder: str | None, messages: Iterable[Message], storage: str, compression: str) -> tuple[str, float]:
+def measure(
+    folder: str | None, messages: Iterable[Message], storage: str, compression: str
+) -> tuple[str, float]:
     """Prints a row, and returns the model's id and the peak."""
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         bag = rig.record(Path(scratch, "run"), messages, storage, compression)
         size = sum(file.stat().st_size for file in bag.iterdir())
         train = ["gp-clf", "train", ROOT / "config/pendulum.yaml", bag, "--out", bag / "model"]
-        command = [sys.executable, "-S", "-c", MEASURE, *train, "--json"]
+        command = [sys.executable, "-S", "-c", MEASURE, *map(str, train), "--json"]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stderr)

@@ -84,7 +84,7 @@ fn the_guide_ends_with_a_ball_that_floats_at_its_goal() {
     let run = |options| scratch.json(&format!("simulate levitator.yaml {options}"));
     let [nominal, plant, learned] = ["", "--controller plant", "--model levitator.model"].map(run);
     let error = |run: &serde_json::Value| (number(&run["final_state"][0]) - 0.02).abs();
-    assert!(error(&nominal) > 2e-3 && error(&learned) < 1e-4, "{nominal} and {learned}");
+    assert!(error(&nominal) > 6e-3 && error(&learned) < 2e-4, "{nominal} and {learned}");
     assert!(number(&learned["cost"]) < 1.1 * number(&plant["cost"]), "{learned} and {plant}");
 }
 

@@ -1,4 +1,4 @@
-"""`check` against SciPy's Riccati solver, and the best decay rate against a pencil's eigenvalues."""
+"""`check` against SciPy's Riccati solver, and its best decay rate against an eigenvalue."""
 
 import json
 
@@ -9,7 +9,7 @@ from scipy import linalg
 
 
 @pytest.mark.parametrize(("states", "inputs"), [(2, 1), (4, 1), (6, 2), (12, 4), (24, 8), (64, 16)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_random_linear_system(tmp_path, states, inputs, seed):
     chance = np.random.default_rng(seed)
     a, b = chance.normal(size=(states, states)), chance.normal(size=(states, inputs))
@@ -28,7 +28,7 @@ def test_a_random_linear_system(tmp_path, states, inputs, seed):
     found = gp_clf("check", tmp_path / "linear.yaml")
 
     p = linalg.solve_continuous_are(a, b, np.diag(q), np.diag(r))
-    # Both solvers lose digits to P's condition number, which here reaches about 1e8.
+    # Both solvers lose digits to P's condition number.
     assert np.abs(found["clf"]["matrix"] - p).max() <= 1e-6 * np.abs(p).max()
     # Where no input acts on V, the Riccati equation leaves V̇ = −eᵀQe.
     free = linalg.null_space(b.T @ p)

@@ -1,6 +1,8 @@
 """PyPI's `rosbags` reads what `simulate --record` writes, from the bag's own definitions."""
 
+import sqlite3
 from collections import defaultdict
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -19,8 +21,10 @@ def simulate(system, bag):
         for connection, _, data in reader.messages():
             topics[connection.topic].append(reader.deserialize(data, connection.msgtype))
         for connection in reader.connections:
-            assert connection.digest == JAZZY.hash_rihs01(connection.msgtype)
             assert connection.msgcount == len(topics[connection.topic])
+    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database:
+        hashes = dict(database.execute("SELECT type, type_description_hash FROM topics"))
+    assert len(hashes) >= 2 and hashes == {name: JAZZY.hash_rihs01(name) for name in hashes}
     return result, topics
 
 

@@ -39,9 +39,7 @@ impl Accuracy {
     }
 
     pub(super) fn cut(&mut self) {
-        [&mut self.z, &mut self.mean, &mut self.error, &mut self.bound]
-            .into_iter()
-            .for_each(Trace::cut);
+        [&mut self.z, &mut self.mean, &mut self.error].into_iter().for_each(Trace::cut);
     }
 }
 

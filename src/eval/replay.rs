@@ -7,7 +7,7 @@ use super::{Accuracy, Trace};
 use crate::control::Controller;
 use crate::data::{Event, Labeller, Recording, estimate_labelling, seconds};
 use crate::error::{Result, require};
-use crate::learn::{Comparison, Scorer};
+use crate::learn::{Comparison, Scorer, account};
 use crate::model::{Labelling, Model};
 use crate::system::{Evaluator, System};
 
@@ -198,16 +198,4 @@ impl Replay<'_> {
         self.command.clear();
         self.is_cut = true;
     }
-}
-
-fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
-    let own = [
-        ("the command that acted on the interval is not known", labeller.without_input),
-        ("the label is not finite", labeller.not_finite),
-    ];
-    let own = own
-        .into_iter()
-        .filter(|entry| entry.1 > 0)
-        .map(|(reason, count)| (reason.to_owned(), count));
-    recording.dropped.clone().into_iter().chain(own).collect()
 }

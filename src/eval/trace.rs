@@ -68,21 +68,18 @@ impl Trace {
 
     /// Each unbroken line, as [time, value] in the order of time.
     pub fn lines(&self) -> Vec<Vec<[f64; 2]>> {
-        self.split(|&Bucket { low, high, .. }| match low[0] <= high[0] {
+        let points = |&Bucket { low, high, .. }: &Bucket| match low[0] <= high[0] {
             _ if low == high => vec![low],
             true => vec![low, high],
             false => vec![high, low],
-        })
-    }
-
-    /// As [`Trace::lines`], through the highest points only.
-    pub fn crests(&self) -> Vec<Vec<[f64; 2]>> {
-        self.split(|bucket| vec![bucket.high])
-    }
-
-    fn split(&self, points: impl Fn(&Bucket) -> Vec<[f64; 2]>) -> Vec<Vec<[f64; 2]>> {
+        };
         let lines = self.buckets.chunk_by(|_, next| !next.starts);
-        lines.map(|line| line.iter().flat_map(&points).collect()).collect()
+        lines.map(|line| line.iter().flat_map(points).collect()).collect()
+    }
+
+    /// The highest point of each bucket.
+    pub fn crest(&self) -> impl DoubleEndedIterator<Item = [f64; 2]> {
+        self.buckets.iter().map(|bucket| bucket.high)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The report of a replay.
 
 use super::page::Page;
-use super::plot::{Axis, BLUE, Figure, GREEN, GREY, INK, Line, Mark, SKY, VERMILION, WHITE};
+use super::plot::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, SKY, VERMILION, WHITE};
 use super::{Table, number, percent};
 use crate::error::Result;
 use crate::eval::{Accuracy, Calibration, Candidate, Evaluation};
@@ -62,7 +62,7 @@ impl EvaluationReport<'_> {
         for (index, (name, Candidate { accuracy, labelling, .. })) in self.candidates().enumerate()
         {
             let learned = |value: f64| if index == 0 { f64::NAN } else { value };
-            let milliseconds = |seconds: f64| format!("{:.1}\u{a0}ms", 1e3 * seconds);
+            let milliseconds = |seconds: f64| format!("{:.1} ms", 1e3 * seconds);
             let cells = [
                 number(accuracy.score.rmse()),
                 number(accuracy.score.nominal_rmse()),
@@ -73,7 +73,7 @@ impl EvaluationReport<'_> {
                 if labelling.window > 0.0 {
                     milliseconds(labelling.window)
                 } else {
-                    "1\u{a0}step".into()
+                    "1 step".into()
                 },
             ];
             table.row(name, cells);
@@ -173,10 +173,8 @@ fn labels(title: &str, accuracy: &Accuracy) -> Figure {
 }
 
 fn prediction(accuracy: &Accuracy) -> Vec<Figure> {
-    let mirrored = |crest: Line| {
-        crest.iter().copied().chain(crest.iter().rev().map(|&[time, top]| [time, -top])).collect()
-    };
-    let band = accuracy.bound.crests().into_iter().map(mirrored).collect();
+    let below = accuracy.bound.crest().rev().map(|[time, top]| [time, -top]);
+    let band = vec![accuracy.bound.crest().chain(below).collect()];
     vec![
         labels("The prediction of z", accuracy).with(
             "μ",

@@ -3,8 +3,10 @@
 mod evaluation;
 mod page;
 mod plot;
+mod study;
 mod table;
 
 pub use evaluation::EvaluationReport;
 pub use page::is_report;
+pub use study::Study;
 pub use table::{Table, number, percent};

@@ -5,24 +5,26 @@ use std::ops::Range;
 /// Larger values are not drawn, so that no arithmetic on a range overflows.
 const LARGEST: f64 = 1e100;
 /// A logarithmic axis shows at most this many decades, below its highest value.
-const MAX_DECADES: f64 = 8.0;
+const MAX_DECADES: f64 = 10.0;
 
 #[derive(Debug, Clone)]
 pub struct Axis {
     pub(super) label: String,
     pub(super) is_log: bool,
     fixed: Option<Range<f64>>,
+    /// The share of the data's range that is spare at each end.
+    margin: f64,
 }
 
 impl Axis {
     /// An axis that fits its data. `unit` may be empty.
     pub fn new(name: &str, unit: &str) -> Self {
         let label = if unit.is_empty() { name.into() } else { format!("{name} ({unit})") };
-        Self { label, is_log: false, fixed: None }
+        Self { label, is_log: false, fixed: None, margin: 0.05 }
     }
 
     pub fn time() -> Self {
-        Self::new("time", "s")
+        Self { margin: 0.0, ..Self::new("time", "s") }
     }
 
     pub fn log(self) -> Self {
@@ -40,8 +42,8 @@ impl Axis {
         (value.abs() < LARGEST).then_some(position)
     }
 
-    /// A range of positions that is never empty, with a share `margin` to spare at each end.
-    pub(super) fn range(&self, values: impl Iterator<Item = f64>, margin: f64) -> Range<f64> {
+    /// A range of positions that is never empty.
+    pub(super) fn range(&self, values: impl Iterator<Item = f64>) -> Range<f64> {
         if let Some(fixed) = self.fixed.clone().filter(|range| range.start < range.end) {
             return fixed;
         }
@@ -56,7 +58,7 @@ impl Axis {
         }
         let size = low.abs().max(high.abs());
         let least = if size < 1e-12 { 2.0 } else { 1e-3 * size };
-        let spare = margin * (high - low) + (least - (high - low)).max(0.0) / 2.0;
+        let spare = self.margin * (high - low) + (least - (high - low)).max(0.0) / 2.0;
         low - spare..high + spare
     }
 

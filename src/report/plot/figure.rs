@@ -48,8 +48,7 @@ impl Figure {
     /// The content of an `<svg>` of [`SIZE`], without the title and the legend.
     pub(super) fn body(&self) -> Result<String> {
         let points = || self.layers.iter().flat_map(|layer| layer.lines.iter().flatten());
-        let ranges = [(0, 0.0), (1, 0.05)]
-            .map(|(i, margin)| self.axes[i].range(points().map(|point| point[i]), margin));
+        let ranges = [0, 1].map(|i| self.axes[i].range(points().map(|point| point[i])));
         let (axes, [columns, rows]) = self.draw_axes(&ranges).map_err(|error| {
             Error::failed(format!("cannot draw the figure `{}`: {error}", self.title))
         })?;

@@ -18,13 +18,14 @@ pub fn legend(figure: &Figure) -> String {
 
 /// An SVG file with the figures side by side on white, with the first one's legend.
 pub fn poster(figures: &[Figure]) -> Result<String> {
-    let (width, height) = (SIZE.0 * figures.len() as u32 + 24, SIZE.1 + 76);
+    let pitch = SIZE.0 + 20;
+    let (width, height) = (pitch * figures.len() as u32, SIZE.1 + 76);
     let mut svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
          viewBox=\"0 0 {width} {height}\" font-family=\"sans-serif\" font-size=\"13\" fill=\"{INK}\">\n\
          <rect width=\"{width}\" height=\"{height}\" rx=\"8\" fill=\"{WHITE}\"/>\n"
     );
-    for (figure, left) in figures.iter().zip((12..).step_by(SIZE.0 as usize)) {
+    for (figure, left) in figures.iter().zip((12..).step_by(pitch as usize)) {
         svg += &format!(
             "<g transform=\"translate({left} 34)\">\n\
              <text x=\"66\" y=\"-5\" font-size=\"14\" font-weight=\"bold\">{}</text>\n{}</g>\n",
@@ -33,7 +34,7 @@ pub fn poster(figures: &[Figure]) -> Result<String> {
         );
     }
     // The reader's font is not known, so this allows for a wide one.
-    let room = |layer: &Layer| 50.0 + 7.2 * layer.label.chars().count() as f64;
+    let room = |layer: &Layer| 56.0 + 8.0 * layer.label.chars().count() as f64;
     let entries: Vec<_> = figures.iter().take(1).flat_map(Figure::labelled).collect();
     let mut left = (f64::from(width) - entries.iter().copied().map(room).sum::<f64>()) / 2.0 + 20.0;
     for layer in entries {
@@ -65,8 +66,8 @@ impl ColourScale {
         let top = (2.0 * highest.log10()).floor().clamp(-200.0, 200.0) as i32;
         let halves = || top + 1 - EDGES..=top;
         let colour = |band: i32| match 2.0 * f64::from(band) / f64::from(EDGES) {
-            share if share <= 1.0 => WHITE.towards(ORANGE, 0.55 * share),
-            share => WHITE.towards(ORANGE, 0.55).towards(VERMILION, 0.9 * (share - 1.0)),
+            share if share <= 1.0 => WHITE.towards(ORANGE, 0.35 * share),
+            share => WHITE.towards(ORANGE, 0.35).towards(VERMILION, 0.9 * (share - 1.0)),
         };
         let tick = |half: i32| if half % 2 == 0 { power_of_ten(half / 2) } else { String::new() };
         Self {

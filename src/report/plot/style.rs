@@ -15,7 +15,6 @@ pub const SKY: Colour = Colour([0x56, 0xb4, 0xe9]);
 pub const GREEN: Colour = Colour([0x00, 0x9e, 0x73]);
 pub const ORANGE: Colour = Colour([0xe6, 0x9f, 0x00]);
 pub const VERMILION: Colour = Colour([0xd5, 0x5e, 0x00]);
-pub const PURPLE: Colour = Colour([0xcc, 0x79, 0xa7]);
 pub const INK: Colour = Colour([0x22, 0x26, 0x2b]);
 pub const GREY: Colour = Colour([0x99, 0x9f, 0xa6]);
 pub const WHITE: Colour = Colour([0xff; 3]);

@@ -121,5 +121,7 @@ class Learner:
     def push(self, torque=40.0):
         """Returns once the push has moved the pendulum."""
         self.pushes = self.pushes or self.graph.publisher(Float64MultiArray, self.service("push"))
-        self.pushes.publish(Float64MultiArray(data=[torque]))
+        # The first may be sent before the plant has discovered the publisher.
+        again = self.graph.every(0.5, lambda: self.pushes.publish(Float64MultiArray(data=[torque])))
         self.until(lambda status: abs(status.state[0]) > 0.05, "the push to show")
+        again.cancel()

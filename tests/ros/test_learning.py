@@ -102,13 +102,15 @@ def test_a_new_mass_raises_the_alarm_and_recent_data_put_it_right(graph):
     robot.until_steady(lambda x: abs(x[0]) > 0.3, "the pendulum to sag", duration=3)
 
     recent = robot.learn(recent=3.5)
-    assert recent.samples <= 351 and recent.rmse < 0.3 * recent.running_rmse
+    stored = read_samples(robot.bags()[-1])
+    assert 3.4e9 < stored[-1].next_time - stored[-recent.samples].time < 3.6e9
+    assert recent.rmse < 0.3 * recent.running_rmse
     robot.until_upright()
     after = len(robot.statuses)
 
     # The lighter plant's bags stay on disk, and out of later models.
     later = robot.retrain()
-    assert later.samples <= 351 + later.new_samples
+    assert later.samples <= recent.samples + later.new_samples
     assert len(robot.stored_times()) == sum(r.new_samples for r in (first, recent, later))
     robot.push(40.0)
     robot.until_upright()

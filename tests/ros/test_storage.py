@@ -37,7 +37,9 @@ def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_mod
     allowed, outside = tmp_path / "allowed", record(PENDULUM, tmp_path / "allowed2/bag", 3)
     record(PENDULUM, allowed / "good", 3)
     record(PENDULUM, allowed / "short", 0.3)
-    record(graph.system(simulation={"plant": {"m": 1}}), allowed / "as_modelled", 3)
+    # Labels that flip with time alone. Shuffled neighbours would predict them; a stretch cannot be.
+    rows = [f"{0.5 + i / 1000},0,{i % 7},{10 * (-1) ** (i // 20)}\n" for i in range(400)]
+    (allowed / "drifting.csv").write_text("theta,omega,torque,z\n" + "".join(rows))
     (allowed / "link").symlink_to(outside)
     (allowed / "nested").mkdir()
     (allowed / "nested/inner").symlink_to(outside)
@@ -58,8 +60,7 @@ def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_mod
     assert (reply.model_id, reply.samples) == (offline["id"], offline["samples"])
     assert "running already" in robot.learn(bags=[str(allowed / "good")]).message
 
-    # Where the nominal model is exact, there is nothing to learn.
-    refused = robot.retrain(bags=["as_modelled"])
+    refused = robot.retrain(bags=["drifting.csv"])
     assert not refused.success and "fails on held-out data" in refused.message
     assert f"{refused.rmse:.4f}" in refused.message or "cover" in refused.message
     assert robot.running() == reply.model_id and len(robot.models()) == 1

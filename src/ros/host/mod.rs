@@ -38,7 +38,8 @@ struct Observed {
     buffer: Buffer,
     watch: Option<Watch>,
     alarm: Sender<bool>,
-    /// The sample at which the last alarm's evidence began. Only a new model clears it.
+    /// The first sample after the last alarm fired; only a new model clears it. The second before
+    /// is no use for training: it holds the jolt of the change, which no input accounts for.
     alarm_first: Option<u64>,
 }
 
@@ -104,14 +105,15 @@ impl Host {
     /// Takes each new sample. The status and the diagnostics wait meanwhile.
     pub fn offer(&self, sample: Sample) {
         let Observed { buffer, watch, alarm, alarm_first } = &mut *self.shared.lock();
-        let onset = watch.as_mut().and_then(|watch| watch.take(buffer.next_number(), &sample));
+        let on = watch.as_mut().is_some_and(|watch| watch.take(&sample));
         buffer.push(sample);
-        *alarm_first = onset.or(*alarm_first);
-        if *alarm.borrow() != onset.is_some() {
-            alarm.send_replace(onset.is_some());
-            match onset {
-                Some(_) => self.log.warn(ALARM),
-                None => self.log.info("the model's bounds hold again"),
+        if *alarm.borrow() != on {
+            alarm.send_replace(on);
+            if on {
+                *alarm_first = Some(buffer.next_number());
+                self.log.warn(ALARM);
+            } else {
+                self.log.info("the model's bounds hold again");
             }
         }
     }

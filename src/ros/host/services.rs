@@ -92,7 +92,7 @@ impl Upload {
         if part.transfer != self.transfer || starts_anew {
             *self = Self { transfer: part.transfer, ..Self::default() };
         }
-        if let Some(verdict) = &self.verdict {
+        if let Some(verdict) = self.verdict.as_ref().filter(|_| part.transfer != 0) {
             return verdict.clone();
         }
         let size = if part.size == 0 { part.data.len() as u64 } else { part.size };

@@ -39,16 +39,16 @@ impl Watch {
         }
     }
 
-    /// While the alarm is on, returns the number of the sample at which the bounds began to fail.
-    pub fn take(&mut self, number: u64, sample: &Sample) -> Option<u64> {
+    /// Returns whether the alarm is on.
+    pub fn take(&mut self, sample: &Sample) -> bool {
         self.elapsed += seconds(sample.next_time - sample.time);
         if let Some(label) = self.labeller.push_sample(sample).filter(|_| self.elapsed >= SPACING) {
             let found = self.scorer.compare(label);
             let harmless = HARMLESS * self.decay_rate * self.nominal.lie(&label.x).v;
             let within = (found.z - found.mean).abs() <= BETA * found.deviation + harmless;
-            self.tally.add(number, within, std::mem::take(&mut self.elapsed).min(MAX_WEIGHT));
+            self.tally.add(within, std::mem::take(&mut self.elapsed).min(MAX_WEIGHT));
         }
-        self.tally.alarm.then_some(self.tally.onset)
+        self.tally.alarm
     }
 }
 
@@ -56,16 +56,11 @@ impl Watch {
 #[derive(Default)]
 struct Tally {
     excess: f64,
-    /// The last sample before which `excess` was zero.
-    onset: u64,
     alarm: bool,
 }
 
 impl Tally {
-    fn add(&mut self, number: u64, within: bool, weight: f64) {
-        if self.excess == 0.0 {
-            self.onset = number;
-        }
+    fn add(&mut self, within: bool, weight: f64) {
         self.excess = (self.excess + if within { -weight } else { weight }).clamp(0.0, EVIDENCE);
         self.alarm = self.excess == EVIDENCE || (self.alarm && self.excess > 0.0);
     }
@@ -78,19 +73,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn chance_and_pushes_raise_no_alarm_and_a_change_is_dated() {
+    fn chance_and_pushes_raise_no_alarm_and_a_change_does() {
         let (mut tally, mut rng) = (Tally::default(), rand_pcg::Pcg64::seed_from_u64(1));
         // An hour at 100 Hz, with the least coverage that validation allows, and long pushes.
         for number in 0..360_000 {
             let pushed = number % 1000 < 50;
-            tally.add(number, !pushed && rng.random_bool(0.8), 0.01);
+            tally.add(!pushed && rng.random_bool(0.8), 0.01);
             assert!(!tally.alarm);
         }
-        (360_000..360_200).for_each(|number| tally.add(number, rng.random_bool(0.1), 0.01));
-        assert!(tally.alarm && tally.onset.abs_diff(360_000) < 20);
-        (0..50).for_each(|number| tally.add(number, true, 0.01));
+        (0..200).for_each(|_| tally.add(rng.random_bool(0.1), 0.01));
         assert!(tally.alarm);
-        (0..51).for_each(|number| tally.add(number, true, 0.01));
+        (0..50).for_each(|_| tally.add(true, 0.01));
+        assert!(tally.alarm);
+        (0..51).for_each(|_| tally.add(true, 0.01));
         assert!(!tally.alarm);
     }
 }

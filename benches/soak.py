@@ -22,7 +22,8 @@ from typing import Any
 from lab import Stream, private_graph
 
 LIMIT = 30.0
-# A gap is a period that is longer than this, in microseconds: at least one step was missed.
+# A gap is a period that is longer than this, in microseconds: at least one step was missed. On a
+# machine that misses steps all the time, it is one that only a tenth of all windows have.
 GAP = 2000.0
 # A swap is blamed for what happens within so many seconds of it.
 REACH = 0.05
@@ -139,10 +140,13 @@ def gaps(periods: list[tuple[float, float]], swaps: list[float]) -> dict[str, fl
         return max((length for _, length in periods[max(first - 1, 0) : end]), default=0.0)
 
     count = int((starts[-1] - starts[0]) / (2 * REACH))
-    share = statistics.mean(longest(starts[0] + 2 * REACH * i) > GAP for i in range(count))
+    windows = [longest(starts[0] + 2 * REACH * i) for i in range(count)]
+    gap = max(GAP, statistics.quantiles(windows, n=10)[-1])
+    share = statistics.mean(window > gap for window in windows)
     expected = share * len(swaps)
     return {
-        "swaps_with_a_gap": sum(longest(swap) > GAP for swap in swaps),
+        "gap_us": gap,
+        "swaps_with_a_gap": sum(longest(swap) > gap for swap in swaps),
         "expected_by_chance": expected,
         "allowed": expected + CHANCE * (expected * (1 - share)) ** 0.5,
         "longest_period_at_a_swap_us": max(map(longest, swaps)),

@@ -32,12 +32,14 @@ def test_each_bad_state_gives_the_safe_command_and_a_reason_and_control_resumes(
     other = JointState(name=["shoulder", "elbow"], position=[0.0, 0.0], velocity=[0.0, 0.0])
     no_velocity = JointState(name=["pivot"], position=[0.3])
     not_finite = JointState(name=["pivot"], position=[0.3], velocity=[math.nan])
+    huge = JointState(name=["pivot"], position=[0.3], velocity=[1e200])
     faults = [
         ("silent", True, "stale_state", "no new `theta` from joint_states within 0.1 s"),
         ("stamp", graph.client.get_clock().now().to_msg(), "stale_state", "the stamp is frozen"),
         ("joints", other, "stale_state", "no joint `pivot` on joint_states (it has: shoulder, e"),
         ("joints", no_velocity, "stale_state", "joint `pivot` on joint_states has no velocity"),
         ("joints", not_finite, "invalid_state", "`omega` is NaN"),
+        ("joints", huge, "solver_failed", "no finite solution"),
     ]
     for attribute, value, outcome, reason in faults:
         robot.silent, robot.stamp, robot.joints = False, None, good
@@ -125,14 +127,15 @@ def test_a_stall_is_counted_as_overruns_and_makes_no_burst_and_no_sample(graph):
 
 
 @pytest.mark.parametrize("use_sim_time", [False, True])
-def test_an_idle_controller_sleeps(graph, use_sim_time):
+def test_idle_nodes_sleep(graph, use_sim_time):
+    trainer = graph.node("trainer", retrain_after_alarm=1)
     controller, robot = start(graph, use_sim_time=use_sim_time)
     robot.silent = True
     robot.until_diagnostic(ERROR, "/clock" if use_sim_time else "no `theta` yet")
-    before = controller.cpu_seconds()
+    before = controller.cpu_seconds() + trainer.cpu_seconds()
     graph.during(2)
     # Processor time, which other load does not raise. A spinning thread would take up to 2 s.
-    assert controller.cpu_seconds() - before < 0.3
+    assert controller.cpu_seconds() + trainer.cpu_seconds() - before < 0.3
     assert controller.stop() == 0
 
 

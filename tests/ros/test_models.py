@@ -1,14 +1,11 @@
 """The controller's side of a swap: refusals, rollback, restart, and what the status says."""
 
-import hashlib
-import json
 import signal
-import struct
 
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
-from fake_robot import FakeRobot, clf_qp
+from fake_robot import FakeRobot, clf_qp, clf_terms
 from gp_clf.msg import Status
 from gp_clf.srv import GetModel, SetModel
 from launch_file import share
@@ -125,23 +122,12 @@ def test_a_model_whose_bounds_fail_is_taken_back_when_that_is_asked_for(graph, m
     robot.until(lambda status: status.model_id == good_id and not status.alarm, "the rollback")
 
 
-def certified(model, level):
-    """The model's file with a certificate, as docs/model-file.md describes it."""
-    data = model.read_bytes()[:-32]
-    [length] = struct.unpack_from("<I", data, 12)
-    header = json.loads(data[16 : 16 + length])
-    limits = [[1.0, 30.0], [-1.0, 30.0]]
-    header["certificate"] = {
-        "level": level, "inner_level": 0.0, "proved": True, "beta": 2.0, "limits": limits
-    }  # fmt: skip
-    text = json.dumps(header).encode()
-    data = data[:12] + struct.pack("<I", len(text)) + text + data[16 + length :]
-    return data + hashlib.sha256(data).digest()
-
-
 def test_the_status_says_where_the_certificate_holds(graph, models, tmp_path):
     model = tmp_path / "certified.model"
-    model.write_bytes(certified(models["good"][0], level=1.0))
+    found = gp_clf(
+        "certify", share("config/pendulum.yaml"), "--model", models["good"][0], "--out", model
+    )
+    assert 0 < found["level"] < clf_terms(1.0, 0.0)[0]
     graph.node("controller", model=model)
     robot, plant = Learner(graph), FakeRobot(graph, theta=0.0, omega=0.0)
 
@@ -150,7 +136,7 @@ def test_the_status_says_where_the_certificate_holds(graph, models, tmp_path):
 
     until(Status.CERTIFICATE_INSIDE)
     plant.until_diagnostic(DiagnosticStatus.OK, "inside the certified set")
-    plant.hold(0.5, 0.0)
+    plant.hold(1.0, 0.0)
     until(Status.CERTIFICATE_OUTSIDE)
     plant.until_diagnostic(DiagnosticStatus.WARN, "outside the certified set")
 

@@ -85,7 +85,8 @@ def test_pendulum_waits_then_obeys_its_commands_and_their_timeout(graph, kind):
 
 @pytest.mark.parametrize("kind", PLANTS)
 def test_arm_carries_twice_the_modelled_payload(graph, kind):
-    plant = Plant(graph, kind, "arm")
+    # A list of integers is taken for one of numbers.
+    plant = Plant(graph, kind, "arm", **({"start_positions": [0, 1]} if kind == "gazebo" else {}))
     assert plant.states[0].name == ["shoulder", "elbow"]
     assert plant.states[0].position == pytest.approx([0, 1])
     plant.command(10.0, 2.0)

@@ -62,7 +62,7 @@ def test_a_full_buffer_arrives_once_through_loss_and_a_trainer_restart(
     assert not robot.bags()
 
 
-@pytest.mark.parametrize("workstation", [0.002], indirect=True)
+@pytest.mark.parametrize("workstation", [0.005], indirect=True)
 def test_the_largest_model_arrives_through_loss_and_a_controller_restart(
     workstation, graph, tmp_path
 ):

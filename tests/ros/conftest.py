@@ -2,9 +2,11 @@
 
 import pytest
 from isolation import isolate
+from lossy_link import park_address
 
 # Before any import starts a thread: a process with threads cannot enter a user namespace.
 isolate()
+park_address(True)
 
 
 @pytest.fixture

@@ -112,9 +112,6 @@ class Learner:
 
         return self.until(held, what)
 
-    def until_sagging(self):
-        self.until_steady(lambda x: abs(x[0]) > 0.4, "the pendulum to sag")
-
     def until_upright(self):
         self.until_steady(lambda x: abs(x[0]) < 0.02, "the pendulum to come upright")
 

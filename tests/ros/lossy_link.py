@@ -19,7 +19,15 @@ from contextlib import suppress
 from isolation import NEW_NETWORK
 
 DEVICE = "lossy"
+NEAR, FAR = "192.0.2.1", "192.0.2.2"
 TUNSETIFF, TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
+
+
+def park_address(parked):
+    """Fast DDS lists a process's addresses once. So between links, the near one is on loopback."""
+    subprocess.run(
+        ["ip", "address", "add" if parked else "del", f"{NEAR}/32", "dev", "lo"], check=True
+    )
 
 
 def attach(address):
@@ -36,10 +44,10 @@ def attach(address):
 
 
 def main(loss):
-    near = attach("192.0.2.1")
+    near = attach(NEAR)
     if ctypes.CDLL(None, use_errno=True).unshare(NEW_NETWORK):
         raise OSError(ctypes.get_errno(), "cannot make a network namespace")
-    far = attach("192.0.2.2")
+    far = attach(FAR)
     print("ready", flush=True)
     chance = random.Random(0).random
     while True:

@@ -155,7 +155,8 @@ def test_the_pendulum_sags_and_its_samples_measure_the_error_of_the_model(graph,
     assert {(sample.format_version, sample.layout) for sample in recent} == {
         (1, "theta,omega;torque")
     }
-    assert 0.5 < np.mean([sample.x[0] for sample in recent]) < 1.2
+    # It rests at 0.82 rad, and the random dither carries it far to either side.
+    assert 0.25 < np.mean([sample.x[0] for sample in recent]) < 1.5
     assert np.std([sample.input[0] for sample in recent]) > 1
 
     def error(sample):

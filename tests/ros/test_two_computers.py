@@ -16,8 +16,9 @@ PENDULUM = share("config/pendulum.yaml")
 @pytest.fixture
 def workstation(request, tmp_path):
     """Runs a command on the far side, where the robot's ROS_HOME is hidden. It must come before
-    `graph`, since DDS looks for network devices only once."""
+    `graph`, so that the client joins the link."""
     command = [sys.executable, lossy_link.__file__, str(request.param)]
+    lossy_link.park_address(False)
     with subprocess.Popen(command, stdout=subprocess.PIPE) as link:
         try:
             assert link.stdout.readline() == b"ready\n"
@@ -27,6 +28,7 @@ def workstation(request, tmp_path):
             yield [*enter, "sh", "-c", hide, "sh"]
         finally:
             link.kill()
+            lossy_link.park_address(True)
 
 
 def traffic():

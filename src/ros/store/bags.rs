@@ -109,7 +109,7 @@ impl StoredBag {
 
     /// Hides the bag first, so that a crash leaves no half of one in sight.
     pub fn remove(&self) -> Result<()> {
-        let hidden = self.path.with_file_name(format!(".{}.partial", self.number));
+        let hidden = self.path.with_file_name(format!(".{:06}.partial", self.number % 1_000_000));
         let removed = fs::rename(&self.path, &hidden).and_then(|()| fs::remove_dir_all(&hidden));
         removed
             .map_err(|why| Error::failed(format!("cannot remove it: {why}")))

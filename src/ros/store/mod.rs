@@ -36,10 +36,12 @@ fn names(folder: &Path) -> Result<Vec<String>> {
 
 /// Removes what a writer that was killed left behind. What cannot be removed is never read.
 pub(super) fn sweep(folder: &Path) {
+    let random = |part: &str| part.len() == 6 && part.bytes().all(|c| c.is_ascii_alphanumeric());
     for name in names(folder).unwrap_or_default() {
-        if name.starts_with(".partial-") {
+        let Some(hidden) = name.strip_prefix('.') else { continue };
+        if hidden.strip_prefix("partial-").is_some_and(random) {
             let _ = fs::remove_file(folder.join(name));
-        } else if name.starts_with('.') && name.ends_with(".partial") {
+        } else if hidden.strip_suffix(".partial").is_some_and(random) {
             let _ = fs::remove_dir_all(folder.join(name));
         }
     }

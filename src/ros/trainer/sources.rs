@@ -98,9 +98,10 @@ impl Sources {
         Ok(Some(horizon))
     }
 
-    /// A horizon counts in the bags' numbers, which start again in an emptied folder.
+    /// A horizon counts in the bags' numbers, which are used again if a user deletes the newest.
     pub fn drop_void_horizon(&self) -> Result<()> {
-        if self.horizon_file.exists() && self.bags.list()?.is_empty() {
+        let newest = self.bags.list()?.last().map(|bag| bag.number);
+        if self.horizon().ok().flatten().is_some_and(|horizon| newest < Some(horizon.bag)) {
             let removed = std::fs::remove_file(&self.horizon_file);
             removed.map_err(Error::failed).within(self.horizon_file.display())?;
         }

@@ -47,7 +47,7 @@ def test_the_gazebo_pendulum_sags_learns_and_recovers_from_a_push(graph):
 
     # A second call adds the new samples only, and the pendulum stays up whichever model wins.
     second = robot.retrain()
-    assert second.success or "predicts worse than the running model" in second.message
+    assert second.success or "the new model fails" in second.message
     assert second.samples > reply.samples and np.isfinite(second.running_rmse)
     times = robot.stored_times()
     assert len(set(times)) == len(times) == reply.new_samples + second.new_samples

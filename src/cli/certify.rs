@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::Output;
 use crate::error::{Error, Result, require};
-use crate::learn::{self, Cause, Certification};
+use crate::learn::{self, Band, Certification};
 use crate::model::Model;
 use crate::system::System;
 
@@ -57,7 +57,10 @@ pub(super) fn require_certificate(result: &Certification) -> Result<()> {
 pub(super) fn describe(system: &System, result: &Certification, out: &Output) -> Result<Value> {
     let (certificate, limit) = (result.certificate.as_ref(), &result.limit);
     let (inner_level, level) = certificate.map_or((0.0, 0.0), |c| (c.inner_level, c.level));
-    let band = |inner: f64, level: f64| format!("{inner:.2e} ≤ V ≤ {level:.5}");
+    let band = |inner: f64, level: f64| format!("{} ≤ V ≤ {}", short(inner), short(level));
+    let plant_level = result.before_plant.map(|_| learn::plant_level(system));
+    let cut = result.before_plant.filter(|&before| before != Band { inner_level, level });
+    let as_json = |band: Band| json!({"level": band.level, "inner_level": band.inner_level});
     let place = limit.state.as_ref().map_or(String::new(), |state| {
         let named = system.states.iter().zip(state).map(|(s, x)| format!("{} = {x:.4}", s.name));
         format!(", at {}", named.collect::<Vec<_>>().join(", "))
@@ -74,20 +77,20 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
             result.controller.map_or("is not sure to lower V in any band".into(), |c| {
                 format!("lowers V in {}", band(c.inner_level, c.level))
             });
-        let plant = result.level_before_plant.map_or("was not checked", |_| "agrees (sampled)");
+        let verdict = if cut.is_some() { "cut the band" } else { "agrees" };
+        let plant = plant_level.map_or("was not checked".into(), |level| {
+            format!("{verdict}, and allows the level {} (sampled)", short(level))
+        });
         lines.insert(1, ("method", method));
         lines.push(("controller", format!("its command {controller} (sampled)")));
-        lines.push(("plant", plant.into()));
+        lines.push(("plant", plant));
         lines.extend(result.assumptions.iter().map(|assumption| ("assumes", assumption.clone())));
     }
-    if let (Cause::Plant | Cause::OtherPlant, Some(before)) =
-        (limit.cause, result.level_before_plant)
-    {
-        lines.retain(|line| line.0 != "plant");
+    if let Some(before) = cut {
         out.warn(format_args!(
-            "the model alone gives the level {before:.5}, but {}. For a model of a real robot, \
-             `certify --ignore-plant` leaves this check out",
-            limit.cause
+            "the model alone gives {}, but the simulated plant does not bear that out. \
+             For a model of a real robot, `certify --ignore-plant` leaves this check out",
+            band(before.inner_level, before.level)
         ));
     }
     lines.iter().try_for_each(|(label, text)| out.text(format_args!("{label:12}{text}")))?;
@@ -96,10 +99,16 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
         "inner_level": inner_level,
         "proved": certificate.is_some_and(|c| c.proved),
         "unproved_because": result.unproved,
-        "beta": certificate.map(|c| c.beta),
+        "beta": result.beta,
         "limit": {"cause": limit.cause.name(), "state": limit.state},
-        "controller": result.controller.map(|c| json!({"level": c.level, "inner_level": c.inner_level})),
-        "level_before_plant": result.level_before_plant,
+        "controller": result.controller.map(as_json),
+        "before_plant": result.before_plant.map(as_json),
+        "plant_level": plant_level,
         "assumptions": result.assumptions,
     }))
+}
+
+/// A level, to about four digits.
+pub(super) fn short(level: f64) -> String {
+    if (0.1..1e5).contains(&level) { format!("{level:.3}") } else { format!("{level:.2e}") }
 }

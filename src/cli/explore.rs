@@ -21,7 +21,7 @@ pub struct Args {
     seed: u64,
     /// Keep at most this many samples [default: 425 for up to three features and inputs together,
     /// otherwise 961]
-    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(16..=20_000))]
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(16..=5000))]
     max_samples: Option<u32>,
 }
 
@@ -45,8 +45,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         if !kept.is_empty() {
             write_bag(&system, bags.join(format!("episode_{index:02}")), kept)?;
         }
-        let discarded = discarded.len();
-        out.text(format!("{index:7} {target:12.4} {level:10.4} {samples:8} {discarded:10}"))?;
+        let ([target, level], discarded) = ([*target, *level].map(certify::short), discarded.len());
+        out.text(format!("{index:7} {target:>12} {level:>10} {samples:8} {discarded:10}"))?;
     }
     result.model.save(&model)?;
 

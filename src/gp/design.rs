@@ -63,3 +63,37 @@ impl<'a> Design<'a> {
         self.explained.push(vector);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_pcg::Pcg64;
+
+    use super::super::{Dataset, Hyperparameters, Kernel, Noise, Predictor, Profile};
+    use super::*;
+
+    #[test]
+    fn a_measurement_leaves_the_variance_of_a_model_trained_on_it() {
+        let kernel = Kernel {
+            profile: Profile::Matern52,
+            periodic: vec![false],
+            lengthscales: vec![vec![0.7], vec![1.5]],
+            weights: vec![vec![2.0], vec![0.5]],
+        };
+        let (mut all, mut rng) = (Dataset::new(kernel.shape()), Pcg64::seed_from_u64(0));
+        for _ in 0..40 {
+            let row = [(); 4].map(|()| rng.random_range(-2.0..2.0));
+            all.push(kernel.shape().point(&row), 0.0);
+        }
+        let known = Hyperparameters { kernel, noise: Noise { constant: 0.02, proportional: 0.01 } };
+        let [before, after] =
+            [10, 17].map(|count| Posterior::exact(&known, &all.select(0..count)).unwrap());
+        let (mut design, mut predictor) =
+            (Design::new(&before, &all.points), Predictor::new(&after));
+        (10..17).for_each(|index| design.measure(index));
+        for (point, variance) in all.points.iter().zip(design.variances) {
+            let expected = predictor.predict(point.features, point.directions).at(point.y).1;
+            assert!((variance - expected).abs() < 1e-10, "{variance} against {expected}");
+        }
+    }
+}

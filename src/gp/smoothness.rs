@@ -42,3 +42,60 @@ impl Posterior {
         squares.iter().zip(&sizes).map(bound).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::basis::Basis;
+    use super::super::{Dataset, Hyperparameters, Noise, Point, Points};
+    use super::*;
+
+    fn kernel(profile: Profile) -> Kernel {
+        let (lengthscales, weights) = (vec![vec![1.7, 0.6]], vec![vec![1.0]]);
+        Kernel { profile, periodic: vec![true, false], lengthscales, weights }
+    }
+
+    fn point(features: &[f64]) -> Point<'_> {
+        Point { features, directions: &[1.0], y: &[1.0] }
+    }
+
+    /// ‖Σ cⱼψ(xⱼ)‖ = √(cᵀKc)
+    fn norm(kernel: &Kernel, points: &Points, weights: &[f64]) -> f64 {
+        let (basis, mut column) = (Basis::new(kernel, points), vec![0.0; weights.len()]);
+        let row = |(point, weight): (Point, &f64)| {
+            basis.column(point, &mut basis.rows(), &mut column);
+            weight * column.iter().zip(weights).map(|(k, c)| k * c).sum::<f64>()
+        };
+        points.iter().zip(weights).map(row).sum::<f64>().sqrt()
+    }
+
+    #[test]
+    fn the_derivative_norms_are_those_of_finite_differences() {
+        for profile in [Profile::SquaredExponential, Profile::Matern52] {
+            for step in [[1.0, 0.0], [0.0, 1.0], [2.0, -0.5]] {
+                let (kernel, h) = (kernel(profile), 2e-3);
+                let mut points = Points::new(kernel.shape());
+                for t in [-h, 0.0, h] {
+                    points.push(point(&[0.3 + t * step[0], 1.0 + t * step[1]]));
+                }
+                let first = norm(&kernel, &points, &[-1.0, 0.0, 1.0]) / (2.0 * h);
+                let second = norm(&kernel, &points, &[1.0, -2.0, 1.0]) / (h * h);
+                let closed = kernel.derivative_norms(0, step.into_iter());
+                // The Matérn's second difference converges in the first order of h only.
+                for (closed, difference) in closed.into_iter().zip([first, second]) {
+                    assert!((closed / difference - 1.0).abs() < 0.01, "{profile:?}, {step:?}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_mean_s_norm_is_that_of_its_weights() {
+        let kernel = kernel(Profile::SquaredExponential);
+        let mut data = Dataset::new(kernel.shape());
+        (0..20).map(f64::from).for_each(|i| data.push(point(&[i, i.cos()]), (0.7 * i).sin()));
+        let noise = Noise { constant: 0.01, proportional: 0.0 };
+        let posterior = Posterior::exact(&Hyperparameters { kernel, noise }, &data).unwrap();
+        let expected = norm(&posterior.hyperparameters.kernel, &data.points, &posterior.weights);
+        assert!((1.0..1.000_001).contains(&(posterior.mean_norms()[0] / expected)));
+    }
+}

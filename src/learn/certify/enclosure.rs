@@ -4,6 +4,8 @@
 //! constant ‖μ‖ + β. So it is at most its largest value at a corner, plus that constant times the
 //! error of interpolating φ between the corners. That error shrinks with the square of the box.
 
+use std::ops::Range;
+
 use super::decay::Decay;
 use super::interval::Interval;
 use super::jet::{Jet, interpolation_error};
@@ -60,7 +62,8 @@ impl<'a> Enclosure<'a> {
 
     /// The range of V, given its range over the corners. An end that is not known is infinite.
     pub fn v(&self, corners: Interval) -> [f64; 2] {
-        let (plain, error) = (self.jets[0][0].value, self.error(0));
+        let plain = self.jets[0][0].value;
+        let error = interpolation_error(self.jets.iter().map(|jets| jets[0]));
         [
             f64::NEG_INFINITY.max(plain.low).max(corners.low - error),
             f64::INFINITY.min(plain.high).min(corners.high + error),
@@ -69,18 +72,22 @@ impl<'a> Enclosure<'a> {
 
     /// ρ, such that the bound on V̇ is at most its largest value at a corner, plus ρ·|[1, u]|.
     pub fn errors(&self) -> Vec<f64> {
-        let first = 1 + self.states.len();
-        let error = |output| self.error(output) + self.learned_error(output - first);
-        (first..self.jets[0].len()).map(error).collect()
+        self.errors_along(0..self.edges.len())
     }
 
-    fn error(&self, output: usize) -> f64 {
-        interpolation_error(self.jets.iter().map(|jets| jets[output]))
+    /// The part of ρ that some of the edges cause.
+    pub fn errors_along(&self, edges: Range<usize>) -> Vec<f64> {
+        let first = 1 + self.states.len();
+        let error = |output| {
+            interpolation_error(self.jets[edges.clone()].iter().map(|jets| jets[output]))
+                + self.learned_error(output - first, edges.clone())
+        };
+        (first..self.jets[0].len()).map(error).collect()
     }
 
     /// A feature is √w·s·ψ. Any unit functional of ψ is a scalar whose derivatives are within ψ's
     /// norms, so the product rule for scalars bounds the feature's norm too.
-    fn learned_error(&self, output: usize) -> f64 {
+    fn learned_error(&self, output: usize, edges: Range<usize>) -> f64 {
         let Some((model, constants)) = &self.model else { return 0.0 };
         let (kernel, encoding) = (&model.posterior.hyperparameters.kernel, &model.encoding);
         let profile = |edge: &Vec<f64>| {
@@ -89,14 +96,16 @@ impl<'a> Enclosure<'a> {
                 kernel.derivative_norms(output, step).map(Interval::around_zero);
             Jet { value: Interval::around_zero(1.0), slope, curvature }
         };
-        let profiles: Vec<_> = self.edges.iter().map(profile).collect();
+        let profiles: Vec<_> = self.edges[edges.clone()].iter().map(profile).collect();
         let square = |(direction, weight): (usize, &f64)| {
             let along = |(&profile, jets): (&Jet, &Vec<Jet>)| match encoding.gradient.get(direction)
             {
                 Some(state) => Jet::binary(Binary::Mul, jets[1 + state], profile),
                 None => profile,
             };
-            weight * interpolation_error(profiles.iter().zip(&self.jets).map(along)).powi(2)
+            weight
+                * interpolation_error(profiles.iter().zip(&self.jets[edges.clone()]).map(along))
+                    .powi(2)
         };
         constants[output]
             * kernel.weights[output].iter().enumerate().map(square).sum::<f64>().sqrt()

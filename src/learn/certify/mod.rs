@@ -13,22 +13,24 @@ mod interval;
 mod jet;
 mod plant;
 mod proof;
+mod reach;
 mod search;
 mod space;
 #[cfg(test)]
 mod tests;
 mod walls;
 
-pub use band::{Band, Cause, Limit};
+pub use band::Band;
+pub(super) use reach::Reach;
 pub(super) use space::Space;
 
-use band::Finding;
+use band::{BACK_OFF, Cause, Finding, Limit};
 use decay::Decay;
-use search::Search;
+use search::{RESTARTS, Search};
 
 use crate::control::{Controller, Law};
 use crate::error::Result;
-use crate::model::{Certificate, Model};
+use crate::model::{Certificate, Encoding, Model};
 use crate::system::{Dynamics, System};
 
 /// A proof is tried up to this many states with a goal, and one more in all.
@@ -36,6 +38,9 @@ const MAX_PROVED_STATES: usize = 3;
 /// A level may be this many times the largest V in the data. The kernel was fitted to the data, so
 /// far from them its σ is no evidence.
 const EXTRAPOLATION: f64 = 2.0;
+/// With fewer samples than this for each fitted hyperparameter, the fit can explain anything, and
+/// σ comes out far too small.
+const SAMPLES_PER_HYPERPARAMETER: usize = 4;
 /// Where the search for the level of known dynamics starts, if no wall is nearer.
 const HIGHEST: f64 = 1e9;
 
@@ -44,10 +49,11 @@ pub struct Certification {
     /// `None` if nothing is certified.
     pub certificate: Option<Certificate>,
     pub limit: Limit,
+    pub beta: f64,
     /// Why the band was sampled and not proved.
     pub unproved: Option<String>,
-    /// The level by the model alone, if it was then checked against the simulator's plant.
-    pub level_before_plant: Option<f64>,
+    /// The band by the model alone, if it was then checked against the simulator's plant.
+    pub before_plant: Option<Band>,
     /// Where the controller's own command, slack and all, makes the bound negative. It is sampled.
     pub controller: Option<Band>,
     pub assumptions: Vec<String>,
@@ -77,10 +83,10 @@ pub fn certify(
             Err(reason) => unproved = Some(reason),
         }
     }
-    let level_before_plant = finding.band().filter(|_| check_plant).map(|band| band.level);
+    let before_plant = finding.band().filter(|_| check_plant);
     if check_plant {
         progress("checking the plant", 0.0);
-        plant::check(&mut decay, &space, &mut finding);
+        plant::check(&mut decay, system, &mut finding);
     }
 
     progress("checking the controller", 0.0);
@@ -101,8 +107,9 @@ pub fn certify(
             limits: Certificate::limits_of(system),
         }),
         limit: finding.limit,
+        beta,
         unproved,
-        level_before_plant,
+        before_plant,
         controller: commanded.band(),
         assumptions: assumptions::list(&space, beta, proved),
     })
@@ -118,18 +125,18 @@ pub(super) fn exact_level(system: &System, dynamics: &Dynamics) -> f64 {
     let mut space = Space::new(system, &[dynamics], &[]);
     let mut finding = Finding::below(HIGHEST, Cause::Data, None);
     space.stop_at_walls(&mut finding);
-    match outer_level(&space, Decay::exact(system, dynamics), finding) {
+    match outer_level(&space, Decay::exact(system, dynamics), finding, RESTARTS) {
         HIGHEST => f64::INFINITY,
-        level => level,
+        level => level / BACK_OFF,
     }
 }
 
-/// The level of `model`, up to `highest`, by sampling alone. Zero if it has none.
+/// The level of `model`, up to `highest`, by a quick search. Zero if it has none.
 pub(super) fn sampled_level(system: &System, model: &Model, highest: f64) -> f64 {
     let mut space = Space::new(system, &[&system.nominal], &model.encoding.features);
     let mut finding = ceiling(&mut space, model);
     finding.band.level = finding.band.level.min(highest);
-    outer_level(&space, Decay::learned(system, model), finding)
+    outer_level(&space, Decay::learned(system, model), finding, 1)
 }
 
 /// The level at which an angle wraps or a state leaves its envelope; infinite if none does.
@@ -139,15 +146,34 @@ pub(super) fn wall_level(space: &mut Space) -> f64 {
     finding.band.level
 }
 
-fn outer_level<'a>(space: &Space<'a>, mut decay: Decay<'a>, mut finding: Finding) -> f64 {
-    Search::new(space, &mut decay, &mut |decay, state| decay.margin(state))
-        .outer(&mut finding, Cause::NoInput);
+fn outer_level<'a>(
+    space: &Space<'a>,
+    mut decay: Decay<'a>,
+    mut finding: Finding,
+    restarts: usize,
+) -> f64 {
+    Search::new(space, &mut decay, &mut |decay, state| decay.margin(state)).outer(
+        &mut finding,
+        Cause::NoInput,
+        restarts,
+    );
     finding.band().map_or(0.0, |band| band.level)
+}
+
+/// The fewest samples from which a model can be certified.
+pub(super) fn fewest_samples(system: &System, encoding: &Encoding) -> usize {
+    let shape = encoding.shape(1 + system.inputs.len());
+    let fitted = shape.outputs * (shape.features + shape.directions) + 2;
+    if system.learning.hyperparameters.is_some() { 1 } else { SAMPLES_PER_HYPERPARAMETER * fitted }
 }
 
 /// The highest level that the data and the walls leave open.
 fn ceiling(space: &mut Space, model: &Model) -> Finding {
-    let mut finding = Finding::below(EXTRAPOLATION * model.provenance.largest_v, Cause::Data, None);
+    if model.provenance.samples < fewest_samples(space.system, &model.encoding) as u64 {
+        return Finding::below(0.0, Cause::FewSamples, None);
+    }
+    let level = (EXTRAPOLATION * model.provenance.largest_v).min(f64::MAX);
+    let mut finding = Finding::below(level, Cause::Data, None);
     space.stop_at_walls(&mut finding);
     finding
 }

@@ -121,8 +121,10 @@ impl Proof<'_, '_> {
         }
         let radius = corners.iter().map(|corner| space.radius(&corner.point)).fold(0.0, f64::max);
         let relative = |j: usize| widths[j] / if j < space.goals { radius } else { 2.0 };
-        let axis = (0..widths.len()).max_by(|&a, &b| relative(a).total_cmp(&relative(b)))?;
-        if relative(axis) > SMALLEST {
+        let open = (0..widths.len()).filter(|&j| relative(j) > SMALLEST);
+        let priority = |j| (j < space.goals || self.matters(corners, j), relative(j), j);
+        let first = open.map(priority).max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        if let Some((.., axis)) = first {
             return Some(axis);
         }
         match wall {
@@ -130,6 +132,24 @@ impl Proof<'_, '_> {
             None => self.proved.exclude(v, Cause::Unproved, &space.state(low)),
         }
         None
+    }
+
+    /// Whether V or a term of the bound changes along `axis` about as much as along any other. A
+    /// free state often has little effect, and splitting it would only multiply the boxes.
+    fn matters(&self, corners: &[Rc<Corner>], axis: usize) -> bool {
+        let changes = |j: usize| {
+            let mut changes = [vec![0.0], self.enclosure.errors_along(j..j + 1)].concat();
+            for (k, corner) in corners.iter().enumerate().filter(|(k, _)| k >> j & 1 == 0) {
+                let [here, there] = [corner, &corners[k | 1 << j]]
+                    .map(|corner| [&corner.v].into_iter().chain(&corner.constraint.terms));
+                for (change, (a, b)) in changes.iter_mut().zip(here.zip(there)) {
+                    *change += 2.0 * (a - b).abs() / corners.len() as f64;
+                }
+            }
+            changes
+        };
+        let all: Vec<_> = (0..self.space.dimension()).map(changes).collect();
+        (0..all[axis].len()).any(|term| all.iter().all(|other| 2.0 * all[axis][term] > other[term]))
     }
 
     /// Whether one allowed input lowers V all over the box that the enclosure is set to.

@@ -13,6 +13,8 @@ use super::space::Space;
 const SAMPLES: usize = 64;
 const RIDGE_SAMPLES: usize = 6;
 const TRIALS: usize = 40;
+/// For each dimension up to eight, the further climbs that a level must stand.
+pub const RESTARTS: usize = 10;
 /// The search gives up at this share of the level that it starts from, or of 1 if that is less.
 const HOPELESS: f64 = 1e-8;
 
@@ -36,15 +38,15 @@ impl<'a, 'm> Search<'a, 'm> {
     }
 
     /// Lowers the level until no failure is found in the thinnest band below it.
-    pub fn outer(&mut self, finding: &mut Finding, cause: Cause) {
+    pub fn outer(&mut self, finding: &mut Finding, cause: Cause, restarts: usize) {
+        let restarts = restarts * self.space.dimension().min(8);
         let hopeless = HOPELESS * finding.band.level.min(1.0);
         while let Some(Band { level, .. }) = finding.band() {
             let shell = Band { inner_level: level / THINNEST, level };
-            // The level matters most, so this shell is searched twice.
-            let Some(failure) = self.failure(shell).or_else(|| self.failure(shell)) else {
-                return;
-            };
-            let (v, state) = self.push(failure, shell.inner_level, BACK_OFF.recip());
+            let failure = self.failure(shell);
+            let failure = failure.or_else(|| (0..restarts).find_map(|_| self.restart(shell)));
+            let Some(failure) = failure else { return };
+            let (v, state) = self.push(failure, shell.inner_level, BACK_OFF.powf(-0.25));
             finding.stop(v, cause, &state);
             if v < hopeless {
                 finding.band.level = 0.0;
@@ -54,7 +56,7 @@ impl<'a, 'm> Search<'a, 'm> {
 
     /// Finds the level, and then goes inwards shell by shell to the first failure.
     pub fn band(&mut self, finding: &mut Finding, cause: Cause) {
-        self.outer(finding, cause);
+        self.outer(finding, cause, RESTARTS);
         let Some(band) = finding.band() else { return };
         finding.band.inner_level = band.inner_level.max(DEEPEST * band.level);
         let mut level = band.level / THINNEST;
@@ -91,6 +93,22 @@ impl<'a, 'm> Search<'a, 'm> {
         let worst = peaks.into_iter().max_by(|a, b| a.value.total_cmp(&b.value))?;
         self.worst = Some(worst.point.clone());
         (worst.value >= 0.0).then_some(worst.point)
+    }
+
+    /// Climbs from a new direction. The worst samples of a shell tend to share one peak, while a
+    /// failure that is a speck inside the shell is broad outside it, so this looks there first.
+    fn restart(&mut self, shell: Band) -> Option<Vec<f64>> {
+        let outside = Band { inner_level: shell.level, level: THINNEST * shell.level };
+        let mut start = self.space.draw(&mut self.rng, shell)?.0;
+        for _ in 0..SAMPLES {
+            let drawn = self.space.draw(&mut self.rng, outside);
+            if let Some((point, _)) = drawn.filter(|(_, x)| (self.margin)(self.decay, x) >= 0.0) {
+                start = point;
+                break;
+            }
+        }
+        let peak = self.ascend(start, shell);
+        (peak.value >= 0.0).then_some(peak.point)
     }
 
     /// Follows a failure towards the level `end`, by bisection down to the ratio `resolution`.

@@ -2,12 +2,12 @@
 
 use rand_pcg::Pcg64;
 
-use super::{Reach, Start};
+use super::Start;
 use crate::control::{Controller, Law};
 use crate::data::{Sample, nanoseconds};
 use crate::error::Result;
 use crate::gp::{Design, Points};
-use crate::learn::certify::{Band, Space};
+use crate::learn::certify::{Band, Reach, Space};
 use crate::model::Model;
 use crate::sim::Integrator;
 

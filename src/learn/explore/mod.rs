@@ -1,29 +1,31 @@
 //! The paper's episodic learning, which widens the certified set shell by shell.
 
 mod batch;
-mod reach;
-
-pub(super) use reach::Reach;
 
 use batch::{Collector, STEPS};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::certify::{Band, Certification, Space, certify, exact_level, sampled_level, wall_level};
+use super::certify::{
+    Band, Certification, Space, certify, exact_level, fewest_samples, sampled_level, wall_level,
+};
 use super::train;
 use crate::data::{Recording, Sample};
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Encoding, Model};
 use crate::system::System;
 
 /// The paper's budgets: for up to three features and inputs together, and for more.
 const BUDGETS: [usize; 2] = [425, 961];
-/// The budget is shared among this many episodes.
+/// The budget is shared among this many episodes, as long as that keeps each within [`BATCH`].
 const EPISODES: usize = 8;
+const BATCH: [usize; 2] = [16, 256];
 /// The first level, as a share of the one that the nominal model allows.
 const FIRST_SHARE: f64 = 1.0 / 64.0;
 /// A shell's outer level over its inner one.
 const GROWTH: f64 = 3.0;
+/// The same after an episode that fell short. Most of a wide shell would be discarded again.
+const CREEP: f64 = 1.25;
 /// A level that grows by less than this has stopped.
 const STALL: f64 = 1.02;
 
@@ -83,19 +85,25 @@ pub fn explore(
     while stalls < 2 && samples.len() + STEPS <= budget {
         let stage = format!("episode {}", episodes.len());
         progress(&stage, samples.len() as f64 / budget as f64);
-        let count = (budget / EPISODES).max(16).min(budget - samples.len()) / STEPS;
         let last = episodes.last().map(|episode| &episode.model);
-        let growth = if stalls == 0 { GROWTH } else { GROWTH.sqrt() };
+        let least = if last.is_some() { 0 } else { fewest_samples(system, &Encoding::of(system)) };
+        let batch = (budget / EPISODES).clamp(BATCH[0], BATCH[1]).max(least);
+        let count = batch.min(budget - samples.len()) / STEPS;
+        let fell_short = episodes.last().is_some_and(|last| last.level < last.target);
+        let growth = if fell_short { CREEP } else { GROWTH };
         let target = if last.is_some() { wall.min(growth * reached) } else { first };
         let starts = match last {
             None => collector.random(Band { inner_level: first / 16.0, level: first }, count),
             Some(model) => collector.most_uncertain(model, &shells(reached, target, count)),
         };
         let mut kept = collector.run(last, &starts)?;
+        // The first batch is kept whole: no model could yet have told what is outside.
         let mut keep_below = |kept: &mut Vec<Sample>, level: f64| -> Vec<Sample> {
-            kept.extract_if(.., |sample| collector.space.v(&sample.x) > level).collect()
+            let is_outside = |s: &mut Sample| last.is_some() && collector.space.v(&s.x) > level;
+            kept.extract_if(.., is_outside).collect()
         };
 
+        // The old model is unsure in the new shell, so the level is found with the new data.
         let mut discarded = keep_below(&mut kept, target);
         let mut model = fit(system, &samples, &kept)?;
         let mut level = sampled_level(system, &model, target);
@@ -134,13 +142,21 @@ fn first_level(space: &mut Space) -> Result<f64> {
     Ok(FIRST_SHARE * if scale.is_finite() { scale } else { 1.0 })
 }
 
-/// Where an episode's starts go: most to the new shell, and the rest towards the goal, where the
-/// same σ weighs more.
+/// Where an episode's starts go. A quarter go towards the goal, where the same σ weighs more. The
+/// rest go to the new shell; the thinner that is, the more of them go just inside the old level,
+/// where their samples are kept whatever the new one is.
 fn shells(reached: f64, target: f64, count: usize) -> Vec<(Band, usize)> {
-    let inner_level = reached.min(target / GROWTH.sqrt());
-    let inside = count / 4;
-    let mut shells = vec![(Band { inner_level, level: target }, count - inside)];
-    let at = |step: usize| inner_level * 1e-3f64.powf(step as f64 / inside as f64);
+    let (inside, edge) = (count / 4, reached / CREEP);
+    let outside = match target / reached {
+        growth if growth < STALL => 0,
+        growth if growth < STALL * CREEP => count / 4,
+        _ => count - inside,
+    };
+    let mut shells = vec![
+        (Band { inner_level: edge, level: reached }, count - inside - outside),
+        (Band { inner_level: reached, level: target }, outside),
+    ];
+    let at = |step: usize| edge * 1e-3f64.powf(step as f64 / inside as f64);
     shells.extend((0..inside).map(|step| (Band { inner_level: at(step + 1), level: at(step) }, 1)));
     shells
 }
@@ -148,5 +164,7 @@ fn shells(reached: f64, target: f64, count: usize) -> Vec<(Band, usize)> {
 fn fit(system: &System, old: &[Sample], new: &[Sample]) -> Result<Model> {
     let mut recording = Recording::new(system);
     old.iter().chain(new).for_each(|sample| recording.sample(sample));
-    Ok(train(system, &recording, None, &mut |_, _| ())?.model)
+    // The data are the simulator's, so a fault in them is not the user's input.
+    let trained = train(system, &recording, None, &mut |_, _| ());
+    Ok(trained.map_err(|error| Error::failed(format!("the plant's rollouts: {error}")))?.model)
 }

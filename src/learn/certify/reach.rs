@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use rand::Rng;
 
-use crate::learn::certify::Space;
+use super::space::Space;
 use crate::system::InputLimits;
 
 /// In one period, an input may move the state by this share of the level set's radius. A longer

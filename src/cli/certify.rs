@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::Output;
 use crate::error::{Error, Result, require};
-use crate::learn::{self, Band, Certification};
+use crate::learn::{self, Band, Cause, Certification};
 use crate::model::Model;
 use crate::system::System;
 
@@ -49,7 +49,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 }
 
 pub(super) fn require_certificate(result: &Certification) -> Result<()> {
-    let nothing = || Error::failed(format!("nothing is certified: {}", result.limit.cause));
+    let cause = result.limit.cause;
+    let advice = match cause {
+        Cause::NoInput | Cause::FewSamples => "; more data near the goal, with dither, may help",
+        _ => "",
+    };
+    let nothing = || Error::failed(format!("nothing is certified: {cause}{advice}"));
     result.certificate.as_ref().map(drop).ok_or_else(nothing)
 }
 

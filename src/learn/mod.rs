@@ -9,7 +9,7 @@ mod selection;
 mod train;
 mod validation;
 
-pub use certify::{Band, Certification, certify, plant_level};
+pub use certify::{Band, Cause, Certification, certify, plant_level};
 pub use explore::{Episode, Exploration, explore};
 pub use score::{Comparison, Score, Scorer};
 pub use train::{Trained, account, train};

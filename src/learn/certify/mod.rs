@@ -20,11 +20,11 @@ mod space;
 mod tests;
 mod walls;
 
-pub use band::Band;
+pub use band::{Band, Cause};
 pub(super) use reach::Reach;
 pub(super) use space::Space;
 
-use band::{BACK_OFF, Cause, Finding, Limit};
+use band::{BACK_OFF, Finding, Limit};
 use decay::Decay;
 use search::{RESTARTS, Search};
 

@@ -35,13 +35,6 @@ impl Job {
     /// Fills in `reply` as far as it gets. The swap comes last, so an error leaves the controller
     /// as it was.
     pub async fn run(&mut self, request: &Request, reply: &mut Response) -> Result<String> {
-        let recent = request.recent;
-        require!((0.0..f64::INFINITY).contains(&recent), "recent: must be seconds, not {recent}");
-        let choices = [!request.bags.is_empty(), recent > 0.0, request.since_alarm];
-        require!(
-            choices.iter().filter(|&&given| given).count() <= 1,
-            "give only one of `bags`, `recent` and `since_alarm`"
-        );
         let _lock = self.lock().within(self.folder.display())?;
         [&self.folder, &self.sources.bags.0, &self.models.0].into_iter().for_each(|f| sweep(f));
 
@@ -169,6 +162,17 @@ impl Job {
         }
         Ok(())
     }
+}
+
+pub(super) fn check(request: &Request) -> Result<()> {
+    let recent = request.recent;
+    require!((0.0..f64::INFINITY).contains(&recent), "recent: must be seconds, not {recent}");
+    let choices = [!request.bags.is_empty(), recent > 0.0, request.since_alarm];
+    require!(
+        choices.iter().filter(|&&given| given).count() <= 1,
+        "give only one of `bags`, `recent` and `since_alarm`"
+    );
+    Ok(())
 }
 
 fn describe(trained: &Trained, reply: &mut Response) {

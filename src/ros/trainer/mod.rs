@@ -121,7 +121,6 @@ struct Trainer {
 }
 
 impl Trainer {
-    /// A call during another is refused at once: the data that it would add are only seconds old.
     async fn retrain(&self, request: &Request) -> Response {
         let (begun, nan) = (Instant::now(), f64::NAN);
         let mut reply = Response {
@@ -132,16 +131,7 @@ impl Trainer {
             coverage: nan,
             ..Default::default()
         };
-        let outcome = match self.job.try_lock() {
-            Ok(mut job) => {
-                self.log.info("retraining");
-                let outcome = AssertUnwindSafe(job.run(request, &mut reply)).catch_unwind().await;
-                outcome.unwrap_or(Err(Error::failed("the trainer has a bug; see its output")))
-            }
-            Err(_) => {
-                Err(Error::failed("another retrain is running; call again when it has ended"))
-            }
-        };
+        let outcome = self.attempt(request, &mut reply).await;
         (reply.success, reply.message) = verdict(outcome);
         reply.warnings = reply.warnings.iter().map(printable).collect();
         reply.duration = begun.elapsed().as_secs_f64();
@@ -151,6 +141,16 @@ impl Trainer {
             false => self.log.warn(format!("the retrain failed: {}", reply.message)),
         }
         reply
+    }
+
+    /// A call during another is refused at once: the data that it would add are only seconds old.
+    async fn attempt(&self, request: &Request, reply: &mut Response) -> Result<String> {
+        job::check(request)?;
+        let busy = |_| Error::failed("another retrain is running; call again when it has ended");
+        let mut job = self.job.try_lock().map_err(busy)?;
+        self.log.info("retraining");
+        let outcome = AssertUnwindSafe(job.run(request, reply)).catch_unwind().await;
+        outcome.unwrap_or(Err(Error::failed("the trainer has a bug; see its output")))
     }
 
     async fn periodically(self, period: Duration) {

@@ -86,7 +86,7 @@ def test_leaving_the_envelope_stops_control_until_it_is_enabled_again(graph):
     robot.hold(1.2, 0.0)
     robot.until_status("outside_envelope", "`theta` was 1.2")
     robot.hold(0.3, -0.2)
-    graph.next(robot.statuses, lambda status: status.state[0] == 0.3)
+    graph.next(robot.statuses, lambda s: s.state and s.state[0] == 0.3)
     robot.until_diagnostic(ERROR, "`theta` was 1.2")
     assert {command.data[0] for command in graph.take(robot.commands, 20)} == {SAFE}
     graph.call(SetBool, "controller/enable", data=True)

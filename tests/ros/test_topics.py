@@ -45,7 +45,7 @@ def test_a_continuous_joint_is_wrapped_in_the_command_and_in_the_samples(graph):
         robot.hold(-math.copysign(math.pi - 0.001, robot.joints.position[0]), 0.0)
 
     graph.every(0.05, flip)
-    graph.next(robot.statuses, lambda status: abs(abs(status.state[0]) - math.pi) < 0.01)
+    graph.next(robot.statuses, lambda s: s.state and abs(abs(s.state[0]) - math.pi) < 0.01)
     graph.take(robot.samples, 3)
     sample = graph.next(robot.samples, crosses)
     assert abs(sample.x[0]) == pytest.approx(math.pi)

@@ -9,7 +9,9 @@ use crate::system::{Evaluator, System};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Label {
-    /// When its interval ended, in nanoseconds.
+    /// When its interval began and ended, in nanoseconds. They are equal for a row that came
+    /// labelled, which has no rates.
+    pub start: i64,
     pub time: i64,
     pub x: Vec<f64>,
     /// The mean input that acted on the plant.
@@ -17,6 +19,9 @@ pub struct Label {
     pub z: f64,
     /// ∇V at x.
     pub gradient: Vec<f64>,
+    /// The means of ẋ_nominal and of ẋ − ẋ_nominal.
+    pub nominal_rate: Vec<f64>,
+    pub error: Vec<f64>,
 }
 
 /// Labels a stream, in constant memory.
@@ -38,9 +43,9 @@ pub struct Labeller {
     middle: Vec<f64>,
     input: Vec<f64>,
     rate: Vec<f64>,
-    /// The window's length so far, and its integrals of x, u and ẋ − ẋ_nominal.
+    /// The window's length so far, and its integrals of x, u, ẋ_nominal and ẋ − ẋ_nominal.
     elapsed: f64,
-    sums: [Vec<f64>; 3],
+    sums: [Vec<f64>; 4],
     label: Label,
     /// Intervals whose input was sent before their stretch began.
     pub without_input: u64,
@@ -63,8 +68,15 @@ impl Labeller {
             input: u.clone(),
             rate: x.clone(),
             elapsed: 0.0,
-            sums: [x.clone(), u.clone(), x.clone()],
-            label: Label { time: 0, x: x.clone(), u, z: 0.0, gradient: x },
+            sums: [x.clone(), u.clone(), x.clone(), x.clone()],
+            label: Label {
+                x: x.clone(),
+                u,
+                gradient: x.clone(),
+                nominal_rate: x.clone(),
+                error: x,
+                ..Label::default()
+            },
             without_input: 0,
             not_finite: 0,
         }
@@ -77,7 +89,7 @@ impl Labeller {
             Event::Labelled { x, u, z } => {
                 self.label.x.copy_from_slice(x);
                 self.label.u.copy_from_slice(u);
-                self.label.z = z;
+                (self.label.z, self.label.start) = (z, self.label.time);
                 self.locate();
             }
             Event::Command(time, input) => {
@@ -129,21 +141,8 @@ impl Labeller {
         }
         let dt = seconds(end.saturating_sub(start));
         self.label.time = end;
-        if self.window == 0.0 {
-            self.label.u.copy_from_slice(&self.input);
-            let ends = [&mut self.state[..], &mut self.next[..]];
-            self.label.z = label_step(
-                &self.system,
-                &mut self.nominal,
-                ends,
-                dt,
-                &self.input,
-                &mut self.label.x,
-            );
-            self.locate();
-            return Some(());
-        }
         if self.elapsed == 0.0 {
+            self.label.start = start;
             self.sums.iter_mut().for_each(|sum| sum.fill(0.0));
         }
         self.middle
@@ -151,9 +150,10 @@ impl Labeller {
             .zip(self.state.iter().zip(&self.next))
             .for_each(|(x, (a, b))| *x = (a + b) / 2.0);
         self.nominal.rate(&self.middle, &self.input, &mut self.rate);
-        let [x, u, error] = &mut self.sums;
+        let [x, u, rate, error] = &mut self.sums;
         for i in 0..x.len() {
             x[i] += dt * self.middle[i];
+            rate[i] += dt * self.rate[i];
             error[i] += self.next[i] - self.state[i] - dt * self.rate[i];
         }
         u.iter_mut().zip(&self.input).for_each(|(sum, u)| *sum += dt * u);
@@ -162,13 +162,19 @@ impl Labeller {
     }
 
     fn close_window(&mut self) {
-        let elapsed = std::mem::take(&mut self.elapsed);
-        for (mean, sum) in [&mut self.label.x, &mut self.label.u].into_iter().zip(&self.sums) {
+        let (elapsed, Label { x, u, nominal_rate, error, .. }) =
+            (std::mem::take(&mut self.elapsed), &mut self.label);
+        for (mean, sum) in [x, u, nominal_rate, error].into_iter().zip(&self.sums) {
             mean.iter_mut().zip(sum).for_each(|(mean, sum)| *mean = sum / elapsed);
         }
         self.locate();
-        let error = |&i: &usize| self.label.gradient[i] * self.sums[2][i];
-        self.label.z = self.system.clf.states.iter().map(error).sum::<f64>() / elapsed;
+        let Label { x, u, z, gradient, error, .. } = &mut self.label;
+        *z = if self.window == 0.0 {
+            let ends = [&mut self.state[..], &mut self.next[..]];
+            label_step(&self.system, &mut self.nominal, ends, elapsed, u, x)
+        } else {
+            self.system.clf.states.iter().map(|&i| gradient[i] * error[i]).sum()
+        };
     }
 
     fn locate(&mut self) {

@@ -83,6 +83,15 @@ impl Recording {
         self.push(Tag::Labelled, 0, &[x, u, &[z]], self.states + self.inputs + 1);
     }
 
+    pub fn event(&mut self, event: Event) {
+        match event {
+            Event::State(time, state) => self.state(time, state),
+            Event::Command(time, input) => self.command(time, input),
+            Event::Cut => self.cut(),
+            Event::Labelled { x, u, z } => self.labelled(x, u, z),
+        }
+    }
+
     /// Adds a sample's raw facts, after a cut unless it continues the sample before.
     pub fn sample(&mut self, sample: &Sample) {
         let continues = self

@@ -1,6 +1,8 @@
 //! From data to a validated model, and to the region that it certifies.
 
 mod certify;
+mod confidence;
+mod disturbance;
 mod excitation;
 mod explore;
 mod regression;

@@ -1,11 +1,14 @@
 //! Training, in a few passes over a recording and in memory that does not grow with it.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
+use super::confidence::Confidence;
+use super::disturbance::screen;
 use super::regression::Regression;
 use super::selection::{Census, Selection};
 use super::{Scorer, Validation, excitation};
-use crate::data::{Labeller, Recording, estimate_labelling};
+use crate::data::{Labeller, Recording, load};
 use crate::error::{Error, Result, require};
 use crate::model::{Encoding, Model, Provenance};
 use crate::system::System;
@@ -48,20 +51,25 @@ impl Trained {
 /// the share of it that is done. The same recording always gives the same model.
 pub fn train(
     system: &System,
-    recording: &Recording,
+    original: &Recording,
     running: Option<&Model>,
     progress: &mut dyn FnMut(&str, f64),
 ) -> Result<Trained> {
     running.map_or(Ok(()), |model| model.require_system(system))?;
     progress("labelling", 0.0);
-    let (labelling, learning) = (estimate_labelling(system, recording)?, &system.learning);
+    let screened = screen(system, original)?;
+    let recording = screened.recording.as_ref().unwrap_or(original);
+    let (labelling, learning) = (screened.labelling, &system.learning);
     let mut census = Census::default();
     let (mut nominal, mut largest_v) = (system.nominal.evaluator(), 0f64);
     let labeller = recording.labels(system, labelling, |label| {
         census.add(&learning.features, label);
         largest_v = largest_v.max(nominal.lie(&label.x).v.min(f64::MAX));
     })?;
-    let dropped = account(recording, &labeller);
+    let mut dropped = account(original, &labeller);
+    if screened.dropped > 0 {
+        dropped.insert("a burst that no input explains, such as a push".into(), screened.dropped);
+    }
     let reasons: String =
         dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
     require!(census.count > 0, "the data hold no usable sample{reasons}");
@@ -103,10 +111,28 @@ pub fn train(
             candidate,
             running: running.map(|model| Scorer::new(model).score(&held_out, beta)),
             beta,
+            confidence: Confidence::of(system, &model, &fitted)?,
+            running_confidence: running
+                .map(|model| Confidence::of(system, model, &fitted))
+                .transpose()?,
         })
     };
-    let warnings = [recording.warnings.clone(), excitation::warnings(system, &fitted)].concat();
+    let warnings = [original.warnings.clone(), excitation::warnings(system, &fitted)].concat();
     Ok(Trained { model, log_likelihood, validation, dropped, warnings })
+}
+
+impl Model {
+    /// Learns a model from bags, folders of bags or CSV files, as `gp-clf train` does. That command
+    /// also says what was dropped, and warns of too little dither.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if the data cannot be read, and [`Error::Failed`] if held-out data do not
+    /// show that the model is fit to run.
+    pub fn train(system: &System, data: &[impl AsRef<Path>]) -> Result<Self> {
+        let paths: Vec<_> = data.iter().map(|path| path.as_ref().to_owned()).collect();
+        let trained = train(system, &load(system, &paths)?, None, &mut |_, _| ())?;
+        trained.approve().map(|()| trained.model)
+    }
 }
 
 /// What was not used, by reason.

@@ -1,6 +1,7 @@
 //! The gate that a model must pass before it replaces a running one.
 
 use super::Score;
+use super::confidence::Confidence;
 use crate::error::{Error, Result};
 
 /// The running model may have been trained on the stretches that the candidate has not seen, so
@@ -10,6 +11,10 @@ const MARGIN: f64 = 1.1;
 const SLACK: f64 = 0.01;
 /// The least coverage at β = 2, where Gaussian errors give 0.95.
 const COVERAGE: f64 = 0.8;
+/// The least share of states at which a model must be sure to lower V.
+const SURE: f64 = 0.4;
+/// The most doubt, as a multiple of that of a running model which still predicts well.
+const DOUBT: f64 = 3.0;
 
 /// Scores on stretches of time that were left out of the fit.
 #[derive(Debug, Clone, Copy)]
@@ -18,6 +23,8 @@ pub struct Validation {
     pub running: Option<Score>,
     /// The β of the coverage.
     pub beta: f64,
+    pub confidence: Confidence,
+    pub running_confidence: Option<Confidence>,
 }
 
 impl Validation {
@@ -26,6 +33,8 @@ impl Validation {
         let (rmse, nominal, coverage) =
             (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.coverage());
         let running = self.running.map_or(f64::INFINITY, |score| score.rmse());
+        let Confidence { sure, doubt } = self.confidence;
+        let running_doubt = self.running_confidence.map_or(f64::INFINITY, |running| running.doubt);
         let needed = COVERAGE * (self.beta / 2.0).min(1.0);
         let objection = if rmse >= nominal || rmse.is_nan() {
             format!(
@@ -40,6 +49,18 @@ impl Validation {
                 "its bounds cover {:.0} % of the labels, and {:.0} % are needed",
                 100.0 * coverage,
                 100.0 * needed
+            )
+        } else if sure < SURE {
+            format!(
+                "it is sure to lower V at only {:.0} % of the states around the data; \
+                 they may be too few, or of a plant that changed meanwhile",
+                100.0 * sure
+            )
+        } else if running <= 2.0 * rmse + SLACK * nominal && doubt > DOUBT * running_doubt.max(0.3)
+        {
+            format!(
+                "around the data it is far less sure than the running model \
+                 (βσ is {doubt:.2} times λV, against {running_doubt:.2}), and would chatter"
             )
         } else {
             return Ok(());
@@ -61,15 +82,31 @@ mod tests {
 
     #[test]
     fn each_objection_is_raised_and_a_good_model_passes() {
-        for (candidate, running, objection) in [
-            (score(1.0, 1.0), Some(score(2.0, 1.0)), None),
-            (score(0.05, 1.0), Some(score(0.01, 1.0)), None),
-            (score(11.0, 9.0), None, Some("nominal model")),
-            (score(f64::NAN, 1.0), None, Some("nominal model")),
-            (score(2.0, 2.0), Some(score(1.0, 1.0)), Some("running model")),
-            (score(1.0, 0.4), None, Some("bounds cover 0 %")),
+        for (candidate, running, (sure, doubt), objection) in [
+            (score(1.0, 1.0), Some(score(2.0, 1.0)), (0.9, 0.5), None),
+            (score(0.05, 1.0), Some(score(0.01, 1.0)), (0.9, 0.5), None),
+            (score(11.0, 9.0), None, (0.9, 0.5), Some("nominal model")),
+            (score(f64::NAN, 1.0), None, (0.9, 0.5), Some("nominal model")),
+            (
+                score(2.0, 2.0),
+                Some(score(1.0, 1.0)),
+                (0.9, 0.5),
+                Some("worse than the running model"),
+            ),
+            (score(1.0, 0.4), None, (0.9, 0.5), Some("bounds cover 0 %")),
+            (score(1.0, 1.0), Some(score(1.0, 1.0)), (0.3, 0.5), Some("only 30 %")),
+            (score(1.0, 1.0), Some(score(1.0, 1.0)), (0.9, 2.0), Some("would chatter")),
+            // After the plant has changed, the running model is sure and wrong.
+            (score(1.0, 1.0), Some(score(5.0, 1.0)), (0.9, 2.0), None),
         ] {
-            match (Validation { candidate, running, beta: 2.0 }.approve(), objection) {
+            let validation = Validation {
+                candidate,
+                running,
+                beta: 2.0,
+                confidence: Confidence { sure, doubt },
+                running_confidence: running.map(|_| Confidence { sure: 1.0, doubt: 0.1 }),
+            };
+            match (validation.approve(), objection) {
                 (Ok(()), None) => {}
                 (Err(error), Some(words)) if error.to_string().contains(words) => {}
                 other => panic!("{other:?}"),

@@ -43,6 +43,7 @@ pub struct Labelling {
     pub window: f64,
 }
 
+#[cfg(any(test, fuzzing))]
 impl Labelling {
     /// The paper's labels: one step, and no delay.
     pub const PLAIN: Self = Self { input_delay: 0.0, window: 0.0 };

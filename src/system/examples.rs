@@ -1,6 +1,5 @@
 //! The example systems, embedded so that an installed binary has them.
 
-use super::System;
 use crate::error::{Error, Result};
 
 /// Each example's name and file.
@@ -19,7 +18,8 @@ pub fn example_text(name: &str) -> Result<&'static str> {
     })
 }
 
-impl System {
+#[cfg(any(test, fuzzing))]
+impl super::System {
     pub(crate) fn example(name: &str) -> Result<Self> {
         Self::parse(example_text(name)?, name)
     }

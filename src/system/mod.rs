@@ -15,6 +15,7 @@ mod settings;
 #[cfg(test)]
 mod tests;
 pub mod topics;
+mod traced;
 mod variables;
 mod yaml;
 
@@ -22,7 +23,9 @@ use std::path::Path;
 
 pub use clf::Clf;
 pub use dynamics::{Dynamics, Evaluator, Lie, affine};
-pub use examples::{EXAMPLES, example_text};
+#[cfg(any(test, fuzzing))]
+pub use examples::EXAMPLES;
+pub use examples::example_text;
 pub use limits::{HalfSpace, InputLimits};
 pub use linear::Linearisation;
 pub use plant::Plant;
@@ -32,6 +35,7 @@ pub use settings::{
     TrimChoice, not_negative, positive,
 };
 pub use topics::Topics;
+pub use traced::Expr;
 pub use variables::{Input, MAX_INPUTS, MAX_STATES, State, wrap};
 
 use crate::error::{Error, Result, Within};

@@ -7,5 +7,6 @@ mod demo;
 mod docs;
 mod evaluate;
 mod formats;
+mod learning;
 mod support;
 mod systems;

@@ -12,9 +12,9 @@ use std::path::{Path, PathBuf};
 
 use table::load_table;
 
+use super::Recording;
 use super::align::Log;
 use super::bag::{Bag, BagFiles, find_bags, is_storage};
-use super::{Event, Recording};
 use crate::error::{Error, Result};
 use crate::system::System;
 
@@ -87,12 +87,7 @@ impl<'a> Feed<'a> {
     }
 
     fn align(&mut self, log: &Log) -> Result<()> {
-        let account = log.align(&mut |event| match event {
-            Event::State(time, state) => self.recording.state(time, state),
-            Event::Command(time, input) => self.recording.command(time, input),
-            Event::Cut => self.recording.cut(),
-            Event::Labelled { x, u, z } => self.recording.labelled(x, u, z),
-        })?;
+        let account = log.align(&mut |event| self.recording.event(event))?;
         if account.used == 0 {
             let counts: Vec<_> =
                 account.dropped.iter().map(|(why, n)| format!("{why}: {n}")).collect();

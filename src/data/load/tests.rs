@@ -4,6 +4,7 @@ use tempfile::tempdir;
 
 use super::names::resolve;
 use super::*;
+use crate::data::Event;
 use crate::data::bag::Topic;
 use crate::data::describe::describe_bag;
 use crate::data::wire::{CommandCodec, StateReader};

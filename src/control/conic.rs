@@ -4,7 +4,7 @@ use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
 use super::Program;
-use crate::system::affine;
+use crate::system::{HalfSpace, affine};
 
 /// Bounds the time of a step that falls back.
 const MAX_ITERATIONS: u32 = 60;
@@ -26,7 +26,8 @@ pub fn solve(program: &Program, input: &mut [f64]) -> bool {
         if guess == 0.0 || !guess.is_finite() {
             return solved || program.cost(input) == 0.0;
         }
-        let found = solve_scaled(program, guess.sqrt());
+        let found =
+            solve_scaled(program, guess.sqrt()).map(|found| within_rows(program, input, found));
         solved |= found.is_some();
         if let Some(better) =
             found.as_ref().filter(|found| program.cost(found) <= program.cost(input))
@@ -40,6 +41,20 @@ pub fn solve(program: &Program, input: &mut [f64]) -> bool {
         guess = cost;
     }
     solved
+}
+
+/// Clarabel's answer may pass a limit by its tolerance, which is a share of the scale and not of
+/// the inputs. This takes it back towards the allowed `input`.
+fn within_rows(program: &Program, input: &[f64], mut found: Vec<f64>) -> Vec<f64> {
+    let size = found.iter().chain(input).fold(0.0, |size: f64, u| size.max(u.abs()));
+    let passed = program.rows.iter().filter(|row| row.room(&found) < -1e-9 * size);
+    let share = |row: &HalfSpace| row.room(input).max(0.0) / (row.room(input) - row.room(&found));
+    if let Some(share) = passed.map(share).reduce(f64::min) {
+        for (i, u) in found.iter_mut().enumerate() {
+            *u = (input[i] + share * (*u - input[i])).clamp(program.min[i], program.max[i]);
+        }
+    }
+    found
 }
 
 /// The variables are [(u − centre)/scale, √p·d/scale], so the cost is scale² times their square.

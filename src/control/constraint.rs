@@ -42,17 +42,25 @@ impl DecayConstraint {
         let at = |row: usize, column: usize| (skip + row) * size + skip + column;
         let output = |index: usize| if index + 1 == p { 0 } else { index + 1 };
         for i in 0..p {
-            for j in i..p {
-                let known: f64 = (0..i).map(|k| factor[at(k, i)] * factor[at(k, j)]).sum();
-                let rest = prediction.covariance[output(i) * p + output(j)] - known;
-                // Rounding can take a pivot of a singular C* below zero. Raising it to the size of
-                // that rounding keeps FᵀF positive semidefinite, and errs towards more caution.
-                let floor = 1e-15 * prediction.prior[output(i)];
-                factor[at(i, j)] = match factor[at(i, i)] {
-                    _ if i == j => (if rest < floor { floor } else { rest }).sqrt(),
-                    0.0 => 0.0,
-                    pivot => rest / pivot,
-                };
+            let rest = |factor: &[f64], a: usize, b: usize| {
+                let known: f64 = (0..i).map(|k| factor[at(k, a)] * factor[at(k, b)]).sum();
+                prediction.covariance[output(a) * p + output(b)] - known
+            };
+            // Rounding can take a pivot of a singular C* below zero, or leave it too small for the
+            // rest of its row, which would then blow up. Raising it only errs towards caution.
+            let prior = prediction.prior[output(i)];
+            let mut least = 1e-15 * prior;
+            for j in i + 1..p {
+                let entry = rest(factor, i, j);
+                let balanced = entry.abs() * (prediction.prior[output(j)] / prior).sqrt();
+                least = least.max(entry * entry / rest(factor, j, j).max(balanced));
+                factor[at(i, j)] = entry;
+            }
+            let square = rest(factor, i, i);
+            let pivot = (if square < least { least } else { square }).sqrt();
+            factor[at(i, i)] = pivot;
+            for j in i + 1..p {
+                factor[at(i, j)] = if pivot == 0.0 { 0.0 } else { factor[at(i, j)] / pivot };
             }
         }
     }

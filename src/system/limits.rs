@@ -81,20 +81,21 @@ impl InputLimits {
     /// Moves any input into the limits: it is clamped, then drawn towards the interior.
     pub fn confine(&self, input: &mut [f64]) {
         self.clamp(input);
-        let mut share: f64 = 1.0;
-        for row in &self.rows {
-            let (here, inside) = (row.room(input), row.room(&self.interior));
-            if here < 0.0 {
-                share = share.min(inside / (inside - here) * (1.0 - 1e-12));
+        // Rounding can leave the input just outside, and then it goes a little further in.
+        for margin in [1e-12, 1e-10, 1e-8, 1e-4] {
+            let shares = self.rows.iter().filter(|row| row.room(input) < 0.0).map(|row| {
+                let inside = row.room(&self.interior);
+                inside / (inside - row.room(input)) * (1.0 - margin)
+            });
+            if let Some(share) = shares.reduce(f64::min) {
+                input.iter_mut().zip(&self.interior).for_each(|(u, c)| *u = c + share * (*u - c));
+                self.clamp(input);
+            }
+            if self.contains(input) {
+                return;
             }
         }
-        if share < 1.0 {
-            input.iter_mut().zip(&self.interior).for_each(|(u, c)| *u = c + share * (*u - c));
-            self.clamp(input);
-        }
-        if !self.contains(input) {
-            input.copy_from_slice(&self.interior);
-        }
+        input.copy_from_slice(&self.interior);
     }
 
     fn clamp(&self, input: &mut [f64]) {

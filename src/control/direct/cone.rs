@@ -12,6 +12,8 @@ pub struct Cone<const N: usize> {
     floor: f64,
     /// Whether M has an entry.
     curved: bool,
+    /// A bound on ‖∇c‖².
+    pub steepness: f64,
 }
 
 /// The constraint at one input.
@@ -38,9 +40,11 @@ impl<const N: usize> Cone<N> {
         let rows: [Vector<N>; N] = std::array::from_fn(|i| {
             std::array::from_fn(|j| if i < m && j < m { entry(i, j) } else { 0.0 })
         });
+        let slope = padded(&constraint.terms[1..]);
         Self {
             offset: constraint.terms[0],
-            slope: padded(&constraint.terms[1..]),
+            slope,
+            steepness: 2.0 * rows.iter().chain([&slope]).map(|row| dot(row, row)).sum::<f64>(),
             shift: std::array::from_fn(|i| if i < m { entry(i, m) } else { 0.0 }),
             floor: entry(m, m),
             curved: rows.as_flattened().iter().any(|&entry| entry != 0.0),

@@ -18,7 +18,10 @@ use super::Program;
 
 /// The duality gap that counts as solved, relative to the cost.
 const TOLERANCE: f64 = 1e-9;
+/// The same after `PATIENCE` iterations, when it is rounding that keeps the gap open.
+const LATE_TOLERANCE: f64 = 5e-7;
 const EAGER_ITERATIONS: usize = 10;
+const PATIENCE: usize = 80;
 const MAX_ITERATIONS: usize = 150;
 
 /// Improves on the allowed `input`, and returns whether the result is proved optimal.
@@ -46,10 +49,12 @@ fn solve_padded<const N: usize>(program: &Program, input: &mut [f64]) -> bool {
     let found = &solver.input[..input.len()];
     let rounding = 1e-10 * found.iter().chain(&*input).fold(0.0, |size: f64, u| size.max(u.abs()));
     let allowed = program.rows.iter().all(|row| row.room(found) >= -rounding);
-    if allowed && (proved || program.cost(found) < program.cost(input)) {
+    // The proof allows for rounding, which is large at an iterate that has run away.
+    let better = allowed && program.cost(found) <= program.cost(input) * (1.0 + TOLERANCE);
+    if better {
         input.copy_from_slice(found);
     }
-    proved && allowed
+    proved && better
 }
 
 struct Solver<'a, const N: usize> {
@@ -79,7 +84,8 @@ impl<const N: usize> Solver<'_, N> {
             let least_cost =
                 dot(&effort, &effort) + weight * (excess - local.lift).max(0.0).powi(2);
             let rounding = 4.0 * local.error * (lambda + weight * local.error);
-            if inner_gap + outer_gap <= TOLERANCE * least_cost + rounding {
+            let tolerance = if iteration < PATIENCE { TOLERANCE } else { LATE_TOLERANCE };
+            if inner_gap + outer_gap <= tolerance * least_cost + rounding {
                 return least_cost.is_finite();
             }
             let scale = dot(&effort, &effort) + lambda * lambda / (4.0 * weight);
@@ -88,8 +94,13 @@ impl<const N: usize> Solver<'_, N> {
             }
 
             let careful = iteration >= EAGER_ITERATIONS;
-            let settled = inner_gap <= 0.2 * TOLERANCE * scale + 0.2 * rounding;
-            let direction = self.direction(&local, &gradient, careful, settled, blocked);
+            // λ may move once u is as good as its minimum, or too close to it for c to cross λ/2p.
+            let miss = local.value - lambda / (2.0 * weight);
+            let settled = inner_gap <= 0.2 * (TOLERANCE * scale + rounding)
+                || inner_gap * self.cone.steepness <= 0.01 * miss * miss;
+            // Rounding can keep u from ever settling, so late on λ takes a free step now and then.
+            let waits = careful && (iteration < PATIENCE || iteration % 20 != 0);
+            let direction = self.direction(&local, &gradient, waits, settled, blocked);
             if !direction.iter().all(|d| d.is_finite()) {
                 return false;
             }
@@ -176,7 +187,8 @@ impl<const N: usize> Solver<'_, N> {
                 };
             }
         }
-        plus(&step, self.multiplier - lambda, &per_lambda)
+        // The two parts can all but cancel, and what rounding leaves must not lead off the face.
+        self.face.project(&plus(&step, self.multiplier - lambda, &per_lambda))
     }
 
     /// Removes the rounding of a step from the sides of the box.

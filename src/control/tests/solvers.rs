@@ -39,6 +39,15 @@ impl Case {
         constraint.add(&Prediction { mean: vec![0.0; m + 1], covariance, prior }, 2.0);
 
         let interior: Vec<_> = (0..m).map(|_| 0.3 * unit * normal()).collect();
+        // However singular C* is, its factor gives σ to the root of the rounding.
+        let terms = |row: &Vec<f64>| {
+            row.iter().zip([1.0].iter().chain(&interior)).map(|(r, y)| r * y).collect::<Vec<_>>()
+        };
+        let sigma =
+            root.iter().map(|row| terms(row).iter().sum::<f64>().powi(2)).sum::<f64>().sqrt();
+        let reach: f64 = root.iter().flat_map(terms).map(f64::abs).sum();
+        assert!((constraint.deviation(&interior) - sigma).abs() <= 1e-4 * reach, "seed {seed}");
+
         let mut side = |sign: f64| -> Vec<f64> {
             let mut room = || {
                 if normal() > 1.0 { f64::INFINITY } else { unit * width * (0.01 + normal().abs()) }
@@ -97,7 +106,7 @@ fn the_direct_solver_is_feasible_and_no_worse_than_clarabel() {
     println!(
         "{fallbacks} fell back, {failures} failed, Clarabel alone failed {unsolved}; worst excess {worst:.1e}"
     );
-    assert!(fallbacks < PROGRAMS / 100 && failures == 0 && unsolved < PROGRAMS / 100);
+    assert!(fallbacks < PROGRAMS / 1000 && failures == 0 && unsolved < PROGRAMS / 100);
 }
 
 #[test]

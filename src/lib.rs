@@ -1,4 +1,28 @@
 //! Stabilises a robot whose model is wrong.
+//!
+//! A [`System`] holds a nominal model and a control Lyapunov function V. A [`Model`] is a Gaussian
+//! process that has learned, from logs, how the robot's V̇ differs from the nominal one. At each
+//! [`Step`], a [`Controller`] picks the least input that makes V decay with high confidence.
+//!
+//! ```
+//! use gp_clf::{Controller, Model, Outcome, System};
+//!
+//! let system = System::load("config/pendulum.yaml")?;
+//! let mut controller = Controller::new(&system);
+//! controller.set_model(&Model::load("tests/fixtures/v1/model")?)?;
+//!
+//! // Once in each `system.period()`, with the time and the state:
+//! let step = controller.step(0.0, &[0.5, 0.0]);
+//! assert_eq!(step.outcome, Outcome::Solved);
+//! assert!(step.command[0] < 0.0);
+//! # Ok::<(), gp_clf::Error>(())
+//! ```
+//!
+//! `examples/own_loop.rs` is a whole loop that logs, learns and swaps its model.
+
+#![warn(missing_docs)]
+// Some of the core serves only the nodes. The build that has them checks for dead code.
+#![cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports))]
 
 mod cli;
 mod control;
@@ -28,4 +52,4 @@ pub use cli::run_command_line;
 pub use control::{Controller, Outcome, Step};
 pub use error::{Error, Result};
 pub use model::Model;
-pub use system::System;
+pub use system::{Expr, System};

@@ -51,6 +51,14 @@ struct SimulationSection {
 }
 
 impl SystemFile {
+    /// The names of the states and of the inputs.
+    pub fn names(&self) -> Result<(Vec<String>, Vec<String>)> {
+        let states = variables::states(self.states.clone()).within("states")?;
+        let inputs = variables::inputs(self.inputs.clone()).within("inputs")?;
+        let inputs = inputs.into_iter().map(|input| input.name);
+        Ok((states.into_iter().map(|state| state.name).collect(), inputs.collect()))
+    }
+
     pub fn build(self) -> Result<System> {
         let version = self.version.unwrap_or(1);
         require!(

@@ -64,7 +64,7 @@ impl State {
     }
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default, expecting = "a name, or a mapping with `name`")]
 pub struct StateEntry {
     name: Option<Text>,
@@ -74,7 +74,7 @@ pub struct StateEntry {
     max: Option<Number>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default, expecting = "a name, or a mapping with `name`")]
 pub struct InputEntry {
     name: Option<Text>,

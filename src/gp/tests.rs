@@ -192,6 +192,7 @@ fn a_sparse_model_of_many_noisy_samples_beats_an_exact_one_of_its_size_and_stays
         ((squared / 4000.0).sqrt(), covered / 4000.0)
     };
     let ((error, coverage), (subset_error, _)) = (score(&sparse), score(&subset));
+    println!("RMSE {error:.4} against {subset_error:.4}, with {coverage} covered");
     assert!(error < subset_error / 10.0, "{error} against {subset_error}");
     assert!((0.93..0.98).contains(&coverage), "{coverage}");
 

@@ -45,7 +45,7 @@ def test_the_gazebo_pendulum_sags_learns_and_recovers_from_a_push(graph):
         kept = stored[sample.time]
         assert (kept.z, *kept.x, *kept.input) == (sample.z, *sample.x, *sample.input)
 
-    # A second call adds the new samples only, and the pendulum stays up whichever model wins.
+    # A second call adds the new samples only and drops the push. Either model may win.
     second = robot.retrain()
     assert second.success or "the new model fails" in second.message
     assert second.samples > reply.samples and np.isfinite(second.running_rmse)

@@ -40,7 +40,7 @@ class Soak:
         from std_msgs.msg import Float64MultiArray
 
         self.graph, self.random = graph, random.Random(arguments.seed)
-        self.robot, self.commands = Learner(graph), Stream(graph, "command")
+        self.robot, self.commands = Learner(graph, simulated=True), Stream(graph, "command")
         # The buffer is full after a tenth of the run.
         controller = {"dither_learned": 2, "buffer_size": int(100 * arguments.seconds)}
         self.programs = graph.launch(

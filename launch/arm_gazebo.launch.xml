@@ -17,11 +17,13 @@
   </node>
   <node pkg="gp_clf" exec="controller" output="screen">
     <param name="system" value="$(var system)"/>
+    <param name="simulated" value="true"/>
     <param name="dither" value="$(var dither)"/>
     <param name="dither_alarm" value="$(var dither)"/>
     <param name="persist" value="$(var persist)"/>
   </node>
   <node pkg="gp_clf" exec="trainer" output="screen">
     <param name="system" value="$(var system)"/>
+    <param name="simulated" value="true"/>
   </node>
 </launch>

@@ -13,6 +13,7 @@
   </node>
   <node pkg="gp_clf" exec="controller" namespace="$(var namespace)" output="screen">
     <param name="system" value="$(var system)"/>
+    <param name="simulated" value="true"/>
     <param name="model" value="$(var model)" type="str"/>
     <param name="law" value="$(var law)"/>
     <param name="dither" value="$(var dither)"/>
@@ -21,5 +22,6 @@
   </node>
   <node pkg="gp_clf" exec="trainer" namespace="$(var namespace)" output="screen">
     <param name="system" value="$(var system)"/>
+    <param name="simulated" value="true"/>
   </node>
 </launch>

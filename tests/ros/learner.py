@@ -47,9 +47,9 @@ def home(namespace="", name="pendulum"):
 
 
 class Learner:
-    def __init__(self, graph, namespace="", name="pendulum"):
+    def __init__(self, graph, namespace="", name="pendulum", simulated=False):
         self.graph, self.namespace = graph, namespace
-        self.folder = home(namespace, name)
+        self.folder = home(namespace, name + "-sim" * simulated)
         self.statuses = graph.listen(Status, f"{namespace}/status")
         self.pushes = None
 

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray
 @needs_gazebo
 def test_the_gazebo_pendulum_sags_learns_and_recovers_from_a_push(graph):
     commands, published = graph.sent(Float64MultiArray, "command"), graph.listen(Sample, "samples")
-    robot = Learner(graph)
+    robot = Learner(graph, simulated=True)
     graph.launch("pendulum_gazebo.launch.xml")
     robot.until_steady(lambda x: x[0] > 0.3, "the pendulum to sag", duration=3)
     robot.until(lambda status: status.state[0] > 0.6, "it to be further out than it began")
@@ -61,7 +61,7 @@ def test_the_gazebo_arm_learns_its_payload(graph):
     def error(x):
         return np.abs(x[:2] - 0.5).max()
 
-    robot = Learner(graph, name="arm")
+    robot = Learner(graph, name="arm", simulated=True)
     graph.launch("arm_gazebo.launch.xml")
     robot.until_steady(lambda x: error(x) > 0.1, "the arm to droop", duration=3)
     robot.learn()
@@ -69,7 +69,7 @@ def test_the_gazebo_arm_learns_its_payload(graph):
 
 
 def test_the_bicycle_learns_in_the_simulator(graph):
-    robot = Learner(graph, name="bicycle")
+    robot = Learner(graph, name="bicycle", simulated=True)
     graph.launch("simulation.launch.xml", system=share("config/bicycle.yaml"))
     robot.until_steady(lambda x: x[2] < 4.7, "friction to hold the bicycle back", duration=3)
     robot.learn()
@@ -78,7 +78,7 @@ def test_the_bicycle_learns_in_the_simulator(graph):
 
 def learn_light_pendulum(graph, **trainer):
     """Calls /retrain as soon as it exists. The torque can lift twice this mass."""
-    robot = Learner(graph)
+    robot = Learner(graph, simulated=True)
     system = graph.system(parameters={"m": 0.6}, simulation={"plant": {"m": 1.2}})
     graph.launch("simulation.launch.xml", system=system, parameters={"trainer": trainer})
     first = robot.learn()
@@ -129,7 +129,7 @@ def test_the_trainer_can_answer_the_alarm_by_itself(graph):
 
 
 def test_two_robots_learn_their_own_plants_on_a_period(graph):
-    robots = {mass: Learner(graph, name) for mass, name in [(2, "a"), (0.5, "b")]}
+    robots = {mass: Learner(graph, name, simulated=True) for mass, name in [(2, "a"), (0.5, "b")]}
     for mass, robot in robots.items():
         graph.launch(
             "simulation.launch.xml",

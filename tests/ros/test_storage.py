@@ -14,7 +14,7 @@ PENDULUM = share("config/pendulum.yaml")
 
 
 def start(graph, **trainer):
-    robot = Learner(graph)
+    robot = Learner(graph, simulated=True)
     programs = graph.launch("simulation.launch.xml", dither=5, parameters={"trainer": trainer})
     return robot, programs
 
@@ -84,8 +84,11 @@ def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
     assert len(saved) >= 20 and min(saved) > max(before)
 
     programs["trainer"].kill()
-    controller = graph.node("controller", enabled=False)
-    graph.node("trainer")
+    real = graph.node("controller", enabled=False)
+    assert robot.running() == "", "a robot does not start from a simulation's model"
+    assert real.stop() == 0
+    controller = graph.node("controller", enabled=False, simulated=True)
+    graph.node("trainer", simulated=True)
     robot.await_trainer()
     assert robot.running() == first.model_id
     assert robot.retrain().new_samples == len(saved)
@@ -97,8 +100,8 @@ def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
 
 
 def test_the_buffer_and_the_bag_folder_are_bounded(graph):
-    users = record(PENDULUM, home() / "bags/mine", 3)
-    robot = Learner(graph)
+    users = record(PENDULUM, home(name="pendulum-sim") / "bags/mine", 3)
+    robot = Learner(graph, simulated=True)
     limits = {"trainer": {"max_bag_megabytes": 0.01}, "controller": {"buffer_size": 100}}
     graph.launch("simulation.launch.xml", dither=5, parameters=limits)
     robot.retrain()

@@ -11,6 +11,7 @@ use super::robot::{self, Robot};
 use crate::data::seconds;
 use crate::data::wire::StateWriter;
 use crate::error::{Result, require};
+use crate::sim::Integrator;
 use crate::system::System;
 
 /// The longest time for which the input is not looked at again, in nanoseconds.
@@ -37,7 +38,8 @@ impl Simulator {
         let mut plant = Vec::new();
         for (name, value) in system.simulation.plant.parameters() {
             let (original, key) = (system.clone(), name.clone());
-            let check = move |&value: &f64| changed(&original, &[(key.clone(), value)]).map(drop);
+            let check =
+                move |&value: &f64| plant_with(&original, &[(key.clone(), value)]).map(drop);
             let description = format!("The plant's `{name}`");
             let value = node.parameters.live(&format!("plant.{name}"), *value, &description, check);
             plant.push((name.clone(), value?));
@@ -50,7 +52,7 @@ impl Simulator {
     }
 
     fn run(mut self, mut robot: Robot) -> Result<()> {
-        let mut plant = self.plant()?.simulation.plant.dynamics.evaluator();
+        let mut plant = self.plant()?;
         let mut state = self.system.simulation.initial_state.clone();
         let mut input = vec![0.0; self.system.inputs.len()];
         let mut message = Vec::new();
@@ -63,7 +65,7 @@ impl Simulator {
             }
             if self.plant.iter().any(|(_, value)| value.has_changed().unwrap_or(false)) {
                 match self.plant() {
-                    Ok(system) => plant = system.simulation.plant.dynamics.evaluator(),
+                    Ok(new) => plant = new,
                     Err(error) => robot.log.warn(format!("the plant stays as it was: {error}")),
                 }
             }
@@ -81,35 +83,24 @@ impl Simulator {
             std::thread::sleep(deadline.saturating_duration_since(Instant::now()));
             if robot.commanded() {
                 robot.input(time, &mut input);
-                rk4(&mut plant, &mut state, &input, seconds(step));
+                plant.advance(&mut state, &input, seconds(step));
                 time += step;
             }
         }
         Ok(())
     }
 
-    fn plant(&mut self) -> Result<System> {
+    fn plant(&mut self) -> Result<Integrator> {
         let values =
             self.plant.iter_mut().map(|(name, new)| (name.clone(), *new.borrow_and_update()));
-        changed(&self.system, &values.collect::<Vec<_>>())
+        plant_with(&self.system, &values.collect::<Vec<_>>())
     }
 }
 
-fn changed(system: &System, changes: &[(String, f64)]) -> Result<System> {
+fn plant_with(system: &System, changes: &[(String, f64)]) -> Result<Integrator> {
     let system = system.with_plant(changes)?;
     let mut plant = system.simulation.plant.dynamics.evaluator();
     let finite = plant.field(&system.simulation.initial_state).iter().all(|rate| rate.is_finite());
     require!(finite, "with this value the plant's rates are not finite at the initial state");
-    Ok(system)
-}
-
-fn rk4(plant: &mut crate::system::Evaluator, state: &mut [f64], input: &[f64], step: f64) {
-    let (start, mut rate, mut probe) = (state.to_vec(), state.to_vec(), state.to_vec());
-    for (ahead, weight) in [(0.5, 1.0), (0.5, 2.0), (1.0, 2.0), (0.0, 1.0)] {
-        plant.rate(&probe, input, &mut rate);
-        for i in 0..state.len() {
-            state[i] += weight / 6.0 * step * rate[i];
-            probe[i] = start[i] + ahead * step * rate[i];
-        }
-    }
+    Ok(Integrator::new(&system.simulation.plant.dynamics))
 }

@@ -65,6 +65,12 @@ def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_mod
     assert f"{refused.rmse:.4f}" in refused.message or "cover" in refused.message
     assert robot.running() == reply.model_id and len(robot.models()) == 1
 
+    # A certificate keeps the model's id, and the trainer must still see that one is lost.
+    gp_clf("certify", PENDULUM, "--model", reply.model_path, "--out", tmp_path / "certified")
+    assert robot.set_model((tmp_path / "certified").read_bytes()).success
+    record(PENDULUM, allowed / "more", 3, seed=1)
+    assert "had a certificate" in " ".join(robot.learn(bags=["good", "more"]).warnings)
+
 
 def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
     published = graph.listen(Sample, "samples")

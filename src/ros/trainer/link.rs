@@ -24,7 +24,8 @@ pub(super) struct Link {
     get_samples: Client<GetSamples::Service>,
     get_model: Client<GetModel::Service>,
     set_model: Client<SetModel::Service>,
-    /// The file of the last model that went either way, and its id.
+    /// The file of the last model that went either way, and its id. A certificate changes the
+    /// file's size, but not the id.
     known: (Vec<u8>, String),
 }
 
@@ -80,7 +81,7 @@ impl Link {
             let part = self.pace.call(&self.get_model, request).await?;
             if part.model_id.is_empty() {
                 return Ok(None);
-            } else if part.model_id == self.known.1 {
+            } else if part.model_id == self.known.1 && part.size == self.known.0.len() as u64 {
                 break;
             }
             require!(

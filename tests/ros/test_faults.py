@@ -80,7 +80,7 @@ def test_robot_launch_starts_disabled_and_enable_switches_it(graph):
 
 
 def test_leaving_the_envelope_stops_control_until_it_is_enabled_again(graph):
-    states = [{"name": "theta", "angle": True, "min": -1, "max": 1}, "omega"]
+    states = [{"name": "theta", "angle": True, "min": -1, "max": 1}, {"name": "omega", "max": 5}]
     _, robot = start(graph, {"states": states})
     robot.until_command(NORMAL)
     robot.hold(1.2, 0.0)
@@ -89,6 +89,14 @@ def test_leaving_the_envelope_stops_control_until_it_is_enabled_again(graph):
     graph.next(robot.statuses, lambda s: s.state and s.state[0] == 0.3)
     robot.until_diagnostic(ERROR, "`theta` was 1.2")
     assert {command.data[0] for command in graph.take(robot.commands, 20)} == {SAFE}
+
+    # Enabled past another bound, it stays safe and names that one.
+    robot.hold(0.3, 6.0)
+    graph.next(robot.statuses, lambda s: s.state[1] == 6)
+    graph.call(SetBool, "controller/enable", data=True)
+    robot.until_status("outside_envelope", "`omega` was 6.0")
+    robot.hold(0.3, -0.2)
+    graph.next(robot.statuses, lambda s: s.state[1] == -0.2)
     graph.call(SetBool, "controller/enable", data=True)
     robot.until_command(NORMAL)
 
@@ -113,14 +121,17 @@ def test_a_stall_is_counted_as_overruns_and_makes_no_burst_and_no_sample(graph):
     controller.process.send_signal(signal.SIGSTOP)
     graph.during(0.5)
     controller.process.send_signal(signal.SIGCONT)
-    after = graph.next(robot.statuses, lambda status: status.overruns >= before.overruns + 40)
     values = robot.until_diagnostic(WARN, "missed")
-    assert int(values["overruns"]) >= after.overruns
+    if int(values["overruns"]) < before.overruns + 40:
+        # That one was about the second before the stall.
+        values = robot.until_diagnostic(WARN, "missed")
+    assert int(values["overruns"]) >= before.overruns + 40
     assert 0 < float(values["step p50 (us)"]) <= float(values["step p99 (us)"])
     assert float(values["lateness max (us)"]) > 0.4e6
 
     # Each period is either a step or an overrun, never both.
-    first, last = robot.statuses[0], graph.next(robot.statuses)
+    first = robot.statuses[0]
+    last = graph.next(robot.statuses, lambda status: status.overruns >= before.overruns + 40)
     periods = (seconds(last.stamp) - seconds(first.stamp)) * 100
     assert len(robot.statuses) + last.overruns - first.overruns <= periods + 3
     assert all(sample.next_time - sample.time <= 0.1e9 for sample in robot.samples)

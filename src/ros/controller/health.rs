@@ -101,7 +101,10 @@ impl Health {
     pub fn tick(&mut self) {
         if self.reported.1.elapsed() >= PERIOD {
             self.publish();
-            self.reported = (self.counts, Instant::now());
+            // A stall also makes the state stale, and that fault must not hide what was missed.
+            let hidden = self.latest.as_ref().is_some_and(|(_, status)| status.fault);
+            let overruns = if hidden { self.reported.0.overruns } else { self.counts.overruns };
+            self.reported = (Counts { overruns, ..self.counts }, Instant::now());
         }
     }
 
@@ -132,7 +135,7 @@ impl Health {
         } else if status.certificate == Status::CERTIFICATE_OUTSIDE as u8 {
             (WARN, "the state is outside the certified set".into())
         } else if missed > 0 {
-            (WARN, format!("missed {missed} periods in the last second"))
+            (WARN, format!("missed {missed} more periods"))
         } else if now.steps == before.steps {
             (WARN, "paused: no step in the last second".into())
         } else if status.certificate == Status::CERTIFICATE_INSIDE as u8 {

@@ -33,8 +33,8 @@ pub(super) struct Reporter {
     layout: String,
     message: Vec<u8>,
     last: Option<Record>,
-    /// The value with which a state left the envelope.
-    escape: Option<f64>,
+    /// The state that left the envelope, and the value with which it did.
+    escape: Option<(usize, f64)>,
 }
 
 impl Reporter {
@@ -65,7 +65,8 @@ impl Reporter {
                 let _ = self.samples.publish_raw(&self.message);
                 host.offer(sample);
             }
-            self.escape = record.tripped.map(|i| self.escape.unwrap_or(record.snapshot.state[i]));
+            let known = self.escape.filter(|(index, _)| Some(*index) == record.tripped);
+            self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));
             self.health.count(&record);
 
             let kind = |record: &Record| (record.outcome, record.model, record.certificate);
@@ -137,7 +138,7 @@ impl Reporter {
             Outcome::Disabled if self.stopping => "the node is stopping".into(),
             Outcome::Disabled => "call controller/enable to switch control on".into(),
             Outcome::OutsideEnvelope => {
-                let Some((index, value)) = record.tripped.zip(self.escape) else {
+                let Some((index, value)) = self.escape else {
                     return String::new();
                 };
                 let state = &states[index];

@@ -82,6 +82,16 @@ def test_rollback_and_restart_follow_the_history(graph, models):
     wanted = clf_qp(0.3, -0.2, mass=2).expected
     plant.until_command(pytest.approx(wanted, rel=0.3))
 
+    # The status adds up to the constraint, with the β that was set last.
+    def meets(status, beta):
+        v, drift, gain = clf_terms(0.3, -0.2)
+        bound = drift + gain * status.command[0] + status.mu + beta * status.sigma + 5 * v
+        return status.sigma > 1e-4 and status.slack == pytest.approx(bound, abs=1e-6)
+
+    for beta in (0, 3):
+        assert graph.set_parameter("controller", "beta", beta).successful
+        robot.until(lambda status, beta=beta: meets(status, beta), f"a step with β = {beta}")
+
     # A repeated request is one swap, and a late copy of it does not undo a rollback.
     request = {"data": wrong.read_bytes(), "transfer": 7}
     for _ in range(2):

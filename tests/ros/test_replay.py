@@ -8,6 +8,7 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import SetBool
 
 MS = 1_000_000
 
@@ -73,4 +74,8 @@ def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph)
     graph.until(lambda: player.samples[-1].time < 1_000_000 * MS, "a sample after the jump")
     assert all(sample.state == sample.next_state for sample in player.samples)
     assert all(0 < sample.next_time - sample.time <= 100 * MS for sample in player.samples)
+
+    # Switching off does not wait for the time to move.
+    assert graph.call(SetBool, "controller/enable", data=False).success
+    graph.until(lambda: player.commands[-1].data[0] == 0, "the safe command")
     assert not live

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from fake_robot import FakeRobot, clf_qp, clf_terms
 from geometry_msgs.msg import Twist, TwistStamped
 from gp_clf.msg import Sample, Status
 from harness import needs_gazebo, seconds
 from launch_file import share
 from nav_msgs.msg import Odometry
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
@@ -129,10 +132,16 @@ def test_the_simulator_closes_the_loop_through_other_message_types(graph):
     graph.next(arrays, lambda array: abs(0.5 * array.data[1] + 2) < 0.01, "the goal")
 
 
-def test_the_bicycle_runs_in_the_simulator(graph):
-    odometry = graph.listen(Odometry, "odom")
+def test_the_bicycle_runs_on_the_clock_of_a_simulator_that_missed_the_first_command(graph):
+    odometry, health = graph.listen(Odometry, "odom"), graph.listen(DiagnosticArray, "/diagnostics")
     system = share("config/bicycle.yaml")
-    graph.launch("simulation.launch.xml", ["trainer"], system=system, law="plant", dither=0)
+    graph.node("controller", system=system, law="plant", use_sim_time=True)
+    # The time at which the simulator waits for a command.
+    clock, start = graph.publisher(Clock, "/clock"), Clock(clock=Time(nanoseconds=1).to_msg())
+    ticking = graph.every(0.02, lambda: clock.publish(start))
+    graph.next(health, lambda array: "no_state" in array.status[0].message)
+    ticking.cancel()
+    graph.node("simulator", system=system, publish_clock=True)
 
     def converged(message):
         return (

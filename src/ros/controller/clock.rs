@@ -61,7 +61,7 @@ fn system_time() -> i64 {
 
 /// Deadlines on a fixed grid, so that a late step does not delay the later ones.
 pub(super) struct Schedule {
-    period: i64,
+    pub period: i64,
     next: Option<i64>,
     /// Deadlines that passed without a step. They are skipped, not made up for in a burst.
     pub overruns: u64,

@@ -84,6 +84,7 @@ impl ControlThread {
             states: system.states.len(),
             clock,
             schedule: Schedule::new(nanoseconds(system.period())),
+            sequence: 0,
             latest,
             outlet: Outlet::new(publisher, codec),
             orders,

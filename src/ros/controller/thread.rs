@@ -36,6 +36,8 @@ pub(super) struct ControlLoop {
     pub states: usize,
     pub clock: Clock,
     pub schedule: Schedule,
+    /// Counts the steps.
+    pub sequence: u64,
     pub latest: triple_buffer::Output<Snapshot>,
     pub outlet: Outlet,
     pub orders: rtrb::Consumer<Order>,
@@ -58,26 +60,36 @@ impl ControlLoop {
     }
 
     fn steps(&mut self, started: &mut bool) {
-        let mut sequence = 0;
         while !self.stop.load(Ordering::Acquire) {
             if let Ok(order) = self.orders.pop() {
                 *started |= matches!(order, Order::Start);
+                let halts = *started && matches!(order, Order::Enable(false));
                 let reply = self.obey(order);
+                // The next step may be far off: the rate may be low, or the simulated time paused.
+                if halts {
+                    self.step_now();
+                }
                 // There is room: each sender waits for its reply.
                 let _ = self.replies.push(reply);
             }
             match self.clock.now().filter(|_| *started).map(|now| (now, self.schedule.poll(now))) {
-                Some((now, Turn::Due { late })) => {
-                    self.step(now, late, sequence);
-                    sequence += 1;
-                }
-                Some((_, Turn::Wait(time))) => self.clock.sleep(time),
+                Some((now, Turn::Due { late })) => self.step(now, late),
+                Some((now, Turn::Wait(time))) => self.wait(now, time),
                 None => std::thread::park(),
             }
         }
-        if let Some(now) = self.clock.now().filter(|_| *started) {
+        if *started {
             self.controller.stop();
-            self.step(now, 0, sequence);
+            self.step_now();
+        }
+    }
+
+    /// A simulator may hold its time at zero until it hears a command, and DDS loses one that is
+    /// sent before the two have found each other. So that one is repeated while /clock repeats.
+    fn wait(&mut self, now: i64, time: i64) {
+        self.clock.sleep(time);
+        if now < self.schedule.period && self.clock.now() == Some(now) {
+            self.outlet.publish();
         }
     }
 
@@ -96,7 +108,14 @@ impl ControlLoop {
         None
     }
 
-    fn step(&mut self, now: i64, late: i64, sequence: u64) {
+    /// A step beside the schedule.
+    fn step_now(&mut self) {
+        if let Some(now) = self.clock.now() {
+            self.step(now, 0);
+        }
+    }
+
+    fn step(&mut self, now: i64, late: i64) {
         let snapshot = self.latest.read();
         // A state may arrive between reading the clock and reading the snapshot.
         let age = snapshot.oldest.map(|arrived| (now - arrived).max(0));
@@ -111,7 +130,7 @@ impl ControlLoop {
         let mut sent = Sent { time: self.clock.now().unwrap_or(now), command: [0.0; MAX_INPUTS] };
         sent.command[..step.command.len()].copy_from_slice(&step.command);
         let record = Record {
-            sequence,
+            sequence: self.sequence,
             stamp,
             snapshot: *snapshot,
             sent,
@@ -128,6 +147,7 @@ impl ControlLoop {
         };
         // The reader sees from `sequence` when the queue was full.
         let _ = self.records.push(record);
+        self.sequence += 1;
     }
 }
 
@@ -150,7 +170,11 @@ impl Outlet {
     fn send(&mut self, clock: &Clock, step: &Step) -> i64 {
         let stamp = clock.stamp();
         self.codec.write(stamp, &step.command, &mut self.message);
-        self.unsent += u64::from(self.publisher.publish_raw(&self.message).is_err());
+        self.publish();
         stamp
+    }
+
+    fn publish(&mut self) {
+        self.unsent += u64::from(self.publisher.publish_raw(&self.message).is_err());
     }
 }

@@ -149,10 +149,13 @@ impl Labeller {
             .iter_mut()
             .zip(self.state.iter().zip(&self.next))
             .for_each(|(x, (a, b))| *x = (a + b) / 2.0);
-        self.nominal.rate(&self.middle, &self.input, &mut self.rate);
         let [x, u, rate, error] = &mut self.sums;
+        x.iter_mut().zip(&self.middle).for_each(|(sum, x)| *sum += dt * x);
+        // The mean needs the angles unwrapped, but a model such as a linear one holds only on the
+        // goal's side of the wrap, where the controller evaluates it.
+        self.system.canonicalise(&mut self.middle);
+        self.nominal.rate(&self.middle, &self.input, &mut self.rate);
         for i in 0..x.len() {
-            x[i] += dt * self.middle[i];
             rate[i] += dt * self.rate[i];
             error[i] += self.next[i] - self.state[i] - dt * self.rate[i];
         }

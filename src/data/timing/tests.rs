@@ -91,3 +91,23 @@ fn a_step_across_the_wrap_of_an_angle_gets_the_true_error() {
     let mut labeller = crate::data::Labeller::new(&system, Labelling::PLAIN);
     assert!((labeller.push_sample(&sample).unwrap().z - sample.z).abs() < 1e-9);
 }
+
+#[test]
+fn a_model_that_is_linear_in_an_angle_gets_the_same_labels_on_any_turn() {
+    use std::f64::consts::{PI, TAU};
+    let text = "{name: linear, states: [{name: a, angle: true}, w], inputs: [u],
+        dynamics: {a: w, w: 10*(a - pi) + u}, goal: {a: pi, w: 0}, clf: {matrix: [[3, 1], [1, 1]]}}";
+    let system = System::parse(text, "linear").unwrap();
+    for (turns, window) in [(0.0, 0.05), (-1.0, 0.05), (3.0, 0.05), (-1.0, 0.0)] {
+        // At rest 0.1 past the goal, where the model expects ẇ = 1 and ∂V/∂w is 0.2.
+        let (mut recording, mut count) = (Recording::new(&system), 0);
+        recording.command(0, &[0.0]);
+        (0..=10).for_each(|k| recording.state(k * 10_000_000, &[PI + 0.1 + turns * TAU, 0.0]));
+        let each = |label: &crate::data::Label| {
+            assert!((label.z + 0.2).abs() + (label.error[1] + 1.0).abs() < 1e-9, "{label:?}");
+            count += 1;
+        };
+        recording.labels(&system, Labelling { input_delay: 0.0, window }, each).unwrap();
+        assert!(count >= 2);
+    }
+}

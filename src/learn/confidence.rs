@@ -16,7 +16,8 @@ use crate::system::System;
 
 const PROBES: usize = 400;
 
-/// A model at states around the data: random blends of two labels' states and the goal.
+/// A model at states around the data: random blends of two labels' states and the goal. A free
+/// state has no goal to blend with, so it stays as one of the labels has it.
 #[derive(Debug, Clone, Copy)]
 pub struct Confidence {
     /// The share of them at which the command lowers V, by the model's own upper bound.
@@ -37,8 +38,8 @@ impl Confidence {
             let mut state = system.goal_state.clone();
             for label in labels.choose_multiple(&mut rng, 2) {
                 let share = rng.random_range(-0.25..0.5);
-                for (i, value) in state.iter_mut().enumerate() {
-                    *value += share * (label.x[i] - system.goal_state[i]);
+                for ((value, goal), x) in state.iter_mut().zip(&system.goal).zip(&label.x) {
+                    *value = goal.map_or(*x, |goal| *value + share * (x - goal));
                 }
             }
             controller.reset();

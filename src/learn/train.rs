@@ -64,7 +64,7 @@ pub fn train(
     let (mut nominal, mut largest_v) = (system.nominal.evaluator(), 0f64);
     let labeller = recording.labels(system, labelling, |label| {
         census.add(&learning.features, label);
-        largest_v = largest_v.max(nominal.lie(&label.x).v.min(f64::MAX));
+        largest_v = largest_v.max(nominal.lie(&label.x).v.clamp(0.0, f64::MAX));
     })?;
     let mut dropped = account(original, &labeller);
     if screened.dropped > 0 {

@@ -2,6 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
+use serde_json::json;
 
 use crate::support::{Scratch, example, number};
 
@@ -93,4 +94,32 @@ fn pushes_are_dropped_and_do_not_spoil_the_model() {
             assert!(chatter < 1.5 && theta.abs() < 0.005, "{size} N·m, noise {noise}: {run}");
         }
     }
+}
+
+#[test]
+fn a_free_state_far_from_zero_does_not_fail_the_validation() {
+    let scratch = Scratch::with_system(
+        "name: battery
+states: [x, v, {name: volts, min: 23.5, max: 28}]
+inputs: [{name: u, min: -20, max: 20}]
+parameters: {gain: 1}
+dynamics: {x: v, v: x + gain*u, volts: -0.1}
+goal: {x: 0, v: 0}
+clf: {lqr: {q: [1, 1], r: [1]}}
+simulation: {plant: {gain: 0.6}, initial_state: {x: 0.5, volts: 24}}",
+    );
+    scratch.text("simulate system.yaml --dither 3 --record run");
+    let trained = scratch.json("train system.yaml run --out model");
+    assert!(trained["held_out"].is_object() && trained["warnings"] == json!([]), "{trained}");
+}
+
+#[test]
+fn a_log_that_never_leaves_the_goal_gives_a_model_that_knows_nothing() {
+    let scratch = Scratch::with_system(&example("pendulum"));
+    scratch.text("simulate system.yaml --from 0,0 --record run");
+    let trained = scratch.json("train system.yaml run --out model");
+    assert!(trained["warnings"].to_string().contains("no better than the nominal"), "{trained}");
+    scratch.write("states.csv", "theta,omega\n0.5,0\n");
+    let step = &scratch.json("step system.yaml --model model --states states.csv")["steps"][0];
+    assert!(step["mu"] == 0.0 && step["status"] == "solved", "{step}");
 }

@@ -126,6 +126,7 @@ fn model_seeds() -> Vec<Vec<u8>> {
             proved: true,
             beta: 2.0,
             limits: crate::model::Certificate::limits_of(&system),
+            ranges: vec![(0, -1.0, 1.0)],
         });
         let bytes = model.to_bytes();
         assert_eq!(resealed(&bytes).as_ref(), Some(&bytes));

@@ -77,8 +77,8 @@ impl Policy {
             if let Some(certificate) =
                 learned.certificate.as_ref().filter(|c| beta <= c.beta && c.level > 0.0)
             {
-                step.certificate =
-                    if lie.v <= certificate.level { Certified::Inside } else { Certified::Outside };
+                let inside = certificate.contains(state, lie.v);
+                step.certificate = if inside { Certified::Inside } else { Certified::Outside };
             }
         }
         let centre =

@@ -43,7 +43,7 @@ impl Outcome {
     }
 }
 
-/// Where the state lies against the model's certified level.
+/// Where the state lies against the model's certified set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Certified {
     Inside,

@@ -41,7 +41,7 @@ pub struct Replayed {
     pub max_difference: Vec<f64>,
     /// The steps that gave the safe command, by outcome.
     pub faults: BTreeMap<&'static str, u64>,
-    /// The steps within the model's certified level, if a certificate applies.
+    /// The steps within the model's certified set, if a certificate applies.
     pub certified: Option<u64>,
     steps: u64,
     squared_difference: Vec<f64>,

@@ -14,9 +14,20 @@ pub struct Certificate {
     pub beta: f64,
     /// The input limits, each as [normal…, bound] for normal·u ≤ bound.
     pub limits: Vec<Vec<f64>>,
+    /// The free states that it covers only in part, each as its index, its least and its most.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ranges: Vec<(usize, f64, f64)>,
 }
 
 impl Certificate {
+    /// Whether a state, at which the CLF is `v`, lies in the certified set.
+    pub fn contains(&self, state: &[f64], v: f64) -> bool {
+        let within = |&(i, low, high): &(usize, f64, f64)| {
+            state.get(i).is_some_and(|x| (low..=high).contains(x))
+        };
+        v <= self.level && self.ranges.iter().all(within)
+    }
+
     /// The input limits of `system`, as a certificate stores them.
     pub fn limits_of(system: &System) -> Vec<Vec<f64>> {
         system

@@ -12,11 +12,9 @@ pub fn list(space: &Space, beta: f64, proved: bool) -> Vec<String> {
     if system.inputs.iter().any(|input| input.max_rate.is_finite()) {
         list.push("the inputs' `max_rate` does not bind".into());
     }
-    for &i in &space.free {
-        let ([low, high], name) = (space.ranges[i], &system.states[i].name);
-        if high - low < std::f64::consts::TAU || !system.states[i].angle {
-            list.push(format!("`{name}`, which has no goal, stays from {low} to {high}"));
-        }
+    for (i, low, high) in space.assumed_ranges() {
+        let name = &system.states[i].name;
+        list.push(format!("`{name}`, which has no goal, stays from {low} to {high}"));
     }
     let ignored = (0..system.states.len())
         .filter(|i| system.goal[*i].is_none() && !space.free.contains(i))

@@ -105,6 +105,7 @@ pub fn certify(
             proved,
             beta,
             limits: Certificate::limits_of(system),
+            ranges: space.assumed_ranges(),
         }),
         limit: finding.limit,
         beta,

@@ -88,6 +88,12 @@ impl<'a> Space<'a> {
         self.axes.ncols()
     }
 
+    /// Each free state that matters and is covered only in part, with its range.
+    pub fn assumed_ranges(&self) -> Vec<(usize, f64, f64)> {
+        let ranges = self.free.iter().map(|&i| (i, self.ranges[i][0], self.ranges[i][1]));
+        ranges.filter(|&(i, low, high)| high - low < TAU || !self.system.states[i].angle).collect()
+    }
+
     pub fn state(&self, point: &[f64]) -> Vec<f64> {
         let mut state: Vec<_> = self.origin.as_slice().into();
         for (axis, coordinate) in self.axes.as_slice().chunks_exact(state.len()).zip(point) {

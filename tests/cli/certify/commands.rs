@@ -127,6 +127,10 @@ simulation: {plant: {ripple: 0.5, gain: 0.7}, initial_state: {x: 0.5}}
         let found = scratch.json("explore system.yaml --out run --max-samples 200");
         assert!(found["proved"] == proved && number(&found["level"]) > 1.0, "{found}");
         assert_eq!(found["assumptions"].to_string().contains("`phase`"), !proved, "{found}");
+        // Without bounds the phase was sampled from −1 to 1 only, so the second row is outside.
+        scratch.write("rows.csv", "x,v,phase,u,z\n0.1,0,0.5,0,0\n0.1,0,2,0,0\n");
+        let replay = scratch.json("evaluate system.yaml rows.csv --model run/model");
+        assert_eq!(replay["models"][0]["certified_steps"], 1 + u32::from(proved), "{replay}");
     }
 }
 

@@ -24,6 +24,10 @@ pub fn read_bounded(path: &Path, limit: usize) -> Result<Vec<u8>> {
 /// Writes a file so that a crash or a full disk leaves either the old content or the new.
 pub fn write_atomic(path: &Path, bytes: &[u8]) -> Result<()> {
     let write = || -> io::Result<()> {
+        // The rename would put a plain file in the place of a device such as /dev/null.
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
+            return Err(io::Error::other("it is not a plain file"));
+        }
         let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
         fs::create_dir_all(folder)?;
         // The default opener would make the file private to its owner; this one follows the umask.
@@ -36,4 +40,17 @@ pub fn write_atomic(path: &Path, bytes: &[u8]) -> Result<()> {
         File::open(folder)?.sync_all()
     };
     write().map_err(|error| Error::failed(format!("{}: cannot write: {error}", path.display())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_plain_file_is_replaced() {
+        let folder = tempfile::tempdir().unwrap();
+        let pipe = folder.path().join("pipe");
+        assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+        assert!(write_atomic(&pipe, b"new").is_err() && !pipe.is_file());
+    }
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::Output;
-use crate::error::{Error, Result, require};
+use super::target::model_target;
+use crate::error::{Error, Result};
 use crate::learn::{self, Band, Cause, Certification};
 use crate::model::Model;
 use crate::system::System;
@@ -28,15 +29,7 @@ pub struct Args {
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
     let mut model = Model::load_for(&args.model, &system)?;
-    let target = args.out.as_ref().unwrap_or(&args.model);
-    // Through a link, the model itself is replaced and the link stays.
-    let target = target.canonicalize().unwrap_or_else(|_| target.clone());
-    require!(!target.is_dir(), "--out: {} is a folder; name a file in it", target.display());
-    require!(
-        args.system.canonicalize().ok().as_ref() != Some(&target),
-        "--out: {} is the system file, and would be overwritten",
-        target.display()
-    );
+    let target = model_target(args.out.as_ref().unwrap_or(&args.model), &args.system, &[])?;
     let check_plant = system.simulation.has_plant && !args.ignore_plant;
     let result = learn::certify(&system, &model, check_plant, &mut out.progress())?;
     out.json(describe(&system, &result, out)?)?;

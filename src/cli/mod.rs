@@ -11,6 +11,7 @@ mod new;
 mod output;
 mod simulate;
 mod step;
+mod target;
 mod train;
 
 use std::process::ExitCode;

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Output;
-use crate::data::bag::is_storage;
-use crate::error::{Result, Within, require};
+use super::target::model_target;
+use crate::error::{Result, Within};
 use crate::{data, learn};
 
 #[derive(clap::Args)]
@@ -23,29 +23,13 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
-    require!(!args.out.is_dir(), "--out: {} is a folder; name a file in it", args.out.display());
-    let target = args.out.canonicalize().ok();
-    require!(
-        target.is_none() || !is_storage(&args.out),
-        "--out: {} belongs to a bag, and would be overwritten",
-        args.out.display()
-    );
-    let is_read = args
-        .data
-        .iter()
-        .chain([&args.system])
-        .any(|path| target.is_some() && path.canonicalize().ok() == target);
-    require!(
-        !is_read,
-        "--out: {} is one of the inputs, and would be overwritten",
-        args.out.display()
-    );
+    let target = model_target(&args.out, &args.system, &args.data)?;
     let recording = data::load(&system, &args.data)?;
     let sources: Vec<_> = args.data.iter().map(|path| path.display().to_string()).collect();
     let trained =
         learn::train(&system, &recording, None, &mut out.progress()).within(sources.join(", "))?;
     let (model, labelling) = (&trained.model, trained.model.provenance.labelling);
-    model.save(&args.out)?;
+    model.save(&target)?;
 
     let objection = trained.validation.and_then(|validation| validation.approve().err());
     let warnings: Vec<_> =

@@ -157,6 +157,10 @@ fn bad_input_is_refused_and_nothing_is_lost() {
         ("certify other.yaml --model run/model", &["run/model", "CLF differs"]),
         ("certify system.yaml --model run/model --out run", &["--out", "folder"]),
         ("certify system.yaml --model run/model --out system.yaml", &["--out", "system file"]),
+        (
+            "certify system.yaml --model run/model --out run/bags/episode_00/episode_00_0.db3",
+            &["--out", "belongs to a bag"],
+        ),
         ("explore absent.yaml --out new", &["absent.yaml"]),
         ("explore system.yaml --out run", &["run/model", "exists"]),
         ("explore system.yaml --out system.yaml", &["--out", "system.yaml"]),

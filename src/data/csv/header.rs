@@ -63,7 +63,7 @@ pub fn cells(
 }
 
 /// `theta [rad]` gives (`theta`, `rad`).
-fn name_and_unit(cell: &str) -> (&str, Option<&str>) {
+pub fn name_and_unit(cell: &str) -> (&str, Option<&str>) {
     let split = cell.strip_suffix([']', ')']).and_then(|rest| rest.split_once(['[', '(']));
     let (name, unit) = split.map_or((cell, None), |(name, unit)| (name, Some(unit.trim())));
     (name.trim().trim_matches('\''), unit)

@@ -73,6 +73,13 @@ impl<'a, R: Read> Table<'a, R> {
         self.header.places[column].is_some()
     }
 
+    /// Whether the header has this column in the very letter case that was asked for.
+    pub fn has_exactly(&self, column: usize) -> bool {
+        let name = self.columns[column].name;
+        let cell = self.header.places[column].map(|place| &self.header.cells[place]);
+        cell.is_some_and(|cell| header::name_and_unit(cell).0 == name)
+    }
+
     /// From now on this column is not read, whatever it holds.
     pub fn ignore(&mut self, column: usize) {
         self.header.places[column] = None;

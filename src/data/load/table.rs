@@ -24,8 +24,10 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
         }
     }
     let mut table = Table::new(source, &columns)?;
-    let present: Vec<usize> =
+    let mut present: Vec<usize> =
         (quantities..columns.len()).filter(|&column| table.has(column)).collect();
+    // Beside `time`, a column `T` is more likely a temperature or a thrust.
+    present.sort_by_key(|&column| columns[column].name == "t" && !table.has_exactly(column));
     let Some((&key, others)) = present.split_first() else {
         return Err(Error::input("no column `z` (a label) or `t` (a raw log's time, in seconds)"));
     };

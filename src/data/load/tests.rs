@@ -45,6 +45,15 @@ fn a_table_is_labelled_rows_or_a_raw_log() {
 }
 
 #[test]
+fn an_extra_column_does_not_pass_for_the_time() {
+    let expected = events(&load_text("T,theta,omega,torque\n0,1,2,3\n0.01,3,4,5\n").unwrap());
+    for header in ["time,T", "Time,T", "t,time"] {
+        let text = format!("{header},theta,omega,torque\n0,21.5,1,2,3\n0.01,21.515,3,4,5\n");
+        assert_eq!(events(&load_text(&text).unwrap()), expected, "{header}");
+    }
+}
+
+#[test]
 fn a_table_that_gives_nothing_says_why() {
     for (text, expected) in [
         ("theta,omega,torque\n1,2,3\n", "no column `z`"),

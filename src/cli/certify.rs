@@ -59,13 +59,10 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
     let plant_level = result.before_plant.map(|_| learn::plant_level(system));
     let cut = result.before_plant.filter(|&before| before != Band { inner_level, level });
     let as_json = |band: Band| json!({"level": band.level, "inner_level": band.inner_level});
-    let place = limit.state.as_ref().map_or(String::new(), |state| {
-        let named = system.states.iter().zip(state).map(|(s, x)| format!("{} = {x:.4}", s.name));
-        format!(", at {}", named.collect::<Vec<_>>().join(", "))
-    });
+    let place = limit.state.as_ref().map(|state| format!(", at {}", system.describe(state, 4)));
     let mut lines = vec![
         ("certified", certificate.map_or("nothing".into(), |_| band(inner_level, level))),
-        ("limit", format!("{}{place}", limit.cause)),
+        ("limit", format!("{}{}", limit.cause, place.unwrap_or_default())),
     ];
     if certificate.is_some() {
         let method = result.unproved.as_ref().map_or("proved by branch and bound".into(), |why| {

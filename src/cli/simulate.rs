@@ -79,17 +79,11 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let initial_v = run.steps.first().map_or(run.final_v, |step| step.v);
     let mut final_state = run.states.last().unwrap_or(&start).clone();
     system.align(&mut final_state, &vec![0.0; start.len()]);
-    let named: Vec<_> = system
-        .states
-        .iter()
-        .zip(&final_state)
-        .map(|(state, x)| format!("{} = {x:.4}", state.name))
-        .collect();
     out.text(format!("controller   {}", law.name()))?;
     out.text(format!("cost (∫V dt) {:.4}", run.cost()))?;
     out.text(format!("chatter      {:.2}", run.chatter()))?;
     out.text(format!("V            from {initial_v:.4} to {:.3e}", run.final_v))?;
-    out.text(format!("final state  {}", named.join(", ")))?;
+    out.text(format!("final state  {}", system.describe(&final_state, 4)))?;
     out.json(json!({
         "controller": law.name(),
         "cost": run.cost(),

@@ -84,12 +84,10 @@ fn solve_scaled(program: &Program, scale: f64) -> Option<Vec<f64>> {
         constraint.terms[1..].iter().map(|a| a * scale).chain([slack]).collect::<Vec<_>>(),
         -affine(&constraint.terms, centre),
     )];
-    for row in constraint
-        .factor
-        .chunks_exact(m + 1)
-        .filter(|row| constraint.beta > 0.0 && row.iter().any(|&f| f != 0.0))
+    for (row, at_centre) in constraint
+        .rows_at(centre)
+        .filter(|(row, _)| constraint.beta > 0.0 && row.iter().any(|&f| f != 0.0))
     {
-        let at_centre = row.iter().zip(centre).fold(row[m], |sum, (f, u)| sum + f * u);
         cone.push((
             row[..m].iter().map(|f| -constraint.beta * f * scale).chain([0.0]).collect(),
             constraint.beta * at_centre,

@@ -65,16 +65,18 @@ impl DecayConstraint {
         }
     }
 
+    /// Each row of F, with its product with [u, 1].
+    #[inline]
+    pub fn rows_at(&self, input: &[f64]) -> impl Iterator<Item = (&[f64], f64)> {
+        self.factor.chunks_exact(self.terms.len()).map(move |row| {
+            (row, row.iter().zip(input).fold(row[input.len()], |sum, (f, u)| sum + f * u))
+        })
+    }
+
     /// σ(u)
     #[inline]
     pub fn deviation(&self, input: &[f64]) -> f64 {
-        let row =
-            |row: &[f64]| row.iter().zip(input).fold(row[input.len()], |sum, (f, u)| sum + f * u);
-        self.factor
-            .chunks_exact(self.terms.len())
-            .map(|entries| row(entries).powi(2))
-            .sum::<f64>()
-            .sqrt()
+        self.rows_at(input).map(|(_, part)| part.powi(2)).sum::<f64>().sqrt()
     }
 
     /// c(u)

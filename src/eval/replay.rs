@@ -6,8 +6,8 @@ use super::commands::{Commands, Replayed};
 use super::{Accuracy, Trace};
 use crate::control::Controller;
 use crate::data::{Event, Labeller, Recording, estimate_labelling, seconds};
-use crate::error::{Result, require};
-use crate::learn::{Comparison, Scorer, account};
+use crate::error::Result;
+use crate::learn::{Comparison, Scorer, account, require_labels};
 use crate::model::{Labelling, Model};
 use crate::system::{Evaluator, System};
 
@@ -131,9 +131,7 @@ pub fn evaluate(
         candidate.dropped = account(recording, &candidate.labeller);
     }
     let Candidate { accuracy, dropped, .. } = &evaluation.candidates[0];
-    let reasons: String =
-        dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
-    require!(accuracy.score.count > 0, "the data hold no usable sample{reasons}");
+    require_labels(accuracy.score.count, dropped)?;
     Ok(evaluation)
 }
 

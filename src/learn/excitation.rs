@@ -5,7 +5,8 @@
 
 use nalgebra::DMatrix;
 
-use crate::data::{Label, regress};
+use crate::data::Label;
+use crate::data::regress::{push_quadratic, regress};
 use crate::system::System;
 
 /// The least share of an input's spread that neither the state nor the other inputs explain.
@@ -35,13 +36,7 @@ fn free_share(system: &System, labels: &[Label], input: usize) -> Option<f64> {
     let mean = labels.iter().map(|label| label.u[input]).sum::<f64>() / labels.len() as f64;
     let mut values = Vec::new();
     for label in labels {
-        let offsets = features.iter().map(|&i| label.x[i] - system.goal_state[i]);
-        let linear: Vec<_> = [1.0].into_iter().chain(offsets).collect();
-        values.extend(
-            (0..linear.len())
-                .flat_map(|i| (0..=i).map(move |j| (i, j)))
-                .map(|(i, j)| linear[i] * linear[j]),
-        );
+        push_quadratic(system, features, &label.x, &mut values);
         values.extend(
             label.u.iter().enumerate().filter(|other| other.0 != input).map(|other| other.1),
         );

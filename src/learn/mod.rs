@@ -14,5 +14,5 @@ mod validation;
 pub use certify::{Band, Cause, Certification, certify, plant_level};
 pub use explore::{Episode, Exploration, explore};
 pub use score::{Comparison, Score, Scorer};
-pub use train::{Trained, account, train};
+pub use train::{Trained, account, require_labels, train};
 pub use validation::Validation;

@@ -70,9 +70,7 @@ pub fn train(
     if screened.dropped > 0 {
         dropped.insert("a burst that no input explains, such as a push".into(), screened.dropped);
     }
-    let reasons: String =
-        dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
-    require!(census.count > 0, "the data hold no usable sample{reasons}");
+    require_labels(census.count, &dropped)?;
     progress("labelling", 0.5);
     let capacity = CANDIDATES.max(2 * learning.max_points.unwrap_or(0));
     let mut selection = Selection::new(&census, &learning.features, capacity);
@@ -146,4 +144,12 @@ pub fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u
         .filter(|entry| entry.1 > 0)
         .map(|(reason, count)| (reason.to_owned(), count));
     recording.dropped.clone().into_iter().chain(own).collect()
+}
+
+/// Refuses data that gave no label, and says where they went.
+pub fn require_labels(count: u64, dropped: &BTreeMap<String, u64>) -> Result<()> {
+    let reasons: String =
+        dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
+    require!(count > 0, "the data hold no usable sample{reasons}");
+    Ok(())
 }

@@ -4,9 +4,10 @@ use serde::Deserialize;
 
 use super::clf::{Clf, ClfSection};
 use super::equations::Equations;
+use super::learning::LearningSection;
 use super::limits::InputLimits;
 use super::safe::SafeCommand;
-use super::settings::{ControllerSection, LearningSection};
+use super::settings::ControllerSection;
 use super::topics::RosSection;
 use super::variables::{self, InputEntry, StateEntry, index_of};
 use super::yaml::{List, Number, Short, Table, Text};

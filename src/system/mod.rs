@@ -6,6 +6,7 @@ mod equations;
 mod examples;
 pub mod expr;
 mod file;
+mod learning;
 mod limits;
 mod linear;
 mod lqr;
@@ -26,14 +27,12 @@ pub use dynamics::{Dynamics, Evaluator, Lie, affine};
 #[cfg(any(test, fuzzing))]
 pub use examples::EXAMPLES;
 pub use examples::example_text;
+pub use learning::{KernelChoice, LearningSettings, MAX_BASIS_POINTS};
 pub use limits::{HalfSpace, InputLimits};
 pub use linear::Linearisation;
 pub use plant::Plant;
 pub use safe::SafeCommand;
-pub use settings::{
-    Beta, ControllerSettings, KernelChoice, LearningSettings, MAX_BASIS_POINTS, SolverChoice,
-    TrimChoice, not_negative, positive,
-};
+pub use settings::{Beta, ControllerSettings, SolverChoice, TrimChoice, not_negative, positive};
 pub use topics::Topics;
 pub use traced::Expr;
 pub use variables::{Input, MAX_INPUTS, MAX_STATES, State, wrap};
@@ -114,6 +113,12 @@ impl System {
     /// The names of the states and inputs, as in `theta,omega;torque`.
     pub(crate) fn layout(&self) -> String {
         format!("{};{}", self.state_names().join(","), self.input_names().join(","))
+    }
+
+    /// A state to `decimals` places, as in `theta = 0.50, omega = 0.00`.
+    pub(crate) fn describe(&self, state: &[f64], decimals: usize) -> String {
+        let named = self.states.iter().zip(state);
+        named.map(|(s, x)| format!("{} = {x:.decimals$}", s.name)).collect::<Vec<_>>().join(", ")
     }
 
     pub(crate) fn topics(&self) -> Result<&Topics> {

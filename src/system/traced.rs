@@ -11,7 +11,7 @@ use super::yaml::{self, Table, Text};
 use crate::error::{Result, Within, require};
 
 /// A number in the dynamics that [`System::with_dynamics`] takes: a function of the states and the
-/// inputs. It has the arithmetic of `f64`, and mixes with it.
+/// inputs. It has `+`, `-`, `*` and `/`, which also take an `f64` on either side.
 #[derive(Debug, Clone, Copy)]
 pub struct Expr<'a>(Value<'a>);
 

@@ -5,8 +5,6 @@ mod regression;
 #[cfg(test)]
 mod tests;
 
-pub use regression::regress;
-
 use excerpt::{Excerpt, Survey};
 use rayon::prelude::*;
 

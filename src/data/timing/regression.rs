@@ -10,6 +10,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::excerpt::{Excerpt, Interval};
+use crate::data::regress::{push_quadratic, regress, regressed_states};
 use crate::data::{nanoseconds, seconds};
 use crate::system::System;
 
@@ -30,8 +31,6 @@ const COLOURS: [Colour; 6] = [
     Colour { memory: 0.0, echo: 0.85 },
     Colour { memory: 0.0, echo: 0.97 },
 ];
-/// The most states among the regressors.
-const MAX_FEATURES: usize = 12;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Fit {
@@ -86,7 +85,7 @@ pub fn fit(system: &System, excerpts: &[Excerpt], state: usize, delay: f64) -> O
 /// A column for each step: its regressors, and then its target.
 fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMatrix<f64> {
     let (n, mut input) = (system.states.len(), vec![0.0; system.inputs.len()]);
-    let (features, mut values) = (features(system), Vec::new());
+    let (features, mut values) = (regressed_states(system), Vec::new());
     for (excerpt, step) in steps(excerpts) {
         excerpt.commands.average(
             step.start.saturating_sub(delay),
@@ -109,14 +108,10 @@ fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMat
 /// The share of an input's spread that a quadratic in the state before it leaves unexplained, if
 /// there are enough steps to tell.
 pub fn free_share(system: &System, excerpts: &[Excerpt], input: usize) -> Option<f64> {
-    let (features, mut sent) = (features(system), vec![0.0; system.inputs.len()]);
+    let (features, mut sent) = (regressed_states(system), vec![0.0; system.inputs.len()]);
     let mut values = Vec::new();
     for (excerpt, step) in steps(excerpts) {
-        let offsets = features.iter().map(|&i| step.first[i] - system.goal_state[i]);
-        let linear: Vec<_> = [1.0].into_iter().chain(offsets).collect();
-        for (i, a) in linear.iter().enumerate() {
-            values.extend(linear[i..].iter().map(|b| a * b));
-        }
+        push_quadratic(system, features, &step.first, &mut values);
         excerpt.commands.average(step.start.midpoint(step.end), step.end, &mut sent);
         values.push(sent[input]);
     }
@@ -126,23 +121,6 @@ pub fn free_share(system: &System, excerpts: &[Excerpt], input: usize) -> Option
     Some((residual / rows.ncols() as f64 / rows.row(width - 1).variance()).sqrt())
 }
 
-fn features(system: &System) -> &[usize] {
-    &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)]
-}
-
 fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Interval)> {
     excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step)))
-}
-
-/// Least squares of the last row on the others. Returns the coefficients and the residual's sum of
-/// squares. A small ridge lets regressors repeat one another.
-pub fn regress(rows: &DMatrix<f64>) -> Option<(DVector<f64>, f64)> {
-    let (moments, k) = (rows * rows.transpose(), rows.nrows() - 1);
-    let mut normal = moments.view((0, 0), (k, k)).into_owned();
-    (0..k).for_each(|i| normal[(i, i)] = normal[(i, i)] * (1.0 + 1e-10) + 1e-200);
-    let cross = moments.column(k).rows(0, k).into_owned();
-    let coefficients = normal.cholesky()?.solve(&cross);
-    let residual =
-        (moments[(k, k)] - cross.dot(&coefficients)).max(1e-10 * moments[(k, k)]) + 1e-200;
-    residual.is_finite().then_some((coefficients, residual))
 }

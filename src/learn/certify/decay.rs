@@ -4,7 +4,7 @@ use super::inputs::InputSearch;
 use crate::control::DecayConstraint;
 use crate::gp::Predictor;
 use crate::model::{Encoder, Model};
-use crate::system::{Dynamics, Evaluator, System};
+use crate::system::{Dynamics, Evaluator, System, affine};
 
 /// V must fall at least at this rate, per second. A V̇ that only touches zero is then a failure
 /// that a search can find, and no verdict hangs on the last digits.
@@ -65,13 +65,12 @@ impl<'a> Decay<'a> {
 pub fn with_slope(constraint: &DecayConstraint, input: &[f64], slope: &mut [f64]) -> f64 {
     let mut variance = 0.0;
     slope.fill(0.0);
-    for row in constraint.factor.chunks_exact(constraint.terms.len()) {
-        let part = row.iter().zip(input).fold(row[input.len()], |sum, (f, u)| sum + f * u);
+    for (row, part) in constraint.rows_at(input) {
         slope.iter_mut().zip(row).for_each(|(slope, f)| *slope += part * f);
         variance += part * part;
     }
     let deviation = variance.sqrt();
     let scale = if deviation > 0.0 { constraint.beta / deviation } else { 0.0 };
     slope.iter_mut().zip(&constraint.terms[1..]).for_each(|(s, term)| *s = term + scale * *s);
-    crate::system::affine(&constraint.terms, input) + constraint.beta * deviation
+    affine(&constraint.terms, input) + constraint.beta * deviation
 }

@@ -158,12 +158,7 @@ impl Study<'_> {
         let mut table = Table::default();
         table.fact("certified", self.certified());
         unproved.iter().for_each(|reason| table.fact("not proved", reason));
-        let place = limit.state.as_ref().map(|state| {
-            let named = self.system.states.iter().zip(state);
-            let named: Vec<_> =
-                named.map(|(state, x)| format!("{} = {x:.3}", state.name)).collect();
-            format!(" (at {})", named.join(", "))
-        });
+        let place = limit.state.as_ref().map(|x| format!(" (at {})", self.system.describe(x, 3)));
         table.fact("limit", format!("{}{}", limit.cause, place.unwrap_or_default()));
         let band = controller.as_ref().map_or("nowhere".into(), |band| {
             format!("{} ≤ V ≤ {}, sampled", number(band.inner_level), number(band.level))

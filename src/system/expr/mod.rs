@@ -1,5 +1,6 @@
 //! Expressions: parsed into a graph, differentiated exactly, and compiled to a tape.
 
+mod derivative;
 mod graph;
 mod ops;
 mod parse;

@@ -1,88 +1,11 @@
-//! State messages.
+//! From messages to the state.
 
-use super::cdr::{Decoder, Encoder};
-use super::motion::{Block, IMU_BLOCK, ODOMETRY_BLOCK};
-use super::{ARRAY, JOINT_STATE, WireError};
-use crate::system::topics::{Entry, Field, JointPart, Topics};
+use super::{Channel, Place, Tap, channels, names};
+use crate::data::wire::cdr::Decoder;
+use crate::data::wire::{ARRAY, WireError};
+use crate::system::Topics;
 
 const JOINT_PARTS: [&str; 3] = ["position", "velocity", "effort"];
-
-/// One state's place in a message.
-#[derive(Clone)]
-struct Tap {
-    state: usize,
-    place: Place,
-    scale: f64,
-    offset: f64,
-}
-
-#[derive(Clone, Copy)]
-enum Place {
-    /// Indexes `Channel::joints` and `JOINT_PARTS`.
-    Joint {
-        joint: usize,
-        part: usize,
-    },
-    Block(Entry),
-    Array(usize),
-}
-
-/// One topic, and the states that it carries.
-#[derive(Clone)]
-struct Channel {
-    topic: String,
-    type_name: &'static str,
-    block: Option<&'static Block>,
-    joints: Vec<String>,
-    taps: Vec<Tap>,
-}
-
-/// The distinct topics, in the order of their first state.
-fn channels(topics: &Topics) -> Vec<Channel> {
-    let mut channels: Vec<Channel> = Vec::new();
-    for (state, source) in topics.sources.iter().enumerate() {
-        let (type_name, block) = match source.field {
-            Field::Joint { .. } => (JOINT_STATE, None),
-            Field::Odometry(_) => (ODOMETRY_BLOCK.type_name, Some(&ODOMETRY_BLOCK)),
-            Field::Imu(_) => (IMU_BLOCK.type_name, Some(&IMU_BLOCK)),
-            Field::Array(_) => (ARRAY, None),
-        };
-        let known = channels.iter().position(|c| c.topic == source.topic);
-        let index = known.unwrap_or_else(|| {
-            let topic = source.topic.clone();
-            channels.push(Channel {
-                topic,
-                type_name,
-                block,
-                joints: Vec::new(),
-                taps: Vec::new(),
-            });
-            channels.len() - 1
-        });
-        let Channel { joints, taps, .. } = &mut channels[index];
-        let place = match &source.field {
-            Field::Joint { name, part } => Place::Joint {
-                joint: joints.iter().position(|joint| joint == name).unwrap_or_else(|| {
-                    joints.push(name.clone());
-                    joints.len() - 1
-                }),
-                part: match part {
-                    JointPart::Position => 0,
-                    JointPart::Velocity => 1,
-                    JointPart::Effort => 2,
-                },
-            },
-            Field::Odometry(entry) | Field::Imu(entry) => Place::Block(*entry),
-            Field::Array(index) => Place::Array(*index),
-        };
-        taps.push(Tap { state, place, scale: source.scale, offset: source.offset });
-    }
-    channels
-}
-
-fn names(channels: &[Channel]) -> Vec<(String, &'static str)> {
-    channels.iter().map(|channel| (channel.topic.clone(), channel.type_name)).collect()
-}
 
 /// What one message gave.
 #[derive(Debug)]
@@ -238,55 +161,5 @@ impl Channel {
                 has,
             },
         )
-    }
-}
-
-/// Makes the messages from which a `StateReader` gets the same state back.
-#[derive(Clone)]
-pub struct StateWriter {
-    channels: Vec<Channel>,
-}
-
-impl StateWriter {
-    pub fn new(topics: &Topics) -> Self {
-        Self { channels: channels(topics) }
-    }
-
-    /// Each topic's name and ROS type, in the order that `write` numbers them.
-    pub fn topics(&self) -> Vec<(String, &'static str)> {
-        names(&self.channels)
-    }
-
-    /// Replaces the contents of `out`.
-    pub fn write(&self, topic: usize, stamp: i64, state: &[f64], out: &mut Vec<u8>) {
-        let channel = &self.channels[topic];
-        let raw =
-            channel.taps.iter().map(|tap| (tap.place, (state[tap.state] - tap.offset) / tap.scale));
-        let mut message = Encoder::new(out);
-        if let Some(block) = channel.block {
-            message.header(stamp);
-            let entries = raw.filter_map(|(place, value)| match place {
-                Place::Block(entry) => Some((entry, value)),
-                _ => None,
-            });
-            return block.write(entries, &mut message);
-        }
-        let mut arrays: [Vec<f64>; 3] = Default::default();
-        for (place, value) in raw {
-            let (array, index) = match place {
-                Place::Joint { joint, part } => (&mut arrays[part], joint),
-                Place::Array(index) => (&mut arrays[0], index),
-                Place::Block(_) => continue,
-            };
-            array.resize(array.len().max(index + 1).max(channel.joints.len()), 0.0);
-            array[index] = value;
-        }
-        if channel.type_name == ARRAY {
-            return message.multi_array(&arrays[0]);
-        }
-        message.header(stamp);
-        message.length(channel.joints.len());
-        channel.joints.iter().for_each(|joint| message.string(joint));
-        arrays.iter().for_each(|array| message.sequence(array));
     }
 }

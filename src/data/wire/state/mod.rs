@@ -1,0 +1,88 @@
+//! State messages: where each state stands in them.
+
+mod read;
+mod write;
+
+pub use read::StateReader;
+pub use write::StateWriter;
+
+use super::motion::{Block, IMU_BLOCK, ODOMETRY_BLOCK};
+use super::{ARRAY, JOINT_STATE};
+use crate::system::topics::{Entry, Field, JointPart, Topics};
+
+/// One state's place in a message.
+#[derive(Clone)]
+struct Tap {
+    state: usize,
+    place: Place,
+    scale: f64,
+    offset: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Place {
+    /// Indexes `Channel::joints`, and a `JointState`'s three arrays.
+    Joint {
+        joint: usize,
+        part: usize,
+    },
+    Block(Entry),
+    Array(usize),
+}
+
+/// One topic, and the states that it carries.
+#[derive(Clone)]
+struct Channel {
+    topic: String,
+    type_name: &'static str,
+    block: Option<&'static Block>,
+    joints: Vec<String>,
+    taps: Vec<Tap>,
+}
+
+/// The distinct topics, in the order of their first state.
+fn channels(topics: &Topics) -> Vec<Channel> {
+    let mut channels: Vec<Channel> = Vec::new();
+    for (state, source) in topics.sources.iter().enumerate() {
+        let (type_name, block) = match source.field {
+            Field::Joint { .. } => (JOINT_STATE, None),
+            Field::Odometry(_) => (ODOMETRY_BLOCK.type_name, Some(&ODOMETRY_BLOCK)),
+            Field::Imu(_) => (IMU_BLOCK.type_name, Some(&IMU_BLOCK)),
+            Field::Array(_) => (ARRAY, None),
+        };
+        let known = channels.iter().position(|c| c.topic == source.topic);
+        let index = known.unwrap_or_else(|| {
+            let topic = source.topic.clone();
+            channels.push(Channel {
+                topic,
+                type_name,
+                block,
+                joints: Vec::new(),
+                taps: Vec::new(),
+            });
+            channels.len() - 1
+        });
+        let Channel { joints, taps, .. } = &mut channels[index];
+        let place = match &source.field {
+            Field::Joint { name, part } => Place::Joint {
+                joint: joints.iter().position(|joint| joint == name).unwrap_or_else(|| {
+                    joints.push(name.clone());
+                    joints.len() - 1
+                }),
+                part: match part {
+                    JointPart::Position => 0,
+                    JointPart::Velocity => 1,
+                    JointPart::Effort => 2,
+                },
+            },
+            Field::Odometry(entry) | Field::Imu(entry) => Place::Block(*entry),
+            Field::Array(index) => Place::Array(*index),
+        };
+        taps.push(Tap { state, place, scale: source.scale, offset: source.offset });
+    }
+    channels
+}
+
+fn names(channels: &[Channel]) -> Vec<(String, &'static str)> {
+    channels.iter().map(|channel| (channel.topic.clone(), channel.type_name)).collect()
+}

@@ -1,0 +1,143 @@
+//! The `learning` section: each setting beside its default and its check.
+
+use serde::{Deserialize, Serialize};
+
+use super::positive;
+use super::variables::{State, index_of};
+use super::yaml::{List, Number, Text};
+use crate::error::{Result, Within, require};
+
+/// The largest basis of a model.
+pub const MAX_BASIS_POINTS: usize = 4096;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum KernelChoice {
+    #[default]
+    ClfGradient,
+    SquaredExponential,
+    Matern52,
+}
+
+#[derive(Debug, Clone)]
+pub struct LearningSettings {
+    pub kernel: KernelChoice,
+    /// The states that the kernel's distance is measured over.
+    pub features: Vec<usize>,
+    pub max_points: Option<usize>,
+    pub hyperparameters: Option<GivenHyperparameters>,
+    /// Seconds from a command to its effect; estimated if `None`.
+    pub input_delay: Option<f64>,
+    /// The seconds that one label spans; chosen from the noise if `None`.
+    pub label_window: Option<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct GivenHyperparameters {
+    pub lengthscales: Vec<Vec<f64>>,
+    pub variances: Vec<f64>,
+    pub noise_std: f64,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default, expecting = "a mapping of the learning settings")]
+pub struct LearningSection {
+    kernel: KernelChoice,
+    features: Option<List<Text>>,
+    max_points: Option<Number>,
+    hyperparameters: Option<HyperparameterSection>,
+    input_delay: Option<Number>,
+    label_window: Option<Number>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a mapping with `lengthscales`, `variances` and `noise_std`"
+)]
+struct HyperparameterSection {
+    lengthscales: List<List<Number>>,
+    variances: List<Number>,
+    noise_std: Number,
+}
+
+fn short_time(name: &str, Number(value): Number, limit: f64) -> Result<f64> {
+    require!(
+        (0.0..=limit).contains(&value),
+        "{name}: must be from 0 to {limit} seconds, not {value}"
+    );
+    Ok(value)
+}
+
+fn count(name: &str, Number(value): Number, limit: usize) -> Result<usize> {
+    let whole = value.fract() == 0.0 && (1.0..=limit as f64).contains(&value);
+    require!(whole, "{name}: must be a whole number from 1 to {limit}, not {value}");
+    Ok(value as usize)
+}
+
+impl LearningSection {
+    pub fn build(
+        self,
+        states: &[State],
+        inputs: usize,
+        goal: &[Option<f64>],
+    ) -> Result<LearningSettings> {
+        let features: Vec<usize> = match self.features {
+            None => (0..goal.len()).filter(|&i| goal[i].is_some()).collect(),
+            Some(List(names)) => names
+                .iter()
+                .map(|name| index_of(states, &name.0))
+                .collect::<Result<_>>()
+                .within("features")?,
+        };
+        let distinct = (0..features.len()).all(|i| !features[..i].contains(&features[i]));
+        require!(
+            distinct && !features.is_empty(),
+            "features: needs at least one state, and each only once"
+        );
+        let given = self.hyperparameters.map(|section| section.build(1 + inputs, features.len()));
+
+        Ok(LearningSettings {
+            kernel: self.kernel,
+            features,
+            max_points: self
+                .max_points
+                .map(|n| count("max_points", n, MAX_BASIS_POINTS))
+                .transpose()?,
+            hyperparameters: given.transpose().within_field("hyperparameters")?,
+            input_delay: self
+                .input_delay
+                .map(|n| short_time("input_delay", n, 10.0))
+                .transpose()?,
+            label_window: self
+                .label_window
+                .map(|n| short_time("label_window", n, 0.9))
+                .transpose()?,
+        })
+    }
+}
+
+impl HyperparameterSection {
+    fn build(self, kernels: usize, features: usize) -> Result<GivenHyperparameters> {
+        let lengthscales: Vec<_> = self.lengthscales.0.iter().map(List::values).collect();
+        let variances = self.variances.values();
+        require!(
+            lengthscales.len() == kernels && lengthscales.iter().all(|row| row.len() == features),
+            "lengthscales: needs {kernels} rows (the drift, then each input) of {features} values (one for each feature)"
+        );
+        require!(
+            variances.len() == kernels,
+            "variances: needs {kernels} values (the drift, then each input)"
+        );
+        lengthscales
+            .iter()
+            .flatten()
+            .try_for_each(|&value| positive("lengthscales", value).map(drop))?;
+        variances.iter().try_for_each(|&value| positive("variances", value).map(drop))?;
+        Ok(GivenHyperparameters {
+            lengthscales,
+            variances,
+            noise_std: positive("noise_std", self.noise_std.0)?,
+        })
+    }
+}

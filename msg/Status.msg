@@ -33,6 +33,7 @@ uint64 overruns
 string law
 # Empty while no model is loaded.
 string model_id
+# One of the constants above: 0 none, 1 inside, 2 outside.
 uint8 certificate
 # True while the measured z keeps leaving the model's bounds: the model is bad, or the plant changed.
 bool alarm

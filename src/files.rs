@@ -10,6 +10,7 @@ use crate::error::{Error, Result, Within, require};
 pub fn read_bounded(path: &Path, limit: usize) -> Result<Vec<u8>> {
     let read = || {
         let file = File::open(path).map_err(Error::input)?;
+        require!(!path.is_dir(), "is a folder, where a file is needed");
         let length = file.metadata().map_err(Error::input)?.len();
         require!(length <= limit as u64, "has {length} bytes, and the limit is {limit}");
         // A pipe or a device claims no length.

@@ -94,7 +94,11 @@ fn objections(candidate: &Candidate) -> impl Iterator<Item = String> {
         .then(|| "no stretch of the data is longer than its input delay and label window".into());
     let faults = candidate.replayed.faults.iter();
     let faults = faults.map(|(why, count)| format!("{count} steps give the safe command: {why}"));
-    unlabelled.into_iter().chain(faults)
+    let (score, beta) = (candidate.accuracy.score, candidate.accuracy.beta);
+    let misfit = (beta >= 1.0 && score.coverage() < 0.5).then(|| {
+        "its bounds miss most labels: the plant has changed, or these states are new to it".into()
+    });
+    unlabelled.into_iter().chain(misfit).chain(faults)
 }
 
 fn describe(Candidate { accuracy, labelling, dropped, replayed, .. }: &Candidate) -> Value {

@@ -11,6 +11,7 @@ use crate::data::bag::is_storage;
 use crate::data::describe::describe_bag;
 use crate::error::{Error, Result, Within, require};
 use crate::model::Model;
+use crate::report::number;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,7 +47,7 @@ fn model(model: &Model, out: &Output) -> Result<()> {
     let features: Vec<_> = model.encoding.features.iter().map(|&i| &*system.states[i]).collect();
     let certificate = model.certificate.as_ref().map_or("none".into(), |c| {
         let how = if c.proved { "proved" } else { "sampled" };
-        format!("{:.4} ≤ V ≤ {:.4}, {how} at β = {:.3}", c.inner_level, c.level, c.beta)
+        format!("{} ≤ V ≤ {}, {how} at β = {:.3}", number(c.inner_level), number(c.level), c.beta)
     });
     for (label, value) in [
         ("model", model.id().into()),

@@ -13,6 +13,8 @@ pub struct Linearisation {
     /// The states with a goal.
     pub states: Vec<usize>,
     names: Vec<String>,
+    /// The other states' names.
+    free: Vec<String>,
     pub a: DMatrix<f64>,
     pub b: DMatrix<f64>,
     /// f at the goal.
@@ -50,17 +52,23 @@ impl Linearisation {
         let rate = |row| entries.iter().skip(row).step_by(n).copied().collect::<Vec<_>>();
         let rates: Vec<_> = (0..n).map(|row| graph.dot(&rate(row), &weights)).collect();
         let a = DMatrix::from_vec(n, n, graph.jacobian(&rates, &states, &at_goal));
-        Ok(Self { states, names, a, b, drift, trim })
+        let free = symbols.states.iter().zip(goal).filter(|(_, goal)| goal.is_none());
+        let free = free.map(|(state, _)| state.name.clone()).collect();
+        Ok(Self { states, names, free, a, b, drift, trim })
     }
 
     /// Says why, if no allowed input holds the goal.
     pub fn require_equilibrium(&self) -> Result<()> {
         let rate = &self.drift + &self.b * DVector::from_row_slice(&self.trim);
         let worst = rate.iamax();
+        let free = match self.free.is_empty() {
+            true => String::new(),
+            false => format!(", or give a goal to `{}`, taken as 0 here", self.free.join("`, `")),
+        };
         require!(
             rate[worst].abs() <= 1e-6 * self.drift.amax().max(1.0),
             "goal: no allowed input can hold it: with the best one, {:.4?}, `{}` still changes by {:.4} a second; \
-             move the goal or widen the input limits",
+             move the goal or widen the input limits{free}",
             self.trim,
             self.names[worst],
             rate[worst]

@@ -153,6 +153,28 @@ impl System {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings: Vec<_> =
             self.linear.require_equilibrium().err().iter().map(Error::to_string).collect();
+        if let (true, Err(error)) =
+            (warnings.is_empty(), self.simulation.plant.linear.require_equilibrium())
+        {
+            warnings
+                .push(format!("simulation.plant: no learning can bring it to rest at the {error}"));
+        }
+        let start = self.simulation.initial_state.iter().zip(&self.goal_state);
+        for ((state, goal), (&start, &home)) in self.states.iter().zip(&self.goal).zip(start) {
+            if state.clearance(start, home) < 0.0 && (goal.is_some() || start != home) {
+                warnings.push(format!(
+                    "simulation.initial_state.{}: {start} is outside that state's `min` and `max`",
+                    state.name
+                ));
+            }
+        }
+        let sources = self.ros.as_ref().map_or(&[][..], |topics| &topics.sources);
+        for (index, source) in sources.iter().enumerate() {
+            if let Some(other) = sources[..index].iter().position(|other| other == source) {
+                let [state, other] = [index, other].map(|i| &self.states[i].name);
+                warnings.push(format!("ros.state.{state}: reads the same number as `{other}`"));
+            }
+        }
         let asked = self.controller.decay_rate;
         match self.best_decay_rate() {
             Some(best) if best <= 0.0 => warnings.push(format!(

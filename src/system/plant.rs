@@ -10,6 +10,7 @@ use crate::error::{Result, Within};
 pub struct Plant {
     equations: Equations,
     pub dynamics: Dynamics,
+    pub linear: Linearisation,
 }
 
 impl Plant {
@@ -23,8 +24,8 @@ impl Plant {
         let field =
             symbols.dynamics(&equations).within_field("dynamics").within_field("simulation")?;
         let linear = Linearisation::new(&mut symbols, &field, goal, limits).within("simulation")?;
-        let dynamics = clf.along(&mut symbols, &field, linear.trim);
-        Ok(Self { equations, dynamics })
+        let dynamics = clf.along(&mut symbols, &field, linear.trim.clone());
+        Ok(Self { equations, dynamics, linear })
     }
 
     /// Each parameter, with the plant's value.

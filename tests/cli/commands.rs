@@ -62,10 +62,19 @@ fn check_explains_what_cannot_work() {
     let weak = example("pendulum").replace("30", "5").replace("{theta: 0,", "{theta: pi/2,");
     Scratch::with_system(&weak)
         .assert_refused("check system.yaml", &["no allowed input can hold", "`omega`", "4.81"]);
-    // These two can still be run, so they are warnings.
+    let drifting = weak
+        .replace("{theta: pi/2, omega: 0}", "{omega: 0}")
+        .replace("sin(theta)", "cos(theta)")
+        .replace("[10, 1]", "[1]");
+    Scratch::with_system(&drifting).assert_refused("check system.yaml", &["goal to `theta`"]);
+    pendulum().assert_refused("check .", &["is a folder"]);
+    // These can still be run, so they are warnings.
     for (from, to, expected) in [
         ("decay_rate: 5", "decay_rate: 7", "cannot give 7: near the goal it allows at most 6.36"),
         ("lqr: {q: [10, 1], r: [1]}", "matrix: [[2, -1], [-1, 1]]", "not a control Lyapunov"),
+        ("plant: {m: 2}", "dynamics: {theta: omega + 1}", "no learning can bring it to rest"),
+        ("angle: true", "angle: true, max: 0.4", "initial_state.theta: 0.5 is outside"),
+        ("field: velocity", "field: position", "omega: reads the same number as `theta`"),
     ] {
         let scratch = edited(from, to);
         assert!(scratch.json("check system.yaml")["warnings"].to_string().contains(expected));

@@ -45,7 +45,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let study = study.and_then(|study| sealed.map(|()| study))?;
 
     out.text(format_args!("{}\n\n{}\n", study.setting(), study.controllers()))?;
-    out.text("The one to match is the CLF-QP on the plant, which knows the true dynamics.\n")?;
+    out.text("The one to match is the CLF-QP on the plant, which knows the true dynamics.\n\
+         Chatter is the total change of the command. It can buy a low cost, so read the two together.\n")?;
     out.text(format_args!("{}\n", study.findings()))?;
     out.text(format_args!("{}", next_steps(&args.study, &folder)))?;
     let mut document = describe(&study);

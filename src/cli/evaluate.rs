@@ -50,6 +50,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     for (name, candidate) in names.iter().zip(&evaluation.candidates) {
         warnings.extend(objections(candidate).map(|objection| format!("{name}: {objection}")));
     }
+    for (name, Candidate { accuracy, .. }) in names.iter().zip(&evaluation.candidates).skip(1) {
+        if accuracy.beta >= 1.0 && accuracy.score.coverage() < 0.5 {
+            let cause = "the plant has changed, or these states are new to it";
+            warnings.push(format!("{name}: its bounds miss most labels: {cause}"));
+        }
+    }
     warnings.iter().for_each(|warning| out.warn(warning));
     let report = EvaluationReport {
         system: &system,
@@ -94,11 +100,7 @@ fn objections(candidate: &Candidate) -> impl Iterator<Item = String> {
         .then(|| "no stretch of the data is longer than its input delay and label window".into());
     let faults = candidate.replayed.faults.iter();
     let faults = faults.map(|(why, count)| format!("{count} steps give the safe command: {why}"));
-    let (score, beta) = (candidate.accuracy.score, candidate.accuracy.beta);
-    let misfit = (beta >= 1.0 && score.coverage() < 0.5).then(|| {
-        "its bounds miss most labels: the plant has changed, or these states are new to it".into()
-    });
-    unlabelled.into_iter().chain(misfit).chain(faults)
+    unlabelled.into_iter().chain(faults)
 }
 
 fn describe(Candidate { accuracy, labelling, dropped, replayed, .. }: &Candidate) -> Value {

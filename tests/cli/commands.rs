@@ -67,7 +67,6 @@ fn check_explains_what_cannot_work() {
         .replace("sin(theta)", "cos(theta)")
         .replace("[10, 1]", "[1]");
     Scratch::with_system(&drifting).assert_refused("check system.yaml", &["goal to `theta`"]);
-    pendulum().assert_refused("check .", &["is a folder"]);
     // These can still be run, so they are warnings.
     for (from, to, expected) in [
         ("decay_rate: 5", "decay_rate: 7", "cannot give 7: near the goal it allows at most 6.36"),
@@ -95,7 +94,7 @@ fn each_command_refuses_a_bad_system_file() {
         let cause = ["error: system.yaml: dynamics.omega: ", "not affine in the input `torque`"];
         scratch.assert_refused(&format!("{command} system.yaml {rest} --json"), &cause);
         scratch.assert_refused(&format!("{command} absent.yaml {rest}"), &["absent.yaml: No such"]);
-        scratch.assert_refused(&format!("{command} . {rest}"), &["directory"]);
+        scratch.assert_refused(&format!("{command} . {rest}"), &["is a folder"]);
     }
 }
 

@@ -282,3 +282,17 @@ fn bad_input_is_refused_and_nothing_is_overwritten() {
     assert_eq!(fs::read(scratch.path("report.html")).unwrap(), b"mine");
     assert!(!scratch.path("gp-clf-evaluation").exists());
 }
+
+#[test]
+fn only_a_model_of_another_plant_draws_a_warning() {
+    let scratch = Scratch::with_system(&example("pendulum"));
+    scratch.write("heavier.yaml", example("pendulum").replace("{m: 2}", "{m: 2.6}"));
+    scratch.text("simulate system.yaml --dither 5 --record same");
+    scratch.text("simulate heavier.yaml --dither 5 --duration 1 --record other");
+    scratch.text("train system.yaml same --out model");
+    let warnings = |bag| {
+        scratch.json(&format!("evaluate system.yaml {bag} --model model"))["warnings"].to_string()
+    };
+    assert_eq!(warnings("same"), "[]");
+    assert!(warnings("other").contains("model: its bounds miss most labels"));
+}

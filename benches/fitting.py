@@ -7,8 +7,6 @@ L-BFGS-B reaches gp-clf's marginal likelihood, or converges below it. Both likel
 GPyTorch computes them, by Cholesky. Exits with status 1 if a target is missed.
 """
 
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -17,7 +15,7 @@ import gpytorch
 import numpy as np
 import torch
 from scipy.optimize import minimize
-from studies import STUDIES, Array, ExactGp, Study, gp_clf, report
+from studies import Array, ExactGp, Study, gp_clf, report, run
 
 
 class Likelihood:
@@ -88,13 +86,5 @@ def measure(study: Study, folder: Path) -> bool:
     return report(f"{study.name}: GPyTorch over gp-clf", theirs / ours, ">= 5", detail)
 
 
-def main() -> None:
-    met = True
-    for study in STUDIES:
-        with tempfile.TemporaryDirectory() as folder:
-            met &= measure(study, Path(folder))
-    sys.exit(0 if met else 1)
-
-
 if __name__ == "__main__":
-    main()
+    run(measure)

@@ -9,8 +9,6 @@ Exits with status 1 if a target is missed.
 
 import json
 import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,7 @@ import numpy as np
 import yaml
 from scipy import sparse
 from scipy.linalg import solve_triangular
-from studies import STUDIES, Array, ExactGp, Study, build, gp_clf, report
+from studies import Array, ExactGp, Study, build, gp_clf, report, run
 
 BETA, SLACK_WEIGHT = 2.0, 1000.0
 
@@ -110,13 +108,6 @@ def measure(study: Study, folder: Path, bench: str) -> bool:
     return all(rows)
 
 
-def main() -> None:
-    bench, met = build("--bench", "step"), True
-    for study in STUDIES:
-        with tempfile.TemporaryDirectory() as folder:
-            met &= measure(study, Path(folder), bench)
-    sys.exit(0 if met else 1)
-
-
 if __name__ == "__main__":
-    main()
+    bench = build("--bench", "step")
+    run(lambda study, folder: measure(study, folder, bench))

@@ -3,6 +3,8 @@
 import json
 import struct
 import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,10 +63,10 @@ class Study:
         exact = "learning: {max_points: 1000, input_delay: 0, label_window: 0}\n"
         (folder / "exact").write_text(text + exact)
         rng = np.random.default_rng(0)
-        for run in range(self.runs):
+        for index in range(self.runs):
             start = self.middle + rng.uniform(-1, 1, len(self.middle)) * self.reach
             where = f"--from {','.join(map(str, start))} --duration {self.steps * self.period}"
-            how = f"--dither {self.dither} --seed {run} --record bags/{run}"
+            how = f"--dither {self.dither} --seed {index} --record bags/{index}"
             gp_clf(folder, f"simulate default {where} {how}")
 
 
@@ -115,3 +117,12 @@ def report(what: str, ratio: float, target: str, detail: str) -> bool:
         f"{what:58} {ratio:7.2f}  {target:7} {'met' if met else 'MISSED':6}  {detail}", flush=True
     )
     return met
+
+
+def run(measure: Callable[[Study, Path], bool]) -> None:
+    """Measures each study in a scratch folder, and exits with status 1 if a target is missed."""
+    met = True
+    for study in STUDIES:
+        with tempfile.TemporaryDirectory() as folder:
+            met &= measure(study, Path(folder))
+    sys.exit(0 if met else 1)

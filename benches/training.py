@@ -8,13 +8,11 @@ Each bag is one dithered run under a first model. Time and peak memory are those
 
 import os
 import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from studies import GP_CLF, STUDIES, Study, gp_clf, report
+from studies import GP_CLF, Study, gp_clf, report, run
 
 SIZES = (100_000, 1_000_000)
 
@@ -48,13 +46,5 @@ def measure(study: Study, folder: Path) -> bool:
     return all(met)
 
 
-def main() -> None:
-    met = True
-    for study in STUDIES:
-        with tempfile.TemporaryDirectory() as folder:
-            met &= measure(study, Path(folder))
-    sys.exit(0 if met else 1)
-
-
 if __name__ == "__main__":
-    main()
+    run(measure)

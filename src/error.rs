@@ -1,4 +1,7 @@
-//! The one error type.
+//! The public error type.
+//!
+//! Each module has a typed error of its own, which carries the offending values. It becomes an
+//! [`Error`] where its place in a file is added, or where it leaves the library.
 
 use std::fmt::Display;
 
@@ -49,13 +52,13 @@ pub(crate) trait Within<T> {
     fn within_field(self, section: &str) -> Result<T>;
 }
 
-impl<T> Within<T> for Result<T> {
+impl<T, E: Into<Error>> Within<T> for Result<T, E> {
     fn within(self, place: impl Display) -> Result<T> {
-        self.map_err(|error| error.within(place))
+        self.map_err(|error| error.into().within(place))
     }
 
     fn within_field(self, section: &str) -> Result<T> {
-        self.map_err(|error| Error::input(format!("{section}.{error}")))
+        self.map_err(|error| Error::input(format!("{section}.{}", error.into())))
     }
 }
 
@@ -69,3 +72,38 @@ macro_rules! require {
     };
 }
 pub(crate) use require;
+
+/// Returns a typed error unless the condition holds. A comparison with NaN does not hold.
+macro_rules! ensure {
+    ($condition:expr, $error:expr $(,)?) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($error.into());
+        }
+    };
+}
+pub(crate) use ensure;
+
+/// Makes each of these types an [`Error::Input`].
+macro_rules! input_errors {
+    ($($typed:ty),+) => {$(
+        impl From<$typed> for $crate::error::Error {
+            fn from(error: $typed) -> Self {
+                Self::input(error)
+            }
+        }
+    )+};
+}
+pub(crate) use input_errors;
+
+/// Makes each of these types an [`Error::Failed`].
+macro_rules! failures {
+    ($($typed:ty),+) => {$(
+        impl From<$typed> for $crate::error::Error {
+            fn from(error: $typed) -> Self {
+                Self::failed(error)
+            }
+        }
+    )+};
+}
+pub(crate) use failures;

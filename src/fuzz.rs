@@ -8,14 +8,15 @@ use serde::de::IgnoredAny;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
-use crate::control::{Controller, Law, Learned};
+use crate::control::Controller;
 use crate::data::csv::{Column, read_columns};
 use crate::data::wire::{self, CommandCodec, StateReader, StateWriter};
 use crate::data::{self, Recording, Sample};
 use crate::error::Result;
 use crate::model::Model;
+use crate::sim;
+use crate::study::Law;
 use crate::system::{EXAMPLES, System, example_text};
-use crate::{learn, sim};
 
 #[derive(Clone, Copy)]
 pub struct Target {
@@ -56,8 +57,9 @@ fn accepted<T>(result: Result<T>) -> Option<T> {
 }
 
 fn assert_commands_are_allowed(system: &System, controller: &mut Controller) {
-    for (time, state) in [(0.0, &system.simulation.initial_state), (0.01, &system.goal_state)] {
-        assert!(system.limits.contains(&controller.step(time, state).command));
+    for (time, state) in [(0.0, &system.simulation.initial_state), (0.01, &system.task.goal_state)]
+    {
+        assert!(system.robot.limits.contains(&controller.step(time, state).command));
     }
 }
 
@@ -69,7 +71,7 @@ fn pendulum_samples() -> Vec<Sample> {
 
 fn system(bytes: &[u8]) {
     let Some(system) = accepted(System::from_bytes(bytes, "")) else { return };
-    drop((system.warnings(), system.linear.require_stabilisable()));
+    drop((system.warnings(), system.task.linear.require_stabilisable()));
     assert_commands_are_allowed(&system, &mut Controller::new(&system));
 }
 
@@ -106,9 +108,9 @@ fn model(bytes: &[u8]) {
     };
     assert_eq!(Model::from_bytes(&model.to_bytes()).unwrap().id(), model.id());
     for law in [Law::GpSocp, Law::GpQp] {
-        let Some(learned) = accepted(Learned::prepare(&PENDULUM, &model, law)) else { continue };
-        let mut controller = Controller::with_law(&PENDULUM, law);
-        controller.swap(Some(learned));
+        let Some(learned) = accepted(law.prepare(&PENDULUM, &model)) else { continue };
+        let mut controller = Controller::new(&PENDULUM);
+        controller.swap_model(&mut Some(learned)).unwrap();
         assert_commands_are_allowed(&PENDULUM, &mut controller);
     }
 }
@@ -119,13 +121,14 @@ fn model_seeds() -> Vec<Vec<u8>> {
     let train = |kernel| {
         let text = format!("{}learning: {{kernel: {kernel}}}", example_text("pendulum").unwrap());
         let system = System::parse(&text, "a seed").unwrap();
-        let mut model = learn::train(&system, &recording, None, &mut |_, _| ()).unwrap().model;
+        let mut model =
+            crate::training::train(&system, &recording, None, &mut |_, _| ()).unwrap().model;
         model.certificate = (kernel == "clf_gradient").then(|| crate::model::Certificate {
             level: 20.0,
             inner_level: 0.1,
             proved: true,
             beta: 2.0,
-            limits: crate::model::Certificate::limits_of(&system),
+            limits: crate::model::Certificate::limits_of(&system.robot.limits),
             ranges: vec![(0, -1.0, 1.0)],
         });
         let bytes = model.to_bytes();
@@ -138,28 +141,28 @@ fn model_seeds() -> Vec<Vec<u8>> {
 fn cdr(bytes: &[u8]) {
     for system in WIRED.iter() {
         let topics = system.topics().unwrap();
-        let (mut reader, mut state) = (StateReader::new(topics), system.goal_state.clone());
+        let (mut reader, mut state) = (StateReader::new(topics), system.task.goal_state.clone());
         for topic in 0..reader.topics().len() {
-            state.copy_from_slice(&system.goal_state);
+            state.copy_from_slice(&system.task.goal_state);
             match reader.read(topic, bytes, &mut state) {
                 Ok(_) => drop(reader.why_absent(topic, bytes, 0)),
-                Err(_) => assert_eq!(state, system.goal_state),
+                Err(_) => assert_eq!(state, system.task.goal_state),
             }
         }
-        let mut input = vec![0.0; system.inputs.len()];
+        let mut input = vec![0.0; system.robot.inputs.len()];
         if CommandCodec::new(topics, input.len()).read(bytes, &mut input).is_err() {
             assert!(input.iter().all(|&value| value == 0.0));
         }
     }
     drop((wire::read_clock(bytes), wire::read_fault(bytes)));
-    if let Ok(sample) = wire::read_sample(&PENDULUM.layout(), bytes) {
+    if let Ok(sample) = wire::read_sample(&PENDULUM.robot.layout(), bytes) {
         Recording::new(&PENDULUM).sample(&sample);
     }
 }
 
 fn cdr_seeds() -> Vec<Vec<u8>> {
     let mut seeds = vec![Vec::new()];
-    wire::write_sample(&PENDULUM.layout(), &pendulum_samples()[0], &mut seeds[0]);
+    wire::write_sample(&PENDULUM.robot.layout(), &pendulum_samples()[0], &mut seeds[0]);
     for system in WIRED.iter() {
         let (topics, mut message) = (system.topics().unwrap(), Vec::new());
         let writer = StateWriter::new(topics);
@@ -167,7 +170,11 @@ fn cdr_seeds() -> Vec<Vec<u8>> {
             writer.write(topic, 1, &system.simulation.initial_state, &mut message);
             seeds.push(message.clone());
         }
-        CommandCodec::new(topics, system.inputs.len()).write(1, &system.nominal.trim, &mut message);
+        CommandCodec::new(topics, system.robot.inputs.len()).write(
+            1,
+            &system.task.linear.trim,
+            &mut message,
+        );
         seeds.push(message);
     }
     seeds

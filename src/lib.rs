@@ -24,18 +24,25 @@
 // Some of the core serves only the nodes. The build that has them checks for dead code.
 #![cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports))]
 
+mod certify;
 mod cli;
 mod control;
+mod convex;
 mod data;
 mod error;
 mod eval;
+mod expr;
 mod files;
 mod gp;
 mod learn;
 mod model;
 mod report;
+mod robot;
 mod sim;
+mod study;
 mod system;
+mod task;
+mod training;
 
 // Public only for this package's own executables.
 #[cfg(fuzzing)]
@@ -49,7 +56,8 @@ pub mod gazebo;
 pub mod ros;
 
 pub use cli::run_command_line;
-pub use control::{Controller, Outcome, Step};
+pub use control::{Controller, Observation, Outcome, PreparedModel, Step};
 pub use error::{Error, Result};
 pub use model::Model;
 pub use system::{Expr, System};
+pub use training::Data;

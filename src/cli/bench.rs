@@ -72,8 +72,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 /// start at the goal is moved off it, and faults are left out.
 fn workload(system: &System, controller: &mut Controller) -> Result<Vec<Vec<f64>>> {
     let mut start = system.simulation.initial_state.clone();
-    if start == system.goal_state {
-        for (value, state) in start.iter_mut().zip(&system.states) {
+    if start == system.task.goal_state {
+        for (value, state) in start.iter_mut().zip(&system.robot.states) {
             *value += ((state.max - *value) / 4.0).min(0.1);
         }
     }

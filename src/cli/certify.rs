@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::Output;
 use super::target::model_target;
+use crate::certify::{Band, Cause, Certification};
 use crate::error::{Error, Result};
-use crate::learn::{self, Band, Cause, Certification};
 use crate::model::Model;
 use crate::system::System;
 
@@ -31,7 +31,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let mut model = Model::load_for(&args.model, &system)?;
     let target = model_target(args.out.as_ref().unwrap_or(&args.model), &args.system, &[])?;
     let check_plant = system.simulation.has_plant && !args.ignore_plant;
-    let result = learn::certify(&system, &model, check_plant, &mut out.progress())?;
+    let result = crate::certify::certify(&system, &model, check_plant, &mut out.progress())?;
     out.json(describe(&system, &result, out)?)?;
     // An earlier certificate must not outlive a run that found none.
     if args.out.is_some() || model.certificate != result.certificate {
@@ -56,10 +56,11 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
     let (certificate, limit) = (result.certificate.as_ref(), &result.limit);
     let (inner_level, level) = certificate.map_or((0.0, 0.0), |c| (c.inner_level, c.level));
     let band = |inner: f64, level: f64| format!("{} ≤ V ≤ {}", short(inner), short(level));
-    let plant_level = result.before_plant.map(|_| learn::plant_level(system));
+    let plant_level = result.before_plant.map(|_| crate::certify::plant_level(system));
     let cut = result.before_plant.filter(|&before| before != Band { inner_level, level });
     let as_json = |band: Band| json!({"level": band.level, "inner_level": band.inner_level});
-    let place = limit.state.as_ref().map(|state| format!(", at {}", system.describe(state, 4)));
+    let place =
+        limit.state.as_ref().map(|state| format!(", at {}", system.robot.describe(state, 4)));
     let mut lines = vec![
         ("certified", certificate.map_or("nothing".into(), |_| band(inner_level, level))),
         ("limit", format!("{}{}", limit.cause, place.unwrap_or_default())),

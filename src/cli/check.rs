@@ -16,11 +16,16 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = System::load(&args.system)?;
-    system.linear.require_equilibrium().within(args.system.display())?;
+    system.task.linear.require_equilibrium().within(args.system.display())?;
     // Where the linearisation is uncontrollable, only a CLF of higher order can still be right.
-    let best = system.best_decay_rate();
+    let best = system.task.best_decay_rate();
     if best.is_some() {
-        system.linear.require_stabilisable().within("dynamics").within(args.system.display())?;
+        system
+            .task
+            .linear
+            .require_stabilisable()
+            .within("dynamics")
+            .within(args.system.display())?;
     }
     let warnings = system.warnings();
     warnings
@@ -28,14 +33,14 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         .for_each(|warning| out.warn(format_args!("{}: {warning}", args.system.display())));
 
     let tracked: Vec<_> =
-        system.linear.states.iter().map(|&i| &system.states[i].name[..]).collect();
+        system.task.linear.states.iter().map(|&i| &system.robot.states[i].name[..]).collect();
     let matrix: Vec<Vec<f64>> =
-        system.clf.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
+        system.task.clf.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
     out.text(format!("system   {}", system.name))?;
     out.text(format!("states   {}", system.state_names().join(", ")))?;
     out.text(format!("inputs   {}", system.input_names().join(", ")))?;
-    out.text(format!("trim     {:.4?}", system.nominal.trim))?;
-    if let Some(expression) = &system.clf.expression {
+    out.text(format!("trim     {:.4?}", system.task.linear.trim))?;
+    if let Some(expression) = &system.task.clf.expression {
         out.text(format!("CLF      V = {expression}, which near the goal is"))?;
     }
     out.text(format!("CLF      V = eᵀPe, with e = [{}] − goal and P =", tracked.join(", ")))?;
@@ -58,8 +63,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "name": system.name,
         "states": system.state_names(),
         "inputs": system.input_names(),
-        "trim": system.nominal.trim,
-        "clf": {"states": tracked, "matrix": matrix, "expression": system.clf.expression},
+        "trim": system.task.linear.trim,
+        "clf": {"states": tracked, "matrix": matrix, "expression": system.task.clf.expression},
         "decay_rate": system.controller.decay_rate,
         "best_decay_rate": best,
         "warnings": warnings,

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Output, certify};
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
-use crate::learn::{self, Episode};
+use crate::study::Episode;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,7 +38,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         out.warn("the system file has no `simulation.plant`, so the plant is the nominal model");
     }
     let budget = args.max_samples.map(|count| count as usize);
-    let result = learn::explore(&system, args.seed, budget, &mut out.progress())?;
+    let result = crate::study::explore(&system, args.seed, budget, &mut out.progress())?;
     out.text("episode  explored to      level  samples  discarded")?;
     for (index, episode) in result.episodes.iter().enumerate() {
         let Episode { target, level, samples, kept, discarded, .. } = episode;

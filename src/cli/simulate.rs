@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Output;
-use crate::control::{Controller, Law};
+use crate::control::Controller;
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
 use crate::model::Model;
 use crate::sim::rollout;
+use crate::study::Law;
 use crate::system::{not_negative, positive};
 
 /// A run is kept in memory.
@@ -20,9 +21,12 @@ const MAX_STEPS: f64 = 1e7;
 pub struct Args {
     /// The system file
     system: PathBuf,
-    /// nominal, plant, gp-qp or gp-socp [default: gp-socp with a model, otherwise nominal]
+    /// nominal, plant, pid, gp-qp or gp-socp [default: gp-socp with a model, otherwise nominal]
     #[arg(long)]
     controller: Option<Law>,
+    /// How fast `pid` cancels a constant disturbance, per second [default: the slowest LQR pole]
+    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
+    integral_rate: Option<f64>,
     /// The model file, for gp-qp and gp-socp
     #[arg(long)]
     model: Option<PathBuf>,
@@ -50,7 +54,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     require!(model.is_some() || !law.learns(), "--controller {} needs --model", law.name());
     let start = args.from.unwrap_or_else(|| system.simulation.initial_state.clone());
     require!(
-        start.len() == system.states.len() && start.iter().all(|value| value.is_finite()),
+        start.len() == system.robot.states.len() && start.iter().all(|value| value.is_finite()),
         "--from: needs a finite number for each of {}",
         system.state_names().join(", ")
     );
@@ -61,7 +65,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "--duration: {duration} s is {steps} steps, and must be 1 to {MAX_STEPS}"
     );
     let dither = not_negative("--dither", args.dither)?;
-    let mut controller = Controller::for_law(&system, law, model.as_ref())?;
+    let integral_rate = args.integral_rate.map(|rate| not_negative("--integral-rate", rate));
+    require!(integral_rate.is_none() || law == Law::Pid, "--integral-rate needs --controller pid");
+    let mut controller = match law {
+        Law::Pid => Controller::pid(&system, integral_rate.transpose()?)?,
+        _ => law.controller(&system, model.as_ref())?,
+    };
     controller.set_dither(dither, dither)?;
     controller.set_seed(args.seed);
 
@@ -78,12 +87,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     }
     let initial_v = run.steps.first().map_or(run.final_v, |step| step.v);
     let mut final_state = run.states.last().unwrap_or(&start).clone();
-    system.align(&mut final_state, &vec![0.0; start.len()]);
+    system.robot.align(&mut final_state, &vec![0.0; start.len()]);
     out.text(format!("controller   {}", law.name()))?;
     out.text(format!("cost (∫V dt) {:.4}", run.cost()))?;
     out.text(format!("chatter      {:.2}", run.chatter()))?;
     out.text(format!("V            from {initial_v:.4} to {:.3e}", run.final_v))?;
-    out.text(format!("final state  {}", system.describe(&final_state, 4)))?;
+    out.text(format!("final state  {}", system.robot.describe(&final_state, 4)))?;
     out.json(json!({
         "controller": law.name(),
         "cost": run.cost(),

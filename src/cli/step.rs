@@ -31,7 +31,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     // A file that turns out to be bad must not leave half a table behind.
     let mut steps = Vec::new();
     let columns: Vec<_> =
-        system.states.iter().map(|s| Column::required(&s.name, &s.unit)).collect();
+        system.robot.states.iter().map(|s| Column::required(&s.name, &s.unit)).collect();
     read_columns(&args.states, &columns, |state| {
         controller.reset();
         steps.push(controller.step(0.0, state).clone());

@@ -6,8 +6,8 @@ use serde_json::json;
 
 use super::Output;
 use super::target::model_target;
+use crate::data;
 use crate::error::{Result, Within};
-use crate::{data, learn};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,14 +26,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let target = model_target(&args.out, &args.system, &args.data)?;
     let recording = data::load(&system, &args.data)?;
     let sources: Vec<_> = args.data.iter().map(|path| path.display().to_string()).collect();
-    let trained =
-        learn::train(&system, &recording, None, &mut out.progress()).within(sources.join(", "))?;
+    let trained = crate::training::train(&system, &recording, None, &mut out.progress())
+        .within(sources.join(", "))?;
     let (model, labelling) = (&trained.model, trained.model.provenance.labelling);
     model.save(&target)?;
 
-    let objection = trained.validation.and_then(|validation| validation.approve().err());
-    let warnings: Vec<_> =
-        trained.warnings.iter().cloned().chain(objection.map(|error| error.to_string())).collect();
+    let warnings = model.warnings();
     warnings.iter().for_each(|warning| out.warn(warning));
     out.text(format!("samples       {}", model.provenance.samples))?;
     for (reason, count) in &trained.dropped {
@@ -54,6 +52,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     out.text(format!("model         {} (id {})", args.out.display(), model.id()))?;
     out.json(json!({
         "id": model.id(),
+"accepted": model.accepted(),
         "samples": model.provenance.samples,
         "basis_points": model.posterior.basis.count(),
         "input_delay": labelling.input_delay,

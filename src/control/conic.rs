@@ -1,10 +1,10 @@
 //! The program as the paper states it, solved by Clarabel: the reference, and the fallback.
 
-use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use nalgebra::DMatrix;
 
-use super::Program;
-use crate::system::{HalfSpace, affine};
+use super::{Cone, Program};
+use crate::convex::ConeProgram;
+use crate::robot::{affine, retract};
 
 /// Bounds the time of a step that falls back.
 const MAX_ITERATIONS: u32 = 60;
@@ -16,10 +16,13 @@ const MAX_ITERATIONS: u32 = 60;
 /// far off, the program is solved again with a better one.
 pub fn solve(program: &Program, input: &mut [f64]) -> bool {
     let mut guess = program.cost(input);
-    let excess = program.constraint.value(program.centre);
-    if input == program.centre && excess > 0.0 {
-        let reach: f64 = program.constraint.terms[1..].iter().map(|slope| slope * slope).sum();
-        guess = excess * excess / (reach + program.slack_weight.recip());
+    if input == program.centre && guess > 0.0 {
+        // What each cone would cost alone, with no limit and no uncertainty.
+        let alone = |cone: &Cone| {
+            let reach: f64 = cone.terms[1..].iter().map(|slope| slope * slope).sum();
+            cone.value(program.centre).max(0.0).powi(2) / (reach + cone.slack_weight.recip())
+        };
+        guess = program.cones.iter().map(alone).sum();
     }
     let mut solved = false;
     for _ in 0..3 {
@@ -47,81 +50,53 @@ pub fn solve(program: &Program, input: &mut [f64]) -> bool {
 /// the inputs. This takes it back towards the allowed `input`.
 fn within_rows(program: &Program, input: &[f64], mut found: Vec<f64>) -> Vec<f64> {
     let size = found.iter().chain(input).fold(0.0, |size: f64, u| size.max(u.abs()));
-    let passed = program.rows.iter().filter(|row| row.room(&found) < -1e-9 * size);
-    let share = |row: &HalfSpace| row.room(input).max(0.0) / (row.room(input) - row.room(&found));
-    if let Some(share) = passed.map(share).reduce(f64::min) {
-        for (i, u) in found.iter_mut().enumerate() {
-            *u = (input[i] + share * (*u - input[i])).clamp(program.min[i], program.max[i]);
-        }
+    retract(&mut found, input, program.rows, 1e-9 * size, 0.0);
+    for (i, u) in found.iter_mut().enumerate() {
+        *u = u.clamp(program.min[i], program.max[i]);
     }
     found
 }
 
-/// The variables are [(u − centre)/scale, √p·d/scale], so the cost is scale² times their square.
+/// The variables are (u − centre)/scale and each √p·d/scale, so the cost is scale² times their square.
 fn solve_scaled(program: &Program, scale: f64) -> Option<Vec<f64>> {
-    let (constraint, centre, m) = (program.constraint, program.centre, program.centre.len());
-    // Each row reads: bound − coefficients·[u − centre, √p·d] lies in a cone.
-    let mut rows: Vec<(Vec<f64>, f64)> = Vec::new();
-    let mut limit = |normal: Vec<f64>, room: f64| {
+    let centre = program.centre;
+    let m = centre.len();
+    let width = m + program.cones.len();
+    let padded = |slopes: &[f64], factor: f64| -> Vec<f64> {
+        (0..width).map(|i| slopes.get(i).map_or(0.0, |slope| factor * slope)).collect()
+    };
+    let mut conic = ConeProgram::default();
+    let mut limit = |normal: &[f64], room: f64| {
         let size = scale.max(room.abs());
         if room.is_finite() {
-            rows.push((
-                normal.iter().map(|a| a * scale / size).chain([0.0]).collect(),
-                room / size,
-            ));
+            conic.inequality(padded(normal, scale / size), room / size);
         }
     };
     for (i, centre) in centre.iter().enumerate() {
-        let axis = |sign| (0..m).map(|j| if i == j { sign } else { 0.0 }).collect();
-        limit(axis(1.0), program.max[i] - centre);
-        limit(axis(-1.0), centre - program.min[i]);
+        let axis = |sign| -> Vec<_> { (0..m).map(|j| if i == j { sign } else { 0.0 }).collect() };
+        limit(&axis(1.0), program.max[i] - centre);
+        limit(&axis(-1.0), centre - program.min[i]);
     }
-    program.rows.iter().for_each(|row| limit(row.normal.clone(), row.room(centre)));
-    let limits = rows.len();
+    program.rows.iter().for_each(|row| limit(&row.normal, row.room(centre)));
 
-    let slack = -scale / program.slack_weight.sqrt();
-    let mut cone = vec![(
-        constraint.terms[1..].iter().map(|a| a * scale).chain([slack]).collect::<Vec<_>>(),
-        -affine(&constraint.terms, centre),
-    )];
-    for (row, at_centre) in constraint
-        .rows_at(centre)
-        .filter(|(row, _)| constraint.beta > 0.0 && row.iter().any(|&f| f != 0.0))
-    {
-        cone.push((
-            row[..m].iter().map(|f| -constraint.beta * f * scale).chain([0.0]).collect(),
-            constraint.beta * at_centre,
-        ));
-    }
-    let size = cone.iter().flat_map(|row| &row.0).fold(0.0, |size: f64, a| size.max(a.abs()));
-    rows.extend(
-        cone.iter().map(|(row, bound)| (row.iter().map(|a| a / size).collect(), bound / size)),
-    );
-    let cones = match cone.len() {
-        1 => vec![SupportedConeT::NonnegativeConeT(limits + 1)],
-        size => {
-            vec![SupportedConeT::NonnegativeConeT(limits), SupportedConeT::SecondOrderConeT(size)]
+    for (k, cone) in program.cones.iter().enumerate() {
+        let mut rows = vec![(padded(&cone.terms[1..], scale), -affine(&cone.terms, centre))];
+        rows[0].0[m + k] = -scale / cone.slack_weight.sqrt();
+        for (row, at_centre) in cone.rows_at(centre) {
+            if cone.beta > 0.0 && row.iter().any(|&f| f != 0.0) {
+                rows.push((padded(&row[..m], -cone.beta * scale), cone.beta * at_centre));
+            }
         }
-    };
+        let size = rows.iter().flat_map(|row| &row.0).fold(0.0, |size: f64, a| size.max(a.abs()));
+        conic.second_order(
+            rows.iter().map(|(row, bound)| (padded(row, size.recip()), bound / size)).collect(),
+        );
+    }
 
-    let bounds: Vec<_> = rows.iter().map(|row| row.1).collect();
-    let settings = DefaultSettings {
-        verbose: false,
-        max_iter: MAX_ITERATIONS,
-        tol_gap_abs: 1e-10,
-        tol_gap_rel: 1e-10,
-        tol_feas: 1e-10,
-        ..Default::default()
-    };
-    let (cost, matrix) =
-        (CscMatrix::identity(m + 1), CscMatrix::from(rows.iter().map(|row| &row.0)));
-    let mut solver =
-        DefaultSolver::new(&cost, &vec![0.0; m + 1], &matrix, &bounds, &cones, settings).ok()?;
-    solver.solve();
+    let cost = DMatrix::identity(width, width);
+    let found = conic.minimise(&cost, &vec![0.0; width], 1e-10, 1e-10, MAX_ITERATIONS)?;
     let input: Vec<_> = (0..m)
-        .map(|i| (centre[i] + scale * solver.solution.x[i]).clamp(program.min[i], program.max[i]))
+        .map(|i| (centre[i] + scale * found[i]).clamp(program.min[i], program.max[i]))
         .collect();
-    let solved =
-        matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved);
-    (solved && input.iter().all(|u| u.is_finite())).then_some(input)
+    input.iter().all(|u| u.is_finite()).then_some(input)
 }

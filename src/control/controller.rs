@@ -1,21 +1,25 @@
 //! The controller: the fault policy, the envelope and the dither around the control law.
 
 use super::dither::Dither;
-use super::policy::{Policy, Reach};
-use super::{Certified, Law, Learned, Outcome, Step};
-use crate::error::{Error, Result};
-use crate::model::Model;
-use crate::system::expr::Registers;
+use super::pid::Pid;
+use super::policy::{InputBox, Policy};
+use super::{Certified, Outcome, PreparedModel, Step};
+use crate::error::{Result, ensure};
+use crate::expr::Registers;
+use crate::model::{Model, ModelError};
+use crate::robot::Dynamics;
 use crate::system::{SafeCommand, System, not_negative};
+use crate::task::Linearisation;
 
 /// The dither stops within this share of the way from the goal to a state's bound.
 const NEAR_BOUND: f64 = 0.2;
 
-/// The latest state.
+/// The latest state, for [`Controller::observe`].
 #[derive(Debug, Clone, Copy)]
 pub struct Observation<'a> {
     /// Seconds since its oldest part arrived.
     pub age: f64,
+    /// In the order of the system file.
     pub state: &'a [f64],
 }
 
@@ -26,6 +30,8 @@ pub struct Observation<'a> {
 pub struct Controller {
     system: System,
     policy: Policy,
+    /// Decides in the place of `policy`.
+    pid: Option<Pid>,
     dither: Dither,
     /// Without a model, and with one.
     amplitudes: [f64; 2],
@@ -37,7 +43,7 @@ pub struct Controller {
     last_time: f64,
     /// Whether the rate limits tie the next command to the last.
     continuous: bool,
-    reach: Reach,
+    bounds: InputBox,
     state: Vec<f64>,
     step: Step,
 }
@@ -45,15 +51,31 @@ pub struct Controller {
 impl Controller {
     /// An enabled controller with no model and no dither.
     pub fn new(system: &System) -> Self {
-        Self::with_law(system, Law::GpSocp)
+        Self::with_dynamics(system, &system.robot.dynamics, &system.task.linear)
     }
 
-    /// A law that does not learn ignores any model that is swapped in.
-    pub(crate) fn with_law(system: &System, law: Law) -> Self {
-        let (limits, nan) = (&system.limits, f64::NAN);
+    /// The baseline to compare with: LQR on the CLF's weights, with an integrator and anti-windup.
+    /// It has the same faults, limits and dither, and takes no model. The integrator cancels a
+    /// constant disturbance at `integral_rate` per second, by default that of the slowest LQR pole.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the rate is negative, or no linear feedback lowers V.
+    pub fn pid(system: &System, integral_rate: Option<f64>) -> Result<Self> {
+        let rate = integral_rate.map(|rate| not_negative("integral_rate", rate)).transpose()?;
+        Ok(Self { pid: Some(Pid::new(&system.task, rate)?), ..Self::new(system) })
+    }
+
+    /// With other dynamics in the place of the nominal ones.
+    pub(crate) fn with_dynamics(
+        system: &System,
+        dynamics: &Dynamics,
+        linear: &Linearisation,
+    ) -> Self {
+        let (limits, nan) = (&system.robot.limits, f64::NAN);
         let mut controller = Self {
-            policy: Policy::new(system, law),
-            dither: Dither::new(system.inputs.len(), system.period(), 0),
+            policy: Policy::new(system, dynamics, &linear.trim),
+            pid: None,
+            dither: Dither::new(system.robot.inputs.len(), system.period(), 0),
             amplitudes: [0.0; 2],
             enabled: true,
             tripped: None,
@@ -63,8 +85,8 @@ impl Controller {
             },
             last_time: nan,
             continuous: true,
-            reach: Reach { min: limits.min.clone(), max: limits.max.clone() },
-            state: system.goal_state.clone(),
+            bounds: InputBox { min: limits.min.clone(), max: limits.max.clone() },
+            state: system.task.goal_state.clone(),
             step: Step {
                 command: limits.interior.clone(),
                 outcome: Outcome::NoState,
@@ -80,41 +102,47 @@ impl Controller {
         controller
     }
 
-    /// A controller for `law`, which needs a model exactly if it learns.
-    pub(crate) fn for_law(system: &System, law: Law, model: Option<&Model>) -> Result<Self> {
-        let mut controller = Self::with_law(system, law);
-        if law.learns() {
-            controller.set_model(model.ok_or_else(|| {
-                Error::input(format!("the controller `{}` needs a model", law.name()))
-            })?)?;
-        }
-        Ok(controller)
-    }
-
     /// Uses `model` from the next step on. This allocates, so keep it out of a real-time loop.
     ///
     /// # Errors
-    /// [`Error::Input`] if the model was made for another system. The old model then stays.
+    /// [`Error::Input`](crate::Error::Input) if the model was made for another system. The old model then stays.
     pub fn set_model(&mut self, model: &Model) -> Result<()> {
-        self.swap(Some(Learned::prepare(&self.system, model, self.policy.law())?));
+        self.swap_model(&mut Some(PreparedModel::new(&self.system, model)?))
+    }
+
+    /// Exchanges the running model with `model`, from the next step on. `None` is the nominal
+    /// controller. This only exchanges two pointers: drop the old model on another thread.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if `model` was prepared for another system, or this is
+    /// [`Controller::pid`]. Nothing is exchanged then.
+    pub fn swap_model(&mut self, model: &mut Option<PreparedModel>) -> Result<()> {
+        if let Some(PreparedModel(model)) = model {
+            ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
+            ensure!(self.pid.is_none(), ModelError::NotForPid);
+        }
+        std::mem::swap(&mut self.policy.model, model);
         Ok(())
     }
 
-    /// Swaps models by pointer. The caller frees the old one, away from the control thread.
-    pub(crate) fn swap(&mut self, learned: Option<Box<Learned>>) -> Option<Box<Learned>> {
-        std::mem::replace(&mut self.policy.learned, learned)
+    /// The [`id`](Model::id) of the running model.
+    pub fn model_id(&self) -> Option<&str> {
+        self.policy.model.as_ref().map(PreparedModel::id)
     }
 
-    /// The model that the law is using.
-    pub(crate) fn learned(&self) -> Option<&Learned> {
-        self.policy.model()
-    }
-
-    pub(crate) fn set_beta(&mut self, beta: f64) -> Result<()> {
+    /// Replaces the system file's `beta`.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
+    pub fn set_beta(&mut self, beta: f64) -> Result<()> {
         not_negative("beta", beta).map(|beta| self.policy.beta = Some(beta))
     }
 
-    pub(crate) fn set_decay_rate(&mut self, rate: f64) -> Result<()> {
+    /// Replaces the system file's `decay_rate`.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
+    pub fn set_decay_rate(&mut self, rate: f64) -> Result<()> {
         not_negative("decay_rate", rate).map(|rate| self.policy.settings.decay_rate = rate)
     }
 
@@ -122,7 +150,7 @@ impl Controller {
     /// and `learned` with one. Each offset is held for about 0.1 s.
     ///
     /// # Errors
-    /// [`Error::Input`] if an amplitude is negative or not finite.
+    /// [`Error::Input`](crate::Error::Input) if an amplitude is negative or not finite.
     pub fn set_dither(&mut self, nominal: f64, learned: f64) -> Result<()> {
         self.amplitudes =
             [not_negative("dither", nominal)?, not_negative("dither_learned", learned)?];
@@ -130,8 +158,8 @@ impl Controller {
     }
 
     /// Restarts the dither's random sequence. This allocates.
-    pub(crate) fn set_seed(&mut self, seed: u64) {
-        self.dither = Dither::new(self.system.inputs.len(), self.system.period(), seed);
+    pub fn set_seed(&mut self, seed: u64) {
+        self.dither = Dither::new(self.system.robot.inputs.len(), self.system.period(), seed);
     }
 
     /// While off, each step gives the safe command. Switching on also clears
@@ -147,8 +175,10 @@ impl Controller {
     }
 
     /// Forgets the past, so that the next step meets neither a rate limit nor an old trip.
-    pub(crate) fn reset(&mut self) {
-        (self.continuous, self.tripped) = (false, None);
+    pub fn reset(&mut self) {
+        self.continuous = false;
+        self.tripped = None;
+        self.pid.iter_mut().for_each(Pid::reset);
     }
 
     /// One step from a fresh state. `time` is in seconds, on any steady clock.
@@ -156,8 +186,9 @@ impl Controller {
         self.observe(time, Some(Observation { age: 0.0, state }))
     }
 
-    /// One step from the latest state, if there is one.
-    pub(crate) fn observe(&mut self, now: f64, observation: Option<Observation>) -> &Step {
+    /// One step from the latest state, if there is one. With none, or with one that is older than
+    /// `state_timeout`, it gives the safe command.
+    pub fn observe(&mut self, now: f64, observation: Option<Observation>) -> &Step {
         let elapsed = now - std::mem::replace(&mut self.last_time, now);
         self.step.certificate = Certified::None;
         let state = match self.usable(observation) {
@@ -169,12 +200,13 @@ impl Controller {
         let mut near_bound = false;
         for (i, bounded) in self
             .system
+            .robot
             .states
             .iter()
             .enumerate()
             .filter(|s| s.1.min.is_finite() || s.1.max.is_finite())
         {
-            let clearance = bounded.clearance(state[i], self.system.goal_state[i]);
+            let clearance = bounded.clearance(state[i], self.system.task.goal_state[i]);
             near_bound |= clearance < NEAR_BOUND;
             self.tripped = self.tripped.or((self.enabled && clearance < 0.0).then_some(i));
         }
@@ -183,22 +215,35 @@ impl Controller {
         }
 
         self.limit_rates(elapsed);
-        let limits = &self.system.limits;
-        self.policy.decide(&self.state, limits, &self.reach, &mut self.step);
+        let limits = &self.system.robot.limits;
+        if let Some(pid) = &mut self.pid {
+            let (state, goal) = (&self.state, &self.system.task.goal_state);
+            let period = self.system.period();
+            let seconds = if elapsed > 0.0 { elapsed.min(2.0 * period) } else { period };
+            let step = &mut self.step;
+            step.command.copy_from_slice(self.policy.trim());
+            let error = |i: usize| state[i] - goal[i];
+            let is_finite = pid.decide(error, seconds, limits, &self.bounds, &mut step.command);
+            step.outcome = if is_finite { Outcome::Solved } else { Outcome::SolverFailed };
+            step.v = self.policy.v(state);
+            step.slack = 0.0;
+        } else {
+            self.policy.decide(&self.state, limits, &self.bounds, &mut self.step);
+        }
         if self.step.outcome.is_fault() {
             return self.fault(self.step.outcome, true);
         }
-        let amplitude = self.amplitudes[usize::from(self.policy.model().is_some())];
+        let amplitude = self.amplitudes[usize::from(self.policy.model.is_some())];
         if amplitude > 0.0 && !near_bound {
-            self.dither.add(amplitude, &self.reach, &limits.rows, &mut self.step.command);
+            self.dither.add(amplitude, &self.bounds, &limits.rows, &mut self.step.command);
         }
         limits.confine(&mut self.step.command);
         (self.step.mu, self.step.sigma) = self.policy.posterior(&self.step.command);
         &self.step
     }
 
-    /// The safe command to leave behind. No state will follow, so it depends on none.
-    pub(crate) fn stop(&mut self) -> &Step {
+    /// Switches off, and gives the safe command to leave behind. No state will follow, so it depends on none.
+    pub fn stop(&mut self) -> &Step {
         self.enabled = false;
         self.fault(Outcome::Disabled, false)
     }
@@ -228,14 +273,17 @@ impl Controller {
             true if elapsed > 0.0 => elapsed.min(period),
             true => period,
         };
-        for (i, (input, last)) in self.system.inputs.iter().zip(&self.step.command).enumerate() {
-            self.reach.min[i] = input.min.max(last - input.max_rate * seconds);
-            self.reach.max[i] = input.max.min(last + input.max_rate * seconds);
+        for (i, (input, last)) in
+            self.system.robot.inputs.iter().zip(&self.step.command).enumerate()
+        {
+            self.bounds.min[i] = input.min.max(last - input.max_rate * seconds);
+            self.bounds.max[i] = input.max.min(last + input.max_rate * seconds);
         }
     }
 
     /// Gives the safe command at once: the rate limits do not hold it back.
     fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
+        self.pid.iter_mut().for_each(Pid::pause);
         let command = match (&self.system.safe_command, &mut self.safe_registers) {
             (SafeCommand::Law { law, at_goal }, Some(registers)) => {
                 let at_state = state_is_usable.then(|| law.run(registers, &self.state));
@@ -245,7 +293,7 @@ impl Controller {
         };
         let step = &mut self.step;
         step.command.copy_from_slice(command);
-        self.system.limits.confine(&mut step.command);
+        self.system.robot.limits.confine(&mut step.command);
         step.v = if state_is_usable { self.policy.v(&self.state) } else { f64::NAN };
         (step.outcome, step.mu, step.sigma, step.slack) = (outcome, f64::NAN, f64::NAN, f64::NAN);
         step.certificate = Certified::None;

@@ -3,8 +3,8 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::policy::Reach;
-use crate::system::HalfSpace;
+use super::policy::InputBox;
+use crate::robot::HalfSpace;
 
 /// Seconds for which a value is held. With a new value at each step, one step of unknown delay
 /// would pair every label with the wrong input.
@@ -33,7 +33,13 @@ impl Dither {
     }
 
     /// Adds as much of the dither as the limits leave room for.
-    pub fn add(&mut self, amplitude: f64, reach: &Reach, rows: &[HalfSpace], input: &mut [f64]) {
+    pub fn add(
+        &mut self,
+        amplitude: f64,
+        bounds: &InputBox,
+        rows: &[HalfSpace],
+        input: &mut [f64],
+    ) {
         if self.steps_left == 0 {
             self.values.fill_with(|| self.rng.random_range(-1.0..=1.0));
             self.steps_left = self.hold_steps;
@@ -41,8 +47,8 @@ impl Dither {
         self.steps_left -= 1;
         for (i, offset) in self.offset.iter_mut().enumerate() {
             *offset = (amplitude * self.values[i])
-                .max(reach.min[i] - input[i])
-                .min(reach.max[i] - input[i]);
+                .max(bounds.min[i] - input[i])
+                .min(bounds.max[i] - input[i]);
         }
         let approached = rows.iter().filter(|row| row.along(&self.offset) > 0.0);
         let share = approached

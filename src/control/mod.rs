@@ -1,19 +1,20 @@
 //! The control step: the CLF constraint, its solvers, and the fault policy around them.
 
+mod cone;
 mod conic;
-mod constraint;
 mod controller;
 mod direct;
 mod dither;
-mod learned;
+mod pid;
 mod policy;
+mod prepared;
 mod program;
 mod step;
 #[cfg(test)]
 mod tests;
 
-pub use constraint::DecayConstraint;
+pub use cone::Cone;
 pub use controller::{Controller, Observation};
-pub use learned::{Law, Learned};
-pub use program::Program;
+pub use prepared::PreparedModel;
+pub use program::{Program, Solver};
 pub use step::{Certified, Outcome, Step};

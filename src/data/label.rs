@@ -5,7 +5,8 @@ use super::sample::label_step;
 use super::{Event, Recording, Sample, nanoseconds, seconds};
 use crate::error::Result;
 use crate::model::Labelling;
-use crate::system::{Evaluator, System};
+use crate::system::System;
+use crate::task::LieEvaluator;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Label {
@@ -32,7 +33,7 @@ pub struct Label {
 #[derive(Debug, Clone)]
 pub struct Labeller {
     system: System,
-    nominal: Evaluator,
+    nominal: LieEvaluator,
     delay: i64,
     window: f64,
     commands: HeldCommands,
@@ -54,10 +55,10 @@ pub struct Labeller {
 
 impl Labeller {
     pub fn new(system: &System, labelling: Labelling) -> Self {
-        let (x, u) = (vec![0.0; system.states.len()], vec![0.0; system.inputs.len()]);
+        let (x, u) = (vec![0.0; system.robot.states.len()], vec![0.0; system.robot.inputs.len()]);
         Self {
             system: system.clone(),
-            nominal: system.nominal.evaluator(),
+            nominal: system.nominal(),
             delay: nanoseconds(labelling.input_delay),
             window: labelling.window,
             commands: HeldCommands::default(),
@@ -126,7 +127,7 @@ impl Labeller {
             return None;
         }
         self.next.copy_from_slice(state);
-        self.system.align(&mut self.next, &self.state);
+        self.system.robot.align(&mut self.next, &self.state);
         let start = self.time.replace(time).filter(|&start| start < time);
         let labelled = start.and_then(|start| self.step(start, time));
         std::mem::swap(&mut self.state, &mut self.next);
@@ -154,7 +155,7 @@ impl Labeller {
         // The mean needs the angles unwrapped, but a model such as a linear one holds only on the
         // goal's side of the wrap, where the controller evaluates it.
         self.system.canonicalise(&mut self.middle);
-        self.nominal.rate(&self.middle, &self.input, &mut self.rate);
+        self.nominal.dynamics.rate(&self.middle, &self.input, &mut self.rate);
         for i in 0..x.len() {
             rate[i] += dt * self.rate[i];
             error[i] += self.next[i] - self.state[i] - dt * self.rate[i];
@@ -176,7 +177,7 @@ impl Labeller {
             let ends = [&mut self.state[..], &mut self.next[..]];
             label_step(&self.system, &mut self.nominal, ends, elapsed, u, x)
         } else {
-            self.system.clf.states.iter().map(|&i| gradient[i] * error[i]).sum()
+            self.system.task.clf.states.iter().map(|&i| gradient[i] * error[i]).sum()
         };
     }
 

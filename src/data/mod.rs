@@ -15,7 +15,7 @@ pub mod wire;
 
 pub use bag::write_bag;
 pub use label::{Label, Labeller};
-pub use load::load;
+pub use load::{load, load_into, load_rows};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};
 pub use timing::estimate_labelling;

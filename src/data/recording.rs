@@ -55,8 +55,8 @@ pub struct Recording {
 impl Recording {
     pub fn new(system: &System) -> Self {
         Self {
-            states: system.states.len(),
-            inputs: system.inputs.len(),
+            states: system.robot.states.len(),
+            inputs: system.robot.inputs.len(),
             spool: None,
             blocks: Vec::new(),
             pending: Vec::new(),

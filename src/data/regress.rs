@@ -12,9 +12,36 @@ pub fn regressed_states(system: &System) -> &[usize] {
     &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)]
 }
 
+/// The share of an input's spread that a quadratic in `features` and some other regressors leave
+/// unexplained. Each sample is a state, those others, and the input. `None` if the samples are
+/// fewer than `redundancy` for each coefficient.
+pub fn free_share<'a, Others: IntoIterator<Item = f64>>(
+    system: &System,
+    features: &[usize],
+    redundancy: usize,
+    samples: impl Iterator<Item = (&'a [f64], Others, f64)>,
+) -> Option<f64> {
+    let (mut values, mut count) = (Vec::new(), 0);
+    for (state, others, input) in samples {
+        push_quadratic(system, features, state, &mut values);
+        values.extend(others.into_iter().chain([input]));
+        count += 1;
+    }
+    let mut rows = DMatrix::from_vec(values.len().checked_div(count)?, count, values);
+    let mut inputs = rows.row_mut(rows.nrows() - 1);
+    let mean = inputs.mean();
+    inputs.add_scalar_mut(-mean);
+    let total = inputs.norm_squared();
+    if total <= 1e-20 * mean * mean * count as f64 {
+        return Some(0.0);
+    }
+    let (_, residual) = regress(&rows).filter(|_| count >= redundancy * rows.nrows())?;
+    Some((residual / total).sqrt())
+}
+
 /// Appends each term of a quadratic in the offsets of `features` from the goal.
-pub fn push_quadratic(system: &System, features: &[usize], state: &[f64], values: &mut Vec<f64>) {
-    let offsets = features.iter().map(|&i| state[i] - system.goal_state[i]);
+fn push_quadratic(system: &System, features: &[usize], state: &[f64], values: &mut Vec<f64>) {
+    let offsets = features.iter().map(|&i| state[i] - system.task.goal_state[i]);
     let linear: Vec<_> = [1.0].into_iter().chain(offsets).collect();
     for (i, a) in linear.iter().enumerate() {
         values.extend(linear[i..].iter().map(|b| a * b));

@@ -1,6 +1,7 @@
 //! One interval of closed-loop data.
 
-use crate::system::{Evaluator, System};
+use crate::system::System;
+use crate::task::LieEvaluator;
 
 /// The raw facts of one interval, beside the label that they give.
 ///
@@ -24,7 +25,7 @@ impl Sample {
     /// `nominal` evaluates the system's nominal model.
     pub fn new(
         system: &System,
-        nominal: &mut Evaluator,
+        nominal: &mut LieEvaluator,
         time: i64,
         state: &[f64],
         next_time: i64,
@@ -56,18 +57,18 @@ impl Sample {
 /// angles of the two ends by whole turns.
 pub(super) fn label_step(
     system: &System,
-    nominal: &mut Evaluator,
+    nominal: &mut LieEvaluator,
     [start, end]: [&mut [f64]; 2],
     dt: f64,
     input: &[f64],
     x: &mut [f64],
 ) -> f64 {
     // V jumps where an angle wraps, so both ends are taken on the midpoint's side of the jump.
-    system.align(end, start);
+    system.robot.align(end, start);
     x.iter_mut().zip(start.iter().zip(&*end)).for_each(|(x, (a, b))| *x = (a + b) / 2.0);
     system.canonicalise(x);
-    system.align(start, x);
-    system.align(end, x);
+    system.robot.align(start, x);
+    system.robot.align(end, x);
     (nominal.lie(end).v - nominal.lie(start).v) / dt - nominal.lie(x).v_dot(input)
 }
 

@@ -4,9 +4,7 @@ mod accuracy;
 mod commands;
 mod replay;
 mod trace;
-mod trial;
 
 pub use accuracy::{Accuracy, Calibration};
 pub use replay::{Candidate, Evaluation, evaluate};
 pub use trace::Trace;
-pub use trial::{HeldOut, compare_laws};

@@ -9,7 +9,8 @@ use crate::data::{Event, Labeller, Recording, estimate_labelling, seconds};
 use crate::error::Result;
 use crate::learn::{Comparison, Scorer, account, require_labels};
 use crate::model::{Labelling, Model};
-use crate::system::{Evaluator, System};
+use crate::system::System;
+use crate::task::LieEvaluator;
 
 /// Seconds. A longer gap between stretches, or a jump back, becomes one control period in the plots.
 const LONGEST_GAP: f64 = 10.0;
@@ -52,7 +53,7 @@ impl Candidate {
         Ok(Self {
             labelling,
             accuracy: Accuracy { beta, ..Accuracy::default() },
-            replayed: Replayed::new(system.inputs.len()),
+            replayed: Replayed::new(system.robot.inputs.len()),
             dropped: BTreeMap::new(),
             controller,
             labeller: Labeller::new(system, labelling),
@@ -71,7 +72,7 @@ impl Candidate {
 
 struct Replay<'a> {
     system: &'a System,
-    nominal: Evaluator,
+    nominal: LieEvaluator,
     evaluation: Evaluation,
     /// The last state's time: in the plots, and in the recording.
     now: f64,
@@ -99,9 +100,9 @@ pub fn evaluate(
         steps: 0,
         stretches: 0,
         duration: 0.0,
-        states: vec![Trace::default(); system.states.len()],
+        states: vec![Trace::default(); system.robot.states.len()],
         v: Trace::default(),
-        recorded: Commands::new(system.inputs.len()),
+        recorded: Commands::new(system.robot.inputs.len()),
         candidates: [nominal]
             .into_iter()
             .chain(models.iter().map(learned))
@@ -109,7 +110,7 @@ pub fn evaluate(
     };
     let mut replay = Replay {
         system,
-        nominal: system.nominal.evaluator(),
+        nominal: system.nominal(),
         evaluation,
         now: 0.0,
         stamp: None,

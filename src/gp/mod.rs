@@ -4,6 +4,7 @@
 mod basis;
 mod design;
 mod fit;
+mod fitc;
 mod kernel;
 mod likelihood;
 mod packed;
@@ -12,17 +13,16 @@ mod posterior;
 mod predictor;
 mod simd;
 mod smoothness;
-mod sparse;
 #[cfg(test)]
 mod tests;
 
 pub use design::Design;
 pub use fit::{NOISE_FLOOR, fit};
+pub use fitc::{Evidence, Fitc};
 pub use kernel::{Hyperparameters, Kernel, Noise, Profile};
 pub use points::{Dataset, Point, Points, Shape};
 pub use posterior::Posterior;
 pub use predictor::{Prediction, Predictor};
-pub use sparse::{Evidence, SparseBasis};
 
 /// Threads pay for a factorisation only once it is large.
 fn parallelism(size: usize) -> faer::Par {

@@ -31,6 +31,15 @@ impl Posterior {
             && numbers.chain([&self.information_gain]).all(|value| value.is_finite())
     }
 
+    /// The prior of the first base kernel alone.
+    pub fn prior_of_drift(&self) -> Self {
+        let mut hyperparameters = self.hyperparameters.clone();
+        hyperparameters.kernel.lengthscales.truncate(1);
+        hyperparameters.kernel.weights.truncate(1);
+        let basis = Points::new(hyperparameters.kernel.shape());
+        Self { hyperparameters, basis, weights: vec![], factor: vec![], information_gain: 0.0 }
+    }
+
     /// Fails if the noise is too small for the Gram matrix to be factorised.
     pub fn exact(hyperparameters: &Hyperparameters, data: &Dataset) -> Result<Self> {
         let factorised = Factorisation::new(hyperparameters, data).ok_or_else(|| {

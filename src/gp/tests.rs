@@ -86,7 +86,7 @@ fn exact_and_full_rank_sparse_posteriors_match_the_dense_equations() {
     for (mut rng, hyperparameters, data) in cases() {
         let (shape, kernel) = (data.points.shape, &hyperparameters.kernel);
         let exact = Posterior::exact(&hyperparameters, &data).unwrap();
-        let basis = SparseBasis::choose(&hyperparameters, &data.points, |_| 0.0, 1000);
+        let basis = Fitc::choose(&hyperparameters, &data.points, |_| 0.0, 1000);
         let mut evidence = basis.evidence();
         data.points.iter().zip(&data.z).for_each(|(point, &z)| basis.add(&mut evidence, point, z));
         let sparse = basis.posterior(&[&evidence]).unwrap();
@@ -173,7 +173,7 @@ fn a_sparse_model_of_many_noisy_samples_beats_an_exact_one_of_its_size_and_stays
     let mut rng = Pcg64::seed_from_u64(7);
     let data = random_data(&mut rng, SHAPE, 100_000, 0.5);
     let hyperparameters = fitted(&data.thinned(600));
-    let basis = SparseBasis::choose(&hyperparameters, &data.thinned(2000).points, |_| 1e-5, 500);
+    let basis = Fitc::choose(&hyperparameters, &data.thinned(2000).points, |_| 1e-5, 500);
     let mut evidence = basis.evidence();
     data.points.iter().zip(&data.z).for_each(|(point, &z)| basis.add(&mut evidence, point, z));
     let sparse = basis.posterior(&[&evidence]).unwrap();

@@ -35,10 +35,10 @@ impl Confidence {
         controller.set_model(model)?;
         let (mut sure, mut doubts) = (0, Vec::new());
         for _ in 0..PROBES {
-            let mut state = system.goal_state.clone();
+            let mut state = system.task.goal_state.clone();
             for label in labels.choose_multiple(&mut rng, 2) {
                 let share = rng.random_range(-0.25..0.5);
-                for ((value, goal), x) in state.iter_mut().zip(&system.goal).zip(&label.x) {
+                for ((value, goal), x) in state.iter_mut().zip(&system.task.goal).zip(&label.x) {
                     *value = goal.map_or(*x, |goal| *value + share * (x - goal));
                 }
             }

@@ -1,18 +1,15 @@
-//! From data to a validated model, and to the region that it certifies.
+//! From data to a validated model.
 
-mod certify;
 mod confidence;
 mod disturbance;
 mod excitation;
-mod explore;
 mod regression;
 mod score;
 mod selection;
 mod train;
 mod validation;
 
-pub use certify::{Band, Cause, Certification, certify, plant_level};
-pub use explore::{Episode, Exploration, explore};
+pub use regression::Regression;
 pub use score::{Comparison, Score, Scorer};
-pub use train::{Trained, account, require_labels, train};
-pub use validation::Validation;
+pub use train::{Labelled, Trained, account, require_labels};
+pub use validation::{Objection, Validation};

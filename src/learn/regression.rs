@@ -3,7 +3,7 @@
 use crate::data::Label;
 use crate::error::Result;
 use crate::gp::{
-    self, Dataset, Evidence, Hyperparameters, Kernel, Noise, Point, Posterior, Profile, SparseBasis,
+    self, Dataset, Evidence, Fitc, Hyperparameters, Kernel, Noise, Point, Posterior, Profile,
 };
 use crate::model::{Encoder, Encoding};
 use crate::system::{KernelChoice, System};
@@ -29,7 +29,7 @@ pub struct Accumulator {
 
 enum Form {
     Exact { hyperparameters: Hyperparameters, all: Dataset, training: Dataset },
-    Sparse { basis: Box<SparseBasis>, training: Evidence, held_out: Evidence },
+    Sparse { basis: Box<Fitc>, training: Evidence, held_out: Evidence },
 }
 
 fn dataset(encoder: &mut Encoder, labels: &[Label]) -> Dataset {
@@ -51,7 +51,8 @@ impl Regression {
         let learning = &system.learning;
         let mut encoder = Encoding::of(system).encoder(outputs);
         let data = dataset(&mut encoder, labels);
-        let periodic: Vec<_> = learning.features.iter().map(|&i| system.states[i].angle).collect();
+        let periodic: Vec<_> =
+            learning.features.iter().map(|&i| system.robot.states[i].angle).collect();
         let profile = if learning.kernel == KernelChoice::Matern52 {
             Profile::Matern52
         } else {
@@ -91,6 +92,11 @@ impl Regression {
         Ok(Self { encoder, hyperparameters, log_likelihood, spread: data.spread() })
     }
 
+    /// Whether every one of `count` labels will be in the basis.
+    pub fn is_exact(count: u64, max_points: Option<usize>) -> bool {
+        max_points.is_some_and(|limit| count <= limit as u64)
+    }
+
     /// Prepares for `count` labels. A sparse basis is taken from `candidates`.
     pub fn accumulator(
         mut self,
@@ -98,7 +104,7 @@ impl Regression {
         candidates: &[Label],
         max_points: Option<usize>,
     ) -> Accumulator {
-        let form = if max_points.is_some_and(|limit| count <= limit as u64) {
+        let form = if Self::is_exact(count, max_points) {
             let empty = Dataset::new(self.encoder.shape);
             Form::Exact {
                 hyperparameters: self.hyperparameters,
@@ -110,7 +116,7 @@ impl Regression {
             let floor = (0.5 * gp::NOISE_FLOOR * self.spread).powi(2);
             let allowance = |point: Point| (share * noise.variance(point.directions)).max(floor);
             let points = dataset(&mut self.encoder, candidates).points;
-            let basis = SparseBasis::choose(
+            let basis = Fitc::choose(
                 &self.hyperparameters,
                 &points,
                 allowance,

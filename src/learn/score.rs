@@ -1,15 +1,12 @@
 //! How well a model predicts labels.
 
 use crate::data::Label;
-use crate::gp::{Posterior, Predictor};
-use crate::model::{Encoder, Encoding, Model};
+use crate::gp::Posterior;
+use crate::model::{DecayPredictor, Encoding, Model};
 
 /// Sets labels against one model's predictions.
 #[derive(Debug)]
-pub struct Scorer {
-    encoder: Encoder,
-    predictor: Predictor,
-}
+pub struct Scorer(DecayPredictor);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Comparison {
@@ -35,17 +32,12 @@ impl Scorer {
     }
 
     pub(super) fn of_posterior(encoding: &Encoding, posterior: &Posterior) -> Self {
-        Self {
-            encoder: encoding.encoder(posterior.basis.shape.outputs),
-            predictor: Predictor::new(posterior),
-        }
+        Self(DecayPredictor::new(encoding, posterior))
     }
 
     pub fn compare(&mut self, label: &Label) -> Comparison {
-        let point = self.encoder.point(&label.x, &label.gradient, &label.u);
-        let noise = self.predictor.hyperparameters.noise.variance(point.directions);
-        let (mean, variance) = self.predictor.predict(point.features, point.directions).at(point.y);
-        Comparison { z: label.z, mean, deviation: (variance + noise).sqrt() }
+        let (mean, variance) = self.0.label(&label.x, &label.gradient, &label.u);
+        Comparison { z: label.z, mean, deviation: variance.sqrt() }
     }
 
     pub(super) fn score(mut self, labels: &[Label], beta: f64) -> Score {

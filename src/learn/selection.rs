@@ -82,7 +82,7 @@ impl Lowest {
 /// A robot's log is mostly at rest, and a uniform subset would miss its few excursions. So this
 /// keeps one label from each occupied cell of a grid, beside a uniform subset.
 pub struct Selection<'a> {
-    census: &'a Census,
+    pub census: Census,
     features: &'a [usize],
     rng: Pcg64,
     seen: u64,
@@ -93,7 +93,7 @@ pub struct Selection<'a> {
 
 impl<'a> Selection<'a> {
     /// If there are at most `capacity` labels, all of them are kept.
-    pub fn new(census: &'a Census, features: &'a [usize], capacity: usize) -> Self {
+    pub fn new(census: Census, features: &'a [usize], capacity: usize) -> Self {
         let (spread, uniform, held_out) =
             (Lowest::new(capacity), Lowest::new(capacity), Lowest::new(MAX_HELD_OUT));
         Self { census, features, rng: Pcg64::seed_from_u64(0), seen: 0, spread, uniform, held_out }
@@ -121,6 +121,10 @@ impl<'a> Selection<'a> {
             }
         }
         chosen.into_values().cloned().collect()
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.uniform.capacity
     }
 
     pub fn held_out(&self) -> Vec<Label> {

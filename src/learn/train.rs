@@ -1,16 +1,15 @@
 //! Training, in a few passes over a recording and in memory that does not grow with it.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use super::confidence::Confidence;
-use super::disturbance::screen;
-use super::regression::Regression;
+use super::disturbance::{Screened, screen};
+use super::regression::{Accumulator, Regression};
 use super::selection::{Census, Selection};
-use super::{Scorer, Validation, excitation};
-use crate::data::{Labeller, Recording, load};
-use crate::error::{Error, Result, require};
-use crate::model::{Encoding, Model, Provenance};
+use super::{Objection, Scorer, Validation, excitation};
+use crate::data::{Labeller, Recording};
+use crate::error::{Result, require};
+use crate::model::{Model, Provenance};
 use crate::system::System;
 
 /// The labels that hyperparameters are fitted on. The fit's cost is cubic in this.
@@ -19,9 +18,6 @@ const FIT_LABELS: usize = 800;
 const EXACT_FIT_LABELS: usize = 1500;
 /// The labels that a sparse basis is chosen from.
 const CANDIDATES: usize = 4000;
-/// The same two sizes for the drift-only baseline, which need not be as sharp.
-const DRIFT_FIT_LABELS: usize = 150;
-const DRIFT_POINTS: usize = 64;
 
 #[derive(Debug, Clone)]
 pub struct Trained {
@@ -37,99 +33,115 @@ pub struct Trained {
 
 impl Trained {
     /// Fails, with the figures, unless held-out data show that the model is fit to run.
-    pub fn approve(&self) -> Result<()> {
-        let samples = self.model.provenance.samples;
-        self.validation
-            .ok_or_else(|| {
-                Error::failed(format!("{samples} samples are too few to validate a model"))
-            })?
-            .approve()
+    pub fn approve(&self) -> Result<(), Objection> {
+        self.validation.ok_or(Objection::TooFewSamples(self.model.provenance.samples))?.approve()
     }
 }
 
-/// The validation compares with `running`, if there is one. `progress` hears a stage's name and
-/// the share of it that is done. The same recording always gives the same model.
-pub fn train(
-    system: &System,
-    original: &Recording,
-    running: Option<&Model>,
-    progress: &mut dyn FnMut(&str, f64),
-) -> Result<Trained> {
-    running.map_or(Ok(()), |model| model.require_system(system))?;
-    progress("labelling", 0.0);
-    let screened = screen(system, original)?;
-    let recording = screened.recording.as_ref().unwrap_or(original);
-    let (labelling, learning) = (screened.labelling, &system.learning);
-    let mut census = Census::default();
-    let (mut nominal, mut largest_v) = (system.nominal.evaluator(), 0f64);
-    let labeller = recording.labels(system, labelling, |label| {
-        census.add(&learning.features, label);
-        largest_v = largest_v.max(nominal.lie(&label.x).v.clamp(0.0, f64::MAX));
-    })?;
-    let mut dropped = account(original, &labeller);
-    if screened.dropped > 0 {
-        dropped.insert("a burst that no input explains, such as a push".into(), screened.dropped);
-    }
-    require_labels(census.count, &dropped)?;
-    progress("labelling", 0.5);
-    let capacity = CANDIDATES.max(2 * learning.max_points.unwrap_or(0));
-    let mut selection = Selection::new(&census, &learning.features, capacity);
-    recording.labels(system, labelling, |label| selection.add(label))?;
+/// A recording, screened and surveyed, from which GPs of the decay can be fitted.
+pub struct Labelled<'a> {
+    system: &'a System,
+    original: &'a Recording,
+    screened: Screened,
+    pub selection: Selection<'a>,
+    largest_v: f64,
+    dropped: BTreeMap<String, u64>,
+}
 
-    let exact = learning.max_points.is_some_and(|limit| census.count <= limit as u64);
-    let fitted = selection.subset(if exact { EXACT_FIT_LABELS } else { FIT_LABELS }, exact);
-    let candidates = selection.subset(capacity, true);
-    let full = Regression::fit(system, 1 + system.inputs.len(), &fitted, &mut |share| {
-        progress("fitting", share)
-    })?;
-    let drift =
-        Regression::fit(system, 1, &selection.subset(DRIFT_FIT_LABELS, false), &mut |_| ())?;
-    let log_likelihood = full.log_likelihood;
-    let mut full = full.accumulator(census.count, &candidates, learning.max_points);
-    let mut drift = drift.accumulator(census.count, &candidates, Some(DRIFT_POINTS));
-    let mut index = 0;
-    recording.labels(system, labelling, |label| {
-        if index % 4096 == 0 {
-            progress("conditioning", index as f64 / census.count as f64);
+impl<'a> Labelled<'a> {
+    /// `progress` hears a stage's name and the share of it that is done.
+    pub fn new(
+        system: &'a System,
+        original: &'a Recording,
+        progress: &mut dyn FnMut(&str, f64),
+    ) -> Result<Self> {
+        progress("labelling", 0.0);
+        let screened = screen(system, original)?;
+        let recording = screened.recording.as_ref().unwrap_or(original);
+        let learning = &system.learning;
+        let mut census = Census::default();
+        let mut clf = system.task.clf.evaluator();
+        let mut largest_v = 0f64;
+        let labeller = recording.labels(system, screened.labelling, |label| {
+            census.add(&learning.features, label);
+            largest_v = largest_v.max(clf.at(&label.x).0.clamp(0.0, f64::MAX));
+        })?;
+        let mut dropped = account(original, &labeller);
+        if screened.dropped > 0 {
+            let reason = "a burst that no input explains, such as a push";
+            dropped.insert(reason.into(), screened.dropped);
         }
-        full.add(label, census.is_held_out(index));
-        drift.add(label, false);
-        index += 1;
-    })?;
+        require_labels(census.count, &dropped)?;
+        progress("labelling", 0.5);
+        let capacity = CANDIDATES.max(2 * learning.max_points.unwrap_or(0));
+        let mut selection = Selection::new(census, &learning.features, capacity);
+        recording.labels(system, screened.labelling, |label| selection.add(label))?;
+        Ok(Self { system, original, screened, selection, largest_v, dropped })
+    }
 
-    let provenance = Provenance { samples: census.count, largest_v, labelling };
-    let model = Model::new(system, full.posterior(true)?, drift.posterior(true)?, provenance)?;
-    let (held_out, beta) = (selection.held_out(), model.beta(system));
-    let validation = if held_out.is_empty() {
-        None
-    } else {
-        let candidate = Scorer::of_posterior(&Encoding::of(system), &full.posterior(false)?)
-            .score(&held_out, beta);
-        Some(Validation {
-            candidate,
-            running: running.map(|model| Scorer::new(model).score(&held_out, beta)),
-            beta,
-            confidence: Confidence::of(system, &model, &fitted)?,
-            running_confidence: running
-                .map(|model| Confidence::of(system, model, &fitted))
-                .transpose()?,
-        })
-    };
-    let warnings = [original.warnings.clone(), excitation::warnings(system, &fitted)].concat();
-    Ok(Trained { model, log_likelihood, validation, dropped, warnings })
-}
+    /// Takes every label into `regression`, with a basis of at most `max_points`.
+    pub fn condition(
+        &self,
+        regression: Regression,
+        max_points: Option<usize>,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<Accumulator> {
+        let census = &self.selection.census;
+        let candidates = self.selection.subset(self.selection.capacity(), true);
+        let mut accumulator = regression.accumulator(census.count, &candidates, max_points);
+        let recording = self.screened.recording.as_ref().unwrap_or(self.original);
+        let mut index = 0;
+        recording.labels(self.system, self.screened.labelling, |label| {
+            if index % 4096 == 0 {
+                progress(index as f64 / census.count as f64);
+            }
+            accumulator.add(label, census.is_held_out(index));
+            index += 1;
+        })?;
+        Ok(accumulator)
+    }
 
-impl Model {
-    /// Learns a model from bags, folders of bags or CSV files, as `gp-clf train` does. That command
-    /// also says what was dropped, and warns of too little dither.
-    ///
-    /// # Errors
-    /// [`Error::Input`] if the data cannot be read, and [`Error::Failed`] if held-out data do not
-    /// show that the model is fit to run.
-    pub fn train(system: &System, data: &[impl AsRef<Path>]) -> Result<Self> {
-        let paths: Vec<_> = data.iter().map(|path| path.as_ref().to_owned()).collect();
-        let trained = train(system, &load(system, &paths)?, None, &mut |_, _| ())?;
-        trained.approve().map(|()| trained.model)
+    /// The validation compares with `running`, if there is one. The same recording always gives
+    /// the same model.
+    pub fn train(
+        &self,
+        running: Option<&Model>,
+        progress: &mut dyn FnMut(&str, f64),
+    ) -> Result<Trained> {
+        let Self { system, selection, .. } = self;
+        let samples = selection.census.count;
+        let max_points = system.learning.max_points;
+        let exact = Regression::is_exact(samples, max_points);
+        let fitted = selection.subset(if exact { EXACT_FIT_LABELS } else { FIT_LABELS }, exact);
+        let outputs = 1 + system.robot.inputs.len();
+        let regression =
+            Regression::fit(system, outputs, &fitted, &mut |share| progress("fitting", share))?;
+        let log_likelihood = regression.log_likelihood;
+        let conditioned =
+            self.condition(regression, max_points, &mut |share| progress("conditioning", share))?;
+
+        let labelling = self.screened.labelling;
+        let provenance = Provenance { samples, largest_v: self.largest_v, labelling };
+        let model = Model::new(system, conditioned.posterior(true)?, provenance)?;
+        let held_out = selection.held_out();
+        let beta = model.beta(system);
+        let validation = if held_out.is_empty() {
+            None
+        } else {
+            let unseen = Scorer::of_posterior(&model.encoding, &conditioned.posterior(false)?);
+            Some(Validation {
+                candidate: unseen.score(&held_out, beta),
+                running: running.map(|model| Scorer::new(model).score(&held_out, beta)),
+                beta,
+                confidence: Confidence::of(system, &model, &fitted)?,
+                running_confidence: running
+                    .map(|model| Confidence::of(system, model, &fitted))
+                    .transpose()?,
+            })
+        };
+        let excitation = excitation::warnings(system, &fitted);
+        let warnings = [self.original.warnings.clone(), excitation].concat();
+        Ok(Trained { model, log_likelihood, validation, dropped: self.dropped.clone(), warnings })
     }
 }
 

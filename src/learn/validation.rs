@@ -2,7 +2,7 @@
 
 use super::Score;
 use super::confidence::Confidence;
-use crate::error::{Error, Result};
+use crate::error::failures;
 
 /// The running model may have been trained on the stretches that the candidate has not seen, so
 /// the candidate's error may be this much larger, plus [`SLACK`].
@@ -15,6 +15,42 @@ const COVERAGE: f64 = 0.8;
 const SURE: f64 = 0.4;
 /// The most doubt, as a multiple of that of a running model which still predicts well.
 const DOUBT: f64 = 3.0;
+
+/// Why a model should not run.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub enum Objection {
+    #[error("{0} samples are too few to validate a model")]
+    TooFewSamples(u64),
+    #[error("the new model fails on held-out data: {0}")]
+    HeldOut(#[from] Shortfall),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub enum Shortfall {
+    #[error("it predicts no better than the nominal model (RMSE {rmse:.4} against {nominal:.4})")]
+    NoBetter { rmse: f64, nominal: f64 },
+    #[error("it predicts worse than the running model (RMSE {rmse:.4} against {running:.4})")]
+    Worse { rmse: f64, running: f64 },
+    #[error(
+        "its bounds cover {:.0} % of the labels, and {:.0} % are needed",
+        100.0 * coverage,
+        100.0 * needed
+    )]
+    Coverage { coverage: f64, needed: f64 },
+    #[error(
+        "it is sure to lower V at only {:.0} % of the states around the data; \
+         they may be too few, or of a plant that changed meanwhile",
+        100.0 * sure
+    )]
+    Unsure { sure: f64 },
+    #[error(
+        "around the data it is far less sure than the running model \
+         (βσ is {doubt:.2} times λV, against {running_doubt:.2}), and would chatter"
+    )]
+    Doubt { doubt: f64, running_doubt: f64 },
+}
+
+failures!(Objection);
 
 /// Scores on stretches of time that were left out of the fit.
 #[derive(Debug, Clone, Copy)]
@@ -29,43 +65,27 @@ pub struct Validation {
 
 impl Validation {
     /// Fails, with the figures, if the candidate should not run.
-    pub fn approve(&self) -> Result<()> {
+    pub fn approve(&self) -> Result<(), Objection> {
         let (rmse, nominal, coverage) =
             (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.coverage());
         let running = self.running.map_or(f64::INFINITY, |score| score.rmse());
         let Confidence { sure, doubt } = self.confidence;
         let running_doubt = self.running_confidence.map_or(f64::INFINITY, |running| running.doubt);
         let needed = COVERAGE * (self.beta / 2.0).min(1.0);
-        let objection = if rmse >= nominal || rmse.is_nan() {
-            format!(
-                "it predicts no better than the nominal model (RMSE {rmse:.4} against {nominal:.4})"
-            )
+        let running_is_good = running <= 2.0 * rmse + SLACK * nominal;
+        Err(Objection::HeldOut(if rmse >= nominal || rmse.is_nan() {
+            Shortfall::NoBetter { rmse, nominal }
         } else if rmse > MARGIN * running + SLACK * nominal {
-            format!(
-                "it predicts worse than the running model (RMSE {rmse:.4} against {running:.4})"
-            )
+            Shortfall::Worse { rmse, running }
         } else if coverage < needed {
-            format!(
-                "its bounds cover {:.0} % of the labels, and {:.0} % are needed",
-                100.0 * coverage,
-                100.0 * needed
-            )
+            Shortfall::Coverage { coverage, needed }
         } else if sure < SURE {
-            format!(
-                "it is sure to lower V at only {:.0} % of the states around the data; \
-                 they may be too few, or of a plant that changed meanwhile",
-                100.0 * sure
-            )
-        } else if running <= 2.0 * rmse + SLACK * nominal && doubt > DOUBT * running_doubt.max(0.3)
-        {
-            format!(
-                "around the data it is far less sure than the running model \
-                 (βσ is {doubt:.2} times λV, against {running_doubt:.2}), and would chatter"
-            )
+            Shortfall::Unsure { sure }
+        } else if running_is_good && doubt > DOUBT * running_doubt.max(0.3) {
+            Shortfall::Doubt { doubt, running_doubt }
         } else {
             return Ok(());
-        };
-        Err(Error::failed(format!("the new model fails on held-out data: {objection}")))
+        }))
     }
 }
 

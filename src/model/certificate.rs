@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::system::System;
+use crate::robot::InputLimits;
 
 /// Some allowed input gives V̇_nominal + μ + βσ < 0 wherever `inner_level` ≤ V ≤ `level`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -28,13 +28,8 @@ impl Certificate {
         v <= self.level && self.ranges.iter().all(within)
     }
 
-    /// The input limits of `system`, as a certificate stores them.
-    pub fn limits_of(system: &System) -> Vec<Vec<f64>> {
-        system
-            .limits
-            .half_spaces()
-            .into_iter()
-            .map(|row| [row.normal, vec![row.bound]].concat())
-            .collect()
+    /// Input limits as a certificate stores them.
+    pub fn limits_of(limits: &InputLimits) -> Vec<Vec<f64>> {
+        limits.half_spaces().into_iter().map(|row| [row.normal, vec![row.bound]].concat()).collect()
     }
 }

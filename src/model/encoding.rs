@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::gp::{Point, Shape};
+use crate::gp::{Point, Posterior, Prediction, Predictor, Shape};
 use crate::system::{KernelChoice, System};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -18,7 +18,7 @@ impl Encoding {
     pub fn of(system: &System) -> Self {
         let kernel = system.learning.kernel;
         let gradient = if kernel == KernelChoice::ClfGradient {
-            system.clf.states.clone()
+            system.task.clf.states.clone()
         } else {
             Vec::new()
         };
@@ -62,5 +62,34 @@ impl Encoder {
             .for_each(|(value, &i)| *value = gradient[i]);
         y[1..].iter_mut().zip(input).for_each(|(value, &u)| *value = u);
         Point { features, directions, y }
+    }
+}
+
+/// Predicts Δ(x, u) without allocating.
+#[derive(Debug)]
+pub struct DecayPredictor {
+    encoder: Encoder,
+    predictor: Predictor,
+}
+
+impl DecayPredictor {
+    pub fn new(encoding: &Encoding, posterior: &Posterior) -> Self {
+        let encoder = encoding.encoder(posterior.basis.shape.outputs);
+        Self { encoder, predictor: Predictor::new(posterior) }
+    }
+
+    /// `gradient` is ∇V at `state`.
+    #[inline]
+    pub fn predict(&mut self, state: &[f64], gradient: &[f64]) -> &Prediction {
+        let point = self.encoder.point(state, gradient, &[]);
+        self.predictor.predict(point.features, point.directions)
+    }
+
+    /// The mean and the variance of a label, its noise included.
+    pub fn label(&mut self, state: &[f64], gradient: &[f64], input: &[f64]) -> (f64, f64) {
+        let point = self.encoder.point(state, gradient, input);
+        let noise = self.predictor.hyperparameters.noise.variance(point.directions);
+        let (mean, variance) = self.predictor.predict(point.features, point.directions).at(point.y);
+        (mean, variance + noise)
     }
 }

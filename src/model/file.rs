@@ -5,11 +5,13 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{Certificate, Encoding, Fingerprint, Model, Provenance};
-use crate::error::{Error, Result, Within, require};
+use super::error::Damage;
+use super::{Certificate, Encoding, Fingerprint, Model, ModelError, Provenance, Verdict};
+use crate::error::{Result, Within, ensure};
 use crate::files;
 use crate::gp::{Hyperparameters, Points, Posterior};
-use crate::system::{MAX_BASIS_POINTS, MAX_INPUTS, MAX_STATES};
+use crate::robot::{MAX_INPUTS, MAX_STATES};
+use crate::system::MAX_BASIS_POINTS;
 
 const MAGIC: &[u8; 8] = b"GPCLFMDL";
 const FORMAT_VERSION: u32 = 1;
@@ -25,6 +27,8 @@ struct Header {
     certificate: Option<Certificate>,
     posterior: PosteriorHeader,
     drift: PosteriorHeader,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    verdict: Option<Verdict>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,31 +64,26 @@ impl PosteriorHeader {
     }
 
     /// Takes this posterior's numbers off the front of `bytes`.
-    fn read(self, bytes: &mut &[u8]) -> Result<Posterior> {
+    fn read(self, bytes: &mut &[u8]) -> Result<Posterior, Damage> {
         let (shape, size) = (self.hyperparameters.kernel.shape(), self.basis_points);
-        require!(
+        ensure!(
             size <= MAX_BASIS_POINTS,
-            "it has {size} basis points, and the limit is {MAX_BASIS_POINTS}"
+            Damage::BasisSize { found: size, limit: MAX_BASIS_POINTS }
         );
-        require!(
+        ensure!(
             shape.features.max(shape.directions) <= MAX_STATES && shape.outputs <= MAX_INPUTS + 1,
-            "it is over the limit of {MAX_STATES} states and {MAX_INPUTS} inputs"
+            Damage::Dimensions { states: MAX_STATES, inputs: MAX_INPUTS }
         );
-        require!(
+        ensure!(
             self.hyperparameters.is_valid() && self.information_gain >= 0.0,
-            "its hyperparameters are out of range"
+            Damage::Hyperparameters
         );
         let mut take = |count: usize| {
-            let words = bytes
-                .split_off(..8 * count)
-                .ok_or_else(|| Error::input("it has too few numbers"))?;
+            let words = bytes.split_off(..8 * count).ok_or(Damage::TooFewNumbers)?;
             let values: Vec<_> =
                 words.as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect();
-            require!(
-                values.iter().all(|value| value.is_finite()),
-                "it holds a number that is not finite"
-            );
-            Ok(values)
+            ensure!(values.iter().all(|value| value.is_finite()), Damage::NotFinite);
+            Ok::<_, Damage>(values)
         };
         Ok(Posterior {
             basis: Points { shape, values: take(size * shape.width())? },
@@ -100,7 +99,7 @@ impl Model {
     /// Reads a model file.
     ///
     /// # Errors
-    /// [`Error::Input`] if the file is missing, damaged, or of a later format.
+    /// [`Error::Input`](crate::Error::Input) if the file is missing, damaged, or of a later format.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::from_bytes(&files::read_bounded(path, MAX_MODEL_BYTES)?).within(path.display())
@@ -109,7 +108,7 @@ impl Model {
     /// Writes a model file. A crash or a full disk leaves any earlier file at `path` as it was.
     ///
     /// # Errors
-    /// [`Error::Failed`] if it cannot be written.
+    /// [`Error::Failed`](crate::Error::Failed) if it cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         files::write_atomic(path.as_ref(), &self.to_bytes())
     }
@@ -119,12 +118,14 @@ impl Model {
         bytes.starts_with(MAGIC)
     }
 
-    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+    /// The content of its file.
+    pub fn to_bytes(&self) -> Vec<u8> {
         let header = Header {
             system: self.fingerprint.clone(),
             encoding: self.encoding.clone(),
             provenance: self.provenance,
             certificate: self.certificate.clone(),
+            verdict: self.verdict.clone(),
             posterior: PosteriorHeader::of(&self.posterior),
             drift: PosteriorHeader::of(&self.drift),
         };
@@ -138,51 +139,54 @@ impl Model {
         bytes
     }
 
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        require!(Self::has_magic(bytes), "is not a gp-clf model");
+    /// Reads the content of a model file.
+    ///
+    /// # Errors
+    /// As [`Model::load`].
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        ensure!(Self::has_magic(bytes), ModelError::NotAModel);
         let word = |at: usize| {
             bytes.get(at..).and_then(<[u8]>::first_chunk).map(|&word| u32::from_le_bytes(word))
         };
         let version = word(8).unwrap_or(FORMAT_VERSION);
-        require!(
+        ensure!(
             version == FORMAT_VERSION,
-            "the model has format {version}, and this release reads format {FORMAT_VERSION}"
+            ModelError::LaterFormat { found: version, latest: FORMAT_VERSION }
         );
         let content = bytes
             .split_last_chunk::<32>()
             .filter(|(content, checksum)| Sha256::digest(content)[..] == checksum[..]);
         let read = || {
-            let (content, _) =
-                content.ok_or_else(|| Error::input("it was cut short or changed"))?;
+            let (content, _) = content.ok_or(Damage::Checksum)?;
             let length =
                 word(12).map(|length| length as usize).filter(|&length| length <= MAX_HEADER_BYTES);
             let parts = length.and_then(|length| content.get(16..)?.split_at_checked(length));
-            let (header, numbers) = parts.ok_or_else(|| Error::input("its header is too long"))?;
-            Self::assemble(serde_json::from_slice(header).map_err(Error::input)?, numbers)
+            let (header, numbers) = parts.ok_or(Damage::HeaderLength)?;
+            Self::assemble(
+                serde_json::from_slice(header).map_err(|why| Damage::Header(why.to_string()))?,
+                numbers,
+            )
         };
-        read().within("the model is damaged")
+        Ok(read().map_err(ModelError::Damaged)?)
     }
 
-    fn assemble(header: Header, mut numbers: &[u8]) -> Result<Self> {
+    fn assemble(header: Header, mut numbers: &[u8]) -> Result<Self, Damage> {
         let (posterior, drift) =
             (header.posterior.read(&mut numbers)?, header.drift.read(&mut numbers)?);
-        require!(numbers.is_empty(), "it has too many numbers");
+        ensure!(numbers.is_empty(), Damage::TooManyNumbers);
         let (states, inputs) = (header.system.states.len(), header.system.inputs.len());
         let fits = |posterior: &Posterior, outputs| {
             header.encoding.fits(states, posterior.basis.shape)
                 && posterior.basis.shape.outputs == outputs
         };
-        require!(
-            fits(&posterior, 1 + inputs) && fits(&drift, 1),
-            "its sizes are not those of its system"
-        );
+        ensure!(fits(&posterior, 1 + inputs) && fits(&drift, 1), Damage::Sizes);
         let labelling = header.provenance.labelling;
-        require!(
+        ensure!(
             (0.0..=10.0).contains(&labelling.input_delay)
                 && (0.0..=10.0).contains(&labelling.window),
-            "its delay or label window is out of range"
+            Damage::Labelling
         );
-        require!(header.provenance.largest_v >= 0.0, "its largest V is negative");
+        ensure!(header.provenance.largest_v >= 0.0, Damage::NegativeV);
         Ok(Self {
             id: identify(&posterior),
             fingerprint: header.system,
@@ -191,6 +195,12 @@ impl Model {
             drift,
             provenance: header.provenance,
             certificate: header.certificate,
+            warnings: header
+                .verdict
+                .iter()
+                .filter_map(|verdict| verdict.objection.clone())
+                .collect(),
+            verdict: header.verdict,
         })
     }
 }

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, require};
+use super::ModelError;
+use super::error::Difference;
+use crate::error::{Result, ensure};
 use crate::system::System;
 
 const PROBES: usize = 24;
@@ -40,46 +42,45 @@ fn agree(a: &[Option<f64>], b: &[Option<f64>]) -> bool {
 
 impl Fingerprint {
     pub fn of(system: &System) -> Self {
-        let (n, mut nominal) = (system.states.len(), system.nominal.evaluator());
+        let (n, mut nominal) = (system.robot.states.len(), system.nominal());
         let finite = |value: f64| value.is_finite().then_some(value);
-        let input: Vec<_> = (0..system.inputs.len()).map(|i| 2.0 + scatter(i)).collect();
+        let input: Vec<_> = (0..system.robot.inputs.len()).map(|i| 2.0 + scatter(i)).collect();
         let (mut clf, mut dynamics, mut rate) = (Vec::new(), vec![Vec::new(); n], vec![0.0; n]);
         for probe in 0..PROBES {
             let reach = [0.1, 1.0, 3.0, 30.0][probe % 4];
-            let state: Vec<_> =
-                (0..n).map(|i| system.goal_state[i] + reach * scatter(probe * n + i)).collect();
+            let state: Vec<_> = (0..n)
+                .map(|i| system.task.goal_state[i] + reach * scatter(probe * n + i))
+                .collect();
             clf.push(finite(nominal.lie(&state).v));
-            nominal.rate(&state, &input, &mut rate);
+            nominal.dynamics.rate(&state, &input, &mut rate);
             dynamics.iter_mut().zip(&rate).for_each(|(values, &rate)| values.push(finite(rate)));
         }
         Self {
             name: system.name.clone(),
-            states: system.states.iter().map(|state| state.name.clone()).collect(),
-            inputs: system.inputs.iter().map(|input| input.name.clone()).collect(),
-            angles: system.states.iter().map(|state| state.angle).collect(),
-            goal: system.goal.clone(),
+            states: system.robot.states.iter().map(|state| state.name.clone()).collect(),
+            inputs: system.robot.inputs.iter().map(|input| input.name.clone()).collect(),
+            angles: system.robot.states.iter().map(|state| state.angle).collect(),
+            goal: system.task.goal.clone(),
             clf,
             dynamics,
         }
     }
 
     pub(super) fn require_match(&self, other: &Self) -> Result<()> {
-        let made_for = format!("the model was made for another system (`{}`)", self.name);
-        require!(
-            self.states == other.states && self.inputs == other.inputs,
-            "{made_for}, with the states {} and the inputs {}",
-            self.states.join(", "),
-            self.inputs.join(", ")
+        let Self { name, states, inputs, .. } = self.clone();
+        ensure!(
+            states == other.states && inputs == other.inputs,
+            ModelError::OtherVariables { name, states, inputs }
         );
         let same_dynamics = self.dynamics.len() == other.dynamics.len()
             && self.dynamics.iter().zip(&other.dynamics).all(|(a, b)| agree(a, b));
         for (same, difference) in [
-            (self.angles == other.angles, "other states are angles"),
-            (agree(&self.goal, &other.goal), "its goal differs"),
-            (same_dynamics, "its nominal dynamics differ"),
-            (agree(&self.clf, &other.clf), "its CLF differs"),
+            (self.angles == other.angles, Difference::Angles),
+            (agree(&self.goal, &other.goal), Difference::Goal),
+            (same_dynamics, Difference::Dynamics),
+            (agree(&self.clf, &other.clf), Difference::Clf),
         ] {
-            require!(same, "{made_for}: {difference}; train again, for which the old bags serve");
+            ensure!(same, ModelError::OtherSystem { name, difference });
         }
         Ok(())
     }

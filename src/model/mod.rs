@@ -2,13 +2,15 @@
 
 mod certificate;
 mod encoding;
+mod error;
 mod file;
 mod fingerprint;
 #[cfg(test)]
 pub(crate) mod tests;
 
 pub use certificate::Certificate;
-pub use encoding::{Encoder, Encoding};
+pub use encoding::{DecayPredictor, Encoder, Encoding};
+pub use error::ModelError;
 pub use file::MAX_MODEL_BYTES;
 pub use fingerprint::Fingerprint;
 
@@ -16,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::gp::Posterior;
-use crate::system::System;
+use crate::system::{Beta, System};
 
 /// What was learned about Δ(x, u), the error of the nominal model's V̇.
 ///
@@ -28,10 +30,20 @@ pub struct Model {
     pub(crate) encoding: Encoding,
     /// Δ(x, u), for GP-CLF-SOCP.
     pub(crate) posterior: Posterior,
-    /// The same labels regressed on the state alone, for the GP-CLF-QP baseline.
+    /// The same labels regressed on the state alone, for the GP-CLF-QP baseline. It is a
+    /// prior until the study has fitted it.
     pub(crate) drift: Posterior,
     pub(crate) provenance: Provenance,
     pub(crate) certificate: Option<Certificate>,
+    pub(crate) verdict: Option<Verdict>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What validation decided when a model was trained.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    /// Why it should not run.
+    pub objection: Option<String>,
 }
 
 /// How a model's labels were made. Whatever compares z with the model must make them the same way.
@@ -62,11 +74,10 @@ impl Model {
     pub(crate) fn new(
         system: &System,
         posterior: Posterior,
-        drift: Posterior,
         provenance: Provenance,
     ) -> Result<Self> {
         // What could not be read back must not be written.
-        if !posterior.is_finite() || !drift.is_finite() {
+        if !posterior.is_finite() {
             return Err(Error::failed(
                 "the model is not finite; check the data and the hyperparameters for huge values",
             ));
@@ -75,16 +86,29 @@ impl Model {
             id: file::identify(&posterior),
             fingerprint: Fingerprint::of(system),
             encoding: Encoding::of(system),
+            drift: posterior.prior_of_drift(),
             posterior,
-            drift,
             provenance,
             certificate: None,
+            verdict: None,
+            warnings: Vec::new(),
         })
     }
 
     /// A short hash of the posterior.
     pub fn id(&self) -> &str {
         &self.id
+    }
+
+    /// Whether validation found it fit to run, as `retrain` decides. `None` if its file does not say.
+    pub fn accepted(&self) -> Option<bool> {
+        self.verdict.as_ref().map(|verdict| verdict.objection.is_none())
+    }
+
+    /// What training had to say of the data, and then why the model is not accepted, if it is not.
+    /// A file keeps only the latter.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Fails, and says what differs, if the model was made for another system.
@@ -101,6 +125,10 @@ impl Model {
 
     /// The β that the system file asks for, with this model.
     pub(crate) fn beta(&self, system: &System) -> f64 {
-        system.controller.beta.value(self.provenance.samples, self.posterior.information_gain)
+        self.beta_with(&self.posterior, system.controller.beta)
+    }
+
+    pub(crate) fn beta_with(&self, posterior: &Posterior, beta: Beta) -> f64 {
+        beta.value(self.provenance.samples, posterior.information_gain)
     }
 }

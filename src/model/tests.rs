@@ -65,7 +65,7 @@ fn a_forged_model_is_refused_or_gives_allowed_commands() {
         let mut controller = Controller::new(&system);
         if Model::from_bytes(&bytes).and_then(|model| controller.set_model(&model)).is_ok() {
             accepted += 1;
-            assert!(system.limits.contains(&controller.step(0.0, &[0.4, -0.3]).command));
+            assert!(system.robot.limits.contains(&controller.step(0.0, &[0.4, -0.3]).command));
         }
     }
     assert!((300..2700).contains(&accepted), "{accepted} were accepted");

@@ -83,13 +83,13 @@ impl EvaluationReport<'_> {
 
     pub fn commands(&self) -> Table {
         let differences =
-            self.system.inputs.iter().map(|input| format!("{} − recorded, RMS", input.name));
+            self.system.robot.inputs.iter().map(|input| format!("{} − recorded, RMS", input.name));
         let others = ["chatter", "safe commands", "in certified set"].map(String::from);
         let mut table =
             Table::new(["commands".into()].into_iter().chain(differences).chain(others));
         let none = |count: usize| vec![number(f64::NAN); count];
         let chatter = vec![number(self.evaluation.recorded.chatter)];
-        table.row("recorded", [none(self.system.inputs.len()), chatter, none(2)].concat());
+        table.row("recorded", [none(self.system.robot.inputs.len()), chatter, none(2)].concat());
         for (name, Candidate { replayed, .. }) in self.candidates() {
             let certified = replayed.certified.map_or(f64::NAN, |count| count as f64);
             let others = [
@@ -140,7 +140,7 @@ impl EvaluationReport<'_> {
     fn recording(&self) -> Vec<Figure> {
         let mark = Mark::Solid(INK, 1.2);
         let states =
-            self.system.states.iter().zip(&self.evaluation.states).map(|(state, trace)| {
+            self.system.robot.states.iter().zip(&self.evaluation.states).map(|(state, trace)| {
                 Figure::new(&state.name, Axis::time(), Axis::new(&state.name, &state.unit)).with(
                     "",
                     mark,
@@ -154,15 +154,20 @@ impl EvaluationReport<'_> {
     fn inputs(&self, candidate: &Candidate) -> Vec<Figure> {
         let traces =
             self.evaluation.recorded.traces.iter().zip(&candidate.replayed.commands.traces);
-        let figures = self.system.inputs.iter().zip(traces).map(|(input, (recorded, replayed))| {
-            Figure::new(
-                format!("The input {}", input.name),
-                Axis::time(),
-                Axis::new(&input.name, &input.unit),
-            )
-            .with("recorded", Mark::Solid(GREY, 2.6), recorded.lines())
-            .with("would have been sent", Mark::Solid(BLUE, 1.2), replayed.lines())
-        });
+        let figures =
+            self.system.robot.inputs.iter().zip(traces).map(|(input, (recorded, replayed))| {
+                Figure::new(
+                    format!("The input {}", input.name),
+                    Axis::time(),
+                    Axis::new(&input.name, &input.unit),
+                )
+                .with("recorded", Mark::Solid(GREY, 2.6), recorded.lines())
+                .with(
+                    "would have been sent",
+                    Mark::Solid(BLUE, 1.2),
+                    replayed.lines(),
+                )
+            });
         figures.collect()
     }
 }

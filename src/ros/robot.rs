@@ -157,7 +157,7 @@ struct Inputs {
 
 impl Inputs {
     fn new(node: &mut Node, topics: &Topics) -> Result<Self> {
-        let count = node.system.inputs.len();
+        let count = node.system.robot.inputs.len();
         let (topic, codec) = (topics.command.topic.clone(), CommandCodec::new(topics, count));
         let stream = listen(&mut node.topics, &topic, codec.type_name())?;
         Ok(Self { topic, stream, codec, count, log: node.log.clone(), warned: None })

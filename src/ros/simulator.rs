@@ -54,7 +54,7 @@ impl Simulator {
     fn run(mut self, mut robot: Robot) -> Result<()> {
         let mut plant = self.plant()?;
         let mut state = self.system.simulation.initial_state.clone();
-        let mut input = vec![0.0; self.system.inputs.len()];
+        let mut input = vec![0.0; self.system.robot.inputs.len()];
         let mut message = Vec::new();
         let steps = robot.state_period.unsigned_abs().div_ceil(LONGEST_STEP.unsigned_abs());
         let step = robot.state_period / steps as i64;
@@ -99,8 +99,9 @@ impl Simulator {
 
 fn plant_with(system: &System, changes: &[(String, f64)]) -> Result<Integrator> {
     let system = system.with_plant(changes)?;
-    let mut plant = system.simulation.plant.dynamics.evaluator();
-    let finite = plant.field(&system.simulation.initial_state).iter().all(|rate| rate.is_finite());
+    let mut plant = system.plant();
+    let finite =
+        plant.dynamics.field(&system.simulation.initial_state).iter().all(|rate| rate.is_finite());
     require!(finite, "with this value the plant's rates are not finite at the initial state");
     Ok(Integrator::new(&system.simulation.plant.dynamics))
 }

@@ -33,8 +33,8 @@ pub(super) fn read_sample(system: &System, layout: &str, message: Message) -> Re
         message.layout.escape_debug()
     );
     let Message { format_version, time, next_time, state, next_state, input, x, z, .. } = message;
-    let whole = [&state, &next_state, &x].iter().all(|x| x.len() == system.states.len())
-        && input.len() == system.inputs.len();
+    let whole = [&state, &next_state, &x].iter().all(|x| x.len() == system.robot.states.len())
+        && input.len() == system.robot.inputs.len();
     require!(
         whole && format_version == Message::FORMAT_VERSION as u8,
         "the controller's samples are not in the format of this release"

@@ -1,6 +1,7 @@
 //! The classical Runge–Kutta method, with the input held.
 
-use crate::system::{Dynamics, Evaluator};
+use crate::robot::Dynamics;
+use crate::robot::Evaluator;
 
 /// The longest substep, in seconds.
 const MAX_STEP: f64 = 0.0025;

@@ -26,7 +26,7 @@ pub fn rollout(
 ) -> Rollout {
     let period = system.period();
     let (mut plant, mut nominal) =
-        (Integrator::new(&system.simulation.plant.dynamics), system.nominal.evaluator());
+        (Integrator::new(&system.simulation.plant.dynamics), system.nominal());
     let mut v_at = |state: &[f64]| {
         let mut state = state.to_vec();
         system.canonicalise(&mut state);
@@ -72,7 +72,7 @@ impl Rollout {
     /// A sample for each step that was no fault. Time starts at zero.
     pub fn samples(&self, system: &System) -> Vec<Sample> {
         let (mut nominal, time) =
-            (system.nominal.evaluator(), |index: usize| nanoseconds(index as f64 * self.period));
+            (system.nominal(), |index: usize| nanoseconds(index as f64 * self.period));
         let sound = self.steps.iter().enumerate().filter(|(_, step)| !step.outcome.is_fault());
         let sample = |(i, step): (usize, &Step)| {
             Sample::new(

@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::positive;
-use super::variables::{State, index_of};
 use super::yaml::{List, Number, Text};
 use crate::error::{Result, Within, require};
+use crate::robot::{State, index_of};
 
 /// The largest basis of a model.
 pub const MAX_BASIS_POINTS: usize = 4096;
@@ -87,7 +87,7 @@ impl LearningSection {
             Some(List(names)) => names
                 .iter()
                 .map(|name| index_of(states, &name.0))
-                .collect::<Result<_>>()
+                .collect::<Result<_, _>>()
                 .within("features")?,
         };
         let distinct = (0..features.len()).all(|i| !features[..i].contains(&features[i]));

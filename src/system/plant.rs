@@ -1,10 +1,9 @@
 //! The plant of the built-in simulator: the nominal equations with other parameters or rates.
 
-use super::clf::Clf;
-use super::equations::Equations;
-use super::limits::InputLimits;
-use super::{Dynamics, Linearisation, System};
+use super::System;
 use crate::error::{Result, Within};
+use crate::robot::{Dynamics, Equations, InputLimits};
+use crate::task::Linearisation;
 
 #[derive(Debug, Clone)]
 pub struct Plant {
@@ -16,15 +15,14 @@ pub struct Plant {
 impl Plant {
     pub(super) fn new(
         equations: Equations,
-        clf: &Clf,
         goal: &[Option<f64>],
         limits: &InputLimits,
     ) -> Result<Self> {
         let mut symbols = equations.symbols().within("simulation")?;
-        let field =
+        let dynamics =
             symbols.dynamics(&equations).within_field("dynamics").within_field("simulation")?;
-        let linear = Linearisation::new(&mut symbols, &field, goal, limits).within("simulation")?;
-        let dynamics = clf.along(&mut symbols, &field, linear.trim.clone());
+        let linear =
+            Linearisation::new(&symbols.states, &dynamics, goal, limits).within("simulation")?;
         Ok(Self { equations, dynamics, linear })
     }
 
@@ -39,7 +37,7 @@ impl System {
     pub(crate) fn with_plant(&self, changes: &[(String, f64)]) -> Result<Self> {
         let equations = self.simulation.plant.equations.with_parameters(changes)?;
         let mut system = self.clone();
-        system.simulation.plant = Plant::new(equations, &self.clf, &self.goal, &self.limits)?;
+        system.simulation.plant = Plant::new(equations, &self.task.goal, &self.robot.limits)?;
         Ok(system)
     }
 }

@@ -1,10 +1,9 @@
 //! The command to send when the controller must not act.
 
-use super::equations::Symbols;
-use super::expr::Tape;
-use super::limits::InputLimits;
 use super::yaml::{List, Short, Text};
 use crate::error::{Result, require};
+use crate::expr::Tape;
+use crate::robot::{InputLimits, Symbols};
 use nalgebra::{DMatrix, DVector};
 
 #[derive(Debug, Clone)]
@@ -35,9 +34,10 @@ impl SafeCommand {
             }
             Some(Short::Value(word)) if word == "trim" => return Ok(Self::Trim),
             Some(Short::Value(text)) => vec![symbols.parse_of_state(&text)?],
-            Some(Short::Full(List(texts))) => {
-                texts.iter().map(|text| symbols.parse_of_state(&text.0)).collect::<Result<_>>()?
-            }
+            Some(Short::Full(List(texts))) => texts
+                .iter()
+                .map(|text| symbols.parse_of_state(&text.0))
+                .collect::<Result<_, _>>()?,
         };
         require!(
             roots.len() == m,

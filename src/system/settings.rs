@@ -2,17 +2,19 @@
 
 use serde::Deserialize;
 
-use super::expr;
 use super::yaml::{List, Number, Short, Text};
 use crate::error::{Result, Within, require};
+use crate::expr;
 
 #[derive(Debug, Clone)]
 pub struct ControllerSettings {
     pub rate_hz: f64,
     /// λ, in V̇ ≤ −λV.
     pub decay_rate: f64,
-    /// p, in the cost ‖u − trim‖² + p·slack².
+    /// p, in the cost (u − u₀)ᵀR(u − u₀) + p·slack².
     pub slack_weight: f64,
+    /// The diagonal of R.
+    pub input_weights: Vec<f64>,
     pub beta: Beta,
     pub trim: TrimChoice,
     pub solver: SolverChoice,
@@ -66,6 +68,7 @@ pub struct ControllerSection {
     rate_hz: Option<Number>,
     decay_rate: Option<Number>,
     slack_weight: Option<Number>,
+    input_weights: Option<List<Number>>,
     beta: Option<Short<BoundSection>>,
     trim: TrimChoice,
     solver: SolverChoice,
@@ -96,7 +99,7 @@ pub fn not_negative(name: &str, value: f64) -> Result<f64> {
 }
 
 impl ControllerSection {
-    pub fn build(self) -> Result<ControllerSettings> {
+    pub fn build(self, inputs: usize) -> Result<ControllerSettings> {
         let or = |number: Option<Number>, default| number.map_or(default, |number| number.0);
         let rate_hz = or(self.rate_hz, 100.0);
         require!(
@@ -116,7 +119,15 @@ impl ControllerSection {
                 Beta::Bound { delta, rkhs_norm: not_negative("beta.rkhs_norm", rkhs_norm.0)? }
             }
         };
+        let input_weights = self.input_weights.map_or(vec![1.0; inputs], |list| list.values());
+        require!(
+            input_weights.len() == inputs,
+            "input_weights: needs {inputs} weights, one for each input, and has {}",
+            input_weights.len()
+        );
+        input_weights.iter().try_for_each(|&weight| positive("input_weights", weight).map(drop))?;
         Ok(ControllerSettings {
+            input_weights,
             rate_hz,
             decay_rate: not_negative("decay_rate", or(self.decay_rate, 1.0))?,
             slack_weight: positive("slack_weight", or(self.slack_weight, 1000.0))?,

@@ -4,9 +4,9 @@ use std::mem::discriminant;
 
 use serde::Deserialize;
 
-use super::variables::{State, index_of};
 use super::yaml::{List, Number, Table, Text};
 use crate::error::{Error, Result, Within, require};
+use crate::robot::{State, index_of};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topics {

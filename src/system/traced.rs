@@ -5,10 +5,10 @@ use std::cell::RefCell;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::System;
-use super::expr::{Binary, Scalar, Unary};
 use super::file::SystemFile;
 use super::yaml::{self, Table, Text};
 use crate::error::{Result, Within, require};
+use crate::expr::{Binary, Scalar, Unary};
 
 /// A number in the dynamics that [`System::with_dynamics`] takes: a function of the states and the
 /// inputs. It has `+`, `-`, `*` and `/`, which also take an `f64` on either side.
@@ -75,7 +75,7 @@ impl System {
             file.dynamics = Table(states.into_iter().zip(rates.map(|r| Text(r.text()))).collect());
             let lines = trace.into_inner().into_iter().enumerate();
             file.definitions.0.extend(lines.map(|(index, line)| (name(index), Text(line))));
-            file.build()
+            file.build(text)
         };
         build().within("system")
     }
@@ -174,7 +174,7 @@ mod tests {
             [-a.pow(3.0) + (2.0 - b.cos()) * u / 1e-7 - -1.5 * b.exp(), Expr::from(4.0).sqrt()]
         });
         let (a, b, u, mut rate) = (-0.7f64, 0.3f64, 2e-7, [0.0; 2]);
-        system.unwrap().nominal.evaluator().rate(&[a, b], &[u], &mut rate);
+        system.unwrap().robot.dynamics.evaluator().rate(&[a, b], &[u], &mut rate);
         let expected = -a.powi(3) + (2.0 - b.cos()) * u / 1e-7 - -1.5 * b.exp();
         assert!((rate[0] - expected).abs() < 1e-12 && rate[1] == 2.0, "{rate:?}");
     }

@@ -6,8 +6,8 @@ use std::marker::PhantomData;
 use serde::de::{self, DeserializeOwned, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, de::value::MapAccessDeserializer};
 
-use super::expr;
 use crate::error::{Error, Result, require};
+use crate::expr;
 
 pub const MAX_FILE_BYTES: usize = 1 << 20;
 /// The YAML scanner spends time on each token for each bracket that is open. Their depth can't be
@@ -124,6 +124,24 @@ pub struct Table<T>(pub Vec<(String, T)>);
 impl List<Number> {
     pub fn values(&self) -> Vec<f64> {
         self.0.iter().map(|number| number.0).collect()
+    }
+}
+
+impl List<Text> {
+    pub fn texts(&self) -> Vec<String> {
+        self.0.iter().map(|text| text.0.clone()).collect()
+    }
+}
+
+impl Table<Number> {
+    pub fn values(&self) -> Vec<(String, f64)> {
+        self.0.iter().map(|(name, number)| (name.clone(), number.0)).collect()
+    }
+}
+
+impl Table<Text> {
+    pub fn texts(&self) -> Vec<(String, String)> {
+        self.0.iter().map(|(name, text)| (name.clone(), text.0.clone())).collect()
     }
 }
 

@@ -9,10 +9,11 @@ use serde_json::{Map, Value, json};
 
 use super::Output;
 use crate::error::Result;
-use crate::eval::{HeldOut, compare_laws, evaluate};
+use crate::eval::evaluate;
 use crate::report::{Study, Table};
+use crate::study::{HeldOut, compare_laws};
 use crate::system::{System, example_text};
-use crate::{data, files, learn};
+use crate::{data, files};
 use folder::{Folder, HELD_OUT, MODEL, REPORT, SUMMARY, SYSTEM, TRAINING};
 
 #[derive(clap::Args)]
@@ -36,7 +37,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let learning = args.kernel.map(|kernel| format!("learning:\n  kernel: {kernel}\n"));
     let text = example_text(&args.study)?.to_owned() + &learning.unwrap_or_default();
     let system = System::parse(&text, &args.study)?;
-    let exploration = learn::explore(&system, args.seed, None, &mut out.progress())?;
+    let exploration = crate::study::explore(&system, args.seed, None, &mut out.progress())?;
 
     folder.clear(|warning| out.warn(warning))?;
     let study = write(&system, &text, exploration, args.seed, &folder, out);
@@ -58,7 +59,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 fn write<'a>(
     system: &'a System,
     text: &str,
-    exploration: learn::Exploration,
+    exploration: crate::study::Exploration,
     seed: u64,
     folder: &Folder,
     out: &Output,
@@ -70,8 +71,9 @@ fn write<'a>(
     };
     files::write_atomic(&folder.join(SYSTEM), text.as_bytes())?;
     let mut model =
-        learn::train(system, &record(TRAINING, &exploration.samples)?, None, progress)?.model;
-    let certification = learn::certify(system, &model, true, progress)?;
+        crate::training::train(system, &record(TRAINING, &exploration.samples)?, None, progress)?
+            .model;
+    let certification = crate::certify::certify(system, &model, true, progress)?;
     model.certificate = certification.certificate.clone();
     model.save(folder.join(MODEL))?;
 
@@ -83,7 +85,7 @@ fn write<'a>(
         seed,
         episodes: exploration.episodes,
         runs: compare_laws(system, &model)?,
-        plant_level: learn::plant_level(system),
+        plant_level: crate::certify::plant_level(system),
         accuracy: replay.candidates.swap_remove(1).accuracy,
         held_out,
         certification,

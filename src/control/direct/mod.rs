@@ -1,4 +1,5 @@
-//! Solves the program in its m inputs, without allocating, and proves its own answer.
+//! A primal active-set Newton method for a program with one cone. It allocates nothing, and proves
+//! its own answer.
 //!
 //! With a multiplier λ for the CLF constraint, the optimum minimises ‖u − centre‖² + λc(u) within
 //! the limits, and has λ = 2p·max(0, c(u)). Newton's method on both conditions at once usually
@@ -8,13 +9,13 @@
 //! Either way it stops only when the duality gap, a rigorous bound on the distance of its cost from
 //! the optimum, is small.
 
-mod cone;
-mod face;
+mod active_set;
+mod smooth_cone;
 
-use cone::{Cone, Local};
-use face::{Face, Vector, dot, padded, plus};
+use active_set::{ActiveSet, Vector, dot, padded, plus};
+use smooth_cone::{Local, SmoothCone};
 
-use super::Program;
+use super::{Cone, Program};
 
 /// The duality gap that counts as solved, relative to the cost.
 const TOLERANCE: f64 = 1e-9;
@@ -25,21 +26,22 @@ const PATIENCE: usize = 80;
 const MAX_ITERATIONS: usize = 150;
 
 /// Improves on the allowed `input`, and returns whether the result is proved optimal.
-pub fn solve(program: &Program, input: &mut [f64]) -> bool {
+pub fn solve(program: &Program, cone: &Cone, input: &mut [f64]) -> bool {
     match input.len() {
-        1 => solve_padded::<1>(program, input),
-        2 => solve_padded::<2>(program, input),
-        3..=4 => solve_padded::<4>(program, input),
-        5..=8 => solve_padded::<8>(program, input),
-        _ => solve_padded::<{ crate::system::MAX_INPUTS }>(program, input),
+        1 => solve_padded::<1>(program, cone, input),
+        2 => solve_padded::<2>(program, cone, input),
+        3..=4 => solve_padded::<4>(program, cone, input),
+        5..=8 => solve_padded::<8>(program, cone, input),
+        _ => solve_padded::<{ crate::robot::MAX_INPUTS }>(program, cone, input),
     }
 }
 
-fn solve_padded<const N: usize>(program: &Program, input: &mut [f64]) -> bool {
+fn solve_padded<const N: usize>(program: &Program, cone: &Cone, input: &mut [f64]) -> bool {
     let mut solver = Solver::<N> {
         program,
-        cone: Cone::new(program.constraint),
-        face: Face::whole_space(input.len()),
+        cone: SmoothCone::new(cone),
+        slack_weight: cone.slack_weight,
+        active: ActiveSet::whole_space(input.len()),
         centre: padded(program.centre),
         input: padded(input),
         multiplier: 0.0,
@@ -59,8 +61,9 @@ fn solve_padded<const N: usize>(program: &Program, input: &mut [f64]) -> bool {
 
 struct Solver<'a, const N: usize> {
     program: &'a Program<'a>,
-    cone: Cone<N>,
-    face: Face<N>,
+    cone: SmoothCone<N>,
+    active: ActiveSet<N>,
+    slack_weight: f64,
     centre: Vector<N>,
     input: Vector<N>,
     /// λ
@@ -70,7 +73,7 @@ struct Solver<'a, const N: usize> {
 
 impl<const N: usize> Solver<'_, N> {
     fn run(&mut self) -> bool {
-        let (weight, mut epsilon, mut blocked) = (self.program.slack_weight, 0.0, false);
+        let (weight, mut epsilon, mut blocked) = (self.slack_weight, 0.0, false);
         for iteration in 0..MAX_ITERATIONS {
             let local = self.cone.at(&self.input, epsilon);
             let effort = plus(&self.input, -1.0, &self.centre);
@@ -104,7 +107,7 @@ impl<const N: usize> Solver<'_, N> {
             if !direction.iter().all(|d| d.is_finite()) {
                 return false;
             }
-            let obstacle = self.face.reach(self.program, &self.input, &direction);
+            let obstacle = self.active.reach(self.program, &self.input, &direction);
             let reach = obstacle.map_or(f64::INFINITY, |obstacle| obstacle.0);
             let step = if careful {
                 self.cone.search(&local, &effort, self.multiplier, &direction, reach)
@@ -113,7 +116,7 @@ impl<const N: usize> Solver<'_, N> {
             };
             self.input = plus(&self.input, step, &direction);
             blocked = obstacle.is_some_and(|(reach, limit)| {
-                step >= reach && self.face.hold(limit, limit.half_space(self.program).0)
+                step >= reach && self.active.hold(limit, limit.half_space(self.program).0)
             });
             self.snap();
         }
@@ -123,9 +126,9 @@ impl<const N: usize> Solver<'_, N> {
     /// How far ‖u − centre‖² + λc(u) can be above its minimum within the limits.
     #[inline(always)]
     fn inner_gap(&self, gradient: &Vector<N>) -> f64 {
-        let (mut residual, mut slackness) = (self.face.project(gradient), 0.0);
+        let (mut residual, mut slackness) = (self.active.project(gradient), 0.0);
         for (limit, multiplier) in
-            self.face.limits[..self.face.count].iter().zip(self.face.multipliers(gradient))
+            self.active.limits[..self.active.count].iter().zip(self.active.multipliers(gradient))
         {
             let (normal, bound) = limit.half_space(self.program);
             residual = plus(&residual, (-multiplier).max(0.0), &normal);
@@ -149,24 +152,24 @@ impl<const N: usize> Solver<'_, N> {
     ) -> Vector<N> {
         let bends = self.cone.bends(local, self.multiplier);
         let bends = bends.as_ref().map_or(&[][..], |bends| &bends[..]);
-        let [mut step, mut per_lambda] = self.face.newton(bends, [gradient, &local.gradient]);
-        if self.face.count > 0 && !blocked {
+        let [mut step, mut per_lambda] = self.active.newton(bends, [gradient, &local.gradient]);
+        if self.active.count > 0 && !blocked {
             let after = bends
                 .iter()
                 .fold(plus(gradient, 2.0, &step), |sum, bend| plus(&sum, dot(bend, &step), bend));
-            let multipliers = self.face.multipliers(&after);
-            let pulling = (0..self.face.count).filter(|&k| multipliers[k] < 0.0);
+            let multipliers = self.active.multipliers(&after);
+            let pulling = (0..self.active.count).filter(|&k| multipliers[k] < 0.0);
             if let Some(index) = pulling.min_by(|&a, &b| multipliers[a].total_cmp(&multipliers[b]))
             {
-                self.face.release(index);
-                [step, per_lambda] = self.face.newton(bends, [gradient, &local.gradient]);
+                self.active.release(index);
+                [step, per_lambda] = self.active.newton(bends, [gradient, &local.gradient]);
             }
         }
         if careful && !settled {
             return step;
         }
         // φ(λ) = c(u(λ)) − λ/2p falls as λ grows, and is zero at the optimum unless λ is.
-        let (lambda, double) = (self.multiplier, 2.0 * self.program.slack_weight);
+        let (lambda, double) = (self.multiplier, 2.0 * self.slack_weight);
         let value = local.value + dot(&local.gradient, &step);
         let change =
             (value - lambda / double) / (double.recip() - dot(&local.gradient, &per_lambda));
@@ -188,7 +191,7 @@ impl<const N: usize> Solver<'_, N> {
             }
         }
         // The two parts can all but cancel, and what rounding leaves must not lead off the face.
-        self.face.project(&plus(&step, self.multiplier - lambda, &per_lambda))
+        self.active.project(&plus(&step, self.multiplier - lambda, &per_lambda))
     }
 
     /// Removes the rounding of a step from the sides of the box.
@@ -197,11 +200,11 @@ impl<const N: usize> Solver<'_, N> {
         for ((u, &min), &max) in self.input.iter_mut().zip(self.program.min).zip(self.program.max) {
             *u = u.max(min).min(max);
         }
-        for limit in &self.face.limits[..self.face.count] {
+        for limit in &self.active.limits[..self.active.count] {
             match *limit {
-                face::Limit::Min(i) => self.input[i] = self.program.min[i],
-                face::Limit::Max(i) => self.input[i] = self.program.max[i],
-                face::Limit::Row(_) => {}
+                active_set::Limit::Min(i) => self.input[i] = self.program.min[i],
+                active_set::Limit::Max(i) => self.input[i] = self.program.max[i],
+                active_set::Limit::Row(_) => {}
             }
         }
     }

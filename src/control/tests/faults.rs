@@ -95,7 +95,7 @@ fn no_state_or_time_gives_a_command_that_is_not_finite_or_not_allowed() {
             }
             let (time, state) = (number(), [number(), number()]);
             let step = controller.step(time, &state);
-            assert!(system.limits.contains(&step.command), "{state:?} at {time}: {step:?}");
+            assert!(system.robot.limits.contains(&step.command), "{state:?} at {time}: {step:?}");
         }
     }
 }

@@ -4,14 +4,14 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-use crate::control::{DecayConstraint, Outcome, Program, conic};
+use crate::control::{Cone, Outcome, Program, Solver, conic};
 use crate::gp::Prediction;
-use crate::system::{HalfSpace, InputLimits, SolverChoice};
+use crate::robot::{HalfSpace, InputLimits};
+use crate::system::SolverChoice;
 
 struct Case {
-    constraint: DecayConstraint,
+    constraint: Cone,
     centre: Vec<f64>,
-    slack_weight: f64,
     limits: InputLimits,
 }
 
@@ -34,7 +34,7 @@ impl Case {
         let entry = |i: usize, j: usize| root.iter().map(|row| row[i] * row[j]).sum::<f64>();
         let covariance = (0..(m + 1).pow(2)).map(|k| entry(k / (m + 1), k % (m + 1))).collect();
         let prior = (0..=m).map(|i| entry(i, i)).collect();
-        let mut constraint = DecayConstraint::new(m);
+        let mut constraint = Cone::new(m);
         constraint.set(&terms, 0.0);
         constraint.add(&Prediction { mean: vec![0.0; m + 1], covariance, prior }, 2.0);
 
@@ -63,16 +63,15 @@ impl Case {
         };
         let rows = (0..[0, 0, 1, 4][seed as usize % 4]).map(row).collect();
         let centre = if seed.is_multiple_of(3) { vec![0.0; m] } else { interior.clone() };
-        let slack_weight = stiffness * (unit / size).powi(2);
-        Self { constraint, centre, slack_weight, limits: InputLimits { min, max, rows, interior } }
+        constraint.slack_weight = stiffness * (unit / size).powi(2);
+        Self { constraint, centre, limits: InputLimits { min, max, rows, interior } }
     }
 
     fn program(&self) -> Program<'_> {
         let InputLimits { min, max, rows, .. } = &self.limits;
         Program {
-            constraint: &self.constraint,
+            cones: std::slice::from_ref(&self.constraint),
             centre: &self.centre,
-            slack_weight: self.slack_weight,
             min,
             max,
             rows,
@@ -112,17 +111,11 @@ fn the_direct_solver_is_feasible_and_no_worse_than_clarabel() {
 #[test]
 fn both_solvers_match_the_closed_form_without_limits_or_uncertainty() {
     // Minimising uᵀu + p(a + b·u)² gives u = −ab/(bᵀb + 1/p).
-    let mut constraint = DecayConstraint::new(2);
+    let mut constraint = Cone::new(2);
     constraint.set(&[3.0, 1.0, -2.0], 0.0);
+    constraint.slack_weight = 10.0;
     let (min, max) = (&[f64::NEG_INFINITY; 2], &[f64::INFINITY; 2]);
-    let program = Program {
-        constraint: &constraint,
-        centre: &[0.0; 2],
-        slack_weight: 10.0,
-        min,
-        max,
-        rows: &[],
-    };
+    let program = Program { cones: &[constraint], centre: &[0.0; 2], min, max, rows: &[] };
     for solver in [SolverChoice::Auto, SolverChoice::Clarabel] {
         let mut input = [0.0; 2];
         assert_eq!(program.solve(solver, &mut input), Outcome::Solved);
@@ -130,5 +123,52 @@ fn both_solvers_match_the_closed_form_without_limits_or_uncertainty() {
             (input[0] + 3.0 / 5.1).abs() < 1e-8 && (input[1] - 6.0 / 5.1).abs() < 1e-8,
             "{input:?}"
         );
+    }
+}
+
+#[test]
+fn weights_and_a_second_cone_match_the_normal_equations() {
+    // While each certain cone is active, the cost is uᵀRu + Σ p(a + b·u)².
+    let (weights, terms) = ([4.0, 1e-4], [[3.0, 1.0, -0.02], [2.0, -0.5, -0.03]]);
+    let cones = terms.map(|terms| Cone { terms: terms.into(), slack_weight: 10.0, ..Cone::new(2) });
+    for count in [1, 2] {
+        let mut hessian = nalgebra::Matrix2::from_diagonal(&weights.into());
+        let mut linear = nalgebra::Vector2::zeros();
+        for [a, b1, b2] in &terms[..count] {
+            let b = nalgebra::Vector2::new(*b1, *b2);
+            hessian += 10.0 * b * b.transpose();
+            linear += 10.0 * a * b;
+        }
+        let expected = -hessian.try_inverse().unwrap() * linear;
+        let (cones, min, max) = (&cones[..count], &[-1e3; 2], &[1e3; 2]);
+        assert!(cones.iter().all(|cone| cone.value(expected.as_slice()) > 0.0));
+        let (program, mut input) =
+            (Program { cones, centre: &[0.0; 2], min, max, rows: &[] }, [0.0; 2]);
+        let outcome =
+            Solver::new(SolverChoice::Auto, &weights, cones, &[]).solve(&program, &mut input);
+        let close = input.iter().zip(&expected).all(|(u, best)| (u / best - 1.0).abs() < 1e-6);
+        assert!(close && !outcome.is_fault(), "{input:?} is not {expected}");
+    }
+}
+
+#[test]
+fn a_change_of_units_changes_no_answer() {
+    for seed in 0..2000 {
+        let (case, mut rng) = (Case::random(seed), Pcg64::seed_from_u64(seed));
+        let (program, mut expected) = (case.program(), case.limits.interior.clone());
+        program.solve(SolverChoice::Auto, &mut expected);
+        let units: Vec<_> = expected.iter().map(|_| 10f64.powi(rng.random_range(-4..4))).collect();
+        let convert = |u: &[f64]| -> Vec<_> { u.iter().zip(&units).map(|(u, k)| u * k).collect() };
+        let mut cones = [case.constraint.clone()];
+        cones[0].set_scaled(&case.constraint, &units);
+        let rows: Vec<_> = program.rows.iter().map(|row| row.scaled(&units)).collect();
+        let [centre, min, max] = &[program.centre, program.min, program.max].map(convert);
+        let weights: Vec<_> = units.iter().map(|k| k.powi(-2)).collect();
+        let mut input = convert(&case.limits.interior);
+        Solver::new(SolverChoice::Auto, &weights, &cones, &rows)
+            .solve(&Program { cones: &cones, centre, min, max, rows: &rows }, &mut input);
+        input.iter_mut().zip(&units).for_each(|(u, k)| *u /= k);
+        let (cost, best) = (program.cost(&input), program.cost(&expected));
+        assert!((cost - best).abs() <= 1e-5 * best, "seed {seed}: {cost} against {best}");
     }
 }

@@ -12,7 +12,7 @@ use std::f64::consts::TAU;
 
 use clock::Moment;
 use signal::{Held, Interpolated, Knot};
-use stretch::{Interval, Stretches};
+use stretch::{Span, Stretches};
 use track::{Point, Track};
 
 use super::Event;
@@ -69,14 +69,15 @@ pub struct Log<'a> {
 impl<'a> Log<'a> {
     /// A time that goes back by up to `disorder` nanoseconds is jitter, and by more a restart.
     pub fn new(system: &'a System, disorder: i64) -> Self {
-        let tracks = (0..system.states.len() + system.inputs.len() + 2).map(|_| Track::new());
+        let tracks =
+            (0..system.robot.states.len() + system.robot.inputs.len() + 2).map(|_| Track::new());
         Self { system, tracks: tracks.collect(), epoch: 0, disorder }
     }
 
     fn index(&self, quantity: Quantity) -> usize {
         match quantity {
             Quantity::State(state) => state,
-            Quantity::Input(input) => self.system.states.len() + input,
+            Quantity::Input(input) => self.system.robot.states.len() + input,
             Quantity::Health => self.tracks.len() - 2,
             Quantity::Clock => self.tracks.len() - 1,
         }
@@ -118,8 +119,8 @@ impl<'a> Log<'a> {
 
     /// Gives a state at each reading of the slowest one, where the others can be interpolated best.
     pub fn align(&self, sink: &mut dyn FnMut(Event)) -> Result<Account> {
-        let states = &self.tracks[..self.system.states.len()];
-        let angles = || self.system.states.iter().map(|state| state.angle);
+        let states = &self.tracks[..self.system.robot.states.len()];
+        let angles = || self.system.robot.states.iter().map(|state| state.angle);
         let densest =
             |stamped| states.iter().filter(|t| t.is_stamped() == stamped).max_by_key(|t| t.count);
         let simulator = Some(self.track(Quantity::Clock)).filter(|track| track.is_stamped());
@@ -136,7 +137,7 @@ impl<'a> Log<'a> {
             .map(|(t, angle)| Interpolated::new(t, reference, angle))
             .collect();
         let mut commands = Commands {
-            inputs: (0..self.system.inputs.len())
+            inputs: (0..self.system.robot.inputs.len())
                 .map(|input| Held::command(self.track(Quantity::Input(input)), reference))
                 .collect(),
             health: Held::health(self.track(Quantity::Health), reference),
@@ -158,7 +159,7 @@ impl<'a> Log<'a> {
 
         let mut account = stretches.finish();
         account.drop(reason::UNTIMELY, pace.count - placed);
-        for (track, state) in states.iter().zip(&self.system.states) {
+        for (track, state) in states.iter().zip(&self.system.robot.states) {
             if track.is_stamped() && !signal::shares_clock(track, reference) {
                 account.warnings.push(format!(
                     "the stamps of `{}` are on another clock than the other states', so the bag's time stands in for them",
@@ -182,7 +183,7 @@ fn interval(
     end: Knot,
     states: [Option<Vec<f64>>; 2],
     commands: &mut Commands,
-) -> Usable<Interval> {
+) -> Usable<Span> {
     if start.run.jumps != end.at.run.jumps {
         return Err(reason::CLOCK);
     }
@@ -194,7 +195,7 @@ fn interval(
         return Err(reason::NOT_FINITE);
     }
     let commands = commands.during(start, end.at)?;
-    Ok(Interval { times: [start.time, end.at.time], states: [first, second], commands })
+    Ok(Span { times: [start.time, end.at.time], states: [first, second], commands })
 }
 
 struct Commands<'a> {

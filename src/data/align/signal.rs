@@ -4,7 +4,7 @@ use std::iter::Peekable;
 
 use super::clock::{Clock, Moment};
 use super::track::{Point, Track};
-use crate::system::wrap;
+use crate::robot::wrap;
 
 /// A command is known to have held across a pause of this many usual pauses, or of `MIN_HOLD`.
 const HOLD_STEPS: i64 = 5;

@@ -14,7 +14,7 @@ const LEAP_RATIO: f64 = 10.0;
 const LEAP_PART: f64 = 0.05;
 
 /// Two consecutive states, and the commands from the first one's time on.
-pub struct Interval {
+pub struct Span {
     pub times: [i64; 2],
     pub states: [Vec<f64>; 2],
     pub commands: Vec<(i64, Vec<f64>)>,
@@ -24,7 +24,7 @@ pub struct Stretches<'a> {
     /// For each state, whether it is an angle, and the width of its range.
     states: Vec<(bool, f64)>,
     /// Consecutive intervals, of which the first `sent` have been dealt with.
-    window: VecDeque<Interval>,
+    window: VecDeque<Span>,
     sent: usize,
     /// The command in force, while a stretch is open.
     command: Option<Vec<f64>>,
@@ -39,7 +39,7 @@ impl<'a> Stretches<'a> {
     }
 
     /// Takes the interval that follows the last, or the reason why it can't be used.
-    pub fn push(&mut self, interval: Result<Interval, &'static str>) {
+    pub fn push(&mut self, interval: Result<Span, &'static str>) {
         match interval {
             Ok(interval) => {
                 self.window.push_back(interval);
@@ -79,7 +79,7 @@ impl<'a> Stretches<'a> {
             self.cut();
             self.account.drop(reason::LEAP, 1);
         } else {
-            let Interval { times, states, commands } = &self.window[self.sent];
+            let Span { times, states, commands } = &self.window[self.sent];
             for (time, command) in commands {
                 if self.command.as_ref() != Some(command) {
                     (self.sink)(Event::Command(*time, command));
@@ -101,11 +101,10 @@ impl<'a> Stretches<'a> {
     fn leaps(&self, index: usize) -> bool {
         self.window.len() > NEIGHBOURS
             && self.states.iter().enumerate().any(|(state, &(angle, range))| {
-                let size =
-                    |i: &Interval| change(i.states[0][state], i.states[1][state], angle).abs();
-                let speed = |i: &Interval| size(i) / (i.times[1] - i.times[0]) as f64;
+                let size = |i: &Span| change(i.states[0][state], i.states[1][state], angle).abs();
+                let speed = |i: &Span| size(i) / (i.times[1] - i.times[0]) as f64;
                 let interval = &self.window[index];
-                let alike = |other: &&Interval| speed(other) * LEAP_RATIO >= speed(interval);
+                let alike = |other: &&Span| speed(other) * LEAP_RATIO >= speed(interval);
                 // The interval itself is one of those that are alike.
                 size(interval) > LEAP_PART * range && self.window.iter().filter(alike).count() <= 2
             })

@@ -5,7 +5,7 @@ use rand_pcg::Pcg64;
 
 use super::*;
 use crate::data::{nanoseconds, seconds};
-use crate::system::wrap;
+use crate::robot::wrap;
 
 const MS: i64 = 1_000_000;
 const WALL: i64 = 1_700_000_000_000_000_000;

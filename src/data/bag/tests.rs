@@ -217,9 +217,9 @@ fn what_is_over_a_limit_is_refused() {
 fn samples(system: &System, times: impl Iterator<Item = i64>) -> Vec<Sample> {
     let sample = |step: i64| {
         let [state, next_state] =
-            [step, step + 1].map(|at| vec![at as f64 * 1e-3; system.states.len()]);
+            [step, step + 1].map(|at| vec![at as f64 * 1e-3; system.robot.states.len()]);
         let (time, next_time) = (step * 10_000_000, (step + 1) * 10_000_000);
-        let (input, x) = (vec![step as f64; system.inputs.len()], state.clone());
+        let (input, x) = (vec![step as f64; system.robot.inputs.len()], state.clone());
         Sample { time, next_time, state, next_state, input, x, z: 0.5 }
     };
     times.map(sample).collect()
@@ -238,7 +238,7 @@ fn a_written_bag_holds_its_samples_in_bag_time_that_never_goes_back() {
     let (losses, messages) = read(folder.path()).unwrap();
     assert!(losses.is_empty() && messages[0].0 == 0 && messages.is_sorted_by_key(|m| m.0));
     let stored =
-        messages.iter().filter_map(|(_, cdr)| wire::read_sample(&system.layout(), cdr).ok());
+        messages.iter().filter_map(|(_, cdr)| wire::read_sample(&system.robot.layout(), cdr).ok());
     assert_eq!(stored.collect::<Vec<_>>(), samples);
     assert_eq!((messages.len(), entries(&folder)), (35 * 2 + 37 * 2, 1));
 }

@@ -89,14 +89,14 @@ fn write_messages<'a>(
     let mut raw = None;
     if let Ok(topics) = system.topics() {
         let (states, commands) =
-            (StateWriter::new(topics), CommandCodec::new(topics, system.inputs.len()));
+            (StateWriter::new(topics), CommandCodec::new(topics, system.robot.inputs.len()));
         let state_topics: std::result::Result<Vec<_>, _> =
             states.topics().iter().map(|(topic, type_name)| connect(topic, type_name)).collect();
         let command_topic = connect(&topics.command.topic, commands.type_name())?;
         raw = Some((states, state_topics?, commands, command_topic));
     }
 
-    let layout = system.layout();
+    let layout = system.robot.layout();
     let mut cdr = Vec::new();
     let mut previous: Option<&Sample> = None;
     // Bag time must not be negative or go back, though the samples' clock may.

@@ -10,6 +10,7 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+pub use table::load_rows;
 use table::load_table;
 
 use super::Recording;
@@ -24,6 +25,11 @@ use crate::system::System;
 /// long as another does, so that one bad bag does not block every retrain.
 pub fn load(system: &System, paths: &[PathBuf]) -> Result<Recording> {
     let mut recording = Recording::new(system);
+    load_into(system, paths, &mut recording).map(|()| recording)
+}
+
+/// As [`load`], after what `recording` holds.
+pub fn load_into(system: &System, paths: &[PathBuf], recording: &mut Recording) -> Result<()> {
     let mut seen = HashSet::new();
     // Data that is read twice would make the model twice as sure of it.
     let mut is_new = |file: &Path| seen.insert(file.canonicalize().unwrap_or(file.into()));
@@ -36,13 +42,13 @@ pub fn load(system: &System, paths: &[PathBuf]) -> Result<Recording> {
                 bag.files.retain(|file| is_new(file));
                 had_none || !bag.files.is_empty()
             });
-            load_bags(system, &bags, &mut recording)?;
+            load_bags(system, &bags, recording)?;
         } else if is_new(path) {
             let file = File::open(path).map_err(Error::input).map_err(here)?;
-            load_table(system, file, &mut Feed::new(path, &mut recording)).map_err(here)?;
+            load_table(system, file, &mut Feed::new(path, recording)).map_err(here)?;
         }
     }
-    Ok(recording)
+    Ok(())
 }
 
 fn load_bags(system: &System, bags: &[BagFiles], recording: &mut Recording) -> Result<()> {

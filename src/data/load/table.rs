@@ -3,17 +3,18 @@
 use std::io::Read;
 
 use super::Feed;
+use crate::data::Recording;
 use crate::data::align::{Log, Quantity};
 use crate::data::csv::{Column, Table};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Within, require};
 use crate::system::System;
 
 /// Seconds; nanoseconds since 1970 stay inside an `i64` with room to spare.
 const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
 
 pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
-    let states = system.states.iter().map(|state| (&state.name, &state.unit));
-    let inputs = system.inputs.iter().map(|input| (&input.name, &input.unit));
+    let states = system.robot.states.iter().map(|state| (&state.name, &state.unit));
+    let inputs = system.robot.inputs.iter().map(|input| (&input.name, &input.unit));
     let mut columns: Vec<Column> =
         states.chain(inputs).map(|(name, unit)| Column::required(name, unit)).collect();
     let quantities = columns.len();
@@ -52,7 +53,7 @@ fn labelled(
     z: usize,
     feed: &mut Feed,
 ) -> Result<()> {
-    let quantities = system.states.len() + system.inputs.len();
+    let quantities = system.robot.states.len() + system.robot.inputs.len();
     let (mut used, mut dropped) = (0, 0);
     let mut unfilled: Vec<usize> = (0..quantities).chain([z]).collect();
     while let Some(row) = table.next_row()? {
@@ -63,7 +64,7 @@ fn labelled(
             dropped += 1;
             continue;
         };
-        let (x, u) = values[..quantities].split_at(system.states.len());
+        let (x, u) = values[..quantities].split_at(system.robot.states.len());
         feed.recording.labelled(x, u, values[quantities]);
         used += 1;
     }
@@ -80,39 +81,93 @@ fn labelled(
 
 /// An empty cell is no reading, so a log may hold each quantity at its own rate.
 fn raw(system: &System, table: &mut Table<impl Read>, t: usize, feed: &mut Feed) -> Result<()> {
-    let states = (0..system.states.len()).map(Quantity::State);
-    let quantities: Vec<_> = states.chain((0..system.inputs.len()).map(Quantity::Input)).collect();
-    let mut log = Log::new(system, 0);
-    let mut untimed = 0;
+    let mut rows = Rows::new(system);
     while let Some(row) = table.next_row()? {
-        let Some(seconds) = row[t].filter(|seconds| seconds.is_finite()) else {
-            untimed += 1;
-            continue;
+        let pushed = rows.push(row[t], row.iter().copied());
+        pushed.map_err(|error| error.within(format_args!("line {}", table.line())))?;
+    }
+    rows.finish(feed)
+}
+
+/// A raw log in memory: its times, and a row of states and one of inputs for each.
+pub fn load_rows(system: &System, log: [&[f64]; 3], recording: &mut Recording) -> Result<()> {
+    let [times, states, inputs] = log;
+    let (n, m) = (system.robot.states.len(), system.robot.inputs.len());
+    for (name, values, width) in [("states", states, n), ("commands", inputs, m)] {
+        let (count, found) = (times.len(), values.len());
+        require!(
+            found == count * width,
+            "the log has {count} times, so it needs {count} × {width} values of the {name}, and has {found}"
+        );
+    }
+    let mut rows = Rows::new(system);
+    for (k, &time) in times.iter().enumerate() {
+        let values = states[k * n..][..n].iter().chain(&inputs[k * m..][..m]);
+        let pushed = rows.push(Some(time), values.copied().map(Some));
+        pushed.map_err(|error| error.within(format_args!("the log: row {k}")))?;
+    }
+    rows.finish(&mut Feed::new("the log".as_ref(), recording)).within("the log")
+}
+
+/// The rows of a raw log.
+struct Rows<'a> {
+    system: &'a System,
+    quantities: Vec<Quantity>,
+    log: Log<'a>,
+    untimed: u64,
+}
+
+impl<'a> Rows<'a> {
+    fn new(system: &'a System) -> Self {
+        let states = (0..system.robot.states.len()).map(Quantity::State);
+        let inputs = (0..system.robot.inputs.len()).map(Quantity::Input);
+        Self {
+            system,
+            quantities: states.chain(inputs).collect(),
+            log: Log::new(system, 0),
+            untimed: 0,
+        }
+    }
+
+    /// `values` are the states and then the inputs.
+    fn push(
+        &mut self,
+        seconds: Option<f64>,
+        values: impl Iterator<Item = Option<f64>>,
+    ) -> Result<()> {
+        let Some(seconds) = seconds.filter(|seconds| seconds.is_finite()) else {
+            self.untimed += 1;
+            return Ok(());
         };
-        if !TIMES.contains(&seconds) {
-            let line = table.line();
+        require!(TIMES.contains(&seconds), "the time {seconds:e} is not in seconds");
+        let time = seconds.trunc() as i64 * 1_000_000_000 + (seconds.fract() * 1e9).round() as i64;
+        for (&quantity, value) in self.quantities.iter().zip(values) {
+            value.map_or(Ok(()), |value| self.log.push(quantity, time, None, value))?;
+        }
+        Ok(())
+    }
+
+    fn finish(self, feed: &mut Feed) -> Result<()> {
+        let Self { system, quantities, log, untimed } = self;
+        let names = system
+            .robot
+            .states
+            .iter()
+            .map(|s| &s.name)
+            .chain(system.robot.inputs.iter().map(|i| &i.name));
+        if let Some((name, _)) = names.zip(&quantities).find(|&(_, &of)| log.count(of) == 0) {
+            return Err(Error::input(format!("no row has a time and a value for `{name}`")));
+        }
+        // Milliseconds or row numbers would scale every label, and nothing else would show it.
+        let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;
+        if period >= 0.99 && period * system.controller.rate_hz >= 10.0 {
             return Err(Error::input(format!(
-                "line {line}: the time {seconds:e} is not in seconds"
+                "the rows are {period:.0} s apart, and the controller runs at {} Hz; give the time in seconds",
+                system.controller.rate_hz
             )));
         }
-        let time = seconds.trunc() as i64 * 1_000_000_000 + (seconds.fract() * 1e9).round() as i64;
-        for (&quantity, value) in quantities.iter().zip(row) {
-            value.map_or(Ok(()), |value| log.push(quantity, time, None, value))?;
-        }
+        feed.align(&log)?;
+        feed.recording.dropped("a row has no time", untimed);
+        Ok(())
     }
-    let names = system.states.iter().map(|s| &s.name).chain(system.inputs.iter().map(|i| &i.name));
-    if let Some((name, _)) = names.zip(&quantities).find(|&(_, &of)| log.count(of) == 0) {
-        return Err(Error::input(format!("no row has a time and a value for `{name}`")));
-    }
-    // Milliseconds or row numbers would scale every label, and nothing else would show it.
-    let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;
-    if period >= 0.99 && period * system.controller.rate_hz >= 10.0 {
-        return Err(Error::input(format!(
-            "the rows are {period:.0} s apart, and the controller runs at {} Hz; give the time in seconds",
-            system.controller.rate_hz
-        )));
-    }
-    feed.align(&log)?;
-    feed.recording.dropped("a row has no time", untimed);
-    Ok(())
 }

@@ -74,7 +74,8 @@ fn a_folder_gives_each_bag_once_and_survives_a_bad_one() {
     let folder = tempdir().unwrap();
     let write = |example: &str, name: &str| {
         let system = System::example(example).unwrap();
-        let (state, input) = (vec![0.5; system.states.len()], vec![1.0; system.inputs.len()]);
+        let (state, input) =
+            (vec![0.5; system.robot.states.len()], vec![1.0; system.robot.inputs.len()]);
         let (next_state, x) = (state.clone(), state.clone());
         let sample = Sample { time: 0, next_time: 9, state, next_state, input, x, z: 0.0 };
         write_bag(&system, folder.path().join(name), [&sample]).unwrap();
@@ -207,7 +208,7 @@ fn public_gazebo_bag_aligns_odometry_imu_and_twist_on_simulation_time() {
     assert!(states.len() > 135 && (states[0].0 - 6785.205).abs() < 1e-9, "{}", states.len());
     // The two sensors agree on how far the robot turned.
     let total = |part: fn(&[(f64, f64, f64)]) -> f64| states.windows(2).map(part).sum::<f64>();
-    let turned = total(|pair| crate::system::wrap(pair[1].1 - pair[0].1));
+    let turned = total(|pair| crate::robot::wrap(pair[1].1 - pair[0].1));
     let integrated = total(|pair| (pair[1].0 - pair[0].0) * (pair[0].2 + pair[1].2) / 2.0);
     assert!(turned.abs() > 0.1 && (turned - integrated).abs() < 0.02, "{turned} {integrated}");
 

@@ -73,7 +73,7 @@ impl Unreadable {
 }
 
 fn load_samples(system: &System, bag: &Bag, topic: usize, feed: &mut Feed) -> Result<()> {
-    let layout = system.layout();
+    let layout = system.robot.layout();
     let mut unreadable = Unreadable::default();
     let mut used = 0;
     bag.read(&[topic], |_, _, cdr| {
@@ -95,7 +95,7 @@ fn load_samples(system: &System, bag: &Bag, topic: usize, feed: &mut Feed) -> Re
 
 fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     let topics = system.topics().map_err(|error| error.within("it has no samples"))?;
-    let commands = CommandCodec::new(topics, system.inputs.len());
+    let commands = CommandCodec::new(topics, system.robot.inputs.len());
     let mut states = StateReader::new(topics);
     let mut names = states.topics();
     names.push((topics.command.topic.clone(), commands.type_name()));
@@ -113,7 +113,8 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     wanted.extend(status.into_iter().chain(of_type(bag, wire::CLOCK).into_iter().take(1)));
 
     let mut log = Log::new(system, DISORDER);
-    let (mut state, mut input) = (vec![0.0; system.states.len()], vec![0.0; system.inputs.len()]);
+    let (mut state, mut input) =
+        (vec![0.0; system.robot.states.len()], vec![0.0; system.robot.inputs.len()]);
     let (mut unreadable, mut commands_read) = (Unreadable::default(), 0);
     // For each state topic, a message that may show which joints it has.
     let mut examples = vec![Vec::new(); state_channels.len()];

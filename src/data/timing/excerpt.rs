@@ -3,7 +3,8 @@
 use crate::data::held::HeldCommands;
 use crate::data::{Event, Recording, nanoseconds, seconds};
 use crate::error::Result;
-use crate::system::{Evaluator, System};
+use crate::system::System;
+use crate::task::LieEvaluator;
 
 /// About how many steps the excerpts hold together, and the most in one.
 const BUDGET: u64 = 8000;
@@ -21,10 +22,10 @@ pub struct Survey {
 /// Consecutive steps, with the commands since well before the first.
 pub struct Excerpt {
     pub commands: HeldCommands,
-    pub steps: Vec<Interval>,
+    pub steps: Vec<Transition>,
 }
 
-pub struct Interval {
+pub struct Transition {
     pub start: i64,
     pub end: i64,
     pub change: Vec<f64>,
@@ -55,23 +56,23 @@ impl Survey {
     }
 }
 
-impl Interval {
+impl Transition {
     fn new(
         system: &System,
-        nominal: &mut Evaluator,
+        nominal: &mut LieEvaluator,
         (start, from): (i64, &[f64]),
         (end, to): (i64, &[f64]),
     ) -> Option<Self> {
         let mut to = to.to_vec();
-        system.align(&mut to, from);
+        system.robot.align(&mut to, from);
         let change = to.iter().zip(from).map(|(b, a)| b - a).collect();
         let mut middle: Vec<_> = to.iter().zip(from).map(|(b, a)| (a + b) / 2.0).collect();
         system.canonicalise(&mut middle);
         let (field, gradient) =
-            (nominal.field(&middle).to_vec(), nominal.lie(&middle).gradient.to_vec());
+            (nominal.dynamics.field(&middle).to_vec(), nominal.lie(&middle).gradient.to_vec());
         let mut first = from.to_vec();
-        system.align(&mut first, &middle);
-        let first_field = nominal.field(&first).to_vec();
+        system.robot.align(&mut first, &middle);
+        let first_field = nominal.dynamics.field(&first).to_vec();
         let finite = field.iter().chain(&first_field).chain(&gradient).all(|x| x.is_finite());
         finite.then_some(Self { start, end, change, first, first_field, field, gradient })
     }
@@ -86,10 +87,10 @@ pub fn excerpts(
     history: f64,
 ) -> Result<Vec<Excerpt>> {
     let (history, stride) = (nanoseconds(history), survey.steps.div_ceil(BUDGET));
-    let (mut nominal, mut commands) = (system.nominal.evaluator(), HeldCommands::default());
-    let (mut found, mut steps, mut seen) = (Vec::new(), Vec::<Interval>::new(), 0);
+    let (mut nominal, mut commands) = (system.nominal(), HeldCommands::default());
+    let (mut found, mut steps, mut seen) = (Vec::new(), Vec::<Transition>::new(), 0);
     let (mut last_time, mut last_state) = (None, Vec::new());
-    let mut close = |steps: &mut Vec<Interval>, commands: &HeldCommands| {
+    let mut close = |steps: &mut Vec<Transition>, commands: &HeldCommands| {
         if !steps.is_empty() {
             found.push(Excerpt { commands: commands.clone(), steps: std::mem::take(steps) });
         }
@@ -103,7 +104,7 @@ pub fn excerpts(
             });
             seen += u64::from(start.is_some());
             match start.filter(|_| wanted).and_then(|start| {
-                Interval::new(system, &mut nominal, (start, &last_state), (time, state))
+                Transition::new(system, &mut nominal, (start, &last_state), (time, state))
             }) {
                 Some(step) => steps.push(step),
                 None => close(&mut steps, &commands),

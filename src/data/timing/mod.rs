@@ -43,7 +43,7 @@ pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labe
 }
 
 fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f64 {
-    let n = system.states.len();
+    let n = system.robot.states.len();
     let steps = || excerpts.iter().flat_map(|excerpt| &excerpt.steps);
     let driven = |&state: &usize| {
         steps().any(|step| step.field[n + state..].iter().step_by(n).any(|&gain| gain != 0.0))
@@ -61,9 +61,10 @@ fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f6
 
     // The grid holds whole and half steps where it can, and is then refined around its best point.
     let mut spacing = period / 2.0 * (longest / 25.0 / (period / 2.0)).ceil().max(1.0);
-    let excited =
-        |input| regression::free_share(system, excerpts, input).is_none_or(|share| share > EXCITED);
-    if driven.is_empty() || !spacing.is_finite() || !(0..system.inputs.len()).any(excited) {
+    let excited = |input| {
+        regression::independence(system, excerpts, input).is_none_or(|share| share > EXCITED)
+    };
+    if driven.is_empty() || !spacing.is_finite() || !(0..system.robot.inputs.len()).any(excited) {
         return 0.0;
     }
     let grid: Vec<_> = (0..=(longest / spacing) as usize)
@@ -84,7 +85,7 @@ fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f6
 /// Sensor noise of variance s² puts 2s²∇V²/T² into a label of length T.
 fn window(system: &System, excerpts: &[Excerpt], survey: Survey, delay: f64) -> f64 {
     let (mut noise, mut signal) = (0.0, 0.0);
-    for &state in &system.clf.states {
+    for &state in &system.task.clf.states {
         let weight: f64 = excerpts
             .iter()
             .flat_map(|excerpt| &excerpt.steps)

@@ -9,8 +9,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::excerpt::{Excerpt, Interval};
-use crate::data::regress::{push_quadratic, regress, regressed_states};
+use super::excerpt::{Excerpt, Transition};
+use crate::data::regress::{free_share, regress, regressed_states};
 use crate::data::{nanoseconds, seconds};
 use crate::system::System;
 
@@ -84,7 +84,7 @@ pub fn fit(system: &System, excerpts: &[Excerpt], state: usize, delay: f64) -> O
 
 /// A column for each step: its regressors, and then its target.
 fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMatrix<f64> {
-    let (n, mut input) = (system.states.len(), vec![0.0; system.inputs.len()]);
+    let (n, mut input) = (system.robot.states.len(), vec![0.0; system.robot.inputs.len()]);
     let (features, mut values) = (regressed_states(system), Vec::new());
     for (excerpt, step) in steps(excerpts) {
         excerpt.commands.average(
@@ -96,7 +96,7 @@ fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMat
         let [first, middle] =
             [&step.first_field, &step.field].map(|field| field[state..].iter().step_by(n));
         let y = || [&1.0].into_iter().chain(&input);
-        let offsets = features.iter().map(|&i| step.first[i] - system.goal_state[i]);
+        let offsets = features.iter().map(|&i| step.first[i] - system.task.goal_state[i]);
         let regressors = y().copied().chain(offsets).chain(first.zip(y()).map(|(g, y)| g * y));
         values.extend(regressors.map(|value| value * dt));
         values.push(step.change[state] - dt * middle.zip(y()).map(|(g, y)| g * y).sum::<f64>());
@@ -105,22 +105,17 @@ fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMat
     DMatrix::from_vec(width, values.len() / width, values)
 }
 
-/// The share of an input's spread that a quadratic in the state before it leaves unexplained, if
-/// there are enough steps to tell.
-pub fn free_share(system: &System, excerpts: &[Excerpt], input: usize) -> Option<f64> {
-    let (features, mut sent) = (regressed_states(system), vec![0.0; system.inputs.len()]);
-    let mut values = Vec::new();
-    for (excerpt, step) in steps(excerpts) {
-        push_quadratic(system, features, &step.first, &mut values);
+/// The share of an input's spread that the state before it leaves unexplained, if there are enough
+/// steps to tell.
+pub fn independence(system: &System, excerpts: &[Excerpt], input: usize) -> Option<f64> {
+    let mut sent = vec![0.0; system.robot.inputs.len()];
+    let samples = steps(excerpts).map(|(excerpt, step)| {
         excerpt.commands.average(step.start.midpoint(step.end), step.end, &mut sent);
-        values.push(sent[input]);
-    }
-    let width = (features.len() + 1) * (features.len() + 2) / 2 + 1;
-    let rows = DMatrix::from_vec(width, values.len() / width, values);
-    let (_, residual) = regress(&rows).filter(|_| rows.ncols() >= 4 * width)?;
-    Some((residual / rows.ncols() as f64 / rows.row(width - 1).variance()).sqrt())
+        (&step.first[..], [], sent[input])
+    });
+    free_share(system, regressed_states(system), 4, samples)
 }
 
-fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Interval)> {
+fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Transition)> {
     excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step)))
 }

@@ -5,21 +5,21 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
 use super::*;
-use crate::control::{Controller, Law};
 use crate::data::nanoseconds;
 use crate::sim::Integrator;
+use crate::study::Law;
 
 /// A dithered closed loop whose commands act `delay` quarter steps late, with noise on the last state.
 fn record(system: &System, delay: usize, noise: f64, seed: u64) -> Recording {
     let (mut rng, mut recording) = (Pcg64::seed_from_u64(seed), Recording::new(system));
-    let mut controller = Controller::with_law(system, Law::Nominal);
+    let mut controller = Law::Nominal.start(system).unwrap();
     controller.set_dither(5.0, 0.0).unwrap();
     controller.set_seed(seed);
     let (mut plant, mut state) = (
         Integrator::new(&system.simulation.plant.dynamics),
         system.simulation.initial_state.clone(),
     );
-    let mut pending = VecDeque::from(vec![system.nominal.trim.clone(); delay]);
+    let mut pending = VecDeque::from(vec![system.task.linear.trim.clone(); delay]);
     for step in 0..1500 {
         let (time, mut measured) = (f64::from(step) * system.period(), state.clone());
         *measured.last_mut().unwrap() += noise * rng.sample::<f64, _>(StandardNormal);
@@ -81,7 +81,7 @@ fn a_step_across_the_wrap_of_an_angle_gets_the_true_error() {
     let (from, mut to) = ([3.13, 4.0], [3.13, 4.0]);
     Integrator::new(&system.simulation.plant.dynamics).advance(&mut to, &[6.0], 0.01);
     to[0] -= std::f64::consts::TAU;
-    let mut nominal = system.nominal.evaluator();
+    let mut nominal = system.nominal();
     let sample = crate::data::Sample::new(&system, &mut nominal, 0, &from, 10_000_000, &to, &[6.0]);
     let truth = nominal.lie(&sample.x).gradient[1] * -0.5 * (6.0 - 0.1 * sample.x[1]);
     assert!(

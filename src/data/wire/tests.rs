@@ -215,7 +215,7 @@ fn states_come_back_and_damaged_messages_are_refused_or_harmless() {
         let (writer, mut reader) = (StateWriter::new(topics), StateReader::new(topics));
         for _ in 0..100 {
             let state: Vec<f64> =
-                system.states.iter().map(|_| random.random_range(-3.0..3.0)).collect();
+                system.robot.states.iter().map(|_| random.random_range(-3.0..3.0)).collect();
             let (mut back, mut scratch, mut cdr) =
                 (vec![f64::NAN; state.len()], state.clone(), Vec::new());
             for topic in 0..writer.topics().len() {

@@ -49,8 +49,8 @@ pub fn blocks(
         row.clear();
         row.push(1.0);
         for &i in regressed_states(system) {
-            let offset = label.x[i] - system.goal_state[i];
-            match system.states[i].angle {
+            let offset = label.x[i] - system.task.goal_state[i];
+            match system.robot.states[i].angle {
                 true => row.extend([offset.sin(), 1.0 - offset.cos()]),
                 false => row.push(offset),
             }

@@ -70,7 +70,7 @@ impl Bursts {
                 kept.clone_from(block);
             }
         })?;
-        let states = system.clf.states.iter();
+        let states = system.task.clf.states.iter();
         let expectations: Vec<_> = states.filter_map(|&i| Expectation::fit(&sampled, i)).collect();
         let mut found = Self::default();
         let Some(whitening) = whitening(&sampled).filter(|_| !expectations.is_empty()) else {

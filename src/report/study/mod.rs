@@ -9,12 +9,14 @@ use super::evaluation::coverage;
 use super::page::Page;
 use super::plot::{BLUE, Mark, poster};
 use super::{Table, number, percent};
-use crate::control::Law;
+use crate::certify::Certification;
 use crate::error::Result;
-use crate::eval::{Accuracy, HeldOut};
-use crate::learn::{Certification, Episode};
+use crate::eval::Accuracy;
 use crate::model::Model;
 use crate::sim::Rollout;
+use crate::study::Episode;
+use crate::study::HeldOut;
+use crate::study::Law;
 use crate::system::{Beta, System};
 use plane::Plane;
 
@@ -158,7 +160,8 @@ impl Study<'_> {
         let mut table = Table::default();
         table.fact("certified", self.certified());
         unproved.iter().for_each(|reason| table.fact("not proved", reason));
-        let place = limit.state.as_ref().map(|x| format!(" (at {})", self.system.describe(x, 3)));
+        let place =
+            limit.state.as_ref().map(|x| format!(" (at {})", self.system.robot.describe(x, 3)));
         table.fact("limit", format!("{}{}", limit.cause, place.unwrap_or_default()));
         let band = controller.as_ref().map_or("nowhere".into(), |band| {
             format!("{} ≤ V ≤ {}, sampled", number(band.inner_level), number(band.level))

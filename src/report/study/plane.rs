@@ -6,9 +6,8 @@ use std::ops::Range;
 use nalgebra::{DMatrix, Matrix2, Vector2};
 
 use super::Study;
-use crate::control::{Law, Learned};
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{DecayPredictor, Model};
 use crate::report::plot::{Axis, Figure, Grid, Line};
 use crate::system::System;
 
@@ -25,9 +24,9 @@ pub struct Plane<'a> {
 
 impl<'a> Plane<'a> {
     pub fn of(study: &Study<'a>) -> Result<Self> {
-        let (system, tracked) = (study.system, &study.system.linear.states);
+        let (system, tracked) = (study.system, &study.system.task.linear.states);
         let plane = || {
-            let spread = system.clf.matrix.clone().try_inverse()?.columns(0, 2).into_owned();
+            let spread = system.task.clf.matrix.clone().try_inverse()?.columns(0, 2).into_owned();
             let factor = spread.fixed_view::<2, 2>(0, 0).into_owned().cholesky()?.l();
             Some(Self { system, shown: [tracked[0], tracked[1]], spread, factor })
         };
@@ -36,7 +35,7 @@ impl<'a> Plane<'a> {
 
     /// Whether some states with a goal are not shown.
     pub fn is_shadow(&self) -> bool {
-        self.system.linear.states.len() > 2
+        self.system.task.linear.states.len() > 2
     }
 
     pub fn point(&self, state: &[f64]) -> [f64; 2] {
@@ -44,7 +43,7 @@ impl<'a> Plane<'a> {
     }
 
     fn goal(&self) -> Vector2<f64> {
-        self.point(&self.system.goal_state).into()
+        self.point(&self.system.task.goal_state).into()
     }
 
     pub fn level_curve(&self, level: f64) -> Vec<Line> {
@@ -58,7 +57,8 @@ impl<'a> Plane<'a> {
     /// A rectangle with some room around a level curve, which ends before an angle wraps.
     pub fn frame(&self, level: f64) -> [Range<f64>; 2] {
         [0, 1].map(|k| {
-            let limit = if self.system.states[self.shown[k]].angle { PI } else { f64::INFINITY };
+            let limit =
+                if self.system.robot.states[self.shown[k]].angle { PI } else { f64::INFINITY };
             let reach = (1.2 * (level * self.spread[(k, k)]).sqrt()).min(limit);
             self.goal()[k] - reach..self.goal()[k] + reach
         })
@@ -67,7 +67,7 @@ impl<'a> Plane<'a> {
     /// Without a frame, the figure fits its data.
     pub fn figure(&self, title: String, frame: Option<[Range<f64>; 2]>) -> Figure {
         let [x, y] = [0, 1].map(|k| {
-            let state = &self.system.states[self.shown[k]];
+            let state = &self.system.robot.states[self.shown[k]];
             let axis = Axis::new(&state.name, &state.unit);
             frame.iter().fold(axis, |axis, frame| axis.within(frame[k].clone()))
         });
@@ -79,8 +79,8 @@ impl<'a> Plane<'a> {
     pub fn uncertainty(&self, model: &Model, frame: &[Range<f64>; 2]) -> Result<Grid> {
         let system = self.system;
         let (mut learned, mut nominal) =
-            (Learned::prepare(system, model, Law::GpSocp)?, system.nominal.evaluator());
-        let corners = system.inputs.iter().fold(vec![vec![1.0]], |corners, input| {
+            (DecayPredictor::new(&model.encoding, &model.posterior), system.nominal());
+        let corners = system.robot.inputs.iter().fold(vec![vec![1.0]], |corners, input| {
             let ends = |y: &Vec<f64>| [input.min, input.max].map(|u| [y, &[u][..]].concat());
             corners.iter().flat_map(ends).collect()
         });
@@ -88,10 +88,10 @@ impl<'a> Plane<'a> {
             * (self.factor * self.factor.transpose()).try_inverse().unwrap_or_default();
         Ok(Grid::new(frame, |point| {
             let (error, mut state) =
-                (&lift * (Vector2::from(point) - self.goal()), system.goal_state.clone());
-            system.linear.states.iter().zip(&error).for_each(|(&i, error)| state[i] += error);
+                (&lift * (Vector2::from(point) - self.goal()), system.task.goal_state.clone());
+            system.task.linear.states.iter().zip(&error).for_each(|(&i, error)| state[i] += error);
             system.canonicalise(&mut state);
-            let prediction = learned.predict(&state, &nominal.lie(&state));
+            let prediction = learned.predict(&state, nominal.lie(&state).gradient);
             corners.iter().map(|y| prediction.at(y).1).fold(f64::MIN_POSITIVE, f64::max).log10()
                 / 2.0
         }))

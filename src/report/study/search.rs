@@ -1,7 +1,6 @@
 //! The episodes of exploration, the data that they left, and the set that it certifies.
 
 use super::{Plane, Study};
-use crate::control::Law;
 use crate::data::Sample;
 use crate::error::Result;
 use crate::model::Model;
@@ -10,6 +9,7 @@ use crate::report::page::Page;
 use crate::report::plot::{
     Axis, BLUE, ColourScale, Figure, GREEN, Grid, INK, Line, Mark, VERMILION, WHITE,
 };
+use crate::study::Law;
 
 fn points(plane: &Plane, samples: &[Sample]) -> Vec<Line> {
     vec![samples.iter().map(|sample| plane.point(&sample.x)).collect()]
@@ -92,13 +92,15 @@ pub fn add_data(study: &Study, plane: &Plane, page: &mut Page) -> Result<()> {
     let mut figures =
         vec![coloured(plane.figure("The states".into(), None), &|s| plane.point(&s.x))];
     let system = study.system;
-    for (column, input) in system.inputs.iter().enumerate() {
+    for (column, input) in system.robot.inputs.iter().enumerate() {
         // An input is shown against the state that it drives, or against each of only two.
-        let mut nominal = system.nominal.evaluator();
-        let gains = &nominal.field(&system.goal_state)[(1 + column) * system.states.len()..];
-        for &row in system.linear.states.iter().filter(|&&i| !plane.is_shadow() || gains[i] != 0.0)
+        let mut nominal = system.nominal();
+        let gains = &nominal.dynamics.field(&system.task.goal_state)
+            [(1 + column) * system.robot.states.len()..];
+        for &row in
+            system.task.linear.states.iter().filter(|&&i| !plane.is_shadow() || gains[i] != 0.0)
         {
-            let state = &system.states[row];
+            let state = &system.robot.states[row];
             let title = format!("{} against {}", input.name, state.name);
             let (x, y) = (Axis::new(&state.name, &state.unit), Axis::new(&input.name, &input.unit));
             figures.push(coloured(Figure::new(title, x, y), &|s| [s.x[row], s.input[column]]));

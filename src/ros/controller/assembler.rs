@@ -1,6 +1,6 @@
 //! Puts the state together from messages that each hold a part of it, at rates of their own.
 
-use crate::system::MAX_STATES;
+use crate::robot::MAX_STATES;
 
 /// The latest of everything, for the control thread.
 #[derive(Clone, Copy)]

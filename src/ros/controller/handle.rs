@@ -10,7 +10,7 @@ use super::clock::{Clock, Schedule};
 use super::realtime::Placement;
 use super::record::Record;
 use super::thread::{ControlLoop, Order, Outlet, Reply};
-use crate::control::{Controller, Learned};
+use crate::control::{Controller, PreparedModel};
 use crate::data::nanoseconds;
 use crate::data::wire::CommandCodec;
 use crate::error::{Error, Result};
@@ -25,7 +25,7 @@ pub(crate) struct Handle {
 
 impl Handle {
     /// Makes `learned` the model from the next step on, and returns the one before.
-    pub async fn swap(&self, learned: Option<Box<Learned>>) -> Result<Option<Box<Learned>>> {
+    pub async fn swap(&self, learned: Option<PreparedModel>) -> Result<Option<PreparedModel>> {
         self.order(Order::Swap(learned)).await
     }
 
@@ -68,7 +68,7 @@ impl ControlThread {
         let description = "The topic for commands, in place of the system file's";
         let topic =
             node.parameters.fixed("command_topic", topics.command.topic.clone(), description)?;
-        let codec = CommandCodec::new(topics, system.inputs.len());
+        let codec = CommandCodec::new(topics, system.robot.inputs.len());
         // An old command is worse than none, so only the last is ever sent again.
         let publisher = advertise(&mut node.topics, &topic, codec.type_name(), 1)?;
         let placement = Placement::declare(&mut node.parameters)?;
@@ -81,7 +81,7 @@ impl ControlThread {
         let stop = Arc::new(AtomicBool::new(false));
         let control = ControlLoop {
             controller,
-            states: system.states.len(),
+            states: system.robot.states.len(),
             clock,
             schedule: Schedule::new(nanoseconds(system.period())),
             sequence: 0,

@@ -31,7 +31,7 @@ impl Inlet {
         let streams = streams.collect::<Result<_>>()?;
         let times = node.use_sim_time.then(|| listen(&mut node.topics, "/clock", CLOCK));
 
-        let states = system.states.len();
+        let states = system.robot.states.len();
         let assembler = Assembler::new(states, nanoseconds(system.controller.state_timeout));
         let (latest, output) = triple_buffer::triple_buffer(&assembler.snapshot);
         let sources = &system.topics()?.sources;
@@ -127,7 +127,7 @@ impl Reception {
     /// Names the state that has been missing for longest, and says why.
     pub fn explain(&self, system: &System, now: i64) -> String {
         let parts = self.lock();
-        let oldest = parts.iter().zip(&system.states).min_by_key(|(part, _)| part.arrived);
+        let oldest = parts.iter().zip(&system.robot.states).min_by_key(|(part, _)| part.arrived);
         let Some((Part { topic, arrived, problem }, state)) = oldest else { return String::new() };
         let (name, timeout) = (&state.name, system.controller.state_timeout);
         let missing = match arrived {

@@ -26,8 +26,8 @@ pub(crate) use handle::Handle;
 
 use super::host::Host;
 use super::node::{self, Node};
-use crate::control::{Controller, Law};
 use crate::error::{Result, Within};
+use crate::study::Law;
 use clock::Clock;
 use handle::ControlThread;
 use inlet::Inlet;
@@ -43,10 +43,11 @@ pub fn main() -> ExitCode {
 }
 
 async fn run(mut node: Node) -> Result<()> {
-    let description = "nominal, plant, gp-qp or gp-socp; the last two are nominal without a model";
+    let description =
+        "nominal, plant, pid, gp-qp or gp-socp; the last two are nominal without a model";
     let law = node.parameters.fixed("law", Law::GpSocp.name().to_owned(), description)?;
     let law: Law = law.parse().within("parameter `law`")?;
-    let mut controller = Controller::with_law(&node.system, law);
+    let mut controller = law.start(&node.system).within("parameter `law`")?;
     // A new dither in each run, so that a second recording adds something to the first.
     controller.set_seed(Clock::new(false).stamp().unsigned_abs());
 

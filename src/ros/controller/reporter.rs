@@ -9,12 +9,13 @@ use super::health::Health;
 use super::inlet::Reception;
 use super::record::Record;
 use super::sampler::Sampler;
-use crate::control::{Certified, Law, Outcome};
+use crate::control::{Certified, Outcome};
 use crate::data::Sample;
 use crate::data::wire::{SAMPLE, write_sample};
 use crate::error::Result;
 use crate::ros::host::Host;
 use crate::ros::node::{Node, advertise, stamp};
+use crate::study::Law;
 use crate::system::System;
 
 /// A faster controller reports only every so many steps, and each change.
@@ -49,7 +50,7 @@ impl Reporter {
             health: Health::new(node, clock)?,
             statuses: node.topics.create_publisher("status", qos)?,
             samples: advertise(&mut node.topics, "samples", SAMPLE, 1000)?,
-            layout: node.system.layout(),
+            layout: node.system.robot.layout(),
             message: Vec::new(),
             last: None,
             escape: None,
@@ -95,14 +96,15 @@ impl Reporter {
     fn status(&self, record: &Record, alarm: bool) -> Status {
         let Record { v, mu, sigma, slack, outcome, .. } = *record;
         let law = if self.law.learns() && record.model.is_none() { Law::Nominal } else { self.law };
-        let known = if record.snapshot.oldest.is_some() { self.system.states.len() } else { 0 };
+        let known =
+            if record.snapshot.oldest.is_some() { self.system.robot.states.len() } else { 0 };
         Status {
             stamp: stamp(record.stamp),
             outcome: outcome.name().into(),
             fault: outcome.is_fault(),
             reason: self.reason(record),
             state: record.snapshot.state[..known].to_vec(),
-            command: record.sent.command[..self.system.inputs.len()].to_vec(),
+            command: record.sent.command[..self.system.robot.inputs.len()].to_vec(),
             v,
             mu,
             sigma,
@@ -121,7 +123,7 @@ impl Reporter {
     }
 
     fn reason(&self, record: &Record) -> String {
-        let states = &self.system.states;
+        let states = &self.system.robot.states;
         match record.outcome {
             Outcome::Solved | Outcome::Fallback => String::new(),
             Outcome::SolverFailed => "the program has no finite solution at this state".into(),

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::assembler::Measurement;
 use crate::data::{Sample, nanoseconds};
-use crate::system::{Evaluator, MAX_INPUTS, System};
+use crate::robot::MAX_INPUTS;
+use crate::system::System;
+use crate::task::LieEvaluator;
 
 /// A command, which holds from `time` until the next.
 #[derive(Clone, Copy)]
@@ -17,7 +19,7 @@ pub(super) struct Sent {
 
 pub(super) struct Sampler {
     system: Arc<System>,
-    nominal: Evaluator,
+    nominal: LieEvaluator,
     /// Where the next sample starts.
     start: Option<Measurement>,
     /// The commands since the last fault, as far back as they may be needed.
@@ -26,7 +28,7 @@ pub(super) struct Sampler {
 
 impl Sampler {
     pub fn new(system: Arc<System>) -> Self {
-        Self { nominal: system.nominal.evaluator(), system, start: None, sent: VecDeque::new() }
+        Self { nominal: system.nominal(), system, start: None, sent: VecDeque::new() }
     }
 
     /// Makes sure that no sample spans this moment.
@@ -65,7 +67,7 @@ impl Sampler {
 
     fn sample(&mut self, start: &Measurement, end: &Measurement) -> Option<Sample> {
         let input = self.mean_command(start.arrived, end.arrived)?;
-        let states = ..self.system.states.len();
+        let states = ..self.system.robot.states.len();
         let (state, next) = (&start.state[states], &end.state[states]);
         let nominal = &mut self.nominal;
         let sample = Sample::new(&self.system, nominal, start.time, state, end.time, next, &input);
@@ -78,7 +80,7 @@ impl Sampler {
         if to <= from || self.sent.front()?.time > from {
             return None;
         }
-        let mut mean = vec![0.0; self.system.inputs.len()];
+        let mut mean = vec![0.0; self.system.robot.inputs.len()];
         let ends = self.sent.iter().skip(1).map(|next| next.time).chain([to]);
         for (sent, end) in self.sent.iter().zip(ends) {
             let share = (end.min(to) - sent.time.max(from)).max(0) as f64 / (to - from) as f64;
@@ -91,7 +93,7 @@ impl Sampler {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::system::MAX_STATES;
+    use crate::robot::MAX_STATES;
 
     const MS: i64 = 1_000_000;
 

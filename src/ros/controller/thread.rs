@@ -10,10 +10,10 @@ use super::assembler::Snapshot;
 use super::clock::{Clock, Schedule, Turn};
 use super::record::{ModelId, Record, Timing};
 use super::sampler::Sent;
-use crate::control::{Controller, Learned, Observation, Step};
+use crate::control::{Controller, Observation, PreparedModel, Step};
 use crate::data::seconds;
 use crate::data::wire::CommandCodec;
-use crate::system::MAX_INPUTS;
+use crate::robot::MAX_INPUTS;
 
 /// Values are checked before they are sent.
 pub(super) enum Order {
@@ -25,11 +25,11 @@ pub(super) enum Order {
         decay_rate: f64,
         dither: (f64, f64),
     },
-    Swap(Option<Box<Learned>>),
+    Swap(Option<PreparedModel>),
 }
 
 /// Answers each order. It holds the old model after a swap, to be freed on another thread.
-pub(super) type Reply = Option<Box<Learned>>;
+pub(super) type Reply = Option<PreparedModel>;
 
 pub(super) struct ControlLoop {
     pub controller: Controller,
@@ -103,7 +103,11 @@ impl ControlLoop {
                 let _ = controller.set_decay_rate(decay_rate);
                 let _ = controller.set_dither(dither.0, dither.1);
             }
-            Order::Swap(learned) => return controller.swap(learned),
+            Order::Swap(mut model) => {
+                // The node prepares models for its own system only.
+                let _ = controller.swap_model(&mut model);
+                return model;
+            }
         }
         None
     }
@@ -141,7 +145,7 @@ impl ControlLoop {
             slack: step.slack,
             certificate: step.certificate,
             tripped: self.controller.tripped(),
-            model: self.controller.learned().map(|learned| ModelId::new(&learned.id)),
+            model: self.controller.model_id().map(ModelId::new),
             timing: Timing { solve, late, age, overruns: self.schedule.overruns },
             unsent: self.outlet.unsent,
         };

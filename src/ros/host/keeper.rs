@@ -8,13 +8,13 @@ use tokio::task::block_in_place;
 
 use super::watch::Watch;
 use super::{Observed, Shared};
-use crate::control::{Controller, Law, Learned};
 use crate::error::{Result, Within, require};
 use crate::files::read_bounded;
 use crate::model::{MAX_MODEL_BYTES, Model};
 use crate::ros::controller::Handle;
 use crate::ros::node::Log;
 use crate::ros::store::{ModelFolder, sweep};
+use crate::study::Law;
 use crate::system::System;
 
 /// The models that are kept, the running one among them.
@@ -122,10 +122,10 @@ impl Keeper {
     /// Takes the fastest of a few steps, since other load can only add to the time.
     fn require_speed(&self, model: &Model) -> Result<()> {
         let step = block_in_place(|| {
-            let mut trial = Controller::for_law(&self.system, self.law, Some(model))?;
+            let mut trial = self.law.controller(&self.system, Some(model))?;
             let time = |_| {
                 let begun = Instant::now();
-                std::hint::black_box(trial.step(0.0, &self.system.goal_state));
+                std::hint::black_box(trial.step(0.0, &self.system.task.goal_state));
                 begun.elapsed().as_secs_f64()
             };
             Result::<_>::Ok((0..15).map(time).fold(f64::INFINITY, f64::min))
@@ -145,7 +145,7 @@ impl Keeper {
 
     /// The control thread only exchanges two pointers: both models are made and freed here.
     async fn run(&self, model: Option<&Model>) -> Result<()> {
-        let prepare = |model| Learned::prepare(&self.system, model, self.law);
+        let prepare = |model| self.law.prepare(&self.system, model);
         let learned = block_in_place(|| model.map(prepare).transpose())?;
         let watch = block_in_place(|| model.map(|model| Watch::new(&self.system, model)));
         self.control.swap(learned).await?;

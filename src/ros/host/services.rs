@@ -16,7 +16,7 @@ use crate::ros::node::{Node, respond, verdict};
 use crate::ros::transfer;
 
 pub(super) fn serve(node: &mut Node, shared: &Shared, keeper: &Arc<Mutex<Keeper>>) -> Result<()> {
-    let (shared, layout) = (shared.clone(), node.system.layout());
+    let (shared, layout) = (shared.clone(), node.system.robot.layout());
     add::<GetSamples::Service, _>(node, "get_samples", transfer::qos(), move |request| {
         let mut observed = shared.lock();
         std::future::ready(GetSamples::Response {

@@ -3,7 +3,8 @@
 use crate::data::{Labeller, Sample, seconds};
 use crate::learn::Scorer;
 use crate::model::Model;
-use crate::system::{Evaluator, System};
+use crate::system::System;
+use crate::task::LieEvaluator;
 
 /// The bounds, in standard deviations of z. A good model misses them one time in twenty.
 const BETA: f64 = 2.0;
@@ -20,7 +21,7 @@ const MAX_WEIGHT: f64 = 0.05;
 pub(super) struct Watch {
     labeller: Labeller,
     scorer: Scorer,
-    nominal: Evaluator,
+    nominal: LieEvaluator,
     decay_rate: f64,
     /// Seconds of samples since the last comparison.
     elapsed: f64,
@@ -32,7 +33,7 @@ impl Watch {
         Self {
             labeller: Labeller::new(system, model.provenance.labelling),
             scorer: Scorer::new(model),
-            nominal: system.nominal.evaluator(),
+            nominal: system.nominal(),
             decay_rate: system.controller.decay_rate,
             elapsed: 0.0,
             tally: Tally::default(),

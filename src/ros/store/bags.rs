@@ -87,7 +87,7 @@ impl BagFolder {
 impl StoredBag {
     /// Fails unless every sample that the name promises is there.
     pub fn read(&self, system: &System) -> Result<Vec<Sample>> {
-        let (layout, mut samples) = (system.layout(), Vec::new());
+        let (layout, mut samples) = (system.robot.layout(), Vec::new());
         for found in find_bags(&self.path)? {
             let mut read = || {
                 let bag = Bag::open(&found)?;
@@ -137,7 +137,7 @@ mod tests {
         let system = System::parse(text, "pendulum").unwrap();
         let root = tempfile::tempdir().unwrap();
         let folder = BagFolder(root.path().into());
-        let mut nominal = system.nominal.evaluator();
+        let mut nominal = system.nominal();
         let sample = Sample::new(&system, &mut nominal, 0, &[0.1, 0.0], 9, &[0.2, 0.0], &[1.0]);
         let stretch = |first| Stretch { run: 7, first, samples: vec![sample.clone()] };
         let paths: Vec<_> = (0..5).map(|i| folder.add(&system, &stretch(i)).unwrap()).collect();

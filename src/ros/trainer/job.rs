@@ -12,10 +12,11 @@ use super::link::Link;
 use super::sources::{Horizon, Sources};
 use crate::data::Recording;
 use crate::error::{Error, Result, Within, require};
-use crate::learn::{Trained, train};
+use crate::learn::Trained;
 use crate::ros::node::Log;
 use crate::ros::store::{ModelFolder, sweep};
 use crate::system::System;
+use crate::training::train;
 
 /// A call right after the start or the alarm waits for this many seconds of samples, as long as
 /// they keep coming. The dither takes some thirty values in that time.

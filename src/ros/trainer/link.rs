@@ -50,8 +50,9 @@ impl Link {
     /// Consecutive samples from `first` on, towards `end`. They start later if the buffer has rolled
     /// past `first`, and stop early if it overtakes the transfer or loses the run.
     pub async fn samples(&mut self, run: u64, first: u64, end: u64) -> Result<Stretch> {
-        let (system, layout) = (&self.system, self.system.layout());
-        let size = 64 + layout.len() + 8 * (3 * system.states.len() + system.inputs.len());
+        let (system, layout) = (&self.system, self.system.robot.layout());
+        let size =
+            64 + layout.len() + 8 * (3 * system.robot.states.len() + system.robot.inputs.len());
         let mut stretch = Stretch { run, first, samples: Vec::new() };
         while stretch.end() < end {
             let first = stretch.end();

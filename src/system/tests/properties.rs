@@ -40,11 +40,11 @@ fn respelled(text: &str, random: &mut Pcg64) -> Vec<u8> {
 fn the_spelling_of_a_file_changes_nothing() {
     let mut random = Pcg64::seed_from_u64(1);
     let meaning = |system: System| {
-        let System { states, inputs, nominal, controller, simulation, ros, .. } = system;
-        format!(
-            "{states:?}{inputs:?}{nominal:?}{controller:?}{:?}{ros:?}",
-            simulation.plant.dynamics
-        )
+        let System { robot, task, controller, simulation, ros, .. } = system;
+        let (states, inputs) = (robot.states, robot.inputs);
+        let [nominal, plant] = [robot.dynamics, simulation.plant.dynamics]
+            .map(|dynamics| (dynamics.evaluator(), task.clf.along(&dynamics)));
+        format!("{states:?}{inputs:?}{nominal:?}{controller:?}{plant:?}{ros:?}")
     };
     for (name, text) in EXAMPLES {
         let expected = meaning(System::example(name).unwrap());
@@ -76,11 +76,11 @@ fn a_damaged_file_is_refused_as_input_or_gives_a_sound_system() {
         match System::parse(&text, name) {
             Ok(system) => {
                 accepted += 1;
-                let matrix = &system.clf.matrix;
+                let matrix = &system.task.clf.matrix;
                 assert!(matrix.iter().all(|value| value.is_finite()), "{text}");
-                assert!(system.limits.contains(&system.nominal.trim), "{text}");
-                assert_eq!(system.nominal.evaluator().lie(&system.goal_state).v, 0.0, "{text}");
-                assert!(system.best_decay_rate().is_none_or(|rate| !rate.is_nan()), "{text}");
+                assert!(system.robot.limits.contains(&system.task.linear.trim), "{text}");
+                assert_eq!(system.nominal().lie(&system.task.goal_state).v, 0.0, "{text}");
+                assert!(system.task.best_decay_rate().is_none_or(|rate| !rate.is_nan()), "{text}");
             }
             Err(error) => assert!(error.exit_status() == 2 && error.to_string().starts_with(name)),
         }

@@ -1,0 +1,197 @@
+//! The certified region of attraction: where some allowed input gives V̇_nominal + μ + βσ < 0.
+//!
+//! A search for counterexamples proposes a band of V. With few enough states, branch and bound
+//! then proves it.
+
+mod assumptions;
+mod band;
+mod climb;
+mod decay;
+mod enclosure;
+mod inputs;
+mod interval;
+mod jet;
+mod plant;
+mod proof;
+mod search;
+mod space;
+#[cfg(test)]
+mod tests;
+mod trial_inputs;
+mod walls;
+
+pub use band::{Band, Cause};
+pub use space::Space;
+pub use trial_inputs::TrialInputs;
+
+use band::{BACK_OFF, Finding, Limit};
+use decay::Decay;
+use search::{RESTARTS, Search};
+
+use crate::control::Controller;
+use crate::error::Result;
+use crate::model::{Certificate, Encoding, Model};
+use crate::robot::Dynamics;
+use crate::system::System;
+
+/// A proof is tried up to this many states with a goal, and one more in all.
+const MAX_PROVED_STATES: usize = 3;
+/// A level may be this many times the largest V in the data. The kernel was fitted to the data, so
+/// far from them its σ is no evidence.
+const EXTRAPOLATION: f64 = 2.0;
+/// With fewer samples than this for each fitted hyperparameter, the fit can explain anything, and
+/// σ comes out far too small.
+const SAMPLES_PER_HYPERPARAMETER: usize = 4;
+/// Where the search for the level of known dynamics starts, if no wall is nearer.
+const HIGHEST: f64 = 1e9;
+
+#[derive(Debug, Clone)]
+pub struct Certification {
+    /// `None` if nothing is certified.
+    pub certificate: Option<Certificate>,
+    pub limit: Limit,
+    pub beta: f64,
+    /// Why the band was sampled and not proved.
+    pub unproved: Option<String>,
+    /// The band by the model alone, if it was then checked against the simulator's plant.
+    pub before_plant: Option<Band>,
+    /// Where the controller's own command, slack and all, makes the bound negative. It is sampled.
+    pub controller: Option<Band>,
+    pub assumptions: Vec<String>,
+}
+
+/// Finds the highest band that `model` certifies, and changes nothing. With `check_plant`, the
+/// simulator's plant may cut it. `progress` hears a stage's name and the share of it that is done.
+pub fn certify(
+    system: &System,
+    model: &Model,
+    check_plant: bool,
+    progress: &mut dyn FnMut(&str, f64),
+) -> Result<Certification> {
+    let mut controller = Controller::new(system);
+    controller.set_model(model)?;
+    let mut space = Space::new(system, &[&system.robot.dynamics], &model.encoding.features);
+    let (mut decay, beta) = (Decay::learned(system, model), model.beta(system));
+    let mut finding = ceiling(&mut space, model);
+    progress("searching", 0.0);
+    Search::new(&space, &mut decay, &mut |decay, state| decay.margin(state))
+        .band(&mut finding, Cause::NoInput);
+
+    let mut unproved = obstacle(&space);
+    if unproved.is_none() && finding.band().is_some() {
+        let mut progress = |share| progress("proving", share);
+        match proof::prove(&space, &mut decay, &mut finding, &mut progress) {
+            Ok(proved) => finding = proved,
+            Err(reason) => unproved = Some(reason),
+        }
+    }
+    let before_plant = finding.band().filter(|_| check_plant);
+    if check_plant {
+        progress("checking the plant", 0.0);
+        plant::check(&mut decay, system, &mut finding);
+    }
+
+    progress("checking the controller", 0.0);
+    let mut commanded = finding.clone();
+    let mut margin = |decay: &mut Decay, state: &[f64]| {
+        controller.reset();
+        let (v, step) = (decay.at(state), controller.step(0.0, state));
+        decay.constraint.value(&step.command) / v
+    };
+    Search::new(&space, &mut decay, &mut margin).band(&mut commanded, Cause::NoInput);
+    let proved = unproved.is_none();
+    Ok(Certification {
+        certificate: finding.band().map(|Band { inner_level, level }| Certificate {
+            level,
+            inner_level,
+            proved,
+            beta,
+            limits: Certificate::limits_of(&system.robot.limits),
+            ranges: space.assumed_ranges(),
+        }),
+        limit: finding.limit,
+        beta,
+        unproved,
+        before_plant,
+        controller: commanded.band(),
+        assumptions: assumptions::list(&space, beta, proved),
+    })
+}
+
+/// The largest level that the simulator's plant allows, by sampling. It is infinite if nothing was
+/// found to end it, and zero if there is none.
+pub fn plant_level(system: &System) -> f64 {
+    exact_level(system, &system.simulation.plant.dynamics)
+}
+
+pub fn exact_level(system: &System, dynamics: &Dynamics) -> f64 {
+    let mut space = Space::new(system, &[dynamics], &[]);
+    let mut finding = Finding::below(HIGHEST, Cause::Data, None);
+    space.stop_at_walls(&mut finding);
+    match outer_level(&space, Decay::exact(system, dynamics), finding, RESTARTS) {
+        HIGHEST => f64::INFINITY,
+        level => level / BACK_OFF,
+    }
+}
+
+/// The level of `model`, up to `highest`, by a quick search. Zero if it has none.
+pub fn sampled_level(system: &System, model: &Model, highest: f64) -> f64 {
+    let mut space = Space::new(system, &[&system.robot.dynamics], &model.encoding.features);
+    let mut finding = ceiling(&mut space, model);
+    finding.band.level = finding.band.level.min(highest);
+    outer_level(&space, Decay::learned(system, model), finding, 1)
+}
+
+/// The level at which an angle wraps or a state leaves its envelope; infinite if none does.
+pub fn wall_level(space: &mut Space) -> f64 {
+    let mut finding = Finding::below(f64::INFINITY, Cause::Data, None);
+    space.stop_at_walls(&mut finding);
+    finding.band.level
+}
+
+fn outer_level<'a>(
+    space: &Space<'a>,
+    mut decay: Decay<'a>,
+    mut finding: Finding,
+    restarts: usize,
+) -> f64 {
+    Search::new(space, &mut decay, &mut |decay, state| decay.margin(state)).outer(
+        &mut finding,
+        Cause::NoInput,
+        restarts,
+    );
+    finding.band().map_or(0.0, |band| band.level)
+}
+
+/// The fewest samples from which a model can be certified.
+pub fn fewest_samples(system: &System, encoding: &Encoding) -> usize {
+    let shape = encoding.shape(1 + system.robot.inputs.len());
+    let fitted = shape.outputs * (shape.features + shape.directions) + 2;
+    if system.learning.hyperparameters.is_some() { 1 } else { SAMPLES_PER_HYPERPARAMETER * fitted }
+}
+
+/// The highest level that the data and the walls leave open.
+fn ceiling(space: &mut Space, model: &Model) -> Finding {
+    if model.provenance.samples < fewest_samples(space.system, &model.encoding) as u64 {
+        return Finding::below(0.0, Cause::FewSamples, None);
+    }
+    let level = (EXTRAPOLATION * model.provenance.largest_v).min(f64::MAX);
+    let mut finding = Finding::below(level, Cause::Data, None);
+    space.stop_at_walls(&mut finding);
+    finding
+}
+
+/// Why no proof can be tried.
+fn obstacle(space: &Space) -> Option<String> {
+    if let Some(state) = space.unbounded {
+        let name = &space.system.robot.states[state].name;
+        Some(format!(
+            "the bound depends on `{name}`, which has no goal; give it a `min` and a `max`"
+        ))
+    } else if space.goals > MAX_PROVED_STATES {
+        Some(format!("{} states have a goal, and a proof takes {MAX_PROVED_STATES}", space.goals))
+    } else {
+        (space.dimension() > MAX_PROVED_STATES + 1)
+            .then(|| format!("the bound depends on {} states", space.dimension()))
+    }
+}

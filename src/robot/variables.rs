@@ -1,0 +1,69 @@
+//! States and inputs: their names, units and bounds.
+
+use std::f64::consts::{PI, TAU};
+
+use super::RobotError;
+
+pub const MAX_STATES: usize = 64;
+pub const MAX_INPUTS: usize = 16;
+
+#[derive(Debug, Clone)]
+pub struct State {
+    pub name: String,
+    pub unit: String,
+    /// Wraps at ±π.
+    pub angle: bool,
+    /// The envelope; infinite where the file gives none.
+    pub min: f64,
+    pub max: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Input {
+    pub name: String,
+    pub unit: String,
+    /// Each limit is infinite where the file gives none.
+    pub min: f64,
+    pub max: f64,
+    /// Per second.
+    pub max_rate: f64,
+}
+
+/// The same angle in [−π, π].
+#[inline]
+pub fn wrap(angle: f64) -> f64 {
+    if angle.abs() <= PI { angle } else { (angle + PI).rem_euclid(TAU) - PI }
+}
+
+impl State {
+    /// `value`, moved by whole turns to lie within π of `reference` if this is an angle.
+    #[inline]
+    pub fn nearest(&self, value: f64, reference: f64) -> f64 {
+        let offset = value - reference;
+        if self.angle && offset.abs() > PI { reference + wrap(offset) } else { value }
+    }
+
+    /// How far `value` is from the nearer bound, as a share of that bound's distance from `goal`
+    /// (or from the middle, if the goal is outside). Negative outside the envelope.
+    pub fn clearance(&self, value: f64, goal: f64) -> f64 {
+        let span = self.max - self.min;
+        let middle = if span.is_finite() { self.min + span / 2.0 } else { goal };
+        // Bounds more than a turn apart count turns, so the angle must not wrap.
+        let value =
+            if span.is_finite() && span > TAU { value } else { self.nearest(value, middle) };
+        let home = if self.min < goal && goal < self.max { goal } else { middle };
+        let share = |room: f64, reach: f64| match room.is_finite() {
+            true if reach > 0.0 => room / reach,
+            true => room,
+            false => f64::INFINITY,
+        };
+        share(value - self.min, home - self.min).min(share(self.max - value, self.max - home))
+    }
+}
+
+pub fn index_of(states: &[State], name: &str) -> Result<usize, RobotError> {
+    states.iter().position(|state| state.name == name).ok_or_else(|| RobotError::UnknownState {
+        name: name.into(),
+        known: states.iter().map(|state| state.name.clone()).collect(),
+    })
+}

@@ -1,0 +1,11 @@
+//! The paper's study: its baselines, its episodic learning, and trials on the built-in plant.
+
+mod baseline;
+mod explore;
+mod law;
+mod trial;
+
+pub use baseline::drift_only;
+pub use explore::{Episode, Exploration, explore};
+pub use law::Law;
+pub use trial::{HeldOut, compare_laws};

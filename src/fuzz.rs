@@ -66,7 +66,7 @@ fn assert_commands_are_allowed(system: &System, controller: &mut Controller) {
 fn pendulum_samples() -> Vec<Sample> {
     let mut controller = Controller::new(&PENDULUM);
     controller.set_dither(5.0, 0.0).unwrap();
-    sim::rollout(&PENDULUM, &mut controller, &[0.5, 0.0], 0.3).samples(&PENDULUM)
+    sim::rollout(&PENDULUM, &mut controller, &[0.5, 0.0], 0.3, 0).samples(&PENDULUM)
 }
 
 fn system(bytes: &[u8]) {

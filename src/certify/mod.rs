@@ -88,7 +88,8 @@ pub fn certify(
     let before_plant = finding.band().filter(|_| check_plant);
     if check_plant {
         progress("checking the plant", 0.0);
-        plant::check(&mut decay, system, &mut finding);
+        let plant = system.simulation.plant.affine("the check against the plant")?;
+        plant::check(&mut decay, system, &plant.dynamics, &mut finding);
     }
 
     progress("checking the controller", 0.0);
@@ -120,8 +121,8 @@ pub fn certify(
 
 /// The largest level that the simulator's plant allows, by sampling. It is infinite if nothing was
 /// found to end it, and zero if there is none.
-pub fn plant_level(system: &System) -> f64 {
-    exact_level(system, &system.simulation.plant.dynamics)
+pub fn plant_level(system: &System) -> Result<f64> {
+    Ok(exact_level(system, &system.simulation.plant.affine("the plant's level")?.dynamics))
 }
 
 pub fn exact_level(system: &System, dynamics: &Dynamics) -> f64 {

@@ -8,7 +8,7 @@ use super::decay::Decay;
 use super::search::Search;
 use super::space::Space;
 use super::trial_inputs::TrialInputs;
-use crate::robot::affine;
+use crate::robot::{Dynamics, affine};
 use crate::system::System;
 
 const SAMPLES: usize = 200;
@@ -20,8 +20,7 @@ const MISSES: f64 = 0.25;
 
 /// Takes out of the band the shells in which the plant contradicts the model, and those in which
 /// no input lowers V on the plant.
-pub fn check(learned: &mut Decay, system: &System, finding: &mut Finding) {
-    let plant = &system.simulation.plant.dynamics;
+pub fn check(learned: &mut Decay, system: &System, plant: &Dynamics, finding: &mut Finding) {
     let features = learned.model.map_or(&[][..], |(model, _)| &model.encoding.features);
     let mut space = Space::new(system, &[&system.robot.dynamics, plant], features);
     let (mut exact, mut level) = (Decay::exact(system, plant), finding.band.level);

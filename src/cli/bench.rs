@@ -79,7 +79,7 @@ fn workload(system: &System, controller: &mut Controller) -> Result<Vec<Vec<f64>
     }
     let period = system.period();
     let duration = system.simulation.duration.clamp(period, MAX_STATES * period);
-    let run = rollout(system, controller, &start, duration);
+    let run = rollout(system, controller, &start, duration, 0);
     let solved = run.states.into_iter().zip(run.steps).filter(|(_, s)| !s.outcome.is_fault());
     let states: Vec<_> = solved.map(|(state, _)| state).collect();
     if states.is_empty() {

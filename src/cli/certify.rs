@@ -30,7 +30,13 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
     let mut model = Model::load_for(&args.model, &system)?;
     let target = model_target(args.out.as_ref().unwrap_or(&args.model), &args.system, &[])?;
-    let check_plant = system.simulation.has_plant && !args.ignore_plant;
+    let mut check_plant = system.simulation.has_plant && !args.ignore_plant;
+    if check_plant && let Err(cause) = system.simulation.plant.affine("that") {
+        out.warn(format_args!("not checking the model against the plant: {cause}"));
+        check_plant = false;
+    } else if check_plant && !system.simulation.is_ideal() {
+        out.warn("the check against the plant leaves out its delay, lag, noise and resolution");
+    }
     let result = crate::certify::certify(&system, &model, check_plant, &mut out.progress())?;
     out.json(describe(&system, &result, out)?)?;
     // An earlier certificate must not outlive a run that found none.
@@ -56,7 +62,8 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
     let (certificate, limit) = (result.certificate.as_ref(), &result.limit);
     let (inner_level, level) = certificate.map_or((0.0, 0.0), |c| (c.inner_level, c.level));
     let band = |inner: f64, level: f64| format!("{} ≤ V ≤ {}", short(inner), short(level));
-    let plant_level = result.before_plant.map(|_| crate::certify::plant_level(system));
+    let plant_level =
+        result.before_plant.map(|_| crate::certify::plant_level(system)).transpose()?;
     let cut = result.before_plant.filter(|&before| before != Band { inner_level, level });
     let as_json = |band: Band| json!({"level": band.level, "inner_level": band.inner_level});
     let place =

@@ -27,7 +27,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             .within("dynamics")
             .within(args.system.display())?;
     }
-    let warnings = system.warnings();
+    let mut warnings = system.warnings();
+    if let Err(cause) = system.simulation.plant.affine("that") {
+        warnings.push(format!("not checking that the plant can hold the goal: {cause}"));
+    }
     warnings
         .iter()
         .for_each(|warning| out.warn(format_args!("{}: {warning}", args.system.display())));

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Output, certify};
 use crate::data::write_bag;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, Within, require};
 use crate::study::Episode;
 
 #[derive(clap::Args)]
@@ -27,6 +27,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
+    system.simulation.plant.affine("`explore`").within(args.system.display())?;
     let (model, bags) = (args.out.join("model"), args.out.join("bags"));
     for path in [&model, &bags] {
         let is_new = path.symlink_metadata().is_err();
@@ -36,6 +37,9 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         .map_err(|error| Error::input(format!("--out: {}: {error}", args.out.display())))?;
     if !system.simulation.has_plant {
         out.warn("the system file has no `simulation.plant`, so the plant is the nominal model");
+    }
+    if !system.simulation.is_ideal() {
+        out.warn("`explore` runs the plant without its delay, lag, noise and resolution");
     }
     let budget = args.max_samples.map(|count| count as usize);
     let result = crate::study::explore(&system, args.seed, budget, &mut out.progress())?;

@@ -39,7 +39,7 @@ pub struct Args {
     /// Add a random offset up to this size to each input
     #[arg(long, value_name = "AMPLITUDE", default_value_t = 0.0, allow_negative_numbers = true)]
     dither: f64,
-    /// The dither's seed
+    /// The seed of the dither and of the sensors' noise
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Write the run as a new bag
@@ -74,7 +74,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     controller.set_dither(dither, dither)?;
     controller.set_seed(args.seed);
 
-    let run = rollout(&system, &mut controller, &start, duration);
+    let run = rollout(&system, &mut controller, &start, duration, args.seed);
     if let Some(path) = &args.record {
         write_bag(&system, path, &run.samples(&system))?;
     }
@@ -85,7 +85,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     for ((_, name), count) in outcomes.iter().filter(|entry| entry.0.0) {
         out.warn(format_args!("{count} steps sent the safe command: {name}"));
     }
-    let initial_v = run.steps.first().map_or(run.final_v, |step| step.v);
+    let initial_v = run.values.first().copied().unwrap_or(run.final_v);
     let mut final_state = run.states.last().unwrap_or(&start).clone();
     system.robot.align(&mut final_state, &vec![0.0; start.len()]);
     out.text(format!("controller   {}", law.name()))?;

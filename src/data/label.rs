@@ -1,7 +1,7 @@
 //! Turns states and commands into labels z of Δ = V̇ − V̇_nominal.
 
+use super::decay_error;
 use super::held::HeldCommands;
-use super::sample::label_step;
 use super::{Event, Recording, Sample, nanoseconds, seconds};
 use crate::error::Result;
 use crate::model::Labelling;
@@ -146,10 +146,7 @@ impl Labeller {
             self.label.start = start;
             self.sums.iter_mut().for_each(|sum| sum.fill(0.0));
         }
-        self.middle
-            .iter_mut()
-            .zip(self.state.iter().zip(&self.next))
-            .for_each(|(x, (a, b))| *x = (a + b) / 2.0);
+        decay_error::midpoint(&self.state, &self.next, &mut self.middle);
         let [x, u, rate, error] = &mut self.sums;
         x.iter_mut().zip(&self.middle).for_each(|(sum, x)| *sum += dt * x);
         // The mean needs the angles unwrapped, but a model such as a linear one holds only on the
@@ -175,9 +172,9 @@ impl Labeller {
         let Label { x, u, z, gradient, error, .. } = &mut self.label;
         *z = if self.window == 0.0 {
             let ends = [&mut self.state[..], &mut self.next[..]];
-            label_step(&self.system, &mut self.nominal, ends, elapsed, u, x)
+            decay_error::of_step(&self.system, &mut self.nominal, ends, elapsed, u, x)
         } else {
-            self.system.task.clf.states.iter().map(|&i| gradient[i] * error[i]).sum()
+            decay_error::of_window(&self.system.task.clf, gradient, error)
         };
     }
 

@@ -3,6 +3,7 @@
 mod align;
 pub mod bag;
 pub mod csv;
+mod decay_error;
 pub mod describe;
 mod held;
 mod label;

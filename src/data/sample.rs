@@ -1,5 +1,6 @@
 //! One interval of closed-loop data.
 
+use super::decay_error;
 use crate::system::System;
 use crate::task::LieEvaluator;
 
@@ -33,7 +34,7 @@ impl Sample {
         input: &[f64],
     ) -> Self {
         let (mut x, dt) = (state.to_vec(), seconds(next_time.saturating_sub(time)));
-        let z = label_step(
+        let z = decay_error::of_step(
             system,
             nominal,
             [&mut state.to_vec(), &mut next_state.to_vec()],
@@ -51,25 +52,6 @@ impl Sample {
             z,
         }
     }
-}
-
-/// The paper's label for one step of `dt` seconds. Writes the midpoint to `x`, and may move the
-/// angles of the two ends by whole turns.
-pub(super) fn label_step(
-    system: &System,
-    nominal: &mut LieEvaluator,
-    [start, end]: [&mut [f64]; 2],
-    dt: f64,
-    input: &[f64],
-    x: &mut [f64],
-) -> f64 {
-    // V jumps where an angle wraps, so both ends are taken on the midpoint's side of the jump.
-    system.robot.align(end, start);
-    x.iter_mut().zip(start.iter().zip(&*end)).for_each(|(x, (a, b))| *x = (a + b) / 2.0);
-    system.canonicalise(x);
-    system.robot.align(start, x);
-    system.robot.align(end, x);
-    (nominal.lie(end).v - nominal.lie(start).v) / dt - nominal.lie(x).v_dot(input)
 }
 
 pub fn seconds(nanoseconds: i64) -> f64 {

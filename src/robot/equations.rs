@@ -49,6 +49,26 @@ impl Equations {
         &self.parameters
     }
 
+    /// Adds unbounded states, which still need their rates.
+    pub fn with_states(mut self, names: impl Iterator<Item = String>) -> Self {
+        let (min, max) = (f64::NEG_INFINITY, f64::INFINITY);
+        let state = |name| State { name, unit: String::new(), angle: false, min, max };
+        self.states.extend(names.map(state));
+        self.rates.resize(self.states.len(), None);
+        self
+    }
+
+    /// A definition with a known name takes the old one's place, and any other comes last.
+    pub fn with_definitions(mut self, definitions: Vec<(String, String)>) -> Self {
+        for (name, text) in definitions {
+            match self.definitions.iter_mut().find(|known| known.0 == name) {
+                Some(known) => known.1 = text,
+                None => self.definitions.push((name, text)),
+            }
+        }
+        self
+    }
+
     pub fn with_rates(mut self, rates: Vec<(String, String)>) -> Result<Self> {
         for (name, text) in rates {
             self.rates[index_of(&self.states, &name)?] = Some(text);
@@ -149,12 +169,26 @@ impl Symbols {
 
     /// An error starts with the name of its state.
     pub fn dynamics(&mut self, equations: &Equations) -> Result<Dynamics> {
+        let rates = self.parse_rates(equations, Self::parse_affine)?;
+        let columns = self.split(&rates);
+        Ok(Dynamics::new(&self.graph, columns))
+    }
+
+    /// ẋ, which may depend on the inputs in any way. An error starts with the name of its state.
+    pub fn rates(&mut self, equations: &Equations) -> Result<Vec<Id>> {
+        self.parse_rates(equations, Self::parse)
+    }
+
+    fn parse_rates(
+        &mut self,
+        equations: &Equations,
+        parse: fn(&mut Self, &str) -> Result<Id, RobotError>,
+    ) -> Result<Vec<Id>> {
         let mut rates = Vec::new();
         for (state, text) in equations.states.iter().zip(&equations.rates) {
             let text = text.as_ref().ok_or(RobotError::MissingRate);
-            rates.push(text.and_then(|text| self.parse_affine(text)).within(&state.name)?);
+            rates.push(text.and_then(|text| parse(self, text)).within(&state.name)?);
         }
-        let columns = self.split(&rates);
-        Ok(Dynamics::new(&self.graph, columns))
+        Ok(rates)
     }
 }

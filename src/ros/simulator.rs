@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use super::node::{self, Node, advertise};
+use super::parameters::within;
 use super::robot::{self, Robot};
 use crate::data::seconds;
 use crate::data::wire::StateWriter;
 use crate::error::{Result, require};
-use crate::sim::Integrator;
-use crate::system::System;
+use crate::sim::{Integrator, SimulatedRobot};
+use crate::system::{Plant, System};
 
 /// The longest time for which the input is not looked at again, in nanoseconds.
 const LONGEST_STEP: i64 = 2_500_000;
@@ -28,6 +29,7 @@ pub fn main() -> ExitCode {
 struct Simulator {
     system: Arc<System>,
     plant: Vec<(String, watch::Receiver<f64>)>,
+    seed: u64,
     writer: StateWriter,
     publishers: Vec<r2r::PublisherUntyped>,
 }
@@ -44,16 +46,19 @@ impl Simulator {
             let value = node.parameters.live(&format!("plant.{name}"), *value, &description, check);
             plant.push((name.clone(), value?));
         }
+        let description = "The seed of the sensors' noise";
+        let seed = node.parameters.checked("seed", 0, description, within(0..=i64::MAX))? as u64;
         let writer = StateWriter::new(system.topics()?);
         let topics = writer.topics();
         let publishers =
             topics.iter().map(|(name, kind)| advertise(&mut node.topics, name, kind, 10));
-        Ok(Self { system, plant, writer, publishers: publishers.collect::<Result<_>>()? })
+        Ok(Self { system, plant, seed, writer, publishers: publishers.collect::<Result<_>>()? })
     }
 
     fn run(mut self, mut robot: Robot) -> Result<()> {
-        let mut plant = self.plant()?;
-        let mut state = self.system.simulation.initial_state.clone();
+        let start = &self.system.simulation.initial_state;
+        let mut simulated = SimulatedRobot::new(&self.system, start, self.seed);
+        simulated.set_plant(&self.plant()?);
         let mut input = vec![0.0; self.system.robot.inputs.len()];
         let mut message = Vec::new();
         let steps = robot.state_period.unsigned_abs().div_ceil(LONGEST_STEP.unsigned_abs());
@@ -65,14 +70,15 @@ impl Simulator {
             }
             if self.plant.iter().any(|(_, value)| value.has_changed().unwrap_or(false)) {
                 match self.plant() {
-                    Ok(new) => plant = new,
+                    Ok(plant) => simulated.set_plant(&plant),
                     Err(error) => robot.log.warn(format!("the plant stays as it was: {error}")),
                 }
             }
             if count % steps == 0 {
                 let stamp = robot.tick(time)?;
+                let state = simulated.measure();
                 for (topic, publisher) in self.publishers.iter().enumerate() {
-                    self.writer.write(topic, stamp, &state, &mut message);
+                    self.writer.write(topic, stamp, state, &mut message);
                     publisher.publish_raw(&message)?;
                 }
             }
@@ -83,25 +89,26 @@ impl Simulator {
             std::thread::sleep(deadline.saturating_duration_since(Instant::now()));
             if robot.commanded() {
                 robot.input(time, &mut input);
-                plant.advance(&mut state, &input, seconds(step));
+                simulated.command(&input);
+                simulated.advance(seconds(step));
                 time += step;
             }
         }
         Ok(())
     }
 
-    fn plant(&mut self) -> Result<Integrator> {
+    fn plant(&mut self) -> Result<Plant> {
         let values =
             self.plant.iter_mut().map(|(name, new)| (name.clone(), *new.borrow_and_update()));
         plant_with(&self.system, &values.collect::<Vec<_>>())
     }
 }
 
-fn plant_with(system: &System, changes: &[(String, f64)]) -> Result<Integrator> {
-    let system = system.with_plant(changes)?;
-    let mut plant = system.plant();
-    let finite =
-        plant.dynamics.field(&system.simulation.initial_state).iter().all(|rate| rate.is_finite());
+fn plant_with(system: &System, changes: &[(String, f64)]) -> Result<Plant> {
+    let plant = system.plant_with(changes)?;
+    let start = plant.start(&system.simulation.initial_state);
+    let mut integrator = Integrator::new(&plant, system.simulation.max_step);
+    let finite = integrator.is_finite_at(&start, &system.robot.limits.interior);
     require!(finite, "with this value the plant's rates are not finite at the initial state");
-    Ok(Integrator::new(&system.simulation.plant.dynamics))
+    Ok(plant)
 }

@@ -1,7 +1,13 @@
-//! The built-in plant.
+//! The built-in simulator: a plant between actuators and sensors.
 
+mod actuators;
 mod integrator;
+mod robot;
 mod rollout;
+mod sensors;
+#[cfg(test)]
+mod tests;
 
 pub use integrator::Integrator;
+pub use robot::SimulatedRobot;
 pub use rollout::{Rollout, rollout};

@@ -1,6 +1,6 @@
 //! One closed-loop run on the plant.
 
-use super::Integrator;
+use super::SimulatedRobot;
 use crate::control::{Controller, Step};
 use crate::data::{Sample, nanoseconds};
 use crate::system::System;
@@ -9,24 +9,29 @@ use crate::system::System;
 pub struct Rollout {
     /// Seconds.
     pub period: f64,
-    /// The state before each step, and after the last. Angles are not wrapped.
+    /// The true state before each step, and after the last. Angles are not wrapped.
     pub states: Vec<Vec<f64>>,
+    /// The same, as the sensors gave them to the controller.
+    pub measured: Vec<Vec<f64>>,
+    /// V at the true state before each step.
+    pub values: Vec<f64>,
     pub steps: Vec<Step>,
     pub final_v: f64,
     /// Whether the run ended early, because the state or V was about to overflow.
     pub diverged: bool,
 }
 
-/// Runs `controller` on the system's plant, at the system's rate.
+/// Runs `controller` on the system's plant, at the system's rate. `seed` is that of the noise.
 pub fn rollout(
     system: &System,
     controller: &mut Controller,
     start: &[f64],
     duration: f64,
+    seed: u64,
 ) -> Rollout {
     let period = system.period();
-    let (mut plant, mut nominal) =
-        (Integrator::new(&system.simulation.plant.dynamics), system.nominal());
+    let mut robot = SimulatedRobot::new(system, start, seed);
+    let mut nominal = system.nominal();
     let mut v_at = |state: &[f64]| {
         let mut state = state.to_vec();
         system.canonicalise(&mut state);
@@ -35,22 +40,26 @@ pub fn rollout(
     let mut run = Rollout {
         period,
         states: vec![start.to_vec()],
+        measured: vec![robot.measure().to_vec()],
+        values: Vec::new(),
         steps: Vec::new(),
         final_v: v_at(start),
         diverged: false,
     };
-    let mut state = start.to_vec();
     controller.reset();
     for index in 0..(duration / period).round() as usize {
-        let step = controller.step(index as f64 * period, &state);
-        plant.advance(&mut state, &step.command, period);
-        let v = v_at(&state);
-        if !state.iter().chain([&v]).all(|value| value.abs() < 1e100) {
+        let step = controller.step(index as f64 * period, &run.measured[index]);
+        robot.command(&step.command);
+        robot.advance(period);
+        let v = v_at(robot.state());
+        if robot.has_diverged() || v.is_nan() || v.abs() >= 1e100 {
             run.diverged = true;
             break;
         }
         run.steps.push(step.clone());
-        run.states.push(state.clone());
+        run.states.push(robot.state().to_vec());
+        run.measured.push(robot.measure().to_vec());
+        run.values.push(run.final_v);
         run.final_v = v;
     }
     run
@@ -59,7 +68,7 @@ pub fn rollout(
 impl Rollout {
     /// ∫V dt, as the sum of V at each step's start times the period.
     pub fn cost(&self) -> f64 {
-        self.steps.iter().map(|step| step.v).sum::<f64>() * self.period
+        self.values.iter().sum::<f64>() * self.period
     }
 
     /// Σ|uₖ₊₁ − uₖ|, over the steps and the inputs.
@@ -69,7 +78,8 @@ impl Rollout {
         changes.fold(0.0, |sum, (a, b)| sum + (a - b).abs())
     }
 
-    /// A sample for each step that was no fault. Time starts at zero.
+    /// A sample for each step that was no fault, as a log would have it: the measured states, and
+    /// the command when it was sent. Time starts at zero.
     pub fn samples(&self, system: &System) -> Vec<Sample> {
         let (mut nominal, time) =
             (system.nominal(), |index: usize| nanoseconds(index as f64 * self.period));
@@ -79,9 +89,9 @@ impl Rollout {
                 system,
                 &mut nominal,
                 time(i),
-                &self.states[i],
+                &self.measured[i],
                 time(i + 1),
-                &self.states[i + 1],
+                &self.measured[i + 1],
                 &step.command,
             )
         };

@@ -40,9 +40,11 @@ impl Law {
 
     /// A controller that has no model yet.
     pub fn start(self, system: &System) -> Result<Controller> {
-        let plant = &system.simulation.plant;
         match self {
-            Self::Plant => Ok(Controller::with_dynamics(system, &plant.dynamics, &plant.linear)),
+            Self::Plant => {
+                let plant = system.simulation.plant.affine("the controller `plant`")?;
+                Ok(Controller::with_dynamics(system, &plant.dynamics, &plant.linear))
+            }
             Self::Pid => Controller::pid(system, None),
             Self::Nominal | Self::GpQp | Self::GpSocp => Ok(Controller::new(system)),
         }

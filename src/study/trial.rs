@@ -24,7 +24,7 @@ pub fn compare_laws(system: &System, model: &Model) -> Result<Vec<(Law, Rollout)
     let (start, duration) = (&system.simulation.initial_state, system.simulation.duration);
     let run = |law: Law| {
         let mut controller = law.controller(system, Some(model))?;
-        Ok((law, rollout(system, &mut controller, start, duration)))
+        Ok((law, rollout(system, &mut controller, start, duration, 0)))
     };
     Law::PAPER.into_iter().map(run).collect()
 }
@@ -46,7 +46,7 @@ impl HeldOut {
         let mut controller = Law::GpSocp.controller(system, Some(model))?;
         let ranges = system.robot.inputs.iter().map(|input| input.max - input.min);
         controller.set_dither(0.0, DITHER * ranges.fold(f64::INFINITY, f64::min))?;
-        let (mut nominal, mut plant) = (system.nominal(), system.plant());
+        let (mut nominal, mut plant) = (system.nominal(), system.plant()?);
         let initial_v = nominal.lie(&system.simulation.initial_state).v;
         let level = model.certificate.as_ref().map_or(initial_v, |certificate| certificate.level);
         // Exploration draws from the seed itself.
@@ -55,7 +55,7 @@ impl HeldOut {
         for _ in 0..ROLLOUTS {
             controller.set_seed(rng.random());
             let start = random_state(system, level * 1e-3f64.powf(rng.random()), &mut rng)?;
-            let run = rollout(system, &mut controller, &start, STEPS * system.period());
+            let run = rollout(system, &mut controller, &start, STEPS * system.period(), seed);
             held_out.samples.extend(run.samples(system));
             for (mut state, step) in run.states.into_iter().zip(&run.steps) {
                 system.canonicalise(&mut state);

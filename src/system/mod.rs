@@ -92,8 +92,9 @@ impl System {
     }
 
     /// The CLF along the simulator's plant.
-    pub(crate) fn plant(&self) -> LieEvaluator {
-        LieEvaluator::new(&self.task.clf, &self.simulation.plant.dynamics)
+    pub(crate) fn plant(&self) -> Result<LieEvaluator> {
+        let plant = self.simulation.plant.affine("the plant's true V̇")?;
+        Ok(LieEvaluator::new(&self.task.clf, &plant.dynamics))
     }
 
     pub(crate) fn topics(&self) -> Result<&Topics> {
@@ -115,8 +116,9 @@ impl System {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings: Vec<_> =
             self.task.linear.require_equilibrium().err().iter().map(ToString::to_string).collect();
-        if let (true, Err(error)) =
-            (warnings.is_empty(), self.simulation.plant.linear.require_equilibrium())
+        if warnings.is_empty()
+            && let Some(plant) = self.simulation.plant.as_affine()
+            && let Err(error) = plant.linear.require_equilibrium()
         {
             warnings
                 .push(format!("simulation.plant: no learning can bring it to rest at the {error}"));

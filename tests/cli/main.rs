@@ -8,5 +8,6 @@ mod docs;
 mod evaluate;
 mod formats;
 mod learning;
+mod simulation;
 mod support;
 mod systems;

@@ -85,7 +85,7 @@ fn write<'a>(
         seed,
         episodes: exploration.episodes,
         runs: compare_laws(system, &model)?,
-        plant_level: crate::certify::plant_level(system),
+        plant_level: crate::certify::plant_level(system)?,
         accuracy: replay.candidates.swap_remove(1).accuracy,
         held_out,
         certification,

@@ -16,7 +16,7 @@ fn record(system: &System, delay: usize, noise: f64, seed: u64) -> Recording {
     controller.set_dither(5.0, 0.0).unwrap();
     controller.set_seed(seed);
     let (mut plant, mut state) = (
-        Integrator::new(&system.simulation.plant.dynamics),
+        Integrator::new(&system.simulation.plant, system.simulation.max_step),
         system.simulation.initial_state.clone(),
     );
     let mut pending = VecDeque::from(vec![system.task.linear.trim.clone(); delay]);
@@ -79,7 +79,11 @@ fn labels_match_the_plants_true_error_through_a_delay() {
 fn a_step_across_the_wrap_of_an_angle_gets_the_true_error() {
     let system = System::example("pendulum").unwrap();
     let (from, mut to) = ([3.13, 4.0], [3.13, 4.0]);
-    Integrator::new(&system.simulation.plant.dynamics).advance(&mut to, &[6.0], 0.01);
+    Integrator::new(&system.simulation.plant, system.simulation.max_step).advance(
+        &mut to,
+        &[6.0],
+        0.01,
+    );
     to[0] -= std::f64::consts::TAU;
     let mut nominal = system.nominal();
     let sample = crate::data::Sample::new(&system, &mut nominal, 0, &from, 10_000_000, &to, &[6.0]);

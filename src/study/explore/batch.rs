@@ -72,7 +72,7 @@ impl<'a> Collector<'a> {
         let (system, period) = (self.space.system, self.space.system.period());
         let law = if model.is_some() { Law::GpSocp } else { Law::Nominal };
         let mut controller = law.controller(system, model)?;
-        let mut plant = Integrator::new(&system.simulation.plant.dynamics);
+        let mut plant = Integrator::new(&system.simulation.plant, system.simulation.max_step);
         let (mut nominal, mut samples) = (system.nominal(), Vec::new());
         for start in starts {
             let Start { mut state, mut input } = start.clone();

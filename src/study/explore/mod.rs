@@ -72,7 +72,8 @@ pub fn explore(
     max_samples: Option<usize>,
     progress: &mut dyn FnMut(&str, f64),
 ) -> Result<Exploration> {
-    // The simulator has neither the robot's delay nor its noise.
+    system.simulation.plant.affine("exploring")?;
+    // The rollouts run on the bare plant, without delay, lag or noise.
     let mut system = system.clone();
     (system.learning.input_delay, system.learning.label_window) = (Some(0.0), Some(0.0));
     let (system, features) = (&system, &system.learning.features);

@@ -31,7 +31,7 @@ fn the_arms_trim_carries_its_weight() {
         [(1.0 + tip) * 9.81 * 0.5 * 0.5_f64.cos() + elbow, elbow]
     };
     assert_near(&system.task.linear.trim, &weight(0.5), 1e-9);
-    assert_near(&system.simulation.plant.linear.trim, &weight(1.0), 1e-9);
+    assert_near(&system.simulation.plant.as_affine().unwrap().linear.trim, &weight(1.0), 1e-9);
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn the_plant_has_its_own_equations_and_the_models_clf() {
         "clf: {expression: m*theta^2 + (theta + omega)^2}\n\
          simulation: {plant: {m: 3}, dynamics: {omega: torque/m - sign(omega)}}",
     );
-    let (mut plant, mut rate) = (system.unwrap().plant(), [0.0; 2]);
+    let (mut plant, mut rate) = (system.unwrap().plant().unwrap(), [0.0; 2]);
     plant.dynamics.rate(&[1.0, 2.0], &[6.0], &mut rate);
     assert_eq!((rate, plant.lie(&[1.0, 2.0]).v), ([2.0, 1.0], 10.0));
 }

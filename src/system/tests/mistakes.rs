@@ -60,7 +60,17 @@ learning: {hyperparameters: {lengthscales: [[1, 1]], variances: [1, 1], noise_st
 learning: {hyperparameters: {lengthscales: [[1, 1], [1, 1]], variances: [1], noise_std: 1}} => hyperparameters.variances: needs 2 values
 simulation: {duration: 0} => simulation.duration: must be positive
 simulation: {plant: {mass: 2}} => simulation.plant: `mass` is not in `parameters`
-simulation: {dynamics: {omega: abs(torque)}} => simulation.dynamics.omega: `abs(torque)` is not affine
+simulation: {input_delay: -0.01} => simulation.input_delay: must be 0 to 10 seconds, not -0.01
+simulation: {input_lag: 20} => simulation.input_lag: must be 0 to 10 seconds, not 20
+simulation: {max_step: 0} => simulation.max_step: must be 0.000001 to 10 seconds
+simulation: {noise: {theta: -1}} => simulation.noise.theta: must be zero or a positive number
+simulation: {resolution: {phi: 1}} => simulation.resolution: `phi` is not a state
+simulation: {states: {play: 0}} => simulation.dynamics.play: is missing
+simulation: {states: {omega: 0}} => simulation: states: the name `omega` is used twice
+simulation: {states: {a: torque}, dynamics: {a: 0}} => simulation.states.a: may not depend on the input
+simulation: {states: {a: a}, dynamics: {a: 0}} => simulation.states.a: its first value may not depend on a hidden
+simulation: {states: {a: 0}, dynamics: {a: 0}, noise: {a: 1}} => simulation.noise: `a` is not a state
+simulation: {definitions: {a: nothing}} => simulation: definitions.a:
 simulation: {initial_state: {phi: 0}} => simulation.initial_state: `phi` is not a state
 ros: {state: {theta: {topic: a, index: 0}}} => ros.state.omega: is missing
 ";

@@ -42,8 +42,9 @@ fn the_spelling_of_a_file_changes_nothing() {
     let meaning = |system: System| {
         let System { robot, task, controller, simulation, ros, .. } = system;
         let (states, inputs) = (robot.states, robot.inputs);
-        let [nominal, plant] = [robot.dynamics, simulation.plant.dynamics]
-            .map(|dynamics| (dynamics.evaluator(), task.clf.along(&dynamics)));
+        let [nominal, plant] =
+            [robot.dynamics, simulation.plant.as_affine().unwrap().dynamics.clone()]
+                .map(|dynamics| (dynamics.evaluator(), task.clf.along(&dynamics)));
         format!("{states:?}{inputs:?}{nominal:?}{controller:?}{plant:?}{ros:?}")
     };
     for (name, text) in EXAMPLES {

@@ -145,7 +145,7 @@ fn simulate_refuses_bad_options_and_fails_when_the_plant_diverges() {
         ("--duration 0.001", "0 steps"),
         ("--duration 1e9", "must be 1 to"),
         ("--dither inf", "--dither"),
-        ("--controller pid", "gp-socp"),
+        ("--controller mpc", "gp-socp"),
         ("--controller gp-qp", "needs --model"),
         ("--model system.yaml", "not a gp-clf model"),
         ("--record system.yaml", "exists already"),

@@ -189,7 +189,7 @@ def test_bad_files_and_parameters_give_a_clear_error_and_status_two(graph, tmp_p
         ({"model": damaged}, "damaged.model"),
         ({"model": tmp_path / "absent.model"}, "absent.model"),
         ({"dither": -1}, "`dither`"),
-        ({"law": "pid"}, "gp-socp"),
+        ({"law": "mpc"}, "gp-socp"),
         ({"enabled": "yes please"}, "`enabled`: expected true or false"),
         ({"priority": 100}, "`priority`: must be from 0 to 99"),
         ({"command_topic": "no spaces"}, "no spaces"),

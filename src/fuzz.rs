@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
 use crate::control::Controller;
-use crate::data::csv::{Column, read_columns};
+use crate::data::csv::{Column, Source};
 use crate::data::wire::{self, CommandCodec, StateReader, StateWriter};
 use crate::data::{self, Recording, Sample};
 use crate::error::Result;
@@ -194,7 +194,10 @@ fn load(name: &str, bytes: &[u8]) -> PathBuf {
 
 fn csv(bytes: &[u8]) {
     let columns = [Column::required("theta", ""), Column::required("omega", "rad/s")];
-    accepted(read_columns(load("log.csv", bytes), &columns, |_| Ok(())));
+    let source = Source::open(load("log.csv", bytes).as_ref());
+    accepted(source.and_then(|source| {
+        source.read_columns(&columns, |_| Ok(std::ops::ControlFlow::Continue(())))
+    }));
 }
 
 fn csv_seeds() -> Vec<Vec<u8>> {

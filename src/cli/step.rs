@@ -1,13 +1,15 @@
 //! `gp-clf step`
 
+use std::io::{self, Write};
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use serde_json::json;
 
 use super::Output;
-use crate::control::Controller;
-use crate::data::csv::{Column, read_columns};
-use crate::error::Result;
+use crate::control::{Controller, Step};
+use crate::data::csv::{Column, Source};
+use crate::error::{Error, Result};
 use crate::model::Model;
 
 #[derive(clap::Args)]
@@ -17,7 +19,8 @@ pub struct Args {
     /// The model file [default: none, for the nominal CLF-QP]
     #[arg(long)]
     model: Option<PathBuf>,
-    /// A CSV file with a column for each state. Each row is a step of its own, with no rate limit
+    /// A CSV file with a column for each state, or `-` for standard input. Each row is a step of its
+    /// own, with no rate limit. From a pipe, each row is answered as it arrives
     #[arg(long, value_name = "CSV")]
     states: PathBuf,
 }
@@ -28,14 +31,26 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     if let Some(path) = &args.model {
         controller.set_model(&Model::load_for(path, &system)?)?;
     }
-    // A file that turns out to be bad must not leave half a table behind.
-    let mut steps = Vec::new();
+    let source = Source::open(&args.states)?;
     let columns: Vec<_> =
         system.robot.states.iter().map(|s| Column::required(&s.name, &s.unit)).collect();
-    read_columns(&args.states, &columns, |state| {
+    // A name holds only letters, digits and `_`, so it needs no quoting and cannot be a formula.
+    let header = format!("{},slack,mu,sigma,status", system.input_names().join(","));
+    let mut step = |state: &[f64]| {
         controller.reset();
-        steps.push(controller.step(0.0, state).clone());
-        Ok(())
+        controller.step(0.0, state).clone()
+    };
+
+    if source.is_live() && !out.is_json() {
+        out.text(header)?;
+        return source.read_columns(&columns, |state| answer(&step(state)));
+    }
+
+    // A file that turns out to be bad must not leave half a table behind.
+    let mut steps = Vec::new();
+    source.read_columns(&columns, |state| {
+        steps.push(step(state));
+        Ok(ControlFlow::Continue(()))
     })?;
     if out.is_json() {
         let rows: Vec<_> = steps.iter().map(|step| {
@@ -43,15 +58,21 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         }).collect();
         return out.json(json!({"inputs": system.input_names(), "steps": rows}));
     }
-    // A name holds only letters, digits and `_`, so it needs no quoting and cannot be a formula.
-    out.text(format_args!("{},slack,mu,sigma,status", system.input_names().join(",")))?;
-    steps.iter().try_for_each(|step| {
-        let numbers: String = step
-            .command
-            .iter()
-            .chain([&step.slack, &step.mu, &step.sigma])
-            .map(|value| format!("{value:?},"))
-            .collect();
-        out.text(format_args!("{numbers}{}", step.outcome.name()))
-    })
+    out.text(header)?;
+    steps.iter().try_for_each(|step| out.text(row(step)))
+}
+
+fn row(step: &Step) -> String {
+    let numbers = step.command.iter().chain([&step.slack, &step.mu, &step.sigma]);
+    numbers.map(|value| format!("{value:?},")).collect::<String>() + step.outcome.name()
+}
+
+/// Sends a row at once. A stream may never end, so this breaks off when the reader has left.
+fn answer(step: &Step) -> Result<ControlFlow<()>> {
+    let mut stdout = io::stdout().lock();
+    match writeln!(stdout, "{}", row(step)).and_then(|()| stdout.flush()) {
+        Ok(()) => Ok(ControlFlow::Continue(())),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ControlFlow::Break(())),
+        Err(error) => Err(Error::failed(format!("standard output: {error}"))),
+    }
 }

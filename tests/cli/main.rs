@@ -9,5 +9,6 @@ mod evaluate;
 mod formats;
 mod learning;
 mod simulation;
+mod streams;
 mod support;
 mod systems;

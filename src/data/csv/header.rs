@@ -3,7 +3,7 @@
 use std::io::{BufRead, Read};
 
 use super::number::is_number;
-use super::text::MAX_ROW;
+use super::text::{MAX_ROW, Text};
 use crate::error::{Error, Result};
 
 const SEPARATORS: [u8; 5] = *b",;\t| ";
@@ -83,7 +83,10 @@ fn matches(cells: &[String], column: &Column, all: &[Column]) -> Vec<usize> {
 }
 
 /// Reads up to the first line that names every required column.
-pub fn find(text: &mut impl BufRead, columns: &[Column]) -> Result<Header> {
+///
+/// The writer of a `live` text may be waiting for the answer to a row, so there the search also ends
+/// at a row of numbers after which nothing has arrived.
+pub fn find(text: &mut Text<impl Read>, columns: &[Column], live: bool) -> Result<Header> {
     let mut closest: Option<((usize, usize), Vec<String>, &str)> = None;
     let mut bytes = Vec::new();
     let mut record = csv::ByteRecord::new();
@@ -99,6 +102,7 @@ pub fn find(text: &mut impl BufRead, columns: &[Column]) -> Result<Header> {
             break;
         }
         let start = bytes.iter().position(|byte| !b"#%/ ".contains(byte)).unwrap_or(0);
+        let mut is_row = false;
         for separator in SEPARATORS {
             if separator != b',' && !bytes.contains(&separator) {
                 continue;
@@ -111,6 +115,8 @@ pub fn find(text: &mut impl BufRead, columns: &[Column]) -> Result<Header> {
             if let Some(first) = names.first_mut() {
                 *first = first.trim_start_matches(['#', ' ']).to_owned();
             }
+            let numbers = names.iter().filter(|name| is_number(name)).count();
+            is_row |= numbers >= columns.len() && !bytes.starts_with(b"#");
             let found: Vec<_> = columns.iter().map(|c| matches(&names, c, columns)).collect();
             let mut absent =
                 columns.iter().zip(&found).filter(|(c, at)| c.required && at.is_empty());
@@ -125,7 +131,7 @@ pub fn find(text: &mut impl BufRead, columns: &[Column]) -> Result<Header> {
                 Some(_) => {}
             }
         }
-        if total > 4 * MAX_ROW {
+        if total > 4 * MAX_ROW || live && is_row && text.unread().is_empty() {
             break;
         }
     }
@@ -137,9 +143,8 @@ pub fn find(text: &mut impl BufRead, columns: &[Column]) -> Result<Header> {
 }
 
 /// Whether words that include the columns' names are a title, going by the line that follows.
-fn is_prose(words: &[String], named: usize, text: &mut impl BufRead) -> Result<bool> {
-    let ahead = String::from_utf8_lossy(text.fill_buf().map_err(Error::input)?);
-    let next = ahead.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
+fn is_prose(words: &[String], named: usize, text: &mut Text<impl Read>) -> Result<bool> {
+    let next = text.peek_line().map_err(Error::input)?;
     let numbers = next.split_whitespace().filter(|word| is_number(word.trim_matches('"')));
     Ok(words.len() > named && numbers.count() < named)
 }

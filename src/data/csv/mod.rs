@@ -2,47 +2,24 @@
 
 mod header;
 mod number;
+mod source;
 #[cfg(test)]
 mod tests;
 mod text;
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::{BufReader, Read};
-use std::path::Path;
+use std::io::Read;
 
 pub use header::Column;
 use header::Header;
 use number::{Numbers, is_blank, is_number};
+pub use source::Source;
 use text::{Metered, Text};
 
 use crate::error::{Error, Result};
 
-/// Calls `each_row` with these columns of each row. `nan` and `inf` pass through, and an empty cell
-/// is NaN.
-pub fn read_columns(
-    path: impl AsRef<Path>,
-    columns: &[Column],
-    mut each_row: impl FnMut(&[f64]) -> Result<()>,
-) -> Result<()> {
-    let path = path.as_ref();
-    let here = |error: Error| error.within(path.display());
-    let file = File::open(path).map_err(Error::input).map_err(here)?;
-    let mut table = Table::new(file, columns).map_err(here)?;
-    let mut values = Vec::new();
-    while let Some(row) = table.next_row().map_err(here)? {
-        values.clear();
-        values.extend(row.iter().map(|value| value.unwrap_or(f64::NAN)));
-        each_row(&values)?;
-    }
-    match table.cut_short {
-        Some(line) => Err(here(Error::input(format!("line {line} has too few cells")))),
-        None => Ok(()),
-    }
-}
-
 pub struct Table<'a, R> {
-    reader: csv::Reader<Metered<BufReader<Text<R>>>>,
+    reader: csv::Reader<Metered<Text<R>>>,
     record: csv::ByteRecord,
     pub columns: &'a [Column<'a>],
     header: Header,
@@ -51,12 +28,18 @@ pub struct Table<'a, R> {
     rows: u64,
     /// The line of the last row, if that has too few cells, as when its writer was killed.
     pub cut_short: Option<u64>,
+    /// Whether such a row is an error even as the last.
+    refuses_short_rows: bool,
 }
 
 impl<'a, R: Read> Table<'a, R> {
     pub fn new(source: R, columns: &'a [Column<'a>]) -> Result<Self> {
-        let mut source = BufReader::new(Text::new(source).map_err(Error::input)?);
-        let header = header::find(&mut source, columns)?;
+        Self::open(source, columns, false)
+    }
+
+    fn open(source: R, columns: &'a [Column<'a>], live: bool) -> Result<Self> {
+        let mut source = Text::new(source).map_err(Error::input)?;
+        let header = header::find(&mut source, columns, live)?;
         Ok(Self {
             reader: header::reader(Metered { source, taken: 0 }, header.separator),
             record: csv::ByteRecord::new(),
@@ -66,6 +49,7 @@ impl<'a, R: Read> Table<'a, R> {
             row: Vec::new(),
             rows: 0,
             cut_short: None,
+            refuses_short_rows: false,
         })
     }
 
@@ -104,14 +88,17 @@ impl<'a, R: Read> Table<'a, R> {
             if self.is_remark(&cells).map_err(here)? {
                 continue;
             }
-            if let Some(line) = self.cut_short {
+            let is_short = self.header.places.iter().flatten().any(|&place| place >= cells.len());
+            if let Some(line) =
+                self.cut_short.or((is_short && self.refuses_short_rows).then_some(line))
+            {
                 let (count, separator) =
                     (self.header.cells.len(), char::from(self.header.separator));
                 return Err(Error::input(format!(
                     "line {line} has too few cells: the header has {count}, separated by {separator:?}"
                 )));
             }
-            if self.header.places.iter().flatten().any(|&place| place >= cells.len()) {
+            if is_short {
                 self.cut_short = Some(line);
                 continue;
             }

@@ -93,9 +93,10 @@ fn case_tells_columns_apart_only_where_it_must_and_nan_passes() {
     let mut rows = Vec::new();
     let each = |row: &[f64]| {
         rows.push(format!("{row:?}"));
-        Ok(())
+        Ok(std::ops::ControlFlow::Continue(()))
     };
-    read_columns(&file, &["v", "V", "w"].map(|name| Column::required(name, "")), each).unwrap();
+    let columns = ["v", "V", "w"].map(|name| Column::required(name, ""));
+    Source::open(file.as_ref()).unwrap().read_columns(&columns, each).unwrap();
     assert_eq!(rows, ["[NaN, 1.0, -inf]", "[NaN, 2.0, inf]", "[NaN, NaN, NaN]"]);
 }
 
@@ -132,6 +133,33 @@ fn random_dialects_give_the_same_bits_and_damage_gives_no_panic() {
             assert!(
                 read(&bytes).map_or_else(|error| error.exit_status() == 2, |rows| rows.len() <= 13)
             );
+        }
+    }
+}
+
+/// Hands over a few bytes at a time, as a pipe may.
+struct Trickle<'a>(&'a [u8], Pcg64);
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let length = self.1.random_range(1..4).min(buffer.len());
+        self.0.read(&mut buffer[..length])
+    }
+}
+
+#[test]
+fn text_that_arrives_in_pieces_reads_as_it_does_whole() {
+    let columns = ["theta", "omega"].map(|name| Column::required(name, ""));
+    let text = "\u{feff}Log of theta omega\r\n🙂 theta omega\r\n\r\n🙂 0.5 \u{2212}2\r\n🙂 1 3";
+    let utf16 = |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
+    for bytes in [text.as_bytes().to_vec(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+        for seed in 0..50 {
+            let source = Trickle(&bytes, Pcg64::seed_from_u64(seed));
+            let mut table = Table::new(source, &columns).unwrap();
+            assert_eq!(table.header.cells, ["🙂", "theta", "omega"]);
+            assert_eq!(table.next_row().unwrap(), Some(&[Some(0.5), Some(-2.0)][..]));
+            assert_eq!(table.next_row().unwrap(), Some(&[Some(1.0), Some(3.0)][..]));
+            assert_eq!(table.next_row().unwrap(), None);
         }
     }
 }

@@ -1,38 +1,14 @@
 //! The control step allocates nothing, as counted by this binary's allocator.
 
-use std::alloc::{GlobalAlloc, Layout, System as SystemAllocator};
-use std::cell::Cell;
+mod counting;
+
 use std::fs;
 use std::process::Command;
 
+use counting::CALLS;
 use gp_clf::{Controller, Model, Outcome, System};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
-
-thread_local! {
-    static CALLS: Cell<u64> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: each call is passed on unchanged to the system's allocator, and counting in a constant
-// thread-local neither allocates nor unwinds.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        CALLS.set(CALLS.get() + 1);
-        // SAFETY: the caller's contract is that of the system's allocator.
-        unsafe { SystemAllocator.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        CALLS.set(CALLS.get() + 1);
-        // SAFETY: `pointer` came from `alloc` above, with this layout.
-        unsafe { SystemAllocator.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 fn example(name: &str) -> String {
     fs::read_to_string(format!("{}/config/{name}.yaml", env!("CARGO_MANIFEST_DIR"))).unwrap()

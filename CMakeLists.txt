@@ -18,6 +18,10 @@ if(TARGET ${PROJECT_NAME}__rosidl_generator_py)
   endif()
 endif()
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
+# Over rosidl's empty one, which would hide the Python library of the same name.
+if(PYTHON_INSTALL_DIR)
+  install(FILES python/gp_clf/__init__.py DESTINATION "${PYTHON_INSTALL_DIR}/gp_clf")
+endif()
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
 

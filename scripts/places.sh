@@ -5,6 +5,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 deps=${GP_CLF_DEPS:-$root/.deps}
 build=$root/.deps/build
 install=$root/.deps/install
+package=$root/.deps/python
 
 # A sourced ROS wins. The second variable tells it from the wheels, which with-ros may have put there.
 if [ -n "${AMENT_PREFIX_PATH:-}" ] && [ -z "${_ROS_WHEELS_BOOTSTRAP_COMPLETE:-}" ]; then

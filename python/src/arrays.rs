@@ -1,0 +1,103 @@
+//! NumPy arrays in and out, through NumPy's Python functions.
+//!
+//! The `numpy` crate would turn on features of faer's dependencies, and so compile faer a second
+//! time. The buffer protocol is in the stable ABI only from Python 3.11, and Humble has 3.10.
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBytes, PyTuple};
+
+use crate::error::ArgumentError;
+
+static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+static FLOAT64: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+
+fn as_array<'py>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    AS_ARRAY.import(value.py(), "numpy", "asarray")?.call1((value,))
+}
+
+/// A new array of float64.
+pub fn to_numpy<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Bound<'py, PyAny>> {
+    as_array(PyTuple::new(py, values)?.as_any())
+}
+
+/// A copy of an argument, so that another thread may change the original during a training.
+pub struct Array<'a> {
+    name: &'a str,
+    shape: Vec<usize>,
+    /// Row by row.
+    values: Vec<f64>,
+}
+
+impl<'a> Array<'a> {
+    /// Takes whatever NumPy reads as real numbers.
+    pub fn read(name: &'a str, value: &Bound<PyAny>) -> PyResult<Self> {
+        let py = value.py();
+        let mut array = as_array(value).map_err(|error| {
+            if error.is_instance_of::<PyValueError>(py) || error.is_instance_of::<PyTypeError>(py) {
+                let cause = error.value(py).to_string();
+                return ArgumentError::NotAnArray { name: name.into(), cause }.into();
+            }
+            error
+        })?;
+        let float64 = FLOAT64.get_or_try_init(py, || {
+            py.import("numpy")?.call_method1("dtype", ("float64",)).map(Bound::unbind)
+        })?;
+        let dtype = array.getattr(intern!(py, "dtype"))?;
+        if !dtype.is(float64) {
+            // A cast alone would parse strings, read `None` as NaN, and drop imaginary parts.
+            if !"fiub".contains(dtype.getattr(intern!(py, "kind"))?.extract::<char>()?) {
+                let dtype = dtype.to_string();
+                return Err(ArgumentError::NotReal { name: name.into(), dtype }.into());
+            }
+            array = array.call_method1(intern!(py, "astype"), (float64,))?;
+        }
+        let shape = array.getattr(intern!(py, "shape"))?.cast_into::<PyTuple>()?;
+        let bytes = array.call_method0(intern!(py, "tobytes"))?.cast_into::<PyBytes>()?;
+        Ok(Self {
+            name,
+            shape: shape.iter().map(|length| length.extract()).collect::<PyResult<_>>()?,
+            values: bytes.as_bytes().as_chunks().0.iter().map(|&w| f64::from_ne_bytes(w)).collect(),
+        })
+    }
+
+    /// Any number of times.
+    pub fn into_times(self) -> Result<Vec<f64>, ArgumentError> {
+        match self.shape[..] {
+            [_] => Ok(self.values),
+            _ => Err(self.misshapen("(n,)".into(), "one time for each row".into())),
+        }
+    }
+
+    /// One value for each name. With one name, a scalar will do.
+    pub fn into_vector(self, names: &[String]) -> Result<Vec<f64>, ArgumentError> {
+        if self.shape == [names.len()] || names.len() == 1 && self.shape.is_empty() {
+            return Ok(self.values);
+        }
+        let meaning = format!("one value for each of {}", names.join(", "));
+        Err(self.misshapen(tuple(&[names.len()]), meaning))
+    }
+
+    /// A column for each name. With one name, a vector will do.
+    pub fn into_table(self, rows: usize, names: &[&str]) -> Result<Vec<f64>, ArgumentError> {
+        if self.shape == [rows, names.len()] || names.len() == 1 && self.shape == [rows] {
+            return Ok(self.values);
+        }
+        let meaning = format!("a row for each time, and a column for each of {}", names.join(", "));
+        Err(self.misshapen(tuple(&[rows, names.len()]), meaning))
+    }
+
+    fn misshapen(&self, needed: String, meaning: String) -> ArgumentError {
+        ArgumentError::Shape { name: self.name.into(), found: tuple(&self.shape), needed, meaning }
+    }
+}
+
+/// A shape as Python prints it.
+fn tuple(shape: &[usize]) -> String {
+    match shape {
+        [length] => format!("({length},)"),
+        _ => format!("({})", shape.iter().map(usize::to_string).collect::<Vec<_>>().join(", ")),
+    }
+}

@@ -1,0 +1,150 @@
+//! `gp_clf.Controller` and `gp_clf.Step`
+
+use std::sync::{Mutex, PoisonError};
+
+use gp_clf::{Observation, PreparedModel};
+use pyo3::prelude::*;
+
+use crate::arrays::{Array, to_numpy};
+use crate::error::{ArgumentError, call, call_detached};
+use crate::model::Model;
+use crate::system::System;
+
+/// GP-CLF-SOCP, or the nominal CLF-QP while it has no model. Threads may share one.
+#[pyclass(frozen, module = "gp_clf")]
+pub struct Controller {
+    system: Py<System>,
+    state_names: Vec<String>,
+    /// Never held while Python code runs, so it cannot deadlock with the GIL.
+    controller: Mutex<gp_clf::Controller>,
+}
+
+impl Controller {
+    fn around(system: Py<System>, controller: gp_clf::Controller) -> Self {
+        let state_names = system.get().0.state_names().into_iter().map(Into::into).collect();
+        Self { system, state_names, controller: Mutex::new(controller) }
+    }
+
+    fn with<T>(
+        &self,
+        job: impl FnOnce(&mut gp_clf::Controller) -> gp_clf::Result<T>,
+    ) -> PyResult<T> {
+        call(|| job(&mut self.controller.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+
+    fn change(&self, job: impl FnOnce(&mut gp_clf::Controller)) -> PyResult<()> {
+        self.with(|controller| {
+            job(controller);
+            Ok(())
+        })
+    }
+}
+
+#[pymethods]
+impl Controller {
+    #[new]
+    #[pyo3(signature = (system, model = None))]
+    fn new(py: Python, system: Py<System>, model: Option<&Model>) -> PyResult<Self> {
+        let nominal = call(|| Ok(gp_clf::Controller::new(&system.get().0)))?;
+        let controller = Self::around(system, nominal);
+        controller.set_model(py, model)?;
+        Ok(controller)
+    }
+
+    /// The baseline to compare with: LQR with an integrator and anti-windup. It takes no model.
+    /// The integrator cancels a constant disturbance at `integral_rate` per second.
+    #[staticmethod]
+    #[pyo3(signature = (system, integral_rate = None))]
+    fn pid(system: Py<System>, integral_rate: Option<f64>) -> PyResult<Self> {
+        let pid = call(|| gp_clf::Controller::pid(&system.get().0, integral_rate))?;
+        Ok(Self::around(system, pid))
+    }
+
+    /// One step at the time `t`, in seconds, from the state `x`, which is `age` seconds old. A state
+    /// that is stale or not finite gives the safe command, and `Step.outcome` says so.
+    #[pyo3(signature = (t, x, *, age = 0.0))]
+    fn step(&self, t: f64, x: &Bound<PyAny>, age: f64) -> PyResult<Step> {
+        if !t.is_finite() {
+            return Err(ArgumentError::Time(t).into());
+        }
+        let state = &Array::read("x", x)?.into_vector(&self.state_names)?;
+        let observation = Some(Observation { age, state });
+        let step = self.with(|controller| Ok(controller.observe(t, observation).clone()))?;
+        Ok(Step {
+            command: to_numpy(x.py(), &step.command)?.unbind(),
+            outcome: step.outcome.name(),
+            is_fault: step.outcome.is_fault(),
+            v: step.v,
+            mu: step.mu,
+            sigma: step.sigma,
+            slack: step.slack,
+        })
+    }
+
+    /// Uses `model` from the next step on. `None` is the nominal controller. Another thread may keep
+    /// stepping meanwhile. If the model is refused, the old one stays.
+    #[pyo3(signature = (model))]
+    fn set_model(&self, py: Python, model: Option<&Model>) -> PyResult<()> {
+        let system = &self.system.get().0;
+        let prepare =
+            |model: &Model| call_detached(py, || PreparedModel::new(system, &model.model));
+        let mut prepared = model.map(prepare).transpose()?;
+        self.with(|controller| controller.swap_model(&mut prepared))
+    }
+
+    /// The `id` of the running model.
+    #[getter]
+    fn model_id(&self) -> PyResult<Option<String>> {
+        self.with(|controller| Ok(controller.model_id().map(Into::into)))
+    }
+
+    /// Sets the amplitude of the random offset on each input: `nominal` while there is no model, and
+    /// `learned` with one.
+    #[pyo3(signature = (nominal, learned = 0.0))]
+    fn set_dither(&self, nominal: f64, learned: f64) -> PyResult<()> {
+        self.with(|controller| controller.set_dither(nominal, learned))
+    }
+
+    /// Restarts the dither's random sequence.
+    fn seed(&self, seed: &Bound<PyAny>) -> PyResult<()> {
+        let seed = seed.extract().map_err(|_| ArgumentError::Seed(format!("{seed:?}")))?;
+        self.change(|controller| controller.set_seed(seed))
+    }
+
+    /// While off, each step gives the safe command. Switching on also clears `outside_envelope`.
+    #[pyo3(signature = (enabled = true))]
+    fn enable(&self, enabled: bool) -> PyResult<()> {
+        self.change(|controller| controller.set_enabled(enabled))
+    }
+
+    /// Forgets the past, so that the next step meets no rate limit, old trip or old integral.
+    fn reset(&self) -> PyResult<()> {
+        self.change(gp_clf::Controller::reset)
+    }
+}
+
+/// The result of a control step. A figure that a fault left unknown is NaN.
+#[pyclass(frozen, get_all, module = "gp_clf")]
+pub struct Step {
+    /// The inputs, in the system file's order. They are always finite and within the limits.
+    command: Py<PyAny>,
+    /// How the step ended, such as `"solved"` or `"stale_state"`.
+    outcome: &'static str,
+    /// Whether the command is the safe command.
+    is_fault: bool,
+    /// The CLF at the state.
+    v: f64,
+    /// The posterior mean of Δ at the command, or zero with no model.
+    mu: f64,
+    /// The posterior standard deviation of Δ at the command, without the noise.
+    sigma: f64,
+    /// By how much the program's input, before any dither, misses the decay constraint.
+    slack: f64,
+}
+
+#[pymethods]
+impl Step {
+    fn __repr__(&self) -> String {
+        format!("<gp_clf.Step command={} outcome={} v={}>", self.command, self.outcome, self.v)
+    }
+}

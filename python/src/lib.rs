@@ -1,0 +1,20 @@
+//! The extension module of the Python package. `python/gp_clf/_gp_clf.pyi` gives its types.
+
+mod arrays;
+mod controller;
+mod error;
+mod model;
+mod system;
+mod train;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _gp_clf(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<system::System>()?;
+    module.add_class::<model::Model>()?;
+    module.add_class::<controller::Controller>()?;
+    module.add_class::<controller::Step>()?;
+    module.add_function(wrap_pyfunction!(train::train, module)?)?;
+    module.add("__version__", env!("CARGO_PKG_VERSION"))
+}

@@ -1,0 +1,51 @@
+//! `gp_clf.System`
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+
+use crate::error::call_detached;
+
+/// A robot: its nominal model, goal, control Lyapunov function, limits and settings.
+#[pyclass(frozen, module = "gp_clf")]
+pub struct System(pub gp_clf::System);
+
+#[pymethods]
+impl System {
+    /// Reads a system file.
+    #[staticmethod]
+    fn load(py: Python, path: PathBuf) -> PyResult<Self> {
+        call_detached(py, || gp_clf::System::load(path)).map(Self)
+    }
+
+    /// Reads the text of a system file. Errors start with `origin`.
+    #[staticmethod]
+    #[pyo3(signature = (text, origin = "system"))]
+    fn parse(py: Python, text: &str, origin: &str) -> PyResult<Self> {
+        call_detached(py, || gp_clf::System::parse(text, origin)).map(Self)
+    }
+
+    /// The control period, in seconds.
+    #[getter]
+    fn period(&self) -> f64 {
+        self.0.period()
+    }
+
+    /// The names of the states, in the order that a state has.
+    #[getter]
+    fn state_names(&self) -> Vec<&str> {
+        self.0.state_names()
+    }
+
+    /// The names of the inputs, in the order that a command has.
+    #[getter]
+    fn input_names(&self) -> Vec<&str> {
+        self.0.input_names()
+    }
+
+    fn __repr__(&self) -> String {
+        let states = self.state_names().join(", ");
+        let inputs = self.input_names().join(", ");
+        format!("<gp_clf.System states=[{states}] inputs=[{inputs}] period={}>", self.period())
+    }
+}

@@ -8,6 +8,7 @@ mod docs;
 mod evaluate;
 mod formats;
 mod learning;
+mod pid;
 mod released;
 mod simulation;
 mod streams;

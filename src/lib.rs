@@ -38,6 +38,7 @@ mod learn;
 mod model;
 mod report;
 mod robot;
+mod runtime;
 mod sim;
 mod study;
 mod system;

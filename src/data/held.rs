@@ -23,6 +23,10 @@ impl HeldCommands {
         self.values.extend(input);
     }
 
+    pub fn last_time(&self) -> Option<i64> {
+        self.times.back().copied()
+    }
+
     /// Whether a command was in force at `time`.
     pub fn covers(&self, time: i64) -> bool {
         self.times.front().is_some_and(|&first| first <= time)

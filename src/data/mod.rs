@@ -11,12 +11,27 @@ mod load;
 mod recording;
 pub mod regress;
 mod sample;
+mod spool;
 mod timing;
 pub mod wire;
 
-pub use bag::write_bag;
+pub use held::HeldCommands;
 pub use label::{Label, Labeller};
 pub use load::{load, load_into, load_rows};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};
 pub use timing::estimate_labelling;
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::system::System;
+
+/// Writes samples as a new bag, on the system's own topics too if it names any.
+pub fn write_bag<'a>(
+    system: &System,
+    path: impl AsRef<Path>,
+    samples: impl IntoIterator<Item = &'a Sample>,
+) -> Result<()> {
+    bag::write(&system.robot, system.ros.as_ref(), path.as_ref(), samples)
+}

@@ -1,12 +1,11 @@
 //! The one stream that every source of data becomes.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
+use std::io;
 
 use super::Sample;
-use crate::error::{Error, Result};
+use super::spool::{Spool, SpoolFailure};
+use crate::error::Result;
 use crate::system::System;
 
 /// Events are kept in memory up to this size, and then moved to an anonymous temporary file.
@@ -40,9 +39,7 @@ enum Tag {
 pub struct Recording {
     states: usize,
     inputs: usize,
-    spool: Option<File>,
-    /// The length of each block in the spool.
-    blocks: Vec<usize>,
+    spool: Spool,
     pending: Vec<u8>,
     failure: Option<io::Error>,
     /// Where the last sample ended, if nothing came after it.
@@ -57,8 +54,7 @@ impl Recording {
         Self {
             states: system.robot.states.len(),
             inputs: system.robot.inputs.len(),
-            spool: None,
-            blocks: Vec::new(),
+            spool: Spool::default(),
             pending: Vec::new(),
             failure: None,
             sample_end: None,
@@ -130,37 +126,21 @@ impl Recording {
         self.pending.extend(time.to_ne_bytes());
         values().for_each(|value| self.pending.extend(value.to_ne_bytes()));
         if self.pending.len() >= BLOCK_BYTES {
-            self.failure = self.failure.take().or_else(|| self.spill().err());
+            self.failure = self.failure.take().or_else(|| self.spool.push(&self.pending).err());
             self.pending.clear();
         }
     }
 
-    fn spill(&mut self) -> io::Result<()> {
-        let spool = match &mut self.spool {
-            Some(file) => file,
-            empty => empty.insert(tempfile::tempfile()?),
-        };
-        spool.write_all(&self.pending)?;
-        self.blocks.push(self.pending.len());
-        Ok(())
-    }
-
     /// Hands over every event, in order.
     pub fn replay(&self, mut each: impl FnMut(Event)) -> Result<()> {
-        let failed = |error: &io::Error| {
-            Error::failed(format!("cannot keep the data in a temporary file (see TMPDIR): {error}"))
-        };
+        let failed = |error: &io::Error| SpoolFailure::Events(error.to_string());
         if let Some(error) = &self.failure {
-            return Err(failed(error));
+            return Err(failed(error).into());
         }
-        if let Some(spool) = &self.spool {
-            let (mut block, mut offset) = (Vec::new(), 0);
-            for &length in &self.blocks {
-                block.resize(length, 0);
-                spool.read_exact_at(&mut block, offset).map_err(|error| failed(&error))?;
-                offset += length as u64;
-                self.decode(&block, &mut each);
-            }
+        let mut block = Vec::new();
+        for index in 0..self.spool.blocks() {
+            self.spool.read(index, &mut block).map_err(|error| failed(&error))?;
+            self.decode(&block, &mut each);
         }
         self.decode(&self.pending, &mut each);
         Ok(())

@@ -1,12 +1,12 @@
-//! The ROS 2 nodes: thin shells around the types that the command line uses.
+//! The ROS 2 nodes: messages, parameters and services around the core and the runtime.
 
 pub mod controller;
+mod folder;
 mod host;
 pub(crate) mod node;
 mod parameter_value;
 pub(crate) mod parameters;
 pub(crate) mod robot;
 pub mod simulator;
-mod store;
 pub mod trainer;
 mod transfer;

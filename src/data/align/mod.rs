@@ -16,8 +16,8 @@ use stretch::{Span, Stretches};
 use track::{Point, Track};
 
 use super::Event;
-use crate::error::{Error, Result};
-use crate::system::System;
+use super::spool::SpoolFailure;
+use crate::robot::Robot;
 
 /// Why an interval was dropped.
 pub mod reason {
@@ -60,7 +60,7 @@ pub enum Quantity {
 
 /// The readings of one bag or file.
 pub struct Log<'a> {
-    system: &'a System,
+    robot: &'a Robot,
     tracks: Vec<Track>,
     epoch: i64,
     disorder: i64,
@@ -68,16 +68,15 @@ pub struct Log<'a> {
 
 impl<'a> Log<'a> {
     /// A time that goes back by up to `disorder` nanoseconds is jitter, and by more a restart.
-    pub fn new(system: &'a System, disorder: i64) -> Self {
-        let tracks =
-            (0..system.robot.states.len() + system.robot.inputs.len() + 2).map(|_| Track::new());
-        Self { system, tracks: tracks.collect(), epoch: 0, disorder }
+    pub fn new(robot: &'a Robot, disorder: i64) -> Self {
+        let tracks = (0..robot.states.len() + robot.inputs.len() + 2).map(|_| Track::new());
+        Self { robot, tracks: tracks.collect(), epoch: 0, disorder }
     }
 
     fn index(&self, quantity: Quantity) -> usize {
         match quantity {
             Quantity::State(state) => state,
-            Quantity::Input(input) => self.system.robot.states.len() + input,
+            Quantity::Input(input) => self.robot.states.len() + input,
             Quantity::Health => self.tracks.len() - 2,
             Quantity::Clock => self.tracks.len() - 1,
         }
@@ -103,7 +102,7 @@ impl<'a> Log<'a> {
         received: i64,
         stamp: Option<i64>,
         value: f64,
-    ) -> Result<()> {
+    ) -> Result<(), SpoolFailure> {
         let index = self.index(of);
         let mut point = Point::new(self.epoch, received, stamp, value);
         if let Some(last) = self.tracks[index].last.filter(|last| last.epoch == self.epoch) {
@@ -114,13 +113,13 @@ impl<'a> Log<'a> {
                 point.received = point.received.max(last.received);
             }
         }
-        self.tracks[index].push(point).map_err(spool_error)
+        self.tracks[index].push(point).map_err(SpoolFailure::Readings)
     }
 
     /// Gives a state at each reading of the slowest one, where the others can be interpolated best.
-    pub fn align(&self, sink: &mut dyn FnMut(Event)) -> Result<Account> {
-        let states = &self.tracks[..self.system.robot.states.len()];
-        let angles = || self.system.robot.states.iter().map(|state| state.angle);
+    pub fn align(&self, sink: &mut dyn FnMut(Event)) -> Result<Account, SpoolFailure> {
+        let states = &self.tracks[..self.robot.states.len()];
+        let angles = || self.robot.states.iter().map(|state| state.angle);
         let densest =
             |stamped| states.iter().filter(|t| t.is_stamped() == stamped).max_by_key(|t| t.count);
         let simulator = Some(self.track(Quantity::Clock)).filter(|track| track.is_stamped());
@@ -137,7 +136,7 @@ impl<'a> Log<'a> {
             .map(|(t, angle)| Interpolated::new(t, reference, angle))
             .collect();
         let mut commands = Commands {
-            inputs: (0..self.system.robot.inputs.len())
+            inputs: (0..self.robot.inputs.len())
                 .map(|input| Held::command(self.track(Quantity::Input(input)), reference))
                 .collect(),
             health: Held::health(self.track(Quantity::Health), reference),
@@ -159,7 +158,7 @@ impl<'a> Log<'a> {
 
         let mut account = stretches.finish();
         account.drop(reason::UNTIMELY, pace.count - placed);
-        for (track, state) in states.iter().zip(&self.system.robot.states) {
+        for (track, state) in states.iter().zip(&self.robot.states) {
             if track.is_stamped() && !signal::shares_clock(track, reference) {
                 account.warnings.push(format!(
                     "the stamps of `{}` are on another clock than the other states', so the bag's time stands in for them",
@@ -167,16 +166,12 @@ impl<'a> Log<'a> {
                 ));
             }
         }
-        self.tracks.iter().try_for_each(Track::check).map_err(spool_error)?;
+        self.tracks.iter().try_for_each(Track::check).map_err(SpoolFailure::Readings)?;
         Ok(account)
     }
 }
 
-fn spool_error(why: std::io::Error) -> Error {
-    Error::failed(format!("can't keep the readings in the temporary folder: {why}"))
-}
-
-type Usable<T> = std::result::Result<T, &'static str>;
+type Usable<T> = Result<T, &'static str>;
 
 fn interval(
     start: Moment,

@@ -6,6 +6,7 @@ use rand_pcg::Pcg64;
 use super::*;
 use crate::data::{nanoseconds, seconds};
 use crate::robot::wrap;
+use crate::system::System;
 
 const MS: i64 = 1_000_000;
 const WALL: i64 = 1_700_000_000_000_000_000;
@@ -22,7 +23,7 @@ struct Aligned {
 
 fn align(fill: impl FnOnce(&mut Log)) -> Aligned {
     let system = System::example("pendulum").unwrap();
-    let mut log = Log::new(&system, 50 * MS);
+    let mut log = Log::new(&system.robot, 50 * MS);
     fill(&mut log);
     let mut out = Aligned::default();
     let mut open: Option<(i64, i64)> = None;

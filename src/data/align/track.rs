@@ -1,13 +1,13 @@
 //! The readings of one quantity, kept on disk once there are many.
 
 use std::cell::Cell;
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
 
 use hdrhistogram::Histogram;
 
+use crate::data::spool::Spool;
+
 const BLOCK: usize = 2048;
-const POINT_BYTES: usize = 32;
 /// Times are clamped to this range, so that their differences can't overflow.
 const TIMES: (i64, i64) = (-(1 << 60), 1 << 62);
 /// A step is a gap if it is longer than this many typical steps, and than `MIN_GAP`.
@@ -74,8 +74,7 @@ pub struct Track {
     stamp_steps: Steps,
     /// The least and the greatest finite value.
     pub extent: (f64, f64),
-    file: Option<File>,
-    blocks: usize,
+    spool: Spool,
     tail: Vec<Point>,
     /// Kept aside, so that the points can be a plain iterator.
     read_error: Cell<Option<io::Error>>,
@@ -89,8 +88,7 @@ impl Track {
             received_steps: Steps::new(),
             stamp_steps: Steps::new(),
             extent: (f64::INFINITY, f64::NEG_INFINITY),
-            file: None,
-            blocks: 0,
+            spool: Spool::default(),
             tail: Vec::new(),
             read_error: Cell::new(None),
         }
@@ -108,12 +106,7 @@ impl Track {
         self.tail.push(point);
         if self.tail.len() == BLOCK {
             let words: Vec<_> = self.tail.drain(..).flat_map(Point::to_bytes).collect();
-            let file = match &mut self.file {
-                Some(file) => file,
-                none => none.insert(tempfile::tempfile()?),
-            };
-            file.write_all(words.as_flattened())?;
-            self.blocks += 1;
+            self.spool.push(words.as_flattened())?;
         }
         Ok(())
     }
@@ -132,7 +125,7 @@ impl Track {
     pub fn points(&self) -> impl Iterator<Item = Point> {
         let block =
             |index| self.block(index).map_err(|error| self.read_error.set(Some(error))).ok();
-        (0..self.blocks).map_while(block).flatten().chain(self.tail.iter().copied())
+        (0..self.spool.blocks()).map_while(block).flatten().chain(self.tail.iter().copied())
     }
 
     pub fn check(&self) -> io::Result<()> {
@@ -140,10 +133,9 @@ impl Track {
     }
 
     fn block(&self, index: usize) -> io::Result<Vec<Point>> {
-        let mut file = self.file.as_ref().ok_or(io::ErrorKind::NotFound)?;
-        let mut words = vec![[[0; 8]; 4]; BLOCK];
-        file.seek(SeekFrom::Start(index as u64 * (BLOCK * POINT_BYTES) as u64))?;
-        file.read_exact(words.as_flattened_mut().as_flattened_mut())?;
-        Ok(words.into_iter().map(Point::from_bytes).collect())
+        let mut bytes = Vec::new();
+        self.spool.read(index, &mut bytes)?;
+        let words = bytes.as_chunks().0;
+        Ok(words.as_chunks().0.iter().copied().map(Point::from_bytes).collect())
     }
 }

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+use super::error::BagError;
 use super::storage::{SQLITE_MAGIC, ZSTD_MAGIC, head};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Within};
 
 const EXTENSIONS: [&str; 4] = [".db3", ".mcap", ".db3.zstd", ".mcap.zstd"];
 const MAX_DEPTH: usize = 8;
@@ -54,7 +55,7 @@ pub fn is_storage(path: &Path) -> bool {
 /// The bags at `path`: a storage file, a bag's folder, or a folder with bags somewhere under it.
 /// Hidden entries, such as a bag that is still being written, are left out.
 pub fn find_bags(path: &Path) -> Result<Vec<BagFiles>> {
-    let metadata = path.metadata().map_err(|why| Error::input(why).within(path.display()))?;
+    let metadata = path.metadata().map_err(BagError::Io).within(path.display())?;
     let mut search = Search::default();
     if metadata.is_dir() {
         search.folder(path, 0)?;
@@ -64,8 +65,7 @@ pub fn find_bags(path: &Path) -> Result<Vec<BagFiles>> {
         search.bags.push(BagFiles::bare(path.into(), vec![path.into()]));
     }
     if search.bags.is_empty() {
-        let why = "no bag is there (a bag is a .db3 or .mcap file, or a folder of them)";
-        return Err(Error::input(why).within(path.display()));
+        return Err(BagError::NoBag).within(path.display());
     }
     Ok(search.bags)
 }
@@ -79,7 +79,7 @@ struct Search {
 
 impl Search {
     fn folder(&mut self, folder: &Path, depth: usize) -> Result<()> {
-        let here = |why| Error::input(why).within(folder.display());
+        let here = |why| Error::from(BagError::Io(why)).within(folder.display());
         if !self.visited.insert(folder.canonicalize().map_err(here)?) {
             return Ok(());
         }
@@ -95,8 +95,7 @@ impl Search {
         for entry in entries {
             self.entries += 1;
             if self.entries > MAX_ENTRIES {
-                let why = format!("there are more files than the limit of {MAX_ENTRIES}");
-                return Err(Error::input(why).within(folder.display()));
+                return Err(BagError::TooManyFiles(MAX_ENTRIES)).within(folder.display());
             }
             let path = entry.map_err(here)?.path();
             let name = name_of(&path);

@@ -8,6 +8,7 @@ use std::io::{self, BufReader, Read, Take};
 
 use mcap::records::op;
 
+use super::error::BagError;
 use super::storage::{Allowance, MAX_NAME, MAX_TOPICS, Visitor, check_message_size};
 use crate::error::{Error, Result};
 
@@ -32,6 +33,10 @@ impl From<Error> for Stop {
     }
 }
 
+fn refused(error: BagError) -> Stop {
+    Stop::Refused(error.into())
+}
+
 type Step<T> = std::result::Result<T, Stop>;
 
 fn damage(what: &str) -> Stop {
@@ -46,7 +51,7 @@ fn bytes<const N: usize>(stream: &mut dyn Read) -> io::Result<[u8; N]> {
 fn name(stream: &mut dyn Read) -> Step<String> {
     let length = u32::from_le_bytes(bytes(stream)?) as usize;
     if length > MAX_NAME {
-        return Err(damage(&format!("a name is over the limit of {MAX_NAME} bytes")));
+        return Err(damage(&BagError::NameTooLong(MAX_NAME).to_string()));
     }
     let mut text = vec![0; length];
     stream.read_exact(&mut text)?;
@@ -147,8 +152,7 @@ impl Scanner<'_> {
             op::SCHEMA => {
                 let id = u16::from_le_bytes(bytes(body)?);
                 if self.schemas.len() > MAX_TOPICS {
-                    let why = format!("it has more types than the limit of {MAX_TOPICS}");
-                    return Err(Error::input(why).into());
+                    return Err(refused(BagError::TooManyTypes(MAX_TOPICS)));
                 }
                 self.schemas.insert(id, name(body)?);
             }
@@ -210,7 +214,7 @@ impl Scanner<'_> {
         }
         if outcome.is_err() {
             if delivered {
-                return Err(Error::input("a chunk is damaged, and too large to leave out").into());
+                return Err(refused(BagError::DamagedChunk));
             }
             self.bad_chunks += 1;
             self.waiting.clear();
@@ -229,10 +233,7 @@ impl Scanner<'_> {
             "" => Box::new(packed),
             "zstd" => Box::new(BufReader::new(zstd::Decoder::new(packed)?)),
             "lz4" => Box::new(BufReader::new(lz4::Decoder::new(packed)?)),
-            other => {
-                let why = format!("the compression `{}` is not zstd or lz4", other.escape_debug());
-                return Err(Error::input(why).into());
-            }
+            other => return Err(refused(BagError::UnknownCompression(other.into()))),
         };
         let mut records = Checksummed { stream, hasher: crc32fast::Hasher::new() }.take(size);
         while records.limit() > 0 {

@@ -1,6 +1,7 @@
 //! rosbag2 bags: finding them, reading them in bounded memory, and writing them.
 
 mod definitions;
+mod error;
 mod find;
 mod mcap;
 mod read;
@@ -13,4 +14,4 @@ mod write;
 
 pub use find::{BagFiles, find_bags, is_storage};
 pub use read::{Bag, Topic};
-pub use write::write_bag;
+pub use write::write;

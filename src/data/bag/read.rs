@@ -6,9 +6,10 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::error::BagError;
 use super::find::BagFiles;
 use super::storage::{self, Allowance, MAX_MESSAGE, MAX_TOPICS, Visitor, ZSTD_MAGIC};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Topic {
@@ -72,7 +73,7 @@ impl Bag {
             }
         }
         if files.is_empty() {
-            return Err(first_error.unwrap_or(Error::input("the bag has no .db3 or .mcap file")));
+            return Err(first_error.unwrap_or(BagError::NoStorage.into()));
         }
         files.sort_by_key(|&(start, _)| start);
         bag.files = files.into_iter().map(|(_, file)| file).collect();
@@ -96,7 +97,7 @@ impl Bag {
         mut each: impl FnMut(usize, i64, &[u8]) -> Result<()>,
     ) -> Result<()> {
         for file in &self.files {
-            let size = file.metadata().map_err(Error::input)?.len();
+            let size = file.metadata().map_err(BagError::Io)?.len();
             let mut reading = Reading {
                 bag: self,
                 wanted,
@@ -128,9 +129,7 @@ impl Visitor for Survey<'_> {
             topics.push(Topic { name: name.into(), type_name: type_name.into(), count: 0 });
             topics.len() - 1
         });
-        if topics.len() > MAX_TOPICS {
-            return Err(Error::input(format!("it has more topics than the limit of {MAX_TOPICS}")));
-        }
+        ensure!(topics.len() <= MAX_TOPICS, BagError::TooManyTopics(MAX_TOPICS));
         Ok(number)
     }
 

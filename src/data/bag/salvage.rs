@@ -8,8 +8,9 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
+use super::error::BagError;
 use super::storage::{MAX_MESSAGE, Visitor};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 const TABLE_LEAF: u8 = 13;
 
@@ -137,7 +138,7 @@ pub fn scan(
     topics: &HashMap<i64, usize>,
     visitor: &mut dyn Visitor,
 ) -> Result<()> {
-    let pages = file.metadata().map_err(Error::input)?.len() / geometry.page_size;
+    let pages = file.metadata().map_err(BagError::Io)?.len() / geometry.page_size;
     let mut last_row = last_row;
     // Overflow chains that loop or overlap could make a small file take hours.
     let mut unclaimed = 2 * pages * geometry.page_size + MAX_MESSAGE;

@@ -8,9 +8,10 @@ use std::path::Path;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
+use super::error::{BagError, BagFailure};
 use super::salvage::{self, Geometry};
 use super::storage::{Allowance, MAX_MESSAGE, MAX_NAME, Visitor, check_message_size, head};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// Unpacks a compressed database to a temporary file, since SQLite needs to seek.
 pub fn scan_packed(
@@ -18,39 +19,35 @@ pub fn scan_packed(
     allowance: &mut Allowance,
     visitor: &mut dyn Visitor,
 ) -> Result<Option<String>> {
-    let no_room = |why| Error::failed(format!("can't unpack it in the temporary folder: {why}"));
     let header = head(&mut stream, 100);
     let mut declared = Geometry::of(&header).map_or(0, |geometry| geometry.declared_size);
     allowance.spend(declared)?;
-    let mut file = tempfile::NamedTempFile::new().map_err(no_room)?;
-    file.write_all(&header).map_err(no_room)?;
+    let mut file = tempfile::NamedTempFile::new().map_err(BagFailure::Unpack)?;
+    file.write_all(&header).map_err(BagFailure::Unpack)?;
     let mut block = vec![0; 1 << 17];
     // An error ends the stream early, and the scan then finds the database cut short.
     while let Ok(length @ 1..) = stream.read(&mut block) {
         allowance.spend((length as u64).saturating_sub(declared))?;
         declared = declared.saturating_sub(length as u64);
-        file.write_all(&block[..length]).map_err(no_room)?;
+        file.write_all(&block[..length]).map_err(BagFailure::Unpack)?;
     }
     scan(file.path(), visitor)
 }
 
 pub fn scan(path: &Path, visitor: &mut dyn Visitor) -> Result<Option<String>> {
-    let path = &path.canonicalize().map_err(Error::input)?;
-    let file = File::open(path).map_err(Error::input)?;
-    let size = file.metadata().map_err(Error::input)?.len();
-    let geometry = Geometry::of(&head(&file, 100))
-        .ok_or_else(|| Error::input("its SQLite header is damaged or cut short"))?;
+    let path = &path.canonicalize().map_err(BagError::Io)?;
+    let file = File::open(path).map_err(BagError::Io)?;
+    let size = file.metadata().map_err(BagError::Io)?.len();
+    let geometry = Geometry::of(&head(&file, 100)).ok_or(BagError::DamagedHeader)?;
     let mut log = path.clone().into_os_string();
     log.push("-wal");
     let has_log = Path::new(&log).metadata().is_ok_and(|log| log.is_file() && log.len() > 0);
 
-    let unreadable =
-        |why| Error::input(format!("it is damaged, or not a rosbag2 database ({why})"));
-    let database = open(path, has_log).map_err(unreadable)?;
+    let database = open(path, has_log).map_err(BagError::DamagedDatabase)?;
     let mut topics = HashMap::new();
     let mut damage = read_topics(&database, visitor, &mut topics)?.err();
     if let Some(why) = damage.take_if(|_| topics.is_empty()) {
-        return Err(unreadable(why));
+        return Err(BagError::DamagedDatabase(why).into());
     }
 
     // SQLite would fill the missing part of a page with zeros, and pass them off as data.
@@ -124,7 +121,7 @@ fn read_topics(
         let (id, Some::<String>(name), Some::<String>(type_name)) =
             (row.get(0)?, row.get(1)?, row.get(2)?)
         else {
-            return Ok(Err(Error::input(format!("a name is over the limit of {MAX_NAME} bytes"))));
+            return Ok(Err(BagError::NameTooLong(MAX_NAME).into()));
         };
         Ok(visitor.topic(&name, &type_name).map(|topic| _ = topics.insert(id, topic)))
     })

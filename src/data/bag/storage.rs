@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 
+use super::error::BagError;
 use super::{mcap, sqlite};
-use crate::error::{Error, Result};
+use crate::error::{Result, ensure};
 
 /// The largest message that is read. Messages on other topics are skipped, and have no limit.
 pub const MAX_MESSAGE: u64 = 16 << 20;
@@ -39,21 +40,15 @@ impl Allowance {
     }
 
     pub fn spend(&mut self, bytes: u64) -> Result<()> {
-        self.left = self.left.checked_sub(bytes).ok_or_else(|| {
-            Error::input(format!(
-                "it unpacks to more than the limit, which is {} GiB or {MAX_RATIO} times its size",
-                MIN_UNPACKED >> 30
-            ))
-        })?;
+        let too_large =
+            BagError::UnpacksTooLarge { gibibytes: MIN_UNPACKED >> 30, ratio: MAX_RATIO };
+        self.left = self.left.checked_sub(bytes).ok_or(too_large)?;
         Ok(())
     }
 }
 
 pub fn check_message_size(bytes: u64) -> Result<()> {
-    if bytes > MAX_MESSAGE {
-        let limit = MAX_MESSAGE >> 20;
-        return Err(Error::input(format!("a message to be read is over the limit of {limit} MiB")));
-    }
+    ensure!(bytes <= MAX_MESSAGE, BagError::MessageTooLarge { mebibytes: MAX_MESSAGE >> 20 });
     Ok(())
 }
 
@@ -67,28 +62,28 @@ pub fn head(stream: impl Read, length: u64) -> Vec<u8> {
 /// Reads what is whole, and returns a description of the damage if there is any.
 /// The format is told from the contents, since names and metadata can be wrong.
 pub fn scan(path: &Path, visitor: &mut dyn Visitor) -> Result<Option<String>> {
-    let size = path.metadata().map_err(Error::input)?.len();
+    let size = path.metadata().map_err(BagError::Io)?.len();
     let mut allowance = Allowance::for_file(size);
-    let packed = head(File::open(path).map_err(Error::input)?, 4) == ZSTD_MAGIC;
+    let packed = head(File::open(path).map_err(BagError::Io)?, 4) == ZSTD_MAGIC;
     let open = || -> io::Result<Box<dyn Read>> {
         let file = File::open(path)?;
         Ok(if packed { Box::new(zstd::Decoder::new(file)?) } else { Box::new(file) })
     };
-    let start = head(open().map_err(Error::input)?, 16);
+    let start = head(open().map_err(BagError::Io)?, 16);
     if start.starts_with(::mcap::MAGIC) {
-        let stream = BufReader::with_capacity(1 << 16, open().map_err(Error::input)?);
+        let stream = BufReader::with_capacity(1 << 16, open().map_err(BagError::Io)?);
         mcap::scan(stream, &mut allowance, visitor)
     } else if start == SQLITE_MAGIC && packed {
-        sqlite::scan_packed(open().map_err(Error::input)?, &mut allowance, visitor)
+        sqlite::scan_packed(open().map_err(BagError::Io)?, &mut allowance, visitor)
     } else if start == SQLITE_MAGIC {
         sqlite::scan(path, visitor)
     } else if start.starts_with(b"#ROSBAG") {
-        Err(Error::input("it is a ROS 1 bag; convert it to ROS 2 first, as rosbags-convert does"))
+        Err(BagError::Ros1.into())
     } else if packed && start.is_empty() {
-        Err(Error::input("it is damaged or cut short at its very start"))
+        Err(BagError::DamagedStart.into())
     } else if size == 0 {
-        Err(Error::input("it is empty"))
+        Err(BagError::Empty.into())
     } else {
-        Err(Error::input("it is neither an SQLite nor an MCAP file"))
+        Err(BagError::UnknownFormat.into())
     }
 }

@@ -7,6 +7,7 @@ use rand_pcg::Pcg64;
 use tempfile::{TempDir, tempdir};
 
 use super::*;
+use crate::data::write_bag;
 use crate::data::{Sample, wire};
 use crate::error::Result;
 use crate::system::System;

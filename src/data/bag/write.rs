@@ -7,38 +7,39 @@ use rosbag2_rs::Writer;
 use rusqlite::Connection;
 
 use super::definitions::{definition, hash};
+use super::error::{BagError, BagFailure};
 use crate::data::Sample;
 use crate::data::wire::{self, CommandCodec, StateWriter};
-use crate::error::{Error, Result};
-use crate::system::System;
+use crate::error::{Result, Within};
+use crate::robot::Robot;
+use crate::system::Topics;
 
 type Outcome<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// Writes `/samples`, and the system's state and command topics if it names any.
+/// Writes `/samples`, and the state and command `topics` if there are any.
 ///
 /// The bag appears whole or not at all: it is built in a hidden folder beside `path`, whose name
 /// ends in `.partial`, and renamed once it is on the disk. An existing `path` is refused.
-pub fn write_bag<'a>(
-    system: &System,
-    path: impl AsRef<Path>,
+pub fn write<'a>(
+    robot: &Robot,
+    topics: Option<&Topics>,
+    path: &Path,
     samples: impl IntoIterator<Item = &'a Sample>,
 ) -> Result<()> {
-    let path = path.as_ref();
-    let refuse = |why: &str| Error::input(why).within(path.display());
     if path.symlink_metadata().is_ok() {
-        return Err(refuse("it exists already, and a bag is never overwritten"));
+        return Err(BagError::Exists).within(path.display());
     }
-    let name = path.file_name().ok_or_else(|| refuse("this is no name for a bag"))?;
+    let name = path.file_name().ok_or(BagError::BadName).within(path.display())?;
     let mut samples = samples.into_iter().peekable();
     if samples.peek().is_none() {
-        return Err(Error::failed("there are no samples to write").within(path.display()));
+        return Err(BagFailure::NoSamples).within(path.display());
     }
     let parent = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
     let write = || -> Outcome<()> {
         fs::create_dir_all(parent)?;
         let mut folder =
             tempfile::Builder::new().prefix(".").suffix(".partial").tempdir_in(parent)?;
-        fill(system, folder.path(), &format!("{}_0.db3", name.to_string_lossy()), samples)?;
+        fill(robot, topics, folder.path(), &format!("{}_0.db3", name.to_string_lossy()), samples)?;
         for entry in fs::read_dir(folder.path())? {
             File::open(entry?.path())?.sync_all()?;
         }
@@ -48,11 +49,12 @@ pub fn write_bag<'a>(
         folder.disable_cleanup(true);
         Ok(File::open(parent)?.sync_all()?)
     };
-    write().map_err(|why| Error::failed(format!("{}: can't write the bag: {why}", path.display())))
+    write().map_err(BagFailure::Write).within(path.display())
 }
 
 fn fill<'a>(
-    system: &System,
+    robot: &Robot,
+    topics: Option<&Topics>,
     folder: &Path,
     file: &str,
     samples: impl Iterator<Item = &'a Sample>,
@@ -65,7 +67,7 @@ fn fill<'a>(
     writer.open()?;
     // Nobody sees the file before it is complete and synced, so it needs no journal.
     database(&writer)?.execute_batch("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF; BEGIN")?;
-    write_messages(system, &mut writer, samples)?;
+    write_messages(robot, topics, &mut writer, samples)?;
     describe_types(&writer)?;
     database(&writer)?.execute_batch("COMMIT")?;
     // This goes into the metadata, where it must be relative.
@@ -78,7 +80,8 @@ fn database(writer: &Writer) -> Outcome<&Connection> {
 }
 
 fn write_messages<'a>(
-    system: &System,
+    robot: &Robot,
+    topics: Option<&Topics>,
     writer: &mut Writer,
     samples: impl Iterator<Item = &'a Sample>,
 ) -> Outcome<()> {
@@ -87,16 +90,16 @@ fn write_messages<'a>(
     };
     let sample_topic = connect("samples", wire::SAMPLE)?;
     let mut raw = None;
-    if let Ok(topics) = system.topics() {
+    if let Some(topics) = topics {
         let (states, commands) =
-            (StateWriter::new(topics), CommandCodec::new(topics, system.robot.inputs.len()));
+            (StateWriter::new(topics), CommandCodec::new(topics, robot.inputs.len()));
         let state_topics: std::result::Result<Vec<_>, _> =
             states.topics().iter().map(|(topic, type_name)| connect(topic, type_name)).collect();
         let command_topic = connect(&topics.command.topic, commands.type_name())?;
         raw = Some((states, state_topics?, commands, command_topic));
     }
 
-    let layout = system.robot.layout();
+    let layout = robot.layout();
     let mut cdr = Vec::new();
     let mut previous: Option<&Sample> = None;
     // Bag time must not be negative or go back, though the samples' clock may.

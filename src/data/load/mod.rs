@@ -1,5 +1,6 @@
 //! Reads every kind of data into one `Recording`.
 
+mod error;
 mod names;
 mod table;
 #[cfg(test)]
@@ -10,13 +11,14 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use error::LoadError;
 pub use table::load_rows;
 use table::load_table;
 
 use super::Recording;
 use super::align::Log;
 use super::bag::{Bag, BagFiles, find_bags, is_storage};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Within, ensure};
 use crate::system::System;
 
 /// Each path is a bag, a folder of bags, a bare `.db3` or `.mcap` file, or a CSV file.
@@ -44,7 +46,7 @@ pub fn load_into(system: &System, paths: &[PathBuf], recording: &mut Recording) 
             });
             load_bags(system, &bags, recording)?;
         } else if is_new(path) {
-            let file = File::open(path).map_err(Error::input).map_err(here)?;
+            let file = File::open(path).map_err(LoadError::Io).within(path.display())?;
             load_table(system, file, &mut Feed::new(path, recording)).map_err(here)?;
         }
     }
@@ -97,14 +99,8 @@ impl<'a> Feed<'a> {
         if account.used == 0 {
             let counts: Vec<_> =
                 account.dropped.iter().map(|(why, n)| format!("{why}: {n}")).collect();
-            let why = if counts.is_empty() {
-                "there is only one state".into()
-            } else {
-                counts.join("; ")
-            };
-            return Err(Error::input(format!(
-                "no interval between two states can be used ({why})"
-            )));
+            ensure!(!counts.is_empty(), LoadError::OneState);
+            return Err(LoadError::NoInterval(counts).into());
         }
         account.dropped.iter().for_each(|(reason, &count)| self.recording.dropped(reason, count));
         account.warnings.iter().for_each(|warning| self.warn(warning));

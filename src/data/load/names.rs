@@ -1,7 +1,9 @@
 //! Matches the system file's topic names to a bag's.
 
+use super::error::LoadError;
 use crate::data::bag::Topic;
-use crate::error::{Error, Result};
+
+type Result<T> = std::result::Result<T, LoadError>;
 
 /// The namespace under which `name` is `topic`; the root is "". An absolute name has only the root.
 pub fn namespace<'a>(topic: &'a str, name: &str) -> Option<&'a str> {
@@ -37,10 +39,10 @@ pub fn resolve(topics: &[Topic], wanted: &[(String, &str)]) -> Result<Vec<usize>
         }
         match (best.iter().find(|(_, space)| space.is_empty()), &best[..]) {
             (Some(&(index, _)), _) | (None, &[(index, _)]) => Ok(index),
-            _ => Err(Error::input(format!(
-                "`{name}` could be any of {}; give the full name in the system file",
-                list(best.iter().map(|&(index, _)| &topics[index]))
-            ))),
+            _ => Err(LoadError::AmbiguousTopic {
+                name: name.clone(),
+                matches: list(best.iter().map(|&(index, _)| &topics[index])),
+            }),
         }
     };
     wanted.iter().zip(&candidates).map(choose).collect()
@@ -62,15 +64,16 @@ fn candidates<'a>(
         return Ok(found);
     }
     let closest = named.iter().map(|&(index, _)| &topics[index]).max_by_key(|topic| topic.count);
-    Err(Error::input(match closest {
-        Some(topic) if topic.count == 0 => format!("{} has no messages", topic.name.escape_debug()),
-        Some(topic) => format!(
-            "{} has the type {}, and the system file asks for {type_name}",
-            topic.name.escape_debug(),
-            topic.type_name.escape_debug()
-        ),
-        None => {
-            format!("no topic `{name}` (it has: {})", list(topics.iter().filter(|t| t.count > 0)))
-        }
-    }))
+    Err(match closest {
+        Some(topic) if topic.count == 0 => LoadError::EmptyTopic(topic.name.clone()),
+        Some(topic) => LoadError::TopicType {
+            topic: topic.name.clone(),
+            found: topic.type_name.clone(),
+            wanted: type_name.into(),
+        },
+        None => LoadError::NoTopic {
+            name: name.into(),
+            has: list(topics.iter().filter(|t| t.count > 0)),
+        },
+    })
 }

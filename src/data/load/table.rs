@@ -3,10 +3,11 @@
 use std::io::Read;
 
 use super::Feed;
+use super::error::LoadError;
 use crate::data::Recording;
 use crate::data::align::{Log, Quantity};
 use crate::data::csv::{Column, Table};
-use crate::error::{Error, Result, Within, require};
+use crate::error::{Result, Within, ensure};
 use crate::system::System;
 
 /// Seconds; nanoseconds since 1970 stay inside an `i64` with room to spare.
@@ -30,7 +31,7 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
     // Beside `time`, a column `T` is more likely a temperature or a thrust.
     present.sort_by_key(|&column| columns[column].name == "t" && !table.has_exactly(column));
     let Some((&key, others)) = present.split_first() else {
-        return Err(Error::input("no column `z` (a label) or `t` (a raw log's time, in seconds)"));
+        return Err(LoadError::NoLabelOrTime.into());
     };
     others.iter().for_each(|&column| table.ignore(column));
     if columns[key].name == "z" {
@@ -69,11 +70,8 @@ fn labelled(
         used += 1;
     }
     if used == 0 {
-        let wanted = match unfilled.first() {
-            Some(&column) => format!("`{}`", table.columns[column].name),
-            None => "each state, each input and `z`".into(),
-        };
-        return Err(Error::input(format!("no row has a finite number for {wanted}")));
+        let empty = unfilled.first().map(|&column| table.columns[column].name.into());
+        return Err(empty.map_or(LoadError::NoWholeRow, LoadError::EmptyColumn).into());
     }
     feed.recording.dropped("a value is missing or not finite", dropped);
     Ok(())
@@ -95,10 +93,7 @@ pub fn load_rows(system: &System, log: [&[f64]; 3], recording: &mut Recording) -
     let (n, m) = (system.robot.states.len(), system.robot.inputs.len());
     for (name, values, width) in [("states", states, n), ("commands", inputs, m)] {
         let (count, found) = (times.len(), values.len());
-        require!(
-            found == count * width,
-            "the log has {count} times, so it needs {count} × {width} values of the {name}, and has {found}"
-        );
+        ensure!(found == count * width, LoadError::Shape { name, count, width, found });
     }
     let mut rows = Rows::new(system);
     for (k, &time) in times.iter().enumerate() {
@@ -124,7 +119,7 @@ impl<'a> Rows<'a> {
         Self {
             system,
             quantities: states.chain(inputs).collect(),
-            log: Log::new(system, 0),
+            log: Log::new(&system.robot, 0),
             untimed: 0,
         }
     }
@@ -139,7 +134,7 @@ impl<'a> Rows<'a> {
             self.untimed += 1;
             return Ok(());
         };
-        require!(TIMES.contains(&seconds), "the time {seconds:e} is not in seconds");
+        ensure!(TIMES.contains(&seconds), LoadError::NotSeconds(seconds));
         let time = seconds.trunc() as i64 * 1_000_000_000 + (seconds.fract() * 1e9).round() as i64;
         for (&quantity, value) in self.quantities.iter().zip(values) {
             value.map_or(Ok(()), |value| self.log.push(quantity, time, None, value))?;
@@ -156,16 +151,15 @@ impl<'a> Rows<'a> {
             .map(|s| &s.name)
             .chain(system.robot.inputs.iter().map(|i| &i.name));
         if let Some((name, _)) = names.zip(&quantities).find(|&(_, &of)| log.count(of) == 0) {
-            return Err(Error::input(format!("no row has a time and a value for `{name}`")));
+            return Err(LoadError::NoReading(name.clone()).into());
         }
         // Milliseconds or row numbers would scale every label, and nothing else would show it.
         let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;
-        if period >= 0.99 && period * system.controller.rate_hz >= 10.0 {
-            return Err(Error::input(format!(
-                "the rows are {period:.0} s apart, and the controller runs at {} Hz; give the time in seconds",
-                system.controller.rate_hz
-            )));
-        }
+        let rate_hz = system.controller.rate_hz;
+        ensure!(
+            period < 0.99 || period * rate_hz < 10.0,
+            LoadError::RowsTooFarApart { period, rate_hz }
+        );
         feed.align(&log)?;
         feed.recording.dropped("a row has no time", untimed);
         Ok(())

@@ -1,6 +1,7 @@
 //! A bag's messages: its samples if it has any, or else its state and command topics.
 
 use super::Feed;
+use super::error::LoadError;
 use super::names::{list, namespace, resolve};
 use crate::data::align::{Log, Quantity};
 use crate::data::bag::Bag;
@@ -24,10 +25,10 @@ pub(super) fn load_bag(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()
             let state = system.topics().map(|topics| topics.sources[0].topic.as_str());
             match beside(bag, &samples, state.unwrap_or_default()) {
                 Some(topic) => load_samples(system, bag, topic, feed),
-                None => Err(Error::input(format!(
-                    "it has samples of several robots ({}); give the state's topics in full in the system file",
-                    list(samples.iter().map(|&topic| &bag.topics[topic]))
-                ))),
+                None => {
+                    let topics = list(samples.iter().map(|&topic| &bag.topics[topic]));
+                    Err(LoadError::SeveralRobots(topics).into())
+                }
             }
         }
     }
@@ -58,9 +59,9 @@ impl Unreadable {
         self.count += 1;
         self.first.get_or_insert_with(|| match error {
             WireError::CutShort | WireError::NotCdr => {
-                Error::input(error).within(topic.escape_debug())
+                Error::from(error).within(topic.escape_debug())
             }
-            _ => Error::input(error),
+            _ => Error::from(error),
         });
     }
 
@@ -87,7 +88,7 @@ fn load_samples(system: &System, bag: &Bag, topic: usize, feed: &mut Feed) -> Re
         Ok(())
     })?;
     if used == 0 {
-        return Err(unreadable.first.unwrap_or(Error::input("no sample in it is whole")));
+        return Err(unreadable.first.unwrap_or(LoadError::NoWholeSample.into()));
     }
     unreadable.report(feed);
     Ok(())
@@ -112,7 +113,7 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     };
     wanted.extend(status.into_iter().chain(of_type(bag, wire::CLOCK).into_iter().take(1)));
 
-    let mut log = Log::new(system, DISORDER);
+    let mut log = Log::new(&system.robot, DISORDER);
     let (mut state, mut input) =
         (vec![0.0; system.robot.states.len()], vec![0.0; system.robot.inputs.len()]);
     let (mut unreadable, mut commands_read) = (Unreadable::default(), 0);
@@ -158,10 +159,8 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     if absent.is_some() || commands_read == 0 {
         let mut examples = examples.iter().enumerate().filter(|(_, cdr)| !cdr.is_empty());
         let no_joint = examples.find_map(|(channel, cdr)| states.why_absent(channel, cdr, absent?));
-        let why = unreadable.first.or(no_joint.map(Error::input));
-        return Err(
-            why.unwrap_or(Error::input("no message with the state or the command is whole"))
-        );
+        let why = unreadable.first.or(no_joint.map(Error::from));
+        return Err(why.unwrap_or(LoadError::NoWholeMessage.into()));
     }
     feed.align(&log)?;
     unreadable.report(feed);

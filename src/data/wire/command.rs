@@ -60,11 +60,7 @@ impl CommandCodec {
             }
         };
         if values.len() != self.inputs {
-            return Err(WireError::Mismatch(format!(
-                "the command has {} values, and the system's inputs need {}",
-                values.len(),
-                self.inputs
-            )));
+            return Err(WireError::CommandLength { found: values.len(), inputs: self.inputs });
         }
         input.iter_mut().zip(values.iter()).for_each(|(input, value)| *input = value);
         Ok(())

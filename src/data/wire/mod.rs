@@ -12,6 +12,7 @@ pub use command::CommandCodec;
 pub use sample::{read_sample, write_sample};
 pub use state::{StateReader, StateWriter};
 
+use crate::error::input_errors;
 use cdr::Decoder;
 
 pub const JOINT_STATE: &str = "sensor_msgs/msg/JointState";
@@ -35,10 +36,25 @@ pub enum WireError {
     /// Not a fault by itself: another publisher on the same topic may have the joint.
     #[error("no joint `{joint}` on {topic} (it has: {has})")]
     NoJoint { joint: String, topic: String, has: String },
-    /// The message is whole, but does not hold what the system file expects.
-    #[error("{0}")]
-    Mismatch(String),
+    #[error("joint `{joint}` on {topic} has no {part}")]
+    NoJointPart { joint: String, topic: String, part: &'static str },
+    #[error("no index {index} on {topic} (its length is {length})")]
+    NoIndex { index: usize, topic: String, length: usize },
+    #[error("the command has {found} values, and the system's inputs need {inputs}")]
+    CommandLength { found: usize, inputs: usize },
+    #[error("the samples have format version {found}, and this gp-clf reads version {known}")]
+    SampleVersion { found: u8, known: u8 },
+    #[error(
+        "the samples are of another system: their states and inputs are `{found}`, not `{layout}`"
+    )]
+    OtherSystem { found: String, layout: String },
+    #[error("a sample runs from {time} to {next_time} ns")]
+    SampleTimes { time: i64, next_time: i64 },
+    #[error("a sample's `{field}` has {found} values, not {expected}")]
+    SampleLength { field: &'static str, found: usize, expected: usize },
 }
+
+input_errors!(WireError);
 
 /// The time in a `rosgraph_msgs/Clock`.
 pub fn read_clock(cdr: &[u8]) -> Result<i64, WireError> {

@@ -26,30 +26,24 @@ pub fn read_sample(layout: &str, cdr: &[u8]) -> Result<Sample, WireError> {
     let mut message = Decoder::new(cdr)?;
     let version = message.u8()?;
     if version != FORMAT_VERSION {
-        return Err(WireError::Mismatch(format!(
-            "the samples have format version {version}, and this gp-clf reads version {FORMAT_VERSION}"
-        )));
+        return Err(WireError::SampleVersion { found: version, known: FORMAT_VERSION });
     }
     let found = message.string()?;
     if found != layout.as_bytes() {
         let found = String::from_utf8_lossy(&found[..found.len().min(500)]);
-        return Err(WireError::Mismatch(format!(
-            "the samples are of another system: their states and inputs are `{}`, not `{layout}`",
-            found.escape_debug()
-        )));
+        let found = found.escape_debug().to_string();
+        return Err(WireError::OtherSystem { found, layout: layout.into() });
     }
     let (time, next_time) = (message.i64()?, message.i64()?);
     if !(-MAX_TIME < time && time < next_time && next_time < MAX_TIME) {
-        return Err(WireError::Mismatch(format!("a sample runs from {time} to {next_time} ns")));
+        return Err(WireError::SampleTimes { time, next_time });
     }
     let (states, inputs) = layout.split_once(';').unwrap_or((layout, ""));
-    let mut values = |field: &str, names: &str| {
+    let mut values = |field: &'static str, names: &str| {
         let (values, expected) = (message.sequence()?, names.split(',').count());
         match values.len() {
             length if length == expected => Ok(values.iter().collect()),
-            length => Err(WireError::Mismatch(format!(
-                "a sample's `{field}` has {length} values, not {expected}"
-            ))),
+            found => Err(WireError::SampleLength { field, found, expected }),
         }
     };
     Ok(Sample {

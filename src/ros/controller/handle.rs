@@ -5,8 +5,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{JoinHandle, Thread};
 use std::time::Duration;
 
-use super::assembler::Snapshot;
-use super::clock::{Clock, Schedule};
 use super::realtime::Placement;
 use super::record::Record;
 use super::thread::{ControlLoop, Order, Outlet, Reply};
@@ -15,36 +13,42 @@ use crate::data::nanoseconds;
 use crate::data::wire::CommandCodec;
 use crate::error::{Error, Result};
 use crate::ros::node::{Node, advertise};
+use crate::runtime::{Clock, Schedule, Snapshot};
 
 /// Gives orders to the control thread, which takes them between two steps.
 #[derive(Clone)]
-pub(crate) struct Handle {
+pub(super) struct Handle {
     queues: Arc<Mutex<(rtrb::Producer<Order>, rtrb::Consumer<Reply>)>>,
     pub(super) thread: Thread,
 }
 
 impl Handle {
-    /// Makes `learned` the model from the next step on, and returns the one before.
-    pub async fn swap(&self, learned: Option<PreparedModel>) -> Result<Option<PreparedModel>> {
-        self.order(Order::Swap(learned)).await
+    /// Makes `model` the model from the next step on. This blocks, and frees the one before.
+    pub fn swap(&self, model: Option<PreparedModel>) -> Result<()> {
+        self.exchange(Order::Swap(model)).map(drop)
     }
 
     /// Returns once the order has been obeyed. Dropping the future does not withdraw it.
-    pub(super) async fn order(&self, order: Order) -> Result<Reply> {
-        let Self { queues, thread } = self.clone();
-        let exchange = move || {
-            let (orders, replies) = &mut *queues.lock().unwrap_or_else(PoisonError::into_inner);
-            orders.push(order).ok()?;
-            thread.unpark();
-            // Polling spares the control thread from waking anyone.
-            while replies.is_empty() && !replies.is_abandoned() {
-                std::thread::sleep(Duration::from_micros(200));
-            }
-            replies.pop().ok()
-        };
-        let reply = tokio::task::spawn_blocking(exchange).await.ok().flatten();
-        reply.ok_or_else(|| Error::failed("the controller is stopping"))
+    pub async fn order(&self, order: Order) -> Result<Reply> {
+        let handle = self.clone();
+        let exchange = tokio::task::spawn_blocking(move || handle.exchange(order));
+        exchange.await.map_err(stopping)?
     }
+
+    fn exchange(&self, order: Order) -> Result<Reply> {
+        let (orders, replies) = &mut *self.queues.lock().unwrap_or_else(PoisonError::into_inner);
+        orders.push(order).map_err(stopping)?;
+        self.thread.unpark();
+        // Polling spares the control thread from waking anyone.
+        while replies.is_empty() && !replies.is_abandoned() {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        replies.pop().map_err(stopping)
+    }
+}
+
+fn stopping<E>(_: E) -> Error {
+    Error::failed("the controller is stopping")
 }
 
 /// Owns the control thread. Dropping it sends the safe command, whatever ends the node.

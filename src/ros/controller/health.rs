@@ -6,12 +6,12 @@ use hdrhistogram::Histogram;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use r2r::gp_clf::msg::Status;
 
-use super::clock::Clock;
 use super::record::Record;
 use crate::control::Outcome;
 use crate::error::{Error, Result};
 use crate::ros::host::ALARM;
 use crate::ros::node::{Log, Node, stamp};
+use crate::runtime::Clock;
 
 const PERIOD: Duration = Duration::from_secs(1);
 

@@ -3,12 +3,11 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::Thread;
 
-use super::assembler::{Assembler, Snapshot};
-use super::clock::Clock;
 use crate::data::nanoseconds;
 use crate::data::wire::{CLOCK, StateReader, read_clock};
 use crate::error::Result;
 use crate::ros::node::{Node, RawStream, listen, waiting};
+use crate::runtime::{Clock, Snapshot, StateAssembler};
 use crate::system::System;
 
 pub(super) struct Inlet {
@@ -17,7 +16,7 @@ pub(super) struct Inlet {
     times: Option<RawStream>,
     clock: Clock,
     values: Vec<f64>,
-    assembler: Assembler,
+    assembler: StateAssembler,
     latest: triple_buffer::Input<Snapshot>,
     pub reception: Reception,
 }
@@ -32,7 +31,7 @@ impl Inlet {
         let times = node.use_sim_time.then(|| listen(&mut node.topics, "/clock", CLOCK));
 
         let states = system.robot.states.len();
-        let assembler = Assembler::new(states, nanoseconds(system.controller.state_timeout));
+        let assembler = StateAssembler::new(states, nanoseconds(system.controller.state_timeout));
         let (latest, output) = triple_buffer::triple_buffer(&assembler.snapshot);
         let sources = &system.topics()?.sources;
         let part = |topic: &String| Part { topic: topic.clone(), ..Part::default() };

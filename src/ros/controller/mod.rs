@@ -7,29 +7,24 @@
 //!                                   reporter ─► status, /diagnostics, samples ─► host
 //! ```
 
-mod assembler;
-mod clock;
 mod handle;
 mod health;
 mod inlet;
 mod realtime;
 mod record;
 mod reporter;
-mod sampler;
 mod thread;
 mod tuning;
 
 use std::process::ExitCode;
 use std::time::Duration;
 
-pub(crate) use handle::Handle;
-
 use super::host::Host;
 use super::node::{self, Node};
 use crate::error::{Result, Within};
+use crate::runtime::Clock;
 use crate::study::Law;
-use clock::Clock;
-use handle::ControlThread;
+use handle::{ControlThread, Handle};
 use inlet::Inlet;
 use reporter::Reporter;
 use thread::Order;
@@ -55,7 +50,8 @@ async fn run(mut node: Node) -> Result<()> {
     let (mut inlet, latest) = Inlet::new(&mut node, clock.clone())?;
     let mut reporter = Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone())?;
     let control = ControlThread::spawn(&mut node, controller, clock, latest)?;
-    let host = Host::start(&mut node, control.handle.clone(), law).await?;
+    let handle = control.handle.clone();
+    let host = Host::start(&mut node, law, Box::new(move |model| handle.swap(model)))?;
     tuning::start(&mut node, &control.handle, host.alarm.clone()).await?;
 
     let thread = control.handle.thread.clone();

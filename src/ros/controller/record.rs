@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use super::assembler::Snapshot;
-use super::sampler::Sent;
 use crate::control::{Certified, Outcome};
+use crate::runtime::{Sent, Snapshot};
 
 #[derive(Clone, Copy)]
 pub(super) struct Record {

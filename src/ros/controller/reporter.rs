@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use r2r::gp_clf::msg::Status;
 
-use super::clock::Clock;
 use super::health::Health;
 use super::inlet::Reception;
 use super::record::Record;
-use super::sampler::Sampler;
 use crate::control::{Certified, Outcome};
 use crate::data::Sample;
 use crate::data::wire::{SAMPLE, write_sample};
 use crate::error::Result;
 use crate::ros::host::Host;
 use crate::ros::node::{Node, advertise, stamp};
+use crate::runtime::{Clock, Sampler};
 use crate::study::Law;
 use crate::system::System;
 

@@ -6,14 +6,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::assembler::Snapshot;
-use super::clock::{Clock, Schedule, Turn};
 use super::record::{ModelId, Record, Timing};
-use super::sampler::Sent;
 use crate::control::{Controller, Observation, PreparedModel, Step};
 use crate::data::seconds;
 use crate::data::wire::CommandCodec;
 use crate::robot::MAX_INPUTS;
+use crate::runtime::{Clock, Schedule, Sent, Snapshot, Turn};
 
 /// Values are checked before they are sent.
 pub(super) enum Order {

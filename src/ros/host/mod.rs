@@ -1,28 +1,29 @@
-//! The controller node's keeper of samples and models. Nothing here runs on the control thread.
+//! The controller node's samples and models. Nothing here runs on the control thread.
 
-mod buffer;
-mod keeper;
+mod models;
 mod services;
-mod watch;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::watch::{Receiver, Sender};
 
-use super::controller::Handle;
+use super::folder;
 use super::node::{Log, Node};
 use super::parameters::within;
-use super::store::{self, BagFolder, ModelFolder};
+use crate::control::PreparedModel;
 use crate::data::Sample;
 use crate::error::{Result, Within};
 use crate::files::read_bounded;
 use crate::model::MAX_MODEL_BYTES;
+use crate::runtime::store::{BagFolder, ModelFolder};
+use crate::runtime::{ResidualMonitor, SampleBuffer};
 use crate::study::Law;
 use crate::system::System;
-use buffer::Buffer;
-use keeper::Keeper;
-use watch::Watch;
+use models::Models;
+
+/// Gives the controller a model, or none, and returns once that is running.
+pub(crate) type Swap = Box<dyn Fn(Option<PreparedModel>) -> Result<()> + Send>;
 
 pub(crate) struct Host {
     /// True while the measured z keeps leaving the running model's bounds.
@@ -35,8 +36,8 @@ pub(crate) struct Host {
 
 /// What each sample updates.
 struct Observed {
-    buffer: Buffer,
-    watch: Option<Watch>,
+    buffer: SampleBuffer,
+    monitor: Option<ResidualMonitor>,
     alarm: Sender<bool>,
     /// The first sample after the last alarm fired; only a new model clears it. The second before
     /// is no use for training: it holds the jolt of the change, which no input accounts for.
@@ -54,8 +55,8 @@ impl Shared {
 
 impl Host {
     /// Runs before the first step. An error ends the node before it has sent any command.
-    pub async fn start(node: &mut Node, control: Handle, law: Law) -> Result<Self> {
-        let folder = store::folder(node)?.join("controller");
+    pub fn start(node: &mut Node, law: Law, swap: Swap) -> Result<Self> {
+        let folder = folder::declare(node)?.join("controller");
         let parameters = &mut node.parameters;
         let path = parameters.fixed("model", String::new(), "A model file to start from")?;
         let description = "Keep the models and the buffer on disk, and start from them";
@@ -68,44 +69,37 @@ impl Host {
 
         let (system, log) = (node.system.clone(), node.log.clone());
         let saved = persist.then(|| BagFolder(folder.join("buffer")));
-        let mut buffer = Buffer::new(capacity as usize);
-        if let Some(Err(error)) = saved.as_ref().map(|saved| buffer.restore(&system, saved, &log)) {
-            log.warn(format!("not restoring the buffer: {error}"));
+        let mut buffer = SampleBuffer::new(capacity as usize);
+        match saved.as_ref().map(|saved| buffer.restore(&system.robot.layout(), saved)) {
+            Some(Ok(skipped)) => {
+                skipped.iter().for_each(|why| log.warn(format!("not restoring {why}")))
+            }
+            Some(Err(error)) => log.warn(format!("not restoring the buffer: {error}")),
+            None => {}
         }
         let (sender, alarm) = tokio::sync::watch::channel(false);
-        let observed = Observed { buffer, watch: None, alarm: sender, alarm_first: None };
+        let observed = Observed { buffer, monitor: None, alarm: sender, alarm_first: None };
         let shared = Shared(Arc::new(Mutex::new(observed)));
 
-        let mut keeper = Keeper {
-            system: system.clone(),
-            law,
-            control,
-            shared: shared.clone(),
-            log: log.clone(),
-            folder: persist.then(|| ModelFolder(folder.join("models"))),
-            history: Vec::new(),
-            on_trial: false,
-        };
-        if let Err(error) = keeper.restore().await {
-            log.warn(format!("not restoring a model: {error}"));
-        }
+        let kept = persist.then(|| ModelFolder(folder.join("models")));
+        let mut models = Models::restore(node, law, swap, shared.clone(), kept);
         if !path.is_empty() && law.learns() {
             let bytes = read_bounded(Path::new(&path), MAX_MODEL_BYTES)?;
-            keeper.install(bytes).await.within(&path)?;
+            models.install(bytes).within(&path)?;
         } else if !path.is_empty() {
             log.warn(format!("ignoring {path}: the law `{}` uses no model", law.name()));
         }
 
-        let keeper = Arc::new(tokio::sync::Mutex::new(keeper));
-        services::serve(node, &shared, &keeper)?;
-        tokio::spawn(guard(keeper, alarm.clone(), auto_rollback));
+        let models = Arc::new(tokio::sync::Mutex::new(models));
+        services::serve(node, &shared, &models)?;
+        tokio::spawn(guard(models, alarm.clone(), auto_rollback));
         Ok(Self { alarm, system, log, shared, saved })
     }
 
     /// Takes each new sample. The status and the diagnostics wait meanwhile.
     pub fn offer(&self, sample: Sample) {
-        let Observed { buffer, watch, alarm, alarm_first } = &mut *self.shared.lock();
-        let on = watch.as_mut().is_some_and(|watch| watch.take(&sample));
+        let Observed { buffer, monitor, alarm, alarm_first } = &mut *self.shared.lock();
+        let on = monitor.as_mut().is_some_and(|monitor| monitor.take(&sample));
         buffer.push(sample);
         if *alarm.borrow() != on {
             alarm.send_replace(on);
@@ -121,7 +115,13 @@ impl Host {
     /// Saves the buffer, after the last sample.
     pub fn finish(self) -> Result<()> {
         let Some(saved) = &self.saved else { return Ok(()) };
-        self.shared.lock().buffer.save(&self.system, saved, &self.log).within("the buffer")
+        let System { robot, ros, .. } = &*self.system;
+        let bag =
+            self.shared.lock().buffer.save(robot, ros.as_ref(), saved).within("the buffer")?;
+        if let Some((path, count)) = bag {
+            self.log.info(format!("saved {count} samples in {}", path.display()));
+        }
+        Ok(())
     }
 }
 
@@ -130,7 +130,7 @@ pub(crate) const ALARM: &str = "the measured z keeps leaving the model's bounds:
 
 /// Takes back a new model that raises the alarm.
 async fn guard(
-    keeper: Arc<tokio::sync::Mutex<Keeper>>,
+    models: Arc<tokio::sync::Mutex<Models>>,
     mut alarm: Receiver<bool>,
     mut auto_rollback: Receiver<bool>,
 ) {
@@ -142,11 +142,11 @@ async fn guard(
         if changed.is_err() {
             return;
         }
-        // With the keeper locked, the alarm is that of the running model.
-        let mut keeper = keeper.lock().await;
-        let due = *alarm.borrow() && *auto_rollback.borrow() && keeper.on_trial;
-        if due && let Err(error) = keeper.roll_back().await {
-            keeper.log.warn(format!("cannot roll back: {error}"));
+        // With the models locked, the alarm is that of the running model.
+        let mut models = models.lock().await;
+        let due = *alarm.borrow() && *auto_rollback.borrow() && models.history.on_trial();
+        if due && let Err(error) = models.roll_back() {
+            models.log.warn(format!("cannot roll back: {error}"));
         }
     }
 }

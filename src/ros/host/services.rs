@@ -9,40 +9,38 @@ use r2r::{QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::Mutex;
 
 use super::Shared;
-use super::keeper::Keeper;
-use crate::error::{Result, require};
-use crate::model::MAX_MODEL_BYTES;
+use super::models::Models;
+use crate::error::Result;
 use crate::ros::node::{Node, respond, verdict};
 use crate::ros::transfer;
+use crate::runtime::Upload;
 
-pub(super) fn serve(node: &mut Node, shared: &Shared, keeper: &Arc<Mutex<Keeper>>) -> Result<()> {
+/// The most samples in a reply.
+const PAGE: u32 = 1000;
+
+pub(super) fn serve(node: &mut Node, shared: &Shared, models: &Arc<Mutex<Models>>) -> Result<()> {
     let (shared, layout) = (shared.clone(), node.system.robot.layout());
     add::<GetSamples::Service, _>(node, "get_samples", transfer::qos(), move |request| {
-        let mut observed = shared.lock();
-        std::future::ready(GetSamples::Response {
-            alarmed: observed.alarm_first.is_some(),
-            alarm_first: observed.alarm_first.unwrap_or(0),
-            ..observed.buffer.page(&request, &layout)
-        })
+        std::future::ready(page(&shared, &layout, &request))
     })?;
 
-    let models = keeper.clone();
+    let shared = models.clone();
     add::<GetModel::Service, _>(node, "get_model", transfer::qos(), move |request| {
-        let keeper = models.clone();
-        async move { part(&*keeper.lock().await, &request) }
+        let models = shared.clone();
+        async move { part(&*models.lock().await, &request) }
     })?;
 
-    let (models, upload) = (keeper.clone(), Arc::new(Mutex::new(Upload::default())));
+    let (shared, upload) = (models.clone(), Arc::new(Mutex::new(Transfer::default())));
     add::<SetModel::Service, _>(node, "set_model", transfer::qos(), move |request| {
-        let (keeper, upload) = (models.clone(), upload.clone());
-        async move { upload.lock().await.take(request, &keeper).await }
+        let (models, upload) = (shared.clone(), upload.clone());
+        async move { upload.lock().await.take(request, &models).await }
     })?;
 
-    let models = keeper.clone();
+    let shared = models.clone();
     add::<Trigger::Service, _>(node, "rollback", QosProfile::services_default(), move |_| {
-        let keeper = models.clone();
+        let models = shared.clone();
         async move {
-            let (success, message) = verdict(keeper.lock().await.roll_back().await);
+            let (success, message) = verdict(models.lock().await.roll_back());
             Trigger::Response { success, message }
         }
     })
@@ -65,8 +63,27 @@ fn add<S: WrappedServiceTypeSupport + 'static, F: Future<Output = S::Response> +
     Ok(())
 }
 
-fn part(keeper: &Keeper, request: &GetModel::Request) -> GetModel::Response {
-    let Some(running) = keeper.history.last() else { return GetModel::Response::default() };
+fn page(shared: &Shared, layout: &str, request: &GetSamples::Request) -> GetSamples::Response {
+    let count = if request.max_samples == 0 { PAGE } else { request.max_samples.min(PAGE) };
+    let mut observed = shared.lock();
+    observed.buffer.acknowledge(request.run, request.stored);
+    let page = observed.buffer.page(request.run, request.first, count as usize);
+    let runs = observed.buffer.runs();
+    let alarm_first = observed.alarm_first;
+    drop(observed);
+    GetSamples::Response {
+        runs,
+        first: page.first,
+        end: page.end,
+        // A page may stop short, but the samples in it must be consecutive.
+        samples: page.samples.iter().map_while(|s| transfer::to_message(layout, s).ok()).collect(),
+        alarmed: alarm_first.is_some(),
+        alarm_first: alarm_first.unwrap_or(0),
+    }
+}
+
+fn part(models: &Models, request: &GetModel::Request) -> GetModel::Response {
+    let Some(running) = models.history.running() else { return GetModel::Response::default() };
     let size = running.bytes.len() as u64;
     let rest = &running.bytes[request.offset.min(size) as usize..];
     let wanted = if request.max_bytes == 0 { rest.len() } else { request.max_bytes as usize };
@@ -76,17 +93,17 @@ fn part(keeper: &Keeper, request: &GetModel::Request) -> GetModel::Response {
 
 /// The model that is arriving, or the verdict on the last one.
 #[derive(Default)]
-struct Upload {
+struct Transfer {
     transfer: u64,
-    bytes: Vec<u8>,
+    upload: Upload,
     verdict: Option<SetModel::Response>,
 }
 
-impl Upload {
+impl Transfer {
     async fn take(
         &mut self,
         part: SetModel::Request,
-        keeper: &Mutex<Keeper>,
+        models: &Mutex<Models>,
     ) -> SetModel::Response {
         let starts_anew = part.transfer == 0 && part.offset == 0;
         if part.transfer != self.transfer || starts_anew {
@@ -96,31 +113,20 @@ impl Upload {
             return verdict.clone();
         }
         let size = if part.size == 0 { part.data.len() as u64 } else { part.size };
-        let outcome = match self.append(size, part.offset, &part.data) {
+        let outcome = match self.upload.append(size, part.offset, &part.data) {
             Ok(received) if received < size => {
                 return SetModel::Response { success: true, message: String::new(), received };
             }
-            Ok(_) => keeper.lock().await.install(std::mem::take(&mut self.bytes)).await,
-            Err(error) => Err(error),
+            Ok(_) => models.lock().await.install(self.upload.take()),
+            Err(error) => Err(error.into()),
         };
         let outcome = outcome.map_err(|error| error.within("the controller refuses the model"));
         if let Err(error) = &outcome {
-            keeper.lock().await.log.warn(error);
+            models.lock().await.log.warn(error);
         }
         let (success, message) = verdict(outcome);
         let received = if success { size } else { 0 };
-        self.bytes = Vec::new();
+        self.upload = Upload::default();
         self.verdict.insert(SetModel::Response { success, message, received }).clone()
-    }
-
-    /// Takes what is new in a part. One that leaves a gap, as after a restart, adds nothing.
-    fn append(&mut self, size: u64, offset: u64, data: &[u8]) -> Result<u64> {
-        let limit = MAX_MODEL_BYTES as u64;
-        require!(size <= limit, "it has {size} bytes, and the limit is {limit}");
-        let end = offset.saturating_add(data.len() as u64);
-        require!(end <= size, "a part ends at byte {end} of {size}");
-        let known = self.bytes.len().checked_sub(offset as usize);
-        self.bytes.extend(known.and_then(|known| data.get(known..)).unwrap_or_default());
-        Ok(self.bytes.len() as u64)
     }
 }

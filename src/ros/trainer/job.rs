@@ -9,12 +9,11 @@ use r2r::gp_clf::srv::Retrain::{Request, Response};
 use tokio::task::block_in_place;
 
 use super::link::Link;
-use super::sources::{Horizon, Sources};
 use crate::data::Recording;
 use crate::error::{Error, Result, Within, require};
 use crate::learn::Trained;
 use crate::ros::node::Log;
-use crate::ros::store::{ModelFolder, sweep};
+use crate::runtime::store::{Horizon, ModelFolder, Sources, sweep};
 use crate::system::System;
 use crate::training::train;
 
@@ -108,7 +107,7 @@ impl Job {
             let horizon = if request.since_alarm {
                 sources.at(present, first)?
             } else if request.recent > 0.0 {
-                sources.last(system, request.recent)?
+                sources.last(&system.robot.layout(), request.recent)?
             } else if let Some(horizon) = sources.horizon()? {
                 reply.warnings.push(format!(
                     "only the trainer's bags since the last retrain on recent data were used; \
@@ -151,7 +150,8 @@ impl Job {
             if stretch.samples.is_empty() {
                 break;
             }
-            block_in_place(|| self.sources.bags.add(&self.system, &stretch))?;
+            let System { robot, ros, .. } = &*self.system;
+            block_in_place(|| self.sources.bags.add(robot, ros.as_ref(), &stretch))?;
             reply.new_samples += stretch.samples.len() as u64;
             stored = stretch.end();
             let removed = block_in_place(|| self.sources.bags.trim(self.max_bag_bytes))?;

@@ -11,8 +11,9 @@ use super::pace::Pace;
 use crate::error::{Error, Result, Within, require};
 use crate::model::{MAX_MODEL_BYTES, Model};
 use crate::ros::node::Node;
-use crate::ros::store::Stretch;
-use crate::ros::transfer::{qos, random_id, read_sample};
+use crate::ros::transfer::{from_message, qos};
+use crate::runtime::random_id;
+use crate::runtime::store::Stretch;
 use crate::system::System;
 
 /// How often a model's transfer may go back to its start.
@@ -68,7 +69,7 @@ impl Link {
             }
             stretch.first = if stretch.samples.is_empty() { page.first } else { stretch.first };
             for message in page.samples {
-                stretch.samples.push(read_sample(system, &layout, message)?);
+                stretch.samples.push(from_message(&layout, &message)?);
             }
         }
         Ok(stretch)

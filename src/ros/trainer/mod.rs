@@ -3,7 +3,6 @@
 mod job;
 mod link;
 mod pace;
-mod sources;
 
 use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
@@ -17,13 +16,13 @@ use r2r::gp_clf::msg::Status;
 use r2r::gp_clf::srv::Retrain::{Request, Response, Service};
 use tokio::sync::{Mutex, watch};
 
+use super::folder;
 use super::node::{self, Log, Node, printable, verdict};
 use super::parameters::within;
-use super::store::{self, BagFolder, ModelFolder};
 use crate::error::{Error, Result};
+use crate::runtime::store::{BagFolder, ModelFolder, Sources};
 use job::Job;
 use link::Link;
-use sources::Sources;
 
 /// How much less of a busy CPU the trainer gets, as for `nice`.
 const NICENESS: i32 = 10;
@@ -68,7 +67,7 @@ async fn run(mut node: Node) -> Result<()> {
 }
 
 fn declare(node: &mut Node) -> Result<Job> {
-    let folder = store::folder(node)?;
+    let folder = folder::declare(node)?;
     let parameters = &mut node.parameters;
     let description = "Folders besides the bag folder in which a request may name bags";
     let read_folders: Vec<String> = parameters.fixed("read_folders", Vec::new(), description)?;

@@ -103,10 +103,8 @@ impl Channel {
         let data = message.multi_array()?;
         for tap in &self.taps {
             let Place::Array(index) = tap.place else { continue };
-            let absent = || {
-                let (topic, length) = (&self.topic, data.len());
-                WireError::Mismatch(format!("no index {index} on {topic} (its length is {length})"))
-            };
+            let absent =
+                || WireError::NoIndex { index, topic: self.topic.clone(), length: data.len() };
             found(tap, data.get(index).ok_or_else(absent)?);
         }
         Ok(())
@@ -129,9 +127,10 @@ impl Channel {
         for tap in &self.taps {
             let Place::Joint { joint, part } = tap.place else { continue };
             let Some(row) = rows[joint] else { continue };
-            let absent = || {
-                let (joint, topic, part) = (&self.joints[joint], &self.topic, JOINT_PARTS[part]);
-                WireError::Mismatch(format!("joint `{joint}` on {topic} has no {part}"))
+            let absent = || WireError::NoJointPart {
+                joint: self.joints[joint].clone(),
+                topic: self.topic.clone(),
+                part: JOINT_PARTS[part],
             };
             found(tap, parts[part].get(row).ok_or_else(absent)?);
         }

@@ -1,26 +1,39 @@
 //! The rolling buffer of samples, and its way through a restart.
 
 use std::collections::VecDeque;
+use std::hash::{BuildHasher, RandomState};
+use std::path::PathBuf;
 
-use r2r::gp_clf::srv::GetSamples;
-
+use super::store::{BagFolder, StoredBag, Stretch, sweep};
 use crate::data::Sample;
-use crate::error::Result;
-use crate::ros::node::Log;
-use crate::ros::store::{BagFolder, StoredBag, Stretch, sweep};
-use crate::ros::transfer::{random_id, sample_message};
-use crate::system::System;
+use crate::error::{Error, Result};
+use crate::robot::Robot;
+use crate::system::Topics;
 
-const PAGE: u32 = 1000;
 /// Every page lists the runs, and should fit in one packet.
 const MAX_RUNS: usize = 32;
 
-pub(super) struct Buffer {
+/// Names a run or a transfer. It is never zero.
+pub fn random_id() -> u64 {
+    RandomState::new().hash_one(0).max(1)
+}
+
+/// Each start of the controller is a run, which numbers its samples from zero.
+pub struct SampleBuffer {
     capacity: usize,
     /// Oldest first. The last is the present one.
     runs: VecDeque<Run>,
     /// The bags that earlier runs were restored from.
     restored: Vec<StoredBag>,
+}
+
+#[derive(Default)]
+pub struct Page {
+    /// The number of the first of `samples`.
+    pub first: u64,
+    /// The number after the run's last sample.
+    pub end: u64,
+    pub samples: Vec<Sample>,
 }
 
 struct Run {
@@ -42,7 +55,7 @@ impl Run {
     }
 }
 
-impl Buffer {
+impl SampleBuffer {
     pub fn new(capacity: usize) -> Self {
         let present = Run { id: random_id(), first: 0, stored: 0, samples: VecDeque::new() };
         Self { capacity, runs: [present].into(), restored: Vec::new() }
@@ -74,30 +87,46 @@ impl Buffer {
         }
     }
 
-    pub fn page(&mut self, request: &GetSamples::Request, layout: &str) -> GetSamples::Response {
-        let runs: Vec<_> = self.runs.iter().map(|run| run.id).collect();
-        let wanted = |run: &&mut Run| request.run == 0 || request.run == run.id;
-        let Some(run) = self.runs.iter_mut().rfind(wanted) else {
-            return GetSamples::Response { runs, ..Default::default() };
+    /// Their ids, oldest first.
+    pub fn runs(&self) -> Vec<u64> {
+        self.runs.iter().map(|run| run.id).collect()
+    }
+
+    /// Notes that a trainer has the samples of `run` below the number `stored`.
+    pub fn acknowledge(&mut self, run: u64, stored: u64) {
+        if let Some(index) = self.find(run) {
+            let run = &mut self.runs[index];
+            run.stored = run.stored.max(stored.min(run.end()));
+        }
+    }
+
+    /// Up to `count` samples of `run`, from the number `first` or the oldest that is still here.
+    pub fn page(&self, run: u64, first: u64, count: usize) -> Page {
+        let Some(run) = self.find(run).map(|index| &self.runs[index]) else {
+            return Page::default();
         };
-        let (first, end) = (request.first.clamp(run.first, run.end()), run.end());
-        run.stored = run.stored.max(request.stored.min(end));
-        let count = if request.max_samples == 0 { PAGE } else { request.max_samples.min(PAGE) };
-        let samples = run.samples.range((first - run.first) as usize..).take(count as usize);
-        let samples = samples.map(|sample| sample_message(layout, sample)).collect();
-        GetSamples::Response { runs, first, end, samples, ..Default::default() }
+        let first = first.clamp(run.first, run.end());
+        let samples = run.samples.range((first - run.first) as usize..).take(count);
+        Page { first, end: run.end(), samples: samples.cloned().collect() }
+    }
+
+    /// Zero stands for the present run.
+    fn find(&self, id: u64) -> Option<usize> {
+        self.runs.iter().rposition(|run| id == 0 || id == run.id)
     }
 
     /// Takes back what earlier runs saved, so that it reaches a trainer on any computer.
-    pub fn restore(&mut self, system: &System, folder: &BagFolder, log: &Log) -> Result<()> {
+    /// Returns why each bag that was passed over could not be read.
+    pub fn restore(&mut self, layout: &str, folder: &BagFolder) -> Result<Vec<Error>> {
+        let mut skipped = Vec::new();
         sweep(&folder.0);
         for bag in folder.list()?.into_iter().rev() {
             if self.len() < self.capacity && self.runs.len() < MAX_RUNS {
-                let samples = match bag.read(system) {
+                let samples = match bag.read(layout) {
                     Ok(samples) if !samples.is_empty() => samples.into(),
                     Ok(_) => continue,
                     Err(error) => {
-                        log.warn(format!("not restoring {error}"));
+                        skipped.push(error);
                         continue;
                     }
                 };
@@ -111,22 +140,30 @@ impl Buffer {
             self.restored.push(bag);
         }
         self.roll();
-        Ok(())
+        Ok(skipped)
     }
 
     /// Writes the samples that no trainer has. An earlier run's bag goes once its samples have
     /// reached the trainer or left the buffer, which bounds the folder.
-    pub fn save(&mut self, system: &System, folder: &BagFolder, log: &Log) -> Result<()> {
+    /// Returns the new bag, if there is one, and its number of samples.
+    pub fn save(
+        &mut self,
+        robot: &Robot,
+        topics: Option<&Topics>,
+        folder: &BagFolder,
+    ) -> Result<Option<(PathBuf, usize)>> {
+        let mut saved = None;
         if let Some(mut run) = self.runs.pop_back().filter(|run| run.unstored() > 0) {
             let first = run.end() - run.unstored();
             let samples: Vec<_> = run.samples.drain((first - run.first) as usize..).collect();
             let count = samples.len();
-            let path = folder.add(system, &Stretch { run: run.id, first, samples })?;
-            log.info(format!("saved {count} samples in {}", path.display()));
+            let path = folder.add(robot, topics, &Stretch { run: run.id, first, samples })?;
+            saved = Some((path, count));
         }
         let needed =
             |bag: &StoredBag| self.runs.iter().any(|run| run.id == bag.run && run.unstored() > 0);
-        self.restored.iter().filter(|bag| !needed(bag)).try_for_each(StoredBag::remove)
+        self.restored.iter().filter(|bag| !needed(bag)).try_for_each(StoredBag::remove)?;
+        Ok(saved)
     }
 }
 
@@ -136,14 +173,13 @@ mod tests {
 
     #[test]
     fn pages_hold_the_newest_samples_under_the_numbers_that_they_were_given() {
-        let mut buffer = Buffer::new(3);
+        let mut buffer = SampleBuffer::new(3);
         let samples = [Sample::default(), Sample::default()].into();
         buffer.runs.push_front(Run { id: 1, first: 10, stored: 0, samples });
-        let page = |buffer: &mut Buffer, run, first| {
-            let page =
-                buffer.page(&GetSamples::Request { run, first, max_samples: 2, stored: 0 }, "");
+        let page = |buffer: &mut SampleBuffer, run, first| {
+            let page = buffer.page(run, first, 2);
             let times: Vec<_> = page.samples.iter().map(|sample| sample.time).collect();
-            (page.runs.len(), page.first..page.end, times)
+            (buffer.runs().len(), page.first..page.end, times)
         };
         for time in 0..7 {
             assert_eq!(buffer.next_number(), time as u64);

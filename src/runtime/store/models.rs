@@ -6,7 +6,7 @@ use super::names;
 use crate::error::Result;
 use crate::files::write_atomic;
 
-pub(crate) struct ModelFolder(pub PathBuf);
+pub struct ModelFolder(pub PathBuf);
 
 impl ModelFolder {
     /// Oldest first, each with its number.

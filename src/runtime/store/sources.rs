@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::{BagFolder, StoredBag};
 use crate::data::bag::{find_bags, is_storage};
 use crate::data::{self, Recording, seconds};
-use crate::error::{Error, Result, Within, require};
+use crate::error::{Error, Result, ensure};
 use crate::files::{read_bounded, write_atomic};
-use crate::ros::store::{BagFolder, StoredBag};
+use crate::runtime::error::{RuntimeError, StoreFailure};
 use crate::system::System;
 
 const FORMAT_VERSION: u32 = 1;
 
-pub(super) struct Sources {
+pub struct Sources {
     pub bags: BagFolder,
     /// Where else a request may read.
     pub read_folders: Vec<PathBuf>,
@@ -24,7 +25,7 @@ pub(super) struct Sources {
 /// The oldest sample that describes the plant as it is now. Without one, the retrain after a change
 /// of payload would mix the old plant's bags back in.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Horizon {
+pub struct Horizon {
     format_version: u32,
     /// The bag's number, and the sample's within its run.
     bag: u32,
@@ -40,7 +41,10 @@ impl Horizon {
 impl Sources {
     /// Everything in the bag folder, the user's own bags too.
     pub fn all(&self, system: &System) -> Result<Recording> {
-        require!(find_bags(&self.bags.0).is_ok() || !self.bags.list()?.is_empty(), "{NO_SAMPLES}");
+        ensure!(
+            find_bags(&self.bags.0).is_ok() || !self.bags.list()?.is_empty(),
+            RuntimeError::NoBags
+        );
         data::load(system, &[self.resolve(&self.bags.0)?])
     }
 
@@ -55,7 +59,7 @@ impl Sources {
         for bag in self.bags.list()?.iter().filter(|bag| bag.number >= horizon.bag) {
             let first = if bag.number == horizon.bag { horizon.sample } else { 0 };
             let skip = first.saturating_sub(bag.range.start) as usize;
-            match self.resolve(&bag.path).and_then(|_| bag.read(system)) {
+            match self.resolve(&bag.path).and_then(|_| bag.read(&system.robot.layout())) {
                 Ok(samples) => {
                     samples.iter().skip(skip).for_each(|sample| recording.sample(sample))
                 }
@@ -66,11 +70,11 @@ impl Sources {
     }
 
     /// The horizon that leaves the last `duration` seconds of samples.
-    pub fn last(&self, system: &System, mut duration: f64) -> Result<Horizon> {
+    pub fn last(&self, layout: &str, mut duration: f64) -> Result<Horizon> {
         let mut horizon = None;
         for bag in self.bags.list()?.iter().rev() {
             self.resolve(&bag.path)?;
-            for (sample, number) in bag.read(system)?.iter().rev().zip(bag.range.clone().rev()) {
+            for (sample, number) in bag.read(layout)?.iter().rev().zip(bag.range.clone().rev()) {
                 horizon = Some(Horizon::at(bag, number));
                 duration -= seconds(sample.next_time - sample.time);
                 if duration <= 0.0 {
@@ -78,23 +82,23 @@ impl Sources {
                 }
             }
         }
-        horizon.ok_or_else(|| Error::failed(NO_SAMPLES))
+        horizon.ok_or_else(|| StoreFailure::NoSamples.into())
     }
 
     /// The horizon at a sample of a run.
     pub fn at(&self, run: u64, sample: u64) -> Result<Horizon> {
         let bag = self.bags.list()?.into_iter().find(|b| b.run == run && b.range.end > sample);
-        bag.map(|bag| Horizon::at(&bag, sample)).ok_or_else(|| Error::failed(NO_SAMPLES))
+        bag.map(|bag| Horizon::at(&bag, sample)).ok_or_else(|| StoreFailure::NoSamples.into())
     }
 
     pub fn horizon(&self) -> Result<Option<Horizon>> {
         if !self.horizon_file.exists() {
             return Ok(None);
         }
-        let place = self.horizon_file.display();
-        let horizon: Horizon = serde_json::from_slice(&read_bounded(&self.horizon_file, 4096)?)
-            .map_err(|why| Error::input(format!("{place}: {why}; delete it to use every bag")))?;
-        require!(horizon.format_version == FORMAT_VERSION, "{place}: it is of a later release");
+        let path = self.horizon_file.clone();
+        let horizon: Horizon = serde_json::from_slice(&read_bounded(&path, 4096)?)
+            .map_err(|cause| RuntimeError::DamagedHorizon { path: path.clone(), cause })?;
+        ensure!(horizon.format_version == FORMAT_VERSION, RuntimeError::LaterHorizon(path));
         Ok(Some(horizon))
     }
 
@@ -103,7 +107,7 @@ impl Sources {
         let newest = self.bags.list()?.last().map(|bag| bag.number);
         if self.horizon().ok().flatten().is_some_and(|horizon| newest < Some(horizon.bag)) {
             let removed = std::fs::remove_file(&self.horizon_file);
-            removed.map_err(Error::failed).within(self.horizon_file.display())?;
+            removed.map_err(|cause| StoreFailure::Io { path: self.horizon_file.clone(), cause })?;
         }
         Ok(())
     }
@@ -121,27 +125,19 @@ impl Sources {
             let real = path.canonicalize().ok();
             real.filter(|real| roots.iter().any(|root| real.starts_with(root)))
         };
-        let refuse = |path: &Path| {
-            let folders: Vec<_> = folders().map(|folder| folder.display().to_string()).collect();
-            Error::input(format!(
-                "{}: it is not in a folder that the trainer may read ({}); the parameter \
-                 `read_folders` adds more",
-                path.display(),
-                folders.join(", ")
-            ))
+        let refuse = |path: &Path| RuntimeError::NotReadable {
+            path: path.into(),
+            folders: folders().map(|folder| folder.display().to_string()).collect(),
         };
         let path = roots.iter().find_map(|root| allowed(&root.join(name)));
         let path = path.ok_or_else(|| refuse(name))?;
-        require!(path.is_dir() || path.is_file(), "{}: it is no file or folder", name.display());
+        ensure!(path.is_dir() || path.is_file(), RuntimeError::NoFileOrFolder(name.into()));
         if path.is_dir() || is_storage(&path) {
             let files = find_bags(&path)?.into_iter().flat_map(|bag| bag.files);
             if let Some(link) = files.into_iter().find(|file| allowed(file).is_none()) {
-                return Err(refuse(&link));
+                return Err(refuse(&link).into());
             }
         }
         Ok(path)
     }
 }
-
-const NO_SAMPLES: &str = "there are no samples yet; the controller records them while it is \
-    enabled and has a fresh state (see its `status`)";

@@ -4,7 +4,7 @@ use crate::robot::MAX_STATES;
 
 /// The latest of everything, for the control thread.
 #[derive(Clone, Copy)]
-pub(super) struct Snapshot {
+pub struct Snapshot {
     pub state: [f64; MAX_STATES],
     /// When the oldest part arrived; `None` until every part has.
     pub oldest: Option<i64>,
@@ -14,7 +14,7 @@ pub(super) struct Snapshot {
 /// The state at the last moment when all of it had been renewed. Samples span two of these: a slow
 /// topic's value, held over several steps, would look like a state at rest that then jumps.
 #[derive(Clone, Copy)]
-pub(super) struct Measurement {
+pub struct Measurement {
     pub state: [f64; MAX_STATES],
     /// The newest header stamp, or the arrival when no message has one.
     pub time: i64,
@@ -31,14 +31,14 @@ struct Part {
     renewed: bool,
 }
 
-pub(super) struct Assembler {
+pub struct StateAssembler {
     pub snapshot: Snapshot,
     parts: Vec<Part>,
     timeout: i64,
     stretch: u64,
 }
 
-impl Assembler {
+impl StateAssembler {
     pub fn new(states: usize, timeout: i64) -> Self {
         let snapshot = Snapshot { state: [0.0; MAX_STATES], oldest: None, measurement: None };
         Self { snapshot, parts: vec![Part::default(); states], timeout, stretch: 0 }
@@ -94,13 +94,13 @@ impl Assembler {
 mod tests {
     use super::*;
 
-    fn measured(assembler: &Assembler) -> Option<(i64, f64, f64)> {
+    fn measured(assembler: &StateAssembler) -> Option<(i64, f64, f64)> {
         assembler.snapshot.measurement.map(|m| (m.time, m.state[0], m.state[1]))
     }
 
     #[test]
     fn a_measurement_waits_for_the_slowest_topic() {
-        let mut assembler = Assembler::new(2, 100);
+        let mut assembler = StateAssembler::new(2, 100);
         assembler.take(10, Some(1), &[0], &[1.0, 0.0]);
         assert_eq!((assembler.snapshot.oldest, measured(&assembler)), (None, None));
         assembler.take(11, Some(2), &[1], &[0.0, 5.0]);
@@ -115,7 +115,7 @@ mod tests {
 
     #[test]
     fn topics_with_the_same_stamps_fall_into_step_after_a_loss() {
-        let mut assembler = Assembler::new(2, 100);
+        let mut assembler = StateAssembler::new(2, 100);
         assembler.take(10, Some(1), &[1], &[0.0, 1.0]);
         for stamp in 2..4 {
             assembler.take(10 * stamp, Some(stamp), &[0], &[stamp as f64; 2]);
@@ -126,7 +126,7 @@ mod tests {
 
     #[test]
     fn a_frozen_stamp_renews_nothing_but_a_missing_one_does() {
-        let mut assembler = Assembler::new(1, 100);
+        let mut assembler = StateAssembler::new(1, 100);
         assert!(assembler.take(10, Some(7), &[0], &[1.0]));
         assert!(!assembler.take(20, Some(7), &[0], &[2.0]));
         assert_eq!((assembler.snapshot.oldest, assembler.snapshot.state[0]), (Some(10), 1.0));
@@ -139,7 +139,7 @@ mod tests {
         for (now, stamp, value, ends) in
             [(20, 8, 1.0, false), (200, 8, 1.0, true), (20, 3, 1.0, true), (20, 8, f64::NAN, true)]
         {
-            let mut assembler = Assembler::new(1, 100);
+            let mut assembler = StateAssembler::new(1, 100);
             assembler.take(10, Some(7), &[0], &[1.0]);
             let before = assembler.snapshot.measurement.unwrap().stretch;
             assembler.take(now, Some(stamp), &[0], &[value]);

@@ -8,14 +8,16 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::names;
-use crate::data::bag::{Bag, find_bags};
+use crate::data::Sample;
+use crate::data::bag::{self, Bag, find_bags};
 use crate::data::wire::{SAMPLE, read_sample};
-use crate::data::{Sample, write_bag};
-use crate::error::{Error, Result, Within};
-use crate::system::System;
+use crate::error::{Result, Within, ensure};
+use crate::robot::Robot;
+use crate::runtime::error::{RuntimeError, StoreFailure};
+use crate::system::Topics;
 
 /// Samples of one run, numbered from `first` on.
-pub(crate) struct Stretch {
+pub struct Stretch {
     pub run: u64,
     pub first: u64,
     pub samples: Vec<Sample>,
@@ -27,10 +29,10 @@ impl Stretch {
     }
 }
 
-pub(crate) struct BagFolder(pub PathBuf);
+pub struct BagFolder(pub PathBuf);
 
 #[derive(Clone)]
-pub(crate) struct StoredBag {
+pub struct StoredBag {
     pub path: PathBuf,
     pub number: u32,
     pub run: u64,
@@ -59,10 +61,15 @@ impl BagFolder {
     }
 
     /// Writes a bag under the next number.
-    pub fn add(&self, system: &System, stretch: &Stretch) -> Result<PathBuf> {
+    pub fn add(
+        &self,
+        robot: &Robot,
+        topics: Option<&Topics>,
+        stretch: &Stretch,
+    ) -> Result<PathBuf> {
         let number = self.list()?.last().map_or(1, |last| last.number.saturating_add(1));
         let path = self.0.join(name(number, stretch.run, &(stretch.first..stretch.end())));
-        write_bag(system, &path, &stretch.samples).map(|()| path)
+        bag::write(robot, topics, &path, &stretch.samples).map(|()| path)
     }
 
     /// Removes the oldest of its own bags until the rest have at most `limit` bytes, and returns
@@ -85,25 +92,24 @@ impl BagFolder {
 }
 
 impl StoredBag {
-    /// Fails unless every sample that the name promises is there.
-    pub fn read(&self, system: &System) -> Result<Vec<Sample>> {
-        let (layout, mut samples) = (system.robot.layout(), Vec::new());
+    /// Fails unless every sample that the name promises is there, and has this `layout`.
+    pub fn read(&self, layout: &str) -> Result<Vec<Sample>> {
+        let mut samples = Vec::new();
         for found in find_bags(&self.path)? {
             let mut read = || {
                 let bag = Bag::open(&found)?;
                 let topic = bag.topics.iter().position(|topic| topic.type_name == SAMPLE);
                 bag.read(topic.as_slice(), |_, _, cdr| {
-                    samples.push(read_sample(&layout, cdr).map_err(Error::input)?);
+                    samples.push(read_sample(layout, cdr)?);
                     Ok(())
                 })
             };
             read().within(self.path.display())?;
         }
-        let (found, promised) = (samples.len(), self.range.clone().count());
-        if found != promised {
-            let why = format!("it has {found} samples, not {promised}");
-            return Err(Error::input(why).within(self.path.display()));
-        }
+        let found = samples.len();
+        let promised = self.range.clone().count();
+        let path = self.path.clone();
+        ensure!(found == promised, RuntimeError::SampleCount { path, found, promised });
         Ok(samples)
     }
 
@@ -111,9 +117,7 @@ impl StoredBag {
     pub fn remove(&self) -> Result<()> {
         let hidden = self.path.with_file_name(format!(".{:06}.partial", self.number % 1_000_000));
         let removed = fs::rename(&self.path, &hidden).and_then(|()| fs::remove_dir_all(&hidden));
-        removed
-            .map_err(|why| Error::failed(format!("cannot remove it: {why}")))
-            .within(self.path.display())
+        Ok(removed.map_err(|cause| StoreFailure::Remove { path: self.path.clone(), cause })?)
     }
 
     /// The bag's size, if it holds just the two files that `add` writes. Otherwise it is a user's.
@@ -130,18 +134,24 @@ impl StoredBag {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::data::write_bag;
+    use crate::system::System;
 
     #[test]
     fn the_cap_removes_the_oldest_of_its_own_bags_and_never_the_newest() {
-        let text = include_str!("../../../config/pendulum.yaml");
-        let system = System::parse(text, "pendulum").unwrap();
+        let system = System::example("pendulum").unwrap();
         let root = tempfile::tempdir().unwrap();
         let folder = BagFolder(root.path().into());
         let mut nominal = system.nominal();
         let sample = Sample::new(&system, &mut nominal, 0, &[0.1, 0.0], 9, &[0.2, 0.0], &[1.0]);
         let stretch = |first| Stretch { run: 7, first, samples: vec![sample.clone()] };
-        let paths: Vec<_> = (0..5).map(|i| folder.add(&system, &stretch(i)).unwrap()).collect();
-        assert_eq!(folder.list().unwrap()[4].read(&system).unwrap(), stretch(0).samples);
+        let paths: Vec<_> = (0..5)
+            .map(|i| folder.add(&system.robot, system.ros.as_ref(), &stretch(i)).unwrap())
+            .collect();
+        assert_eq!(
+            folder.list().unwrap()[4].read(&system.robot.layout()).unwrap(),
+            stretch(0).samples
+        );
 
         fs::write(paths[0].join("notes.txt"), "the good run").unwrap();
         let users = root.path().join("000000_7_0-1");

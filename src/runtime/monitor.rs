@@ -1,4 +1,4 @@
-//! Sets the measured z against the running model's bounds.
+//! Sets the measured z against the running model's bounds, with Page's CUSUM test.
 
 use crate::data::{Labeller, Sample, seconds};
 use crate::learn::Scorer;
@@ -18,17 +18,17 @@ const SPACING: f64 = 0.009;
 /// The most seconds that one label counts for, so that a slow controller needs twenty.
 const MAX_WEIGHT: f64 = 0.05;
 
-pub(super) struct Watch {
+pub struct ResidualMonitor {
     labeller: Labeller,
     scorer: Scorer,
     nominal: LieEvaluator,
     decay_rate: f64,
     /// Seconds of samples since the last comparison.
     elapsed: f64,
-    tally: Tally,
+    cusum: Cusum,
 }
 
-impl Watch {
+impl ResidualMonitor {
     pub fn new(system: &System, model: &Model) -> Self {
         Self {
             labeller: Labeller::new(system, model.provenance.labelling),
@@ -36,7 +36,7 @@ impl Watch {
             nominal: system.nominal(),
             decay_rate: system.controller.decay_rate,
             elapsed: 0.0,
-            tally: Tally::default(),
+            cusum: Cusum::default(),
         }
     }
 
@@ -47,20 +47,20 @@ impl Watch {
             let found = self.scorer.compare(label);
             let harmless = HARMLESS * self.decay_rate * self.nominal.lie(&label.x).v;
             let within = (found.z - found.mean).abs() <= BETA * found.deviation + harmless;
-            self.tally.add(within, std::mem::take(&mut self.elapsed).min(MAX_WEIGHT));
+            self.cusum.add(within, std::mem::take(&mut self.elapsed).min(MAX_WEIGHT));
         }
-        self.tally.alarm
+        self.cusum.alarm
     }
 }
 
 /// A cumulative sum. A push or a late state adds a little, which good labels take away again.
 #[derive(Default)]
-struct Tally {
+struct Cusum {
     excess: f64,
     alarm: bool,
 }
 
-impl Tally {
+impl Cusum {
     fn add(&mut self, within: bool, weight: f64) {
         self.excess = (self.excess + if within { -weight } else { weight }).clamp(0.0, EVIDENCE);
         self.alarm = self.excess == EVIDENCE || (self.alarm && self.excess > 0.0);
@@ -75,18 +75,18 @@ mod tests {
 
     #[test]
     fn chance_and_pushes_raise_no_alarm_and_a_change_does() {
-        let (mut tally, mut rng) = (Tally::default(), rand_pcg::Pcg64::seed_from_u64(1));
+        let (mut cusum, mut rng) = (Cusum::default(), rand_pcg::Pcg64::seed_from_u64(1));
         // An hour at 100 Hz, with the least coverage that validation allows, and long pushes.
         for number in 0..360_000 {
             let pushed = number % 1000 < 50;
-            tally.add(!pushed && rng.random_bool(0.8), 0.01);
-            assert!(!tally.alarm);
+            cusum.add(!pushed && rng.random_bool(0.8), 0.01);
+            assert!(!cusum.alarm);
         }
-        (0..200).for_each(|_| tally.add(rng.random_bool(0.1), 0.01));
-        assert!(tally.alarm);
-        (0..50).for_each(|_| tally.add(true, 0.01));
-        assert!(tally.alarm);
-        (0..51).for_each(|_| tally.add(true, 0.01));
-        assert!(!tally.alarm);
+        (0..200).for_each(|_| cusum.add(rng.random_bool(0.1), 0.01));
+        assert!(cusum.alarm);
+        (0..50).for_each(|_| cusum.add(true, 0.01));
+        assert!(cusum.alarm);
+        (0..51).for_each(|_| cusum.add(true, 0.01));
+        assert!(!cusum.alarm);
     }
 }

@@ -1,40 +1,39 @@
 //! Turns the steps of the control thread into training samples.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::assembler::Measurement;
-use crate::data::{Sample, nanoseconds};
+use crate::data::{HeldCommands, Sample, nanoseconds};
 use crate::robot::MAX_INPUTS;
 use crate::system::System;
 use crate::task::LieEvaluator;
 
 /// A command, which holds from `time` until the next.
 #[derive(Clone, Copy)]
-pub(super) struct Sent {
+pub struct Sent {
     /// On the controller's clock.
     pub time: i64,
     pub command: [f64; MAX_INPUTS],
 }
 
-pub(super) struct Sampler {
+pub struct Sampler {
     system: Arc<System>,
     nominal: LieEvaluator,
     /// Where the next sample starts.
     start: Option<Measurement>,
     /// The commands since the last fault, as far back as they may be needed.
-    sent: VecDeque<Sent>,
+    commands: HeldCommands,
 }
 
 impl Sampler {
     pub fn new(system: Arc<System>) -> Self {
-        Self { nominal: system.nominal(), system, start: None, sent: VecDeque::new() }
+        Self { nominal: system.nominal(), system, start: None, commands: HeldCommands::default() }
     }
 
     /// Makes sure that no sample spans this moment.
     pub fn cut(&mut self) {
         self.start = None;
-        self.sent.clear();
+        self.commands.clear();
     }
 
     /// Takes a step without a fault, and returns the sample that it ends, if any.
@@ -42,7 +41,11 @@ impl Sampler {
         // After so long a stall, the robot's own timeout may have replaced the last command.
         let longest =
             nanoseconds(self.system.controller.state_timeout.max(2.0 * self.system.period()));
-        if self.sent.back().is_some_and(|last| !(0..=longest).contains(&(sent.time - last.time))) {
+        if self
+            .commands
+            .last_time()
+            .is_some_and(|last| !(0..=longest).contains(&(sent.time - last)))
+        {
             self.cut();
         }
 
@@ -56,37 +59,26 @@ impl Sampler {
             sample = start.and_then(|start| self.sample(&start, end));
         }
 
-        self.sent.push_back(sent);
+        self.commands.push(sent.time, &sent.command[..self.system.robot.inputs.len()]);
         let needed = self.start.map_or(sent.time, |start| start.arrived);
         let needed = needed.max(sent.time.saturating_sub(longest.saturating_mul(2)));
-        while self.sent.get(1).is_some_and(|next| next.time <= needed) {
-            self.sent.pop_front();
-        }
+        self.commands.forget_before(needed);
         sample
     }
 
     fn sample(&mut self, start: &Measurement, end: &Measurement) -> Option<Sample> {
-        let input = self.mean_command(start.arrived, end.arrived)?;
+        if end.arrived <= start.arrived {
+            return None;
+        }
+        // A state is older than the step that sees it, so the command before that step counts too.
+        // There is no mean when part of the time lies before the first command, that is, in a fault.
+        let mut input = vec![0.0; self.system.robot.inputs.len()];
+        self.commands.average(start.arrived, end.arrived, &mut input)?;
         let states = ..self.system.robot.states.len();
         let (state, next) = (&start.state[states], &end.state[states]);
         let nominal = &mut self.nominal;
         let sample = Sample::new(&self.system, nominal, start.time, state, end.time, next, &input);
         sample.z.is_finite().then_some(sample)
-    }
-
-    /// A state is older than the step that sees it, so the command before that step counts too.
-    /// `None` when part of the time lies before the first known command, that is, in a fault.
-    fn mean_command(&self, from: i64, to: i64) -> Option<Vec<f64>> {
-        if to <= from || self.sent.front()?.time > from {
-            return None;
-        }
-        let mut mean = vec![0.0; self.system.robot.inputs.len()];
-        let ends = self.sent.iter().skip(1).map(|next| next.time).chain([to]);
-        for (sent, end) in self.sent.iter().zip(ends) {
-            let share = (end.min(to) - sent.time.max(from)).max(0) as f64 / (to - from) as f64;
-            mean.iter_mut().zip(sent.command).for_each(|(mean, value)| *mean += share * value);
-        }
-        Some(mean)
     }
 }
 
@@ -98,8 +90,7 @@ mod tests {
     const MS: i64 = 1_000_000;
 
     fn sampler() -> Sampler {
-        let text = include_str!("../../../config/pendulum.yaml");
-        Sampler::new(Arc::new(System::parse(text, "pendulum").unwrap()))
+        Sampler::new(Arc::new(System::example("pendulum").unwrap()))
     }
 
     /// A step at `now` ms that sends `u`, and sees a state that arrived at `arrived` ms.

@@ -1,0 +1,57 @@
+//! Why a whole bag or file gives no data. The caller adds which one it is.
+
+use std::io;
+
+use crate::error::input_errors;
+
+/// A list of topics is in words already, shortened and escaped.
+#[derive(Debug, thiserror::Error)]
+pub enum LoadError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("no interval between two states can be used (there is only one state)")]
+    OneState,
+    /// Each reason for dropping intervals, with their count.
+    #[error("no interval between two states can be used ({})", .0.join("; "))]
+    NoInterval(Vec<String>),
+    #[error("no topic `{name}` (it has: {has})")]
+    NoTopic { name: String, has: String },
+    #[error("`{name}` could be any of {matches}; give the full name in the system file")]
+    AmbiguousTopic { name: String, matches: String },
+    #[error("{} has no messages", .0.escape_debug())]
+    EmptyTopic(String),
+    #[error(
+        "{} has the type {}, and the system file asks for {wanted}",
+        topic.escape_debug(),
+        found.escape_debug()
+    )]
+    TopicType { topic: String, found: String, wanted: String },
+    #[error(
+        "it has samples of several robots ({0}); give the state's topics in full in the system file"
+    )]
+    SeveralRobots(String),
+    #[error("no sample in it is whole")]
+    NoWholeSample,
+    #[error("no message with the state or the command is whole")]
+    NoWholeMessage,
+    #[error("no column `z` (a label) or `t` (a raw log's time, in seconds)")]
+    NoLabelOrTime,
+    #[error("no row has a finite number for `{0}`")]
+    EmptyColumn(String),
+    #[error("no row has a finite number for each state, each input and `z`")]
+    NoWholeRow,
+    #[error("no row has a time and a value for `{0}`")]
+    NoReading(String),
+    #[error("the time {0:e} is not in seconds")]
+    NotSeconds(f64),
+    #[error(
+        "the rows are {period:.0} s apart, and the controller runs at {rate_hz} Hz; give the time in seconds"
+    )]
+    RowsTooFarApart { period: f64, rate_hz: f64 },
+    #[error(
+        "the log has {count} times, so it needs {count} × {width} values of the {name}, and has {found}"
+    )]
+    Shape { name: &'static str, count: usize, width: usize, found: usize },
+}
+
+input_errors!(LoadError);

@@ -1,0 +1,173 @@
+//! The running model and the ones before it: checked, swapped, and kept on disk.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::ResidualMonitor;
+use super::error::RuntimeError;
+use super::store::{ModelFolder, sweep};
+use crate::control::{Controller, PreparedModel};
+use crate::error::{Error, Result, Within, ensure};
+use crate::files::read_bounded;
+use crate::model::{MAX_MODEL_BYTES, Model};
+use crate::system::System;
+
+/// The models that are kept, the running one among them.
+const HISTORY: usize = 8;
+/// The share of a period that a step may take.
+const STEP_BUDGET: f64 = 0.5;
+
+/// The program that runs the controller.
+pub trait ModelHost {
+    fn prepare(&self, model: &Model) -> Result<PreparedModel>;
+    /// Returns once the controller has made the change.
+    fn run(&mut self, handover: Handover) -> Result<()>;
+}
+
+/// A change of the running model. With no model, the controller is the nominal one.
+pub struct Handover {
+    pub model: Option<PreparedModel>,
+    pub monitor: Option<ResidualMonitor>,
+    /// False for a rollback, or a model of the last run.
+    pub is_new: bool,
+}
+
+/// Its methods block, on the disk and on the host. None is for the control thread.
+pub struct ModelHistory<H> {
+    system: Arc<System>,
+    host: H,
+    folder: Option<ModelFolder>,
+    /// Oldest first. The last is running.
+    models: Vec<StoredModel>,
+    on_trial: bool,
+}
+
+pub struct StoredModel {
+    pub id: String,
+    /// Its file's contents.
+    pub bytes: Vec<u8>,
+    pub file: Option<PathBuf>,
+}
+
+impl<H: ModelHost> ModelHistory<H> {
+    /// Without a folder, nothing outlives the process.
+    pub fn new(system: Arc<System>, host: H, folder: Option<ModelFolder>) -> Self {
+        Self { system, host, folder, models: Vec::new(), on_trial: false }
+    }
+
+    pub fn running(&self) -> Option<&StoredModel> {
+        self.models.last()
+    }
+
+    /// Whether the running model is a new one, which an alarm may take back. It is not after a
+    /// rollback, so that one alarm cannot undo the whole history.
+    pub fn on_trial(&self) -> bool {
+        self.on_trial
+    }
+
+    /// Goes back to the models of the last run. One that cannot run is passed over, and left on
+    /// disk; the reasons are returned.
+    pub fn restore(&mut self) -> Result<Vec<Error>> {
+        let mut skipped = Vec::new();
+        let Some(folder) = &self.folder else { return Ok(skipped) };
+        sweep(&folder.0);
+        for (_, path) in folder.list()?.into_iter().rev().take(HISTORY) {
+            match self.recall(&path) {
+                Ok(model) => self.models.insert(0, model),
+                Err(error) => skipped.push(error),
+            }
+        }
+        Ok(skipped)
+    }
+
+    /// The first model that is recalled becomes the running one.
+    fn recall(&mut self, path: &Path) -> Result<StoredModel> {
+        let bytes = read_bounded(path, MAX_MODEL_BYTES)?;
+        let model = self.read(&bytes).within(path.display())?;
+        if self.models.is_empty() {
+            self.require_speed(&model).within(path.display())?;
+            self.run(Some(&model), false)?;
+        }
+        Ok(StoredModel { id: model.id().into(), bytes, file: Some(path.into()) })
+    }
+
+    /// Makes a model file the running model and says so, or refuses it and changes nothing.
+    pub fn install(&mut self, bytes: Vec<u8>) -> Result<String> {
+        let model = self.read(&bytes)?;
+        let id = model.id().to_owned();
+        if self.running().is_some_and(|running| running.bytes == bytes) {
+            return Ok(format!("model {id} is running already"));
+        }
+        self.require_speed(&model)?;
+        self.run(Some(&model), true)?;
+
+        let mut message = format!("model {id} is running");
+        let saved = self.folder.as_ref().map(|folder| keep(folder, &id, &bytes));
+        if let Some(Err(error)) = &saved {
+            message += &format!(", but will not be after a restart: {error}");
+        }
+        self.models.push(StoredModel { id, bytes, file: saved.and_then(Result::ok) });
+        self.models.drain(..self.models.len().saturating_sub(HISTORY));
+        Ok(message)
+    }
+
+    /// Goes back to the model before, or to the nominal controller, and says which.
+    pub fn roll_back(&mut self) -> Result<String> {
+        ensure!(!self.models.is_empty(), RuntimeError::NothingToRollBack);
+        let before = self.models.iter().nth_back(1).map(|stored| self.read(&stored.bytes));
+        let before = before.transpose()?;
+        self.run(before.as_ref(), false)?;
+
+        let now = before.map_or("the nominal controller".into(), |m| format!("model {}", m.id()));
+        let mut message = format!("rolled back to {now}");
+        // Unlike a note of the rollback, a removal also works on a full disk.
+        if let Some(file) = self.models.pop().and_then(|stored| stored.file)
+            && let Err(error) = std::fs::remove_file(&file)
+            && file.exists()
+        {
+            message += &format!(", but a restart will bring back {}: {error}", file.display());
+        }
+        Ok(message)
+    }
+
+    fn read(&self, bytes: &[u8]) -> Result<Model> {
+        let model = Model::from_bytes(bytes)?;
+        model.require_system(&self.system)?;
+        Ok(model)
+    }
+
+    /// Takes the fastest of a few steps, since other load can only add to the time.
+    fn require_speed(&self, model: &Model) -> Result<()> {
+        let mut trial = Controller::new(&self.system);
+        trial.swap_model(&mut Some(self.host.prepare(model)?))?;
+        let time = |_| {
+            let begun = Instant::now();
+            std::hint::black_box(trial.step(0.0, &self.system.task.goal_state));
+            begun.elapsed().as_secs_f64()
+        };
+        let step = (0..15).map(time).fold(f64::INFINITY, f64::min);
+        let allowed = STEP_BUDGET * self.system.period();
+        let rate_hz = self.system.controller.rate_hz;
+        let points = model.posterior.basis.count();
+        ensure!(step <= allowed, RuntimeError::TooSlow { rate_hz, step, allowed, points });
+        Ok(())
+    }
+
+    fn run(&mut self, model: Option<&Model>, is_new: bool) -> Result<()> {
+        let monitor = model.map(|model| ResidualMonitor::new(&self.system, model));
+        let model = model.map(|model| self.host.prepare(model)).transpose()?;
+        self.host.run(Handover { model, monitor, is_new })?;
+        self.on_trial = is_new;
+        Ok(())
+    }
+}
+
+fn keep(folder: &ModelFolder, id: &str, bytes: &[u8]) -> Result<PathBuf> {
+    let path = folder.add(id, bytes)?;
+    for (_, old) in folder.list()?.iter().rev().skip(HISTORY) {
+        // One that stays does no harm, and is tried again next time.
+        let _ = std::fs::remove_file(old);
+    }
+    Ok(path)
+}

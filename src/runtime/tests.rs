@@ -1,0 +1,138 @@
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::store::{BagFolder, ModelFolder, Sources, Stretch};
+use super::*;
+use crate::control::{Controller, PreparedModel};
+use crate::data::Sample;
+use crate::error::Result;
+use crate::model::Model;
+use crate::sim::rollout;
+use crate::system::System;
+
+/// The pendulum's, with twice the nominal mass.
+const MODEL: &[u8] = include_bytes!("../../tests/fixtures/v1/model");
+
+fn pendulum() -> Arc<System> {
+    Arc::new(System::example("pendulum").unwrap())
+}
+
+fn samples(system: &System, seconds: f64) -> Vec<Sample> {
+    let mut controller = Controller::new(system);
+    controller.set_model(&Model::from_bytes(MODEL).unwrap()).unwrap();
+    controller.set_dither(0.0, 5.0).unwrap();
+    rollout(system, &mut controller, &[0.3, 0.0], seconds, 0).samples(system)
+}
+
+#[derive(Clone)]
+struct Host(Arc<Mutex<Controller>>);
+
+impl Host {
+    fn controller(&self) -> MutexGuard<'_, Controller> {
+        self.0.lock().unwrap()
+    }
+}
+
+impl ModelHost for Host {
+    fn prepare(&self, model: &Model) -> Result<PreparedModel> {
+        PreparedModel::new(&pendulum(), model)
+    }
+
+    fn run(&mut self, mut handover: Handover) -> Result<()> {
+        assert_eq!(handover.model.is_some(), handover.monitor.is_some());
+        self.controller().swap_model(&mut handover.model)
+    }
+}
+
+fn start(folder: &Path) -> (ModelHistory<Host>, Host, usize) {
+    let host = Host(Arc::new(Mutex::new(Controller::new(&pendulum()))));
+    let mut history = ModelHistory::new(pendulum(), host.clone(), Some(ModelFolder(folder.into())));
+    let skipped = history.restore().unwrap().len();
+    (history, host, skipped)
+}
+
+#[test]
+fn a_model_outlives_a_restart_and_a_bad_file_but_not_a_rollback() {
+    let folder = tempfile::tempdir().unwrap();
+    let id = Model::from_bytes(MODEL).unwrap().id().to_owned();
+    let (mut history, host, _) = start(folder.path());
+    assert!(history.roll_back().is_err());
+    history.install(MODEL.into()).unwrap();
+    assert!(history.install(MODEL[..100].into()).is_err());
+    assert!(history.install(MODEL.into()).unwrap().contains("already"));
+    assert!(history.on_trial() && host.controller().model_id() == Some(&id));
+
+    std::fs::write(folder.path().join("000009_cut.model"), &MODEL[..100]).unwrap();
+    let (mut history, host, skipped) = start(folder.path());
+    assert!(skipped == 1 && !history.on_trial() && host.controller().model_id() == Some(&id));
+    assert_eq!(history.roll_back().unwrap(), "rolled back to the nominal controller");
+    assert_eq!(host.controller().model_id(), None);
+    assert!(start(folder.path()).0.running().is_none());
+}
+
+#[test]
+fn the_monitor_tells_the_learned_plant_from_a_changed_one() {
+    let model = Model::from_bytes(MODEL).unwrap();
+    for (mass, changed) in [(2.0, false), (1.0, true)] {
+        let mut system = System::example("pendulum").unwrap();
+        system.simulation.plant = system.plant_with(&[("m".into(), mass)]).unwrap();
+        let mut monitor = ResidualMonitor::new(&system, &model);
+        assert_eq!(samples(&system, 5.0).iter().any(|sample| monitor.take(sample)), changed);
+    }
+}
+
+#[test]
+fn only_the_samples_that_no_trainer_has_outlive_a_restart() {
+    let (system, root) = (pendulum(), tempfile::tempdir().unwrap());
+    let folder = BagFolder(root.path().into());
+    let samples = samples(&system, 0.1);
+    let mut buffer = SampleBuffer::new(100);
+    samples.iter().for_each(|sample| buffer.push(sample.clone()));
+    let run = buffer.runs()[0];
+    buffer.acknowledge(run, 4);
+    assert_eq!(buffer.save(&system.robot, None, &folder).unwrap().unwrap().1, 6);
+
+    assert_eq!(SampleBuffer::new(100).restore("x;u", &folder).unwrap().len(), 1);
+    let mut buffer = SampleBuffer::new(100);
+    assert!(buffer.restore(&system.robot.layout(), &folder).unwrap().is_empty());
+    let page = buffer.page(run, 0, 100);
+    assert_eq!((page.first, page.end, &page.samples[..]), (4, 10, &samples[4..]));
+    buffer.acknowledge(run, 10);
+    assert_eq!(buffer.save(&system.robot, None, &folder).unwrap(), None);
+    assert!(folder.list().unwrap().is_empty());
+}
+
+#[test]
+fn a_horizon_leaves_the_last_seconds_across_bags() {
+    let (system, root) = (pendulum(), tempfile::tempdir().unwrap());
+    let sources = Sources {
+        bags: BagFolder(root.path().join("bags")),
+        read_folders: Vec::new(),
+        horizon_file: root.path().join("horizon.json"),
+    };
+    assert!(sources.all(&system).unwrap_err().to_string().contains("no samples yet"));
+    for (first, samples) in (0..).step_by(10).zip(samples(&system, 0.3).chunks(10)) {
+        let stretch = Stretch { run: 7, first, samples: samples.into() };
+        sources.bags.add(&system.robot, None, &stretch).unwrap();
+    }
+    sources.set_horizon(sources.last(&system.robot.layout(), 0.145).unwrap()).unwrap();
+    let recording = sources.since(&system, sources.horizon().unwrap().unwrap()).unwrap();
+    let mut times = Vec::new();
+    let keep = |event: crate::data::Event| {
+        if let crate::data::Event::Command(time, _) = event {
+            times.push(time / 10_000_000);
+        }
+    };
+    recording.replay(keep).unwrap();
+    assert_eq!(times, (15..30).collect::<Vec<_>>());
+}
+
+#[test]
+fn an_upload_takes_each_byte_once_and_leaves_no_gap() {
+    let mut upload = Upload::default();
+    for (offset, part, received) in [(0, "ab", 2), (0, "ab", 2), (3, "de", 2), (1, "bcde", 5)] {
+        assert_eq!(upload.append(5, offset, part.as_bytes()).unwrap(), received);
+    }
+    assert!(upload.append(5, 4, b"ef").is_err() && upload.append(u64::MAX, 5, b"f").is_err());
+    assert_eq!(upload.take(), b"abcde");
+}

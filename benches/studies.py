@@ -1,6 +1,7 @@
 """The paper's two studies at the paper's sizes, and what the benchmarks share."""
 
 import json
+import os
 import struct
 import subprocess
 import sys
@@ -20,6 +21,8 @@ ROOT = Path(__file__).resolve().parents[1]
 def build(*target: str) -> str:
     """Builds one executable, and returns its path."""
     command = ["cargo", "build", "--quiet", "--release", "--message-format", "json", *target]
+    # Under scripts/with-ros, this reuses what scripts/setup compiled.
+    command += ["--features", os.environ.get("GP_CLF_FEATURES", "")]
     built = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
     named = (entry for entry in built if entry.get("executable"))
     return next(str(entry["executable"]) for entry in named if entry["target"]["name"] in target)

@@ -22,7 +22,7 @@ from gp_clf import Controller, Model, System
 from studies import ROOT, Array, Study, gp_clf, report, run
 
 RELEASE = "b0eb41a"
-ROUNDS = 1000
+ROUNDS = 500
 MANIFEST = """
 [package]
 name = "overhead"

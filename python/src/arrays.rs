@@ -7,11 +7,13 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBytes, PyTuple};
+use pyo3::types::{PyBytes, PyFloat, PyList, PyTuple, PyType};
 
 use crate::error::ArgumentError;
 
 static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+static NDARRAY: PyOnceLock<Py<PyType>> = PyOnceLock::new();
 static FLOAT64: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
 fn as_array<'py>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
@@ -20,7 +22,24 @@ fn as_array<'py>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
 
 /// A new array of float64.
 pub fn to_numpy<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Bound<'py, PyAny>> {
-    as_array(PyTuple::new(py, values)?.as_any())
+    let array = EMPTY.import(py, "numpy", "empty")?.call1((values.len(),))?;
+    values.iter().enumerate().try_for_each(|(index, value)| array.set_item(index, value))?;
+    Ok(array)
+}
+
+/// One value for each name. A step's usual argument, an array of that many floats, takes a short way.
+pub fn read_vector(name: &str, value: &Bound<PyAny>, names: &[String]) -> PyResult<Vec<f64>> {
+    let py = value.py();
+    if value.is_exact_instance(NDARRAY.import(py, "numpy", "ndarray")?)
+        && value.len().is_ok_and(|length| length == names.len())
+    {
+        let items = value.call_method0(intern!(py, "tolist"))?.cast_into::<PyList>()?;
+        let float = |item: Bound<PyAny>| item.cast_exact::<PyFloat>().ok().map(|item| item.value());
+        if let Some(values) = items.iter().map(float).collect() {
+            return Ok(values);
+        }
+    }
+    Ok(Array::read(name, value)?.into_vector(names)?)
 }
 
 /// A copy of an argument, so that another thread may change the original during a training.
@@ -72,7 +91,7 @@ impl<'a> Array<'a> {
     }
 
     /// One value for each name. With one name, a scalar will do.
-    pub fn into_vector(self, names: &[String]) -> Result<Vec<f64>, ArgumentError> {
+    fn into_vector(self, names: &[String]) -> Result<Vec<f64>, ArgumentError> {
         if self.shape == [names.len()] || names.len() == 1 && self.shape.is_empty() {
             return Ok(self.values);
         }

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use gp_clf::{Observation, PreparedModel};
 use pyo3::prelude::*;
 
-use crate::arrays::{Array, to_numpy};
+use crate::arrays::{read_vector, to_numpy};
 use crate::error::{ArgumentError, call, call_detached};
 use crate::model::Model;
 use crate::system::System;
@@ -67,7 +67,7 @@ impl Controller {
         if !t.is_finite() {
             return Err(ArgumentError::Time(t).into());
         }
-        let state = &Array::read("x", x)?.into_vector(&self.state_names)?;
+        let state = &read_vector("x", x, &self.state_names)?;
         let observation = Some(Observation { age, state });
         let step = self.with(|controller| Ok(controller.observe(t, observation).clone()))?;
         Ok(Step {

@@ -26,6 +26,8 @@ MISTAKES = {
         0, [1, 2, 3]
     ),
     "x: has the shape (2, 1)": lambda: step(0, [[1], [2]]),
+    "x: has the shape (2, 2)": lambda: step(0, np.eye(2)),
+    "dtype `complex64`": lambda: step(0, np.ones(2, np.complex64)),
     "x: has the shape ()": lambda: step(0, 1.0),
     "x: must be an array of real numbers": lambda: step(0, [1, [2, 3]]),
     "x: must hold real numbers, and has the dtype `complex128`": lambda: step(0, [1j, 0]),

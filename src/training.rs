@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
+use crate::control::Controller;
 use crate::data::{self, Recording};
 use crate::error::Result;
-use crate::learn::{Labelled, Trained};
+use crate::learn::{self, Labelled, Trained};
 use crate::model::{Model, Verdict};
 use crate::study;
-use crate::system::System;
+use crate::system::{System, Target};
 
 /// The validation compares with `running`, if there is one. `progress` hears a stage's name and
 /// the share of it that is done. The same recording always gives the same model.
@@ -18,10 +19,22 @@ pub fn train(
     progress: &mut dyn FnMut(&str, f64),
 ) -> Result<Trained> {
     running.map_or(Ok(()), |model| model.require_system(system))?;
-    let labelled = Labelled::new(system, recording, progress)?;
-    let mut trained = labelled.train(running, progress)?;
-    // Any stored model of the decay can be asked to run `gp-qp`.
-    trained.model.drift = study::drift_only(system, &labelled)?;
+    let mut trained = match system.learning.target {
+        Target::Dynamics => learn::dynamics::train(system, recording, running, progress)?,
+        Target::Decay => {
+            let labelled = Labelled::new(system, recording, progress)?;
+            let mut trained = labelled.train(running, progress)?;
+            // Any stored model of the decay can be asked to run `gp-qp`.
+            study::add_baseline(system, &labelled, &mut trained.model)?;
+            trained
+        }
+    };
+    let mut controller = Controller::new(system);
+    if controller.set_model(&trained.model).is_ok() {
+        trained
+            .warnings
+            .extend(controller.goal_warning().map(|why| format!("by the new model, {why}")));
+    }
 
     let objection = trained.approve().err().map(|objection| objection.to_string());
     trained.model.warnings = trained.warnings.iter().chain(&objection).cloned().collect();

@@ -2,7 +2,8 @@
 
 use super::inputs::InputSearch;
 use crate::control::Cone;
-use crate::model::{DecayPredictor, Model};
+use crate::model::dynamics::FieldPredictor;
+use crate::model::{DecayPredictor, Model, Residual};
 use crate::robot::{Dynamics, affine};
 use crate::system::System;
 use crate::task::LieEvaluator;
@@ -17,10 +18,16 @@ pub struct Decay<'a> {
     /// With its β.
     pub model: Option<(&'a Model, f64)>,
     evaluator: LieEvaluator,
-    learned: Option<DecayPredictor>,
+    learned: Option<Predictor>,
     /// The bound at the last state.
     pub constraint: Cone,
     pub inputs: InputSearch,
+}
+
+enum Predictor {
+    Decay(DecayPredictor),
+    /// With the states that V depends on.
+    Dynamics(FieldPredictor, Vec<usize>),
 }
 
 impl<'a> Decay<'a> {
@@ -38,7 +45,14 @@ impl<'a> Decay<'a> {
     pub fn learned(system: &'a System, model: &'a Model) -> Self {
         Self {
             model: Some((model, model.beta(system))),
-            learned: Some(DecayPredictor::new(&model.encoding, &model.posterior)),
+            learned: Some(match &model.residual {
+                Residual::Decay(model) => {
+                    Predictor::Decay(DecayPredictor::new(&model.encoding, &model.posterior))
+                }
+                Residual::Dynamics(model) => {
+                    Predictor::Dynamics(FieldPredictor::new(model), system.task.clf.states.clone())
+                }
+            }),
             ..Self::exact(system, &system.robot.dynamics)
         }
     }
@@ -47,8 +61,21 @@ impl<'a> Decay<'a> {
     pub fn at(&mut self, state: &[f64]) -> f64 {
         let lie = self.evaluator.lie(state);
         self.constraint.set(lie.derivative, LEAST_RATE * lie.v);
-        if let (Some(predictor), Some((_, beta))) = (&mut self.learned, self.model) {
-            self.constraint.add(predictor.predict(state, lie.gradient), beta);
+        let beta = self.model.map_or(0.0, |model| model.1);
+        match &mut self.learned {
+            Some(Predictor::Decay(predictor)) => {
+                self.constraint.add(predictor.predict(state, lie.gradient), beta)
+            }
+            Some(Predictor::Dynamics(predictor, rows)) => {
+                let columns =
+                    predictor.mean(state, state).chunks_exact(state.len()).zip(lie.derivative);
+                let along =
+                    |column: &[f64]| rows.iter().map(|&i| lie.gradient[i] * column[i]).sum::<f64>();
+                let mean: Vec<_> =
+                    columns.map(|(column, nominal)| along(column) - nominal).collect();
+                self.constraint.add_parts(&mean, predictor.spread(lie.gradient), beta);
+            }
+            None => {}
         }
         lie.v
     }

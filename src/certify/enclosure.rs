@@ -10,32 +10,26 @@ use super::decay::Decay;
 use super::interval::Interval;
 use super::jet::{Jet, interpolation_error};
 use super::space::Space;
-use crate::expr::{Binary, Registers, Scalar, Tape};
-use crate::model::Model;
+use super::terms::{KernelTerm, Terms};
+use crate::expr::{Binary, Registers, Scalar};
 
-pub struct Enclosure<'a> {
-    tape: Tape,
+pub struct Enclosure {
     registers: Registers<Jet>,
-    /// The model, and ‖μᵢ‖ + β for each base kernel.
-    model: Option<(&'a Model, Vec<f64>)>,
+    terms: Terms,
     /// The range of each state over the box.
     pub states: Vec<Interval>,
     /// For each edge of the box, the change in each state along it.
     edges: Vec<Vec<f64>>,
-    /// For each edge, the tape's outputs: V, ∇V, L_fV and L_gV.
+    /// For each edge, the outputs of the terms' tape.
     jets: Vec<Vec<Jet>>,
 }
 
-impl<'a> Enclosure<'a> {
-    pub fn new(space: &Space, decay: &Decay<'a>) -> Self {
-        let constants = |model: &Model, beta| {
-            model.posterior.mean_norms().iter().map(|norm| norm + beta).collect()
-        };
-        let tape = space.system.task.clf.along(decay.dynamics);
+impl Enclosure {
+    pub fn new(space: &Space, decay: &Decay) -> Self {
+        let terms = Terms::new(space.system, decay);
         Self {
-            registers: tape.registers(),
-            tape,
-            model: decay.model.map(|(model, beta)| (model, constants(model, beta))),
+            registers: terms.tape.registers(),
+            terms,
             states: Vec::new(),
             edges: vec![Vec::new(); space.dimension()],
             jets: vec![Vec::new(); space.dimension()],
@@ -56,7 +50,7 @@ impl<'a> Enclosure<'a> {
         for (jets, edge) in self.jets.iter_mut().zip(&self.edges) {
             jets.clear();
             jets.extend(self.states.iter().zip(edge).map(|(&x, &step)| Jet::variable(x, step)));
-            let outputs = self.tape.run(&mut self.registers, jets);
+            let outputs = self.terms.tape.run(&mut self.registers, jets);
             outputs.clone_into(jets);
         }
     }
@@ -78,29 +72,32 @@ impl<'a> Enclosure<'a> {
 
     /// The part of ρ that some of the edges cause.
     pub fn errors_along(&self, edges: Range<usize>) -> Vec<f64> {
-        let first = 1 + self.states.len();
-        let error = |output| {
+        let error = |output: usize| {
             interpolation_error(self.jets[edges.clone()].iter().map(|jets| jets[output]))
-                + self.learned_error(output - first, edges.clone())
         };
-        (first..self.jets[0].len()).map(error).collect()
+        let first = 1 + self.states.len();
+        let mut errors: Vec<_> = (first..first + self.terms.columns).map(error).collect();
+        for (output, &(column, size)) in (first + errors.len()..).zip(&self.terms.physics) {
+            errors[column] += size * error(output);
+        }
+        for term in &self.terms.kernels {
+            errors[term.column] += term.size * self.kernel_error(term, edges.clone());
+        }
+        errors
     }
 
     /// A feature is √w·s·ψ. Any unit functional of ψ is a scalar whose derivatives are within ψ's
     /// norms, so the product rule for scalars bounds the feature's norm too.
-    fn learned_error(&self, output: usize, edges: Range<usize>) -> f64 {
-        let Some((model, constants)) = &self.model else { return 0.0 };
-        let (kernel, encoding) = (&model.posterior.hyperparameters.kernel, &model.encoding);
+    fn kernel_error(&self, term: &KernelTerm, edges: Range<usize>) -> f64 {
         let profile = |edge: &Vec<f64>| {
-            let step = encoding.features.iter().map(|&i| edge[i]);
+            let step = term.features.iter().map(|&i| edge[i]);
             let [slope, curvature] =
-                kernel.derivative_norms(output, step).map(Interval::around_zero);
+                term.kernel.derivative_norms(term.output, step).map(Interval::around_zero);
             Jet { value: Interval::around_zero(1.0), slope, curvature }
         };
         let profiles: Vec<_> = self.edges[edges.clone()].iter().map(profile).collect();
         let square = |(direction, weight): (usize, &f64)| {
-            let along = |(&profile, jets): (&Jet, &Vec<Jet>)| match encoding.gradient.get(direction)
-            {
+            let along = |(&profile, jets): (&Jet, &Vec<Jet>)| match term.gradient.get(direction) {
                 Some(state) => Jet::binary(Binary::Mul, jets[1 + state], profile),
                 None => profile,
             };
@@ -108,7 +105,6 @@ impl<'a> Enclosure<'a> {
                 * interpolation_error(profiles.iter().zip(&self.jets[edges.clone()]).map(along))
                     .powi(2)
         };
-        constants[output]
-            * kernel.weights[output].iter().enumerate().map(square).sum::<f64>().sqrt()
+        term.kernel.weights[term.output].iter().enumerate().map(square).sum::<f64>().sqrt()
     }
 }

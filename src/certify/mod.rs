@@ -15,6 +15,7 @@ mod plant;
 mod proof;
 mod search;
 mod space;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod trial_inputs;
@@ -28,9 +29,9 @@ use band::{BACK_OFF, Finding, Limit};
 use decay::Decay;
 use search::{RESTARTS, Search};
 
-use crate::control::Controller;
+use crate::control::{Controller, learned_task};
 use crate::error::Result;
-use crate::model::{Certificate, Encoding, Model};
+use crate::model::{Certificate, CertifiedTask, Encoding, Model};
 use crate::robot::Dynamics;
 use crate::system::System;
 
@@ -49,6 +50,8 @@ const HIGHEST: f64 = 1e9;
 pub struct Certification {
     /// `None` if nothing is certified.
     pub certificate: Option<Certificate>,
+    /// The goal that it is for. `None` for a free state.
+    pub goal: Vec<Option<f64>>,
     pub limit: Limit,
     pub beta: f64,
     /// Why the band was sampled and not proved.
@@ -70,7 +73,9 @@ pub fn certify(
 ) -> Result<Certification> {
     let mut controller = Controller::new(system);
     controller.set_model(model)?;
-    let mut space = Space::new(system, &[&system.robot.dynamics], &model.encoding.features);
+    let system = &System { task: learned_task(system, model), ..system.clone() };
+    let mut space =
+        Space::new(system, &[&system.robot.dynamics], &model.features(&system.task.clf.states));
     let (mut decay, beta) = (Decay::learned(system, model), model.beta(system));
     let mut finding = ceiling(&mut space, model);
     progress("searching", 0.0);
@@ -109,7 +114,9 @@ pub fn certify(
             beta,
             limits: Certificate::limits_of(&system.robot.limits),
             ranges: space.assumed_ranges(),
+            task: model.dynamics().map(|_| CertifiedTask::of(&system.task)),
         }),
+        goal: system.task.goal.clone(),
         limit: finding.limit,
         beta,
         unproved,
@@ -137,7 +144,8 @@ pub fn exact_level(system: &System, dynamics: &Dynamics) -> f64 {
 
 /// The level of `model`, up to `highest`, by a quick search. Zero if it has none.
 pub fn sampled_level(system: &System, model: &Model, highest: f64) -> f64 {
-    let mut space = Space::new(system, &[&system.robot.dynamics], &model.encoding.features);
+    let mut space =
+        Space::new(system, &[&system.robot.dynamics], &model.features(&system.task.clf.states));
     let mut finding = ceiling(&mut space, model);
     finding.band.level = finding.band.level.min(highest);
     outer_level(&space, Decay::learned(system, model), finding, 1)
@@ -173,10 +181,17 @@ pub fn fewest_samples(system: &System, encoding: &Encoding) -> usize {
 
 /// The highest level that the data and the walls leave open.
 fn ceiling(space: &mut Space, model: &Model) -> Finding {
-    if model.provenance.samples < fewest_samples(space.system, &model.encoding) as u64 {
+    let encoding = model.decay().map_or(Encoding::of(space.system), |model| model.encoding.clone());
+    if model.provenance.samples < fewest_samples(space.system, &encoding) as u64 {
         return Finding::below(0.0, Cause::FewSamples, None);
     }
-    let level = (EXTRAPOLATION * model.provenance.largest_v).min(f64::MAX);
+    let mut largest_v = model.provenance.largest_v;
+    for state in model.dynamics().iter().flat_map(|model| &model.structure.support) {
+        let mut state = state.clone();
+        space.system.canonicalise(&mut state);
+        largest_v = largest_v.max(space.v(&state));
+    }
+    let level = (EXTRAPOLATION * largest_v).min(f64::MAX);
     let mut finding = Finding::below(level, Cause::Data, None);
     space.stop_at_walls(&mut finding);
     finding

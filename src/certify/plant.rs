@@ -21,8 +21,9 @@ const MISSES: f64 = 0.25;
 /// Takes out of the band the shells in which the plant contradicts the model, and those in which
 /// no input lowers V on the plant.
 pub fn check(learned: &mut Decay, system: &System, plant: &Dynamics, finding: &mut Finding) {
-    let features = learned.model.map_or(&[][..], |(model, _)| &model.encoding.features);
-    let mut space = Space::new(system, &[&system.robot.dynamics, plant], features);
+    let features =
+        learned.model.map_or(Vec::new(), |(model, _)| model.features(&system.task.clf.states));
+    let mut space = Space::new(system, &[&system.robot.dynamics, plant], &features);
     let (mut exact, mut level) = (Decay::exact(system, plant), finding.band.level);
     while let Some(band) = finding.band().filter(|band| band.inner_level < level) {
         let shell = Band { inner_level: band.inner_level.max(level / 2.0), level };

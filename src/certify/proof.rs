@@ -35,7 +35,7 @@ struct Cell {
 struct Proof<'a, 'd> {
     space: &'d Space<'a>,
     decay: &'d mut Decay<'a>,
-    enclosure: Enclosure<'a>,
+    enclosure: Enclosure,
     /// Half the side of the first box.
     reach: f64,
     /// The band without what failed or stayed undecided.

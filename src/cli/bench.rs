@@ -49,7 +49,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     }
     let [p50, p99, max] = [0.5, 0.99, 1.0].map(|q| nanoseconds.value_at_quantile(q) as f64 / 1e3);
     let (period, steps) = (1e6 * system.period(), nanoseconds.len());
-    let basis_points = model.map_or(0, |model| model.posterior.basis.count());
+    let basis_points = model.map_or(0, |model| model.basis_points());
     if p99 > period / 2.0 {
         out.warn(
             "a step takes over half the period; lower learning.max_points or controller.rate_hz",

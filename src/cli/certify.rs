@@ -87,6 +87,8 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
         lines.insert(1, ("method", method));
         lines.push(("controller", format!("its command {controller} (sampled)")));
         lines.push(("plant", plant));
+        lines.push(("goal", describe_goal(&system.state_names(), &result.goal)));
+        lines.push(("CLF", format!("V = {}", system.task.clf)));
         lines.extend(result.assumptions.iter().map(|assumption| ("assumes", assumption.clone())));
     }
     if let Some(before) = cut {
@@ -103,12 +105,22 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
         "proved": certificate.is_some_and(|c| c.proved),
         "unproved_because": result.unproved,
         "beta": result.beta,
+    "goal": result.goal,
+    "clf": system.task.clf.to_string(),
         "limit": {"cause": limit.cause.name(), "state": limit.state},
         "controller": result.controller.map(as_json),
         "before_plant": result.before_plant.map(as_json),
         "plant_level": plant_level,
         "assumptions": result.assumptions,
     }))
+}
+
+pub(super) fn describe_goal(names: &[impl AsRef<str>], goal: &[Option<f64>]) -> String {
+    let named = names
+        .iter()
+        .zip(goal)
+        .filter_map(|(name, value)| Some(format!("{} = {:.4}", name.as_ref(), (*value)?)));
+    named.collect::<Vec<_>>().join(", ")
 }
 
 /// A level, to about four digits.

@@ -50,7 +50,11 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     for (name, candidate) in names.iter().zip(&evaluation.candidates) {
         warnings.extend(objections(candidate).map(|objection| format!("{name}: {objection}")));
     }
-    for (name, Candidate { accuracy, .. }) in names.iter().zip(&evaluation.candidates).skip(1) {
+    for (name, candidate) in names.iter().zip(&evaluation.candidates).skip(1) {
+        let (accuracy, ratio) = (&candidate.accuracy, candidate.relative_error());
+        if ratio >= 1.0 && accuracy.score.count > 0 {
+            warnings.push(format!("{name}: it predicts no better than the nominal model: its error is {ratio:.2} times that one's"));
+        }
         if accuracy.beta >= 1.0 && accuracy.score.coverage() < 0.5 {
             let cause = "the plant has changed, or these states are new to it";
             warnings.push(format!("{name}: its bounds miss most labels: {cause}"));
@@ -62,10 +66,15 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         source: &source,
         evaluation: &evaluation,
         names: &names,
+        models: &models,
         warnings: &warnings,
     };
     files::write_atomic(&page, report.html()?.as_bytes())?;
-    for table in [report.data(), report.predictions(), report.commands()] {
+    let tables = [report.data(), report.predictions()]
+        .into_iter()
+        .chain(report.rates())
+        .chain([report.commands()]);
+    for table in tables {
         out.text(format_args!("{table}\n"))?;
     }
     out.text(format_args!("report  {}", page.display()))?;
@@ -79,6 +88,13 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         entry["coverage"] = json!(candidate.accuracy.score.coverage());
         entry["nominal_rmse"] = json!(candidate.accuracy.score.nominal_rmse());
         entry["certified_steps"] = json!(candidate.replayed.certified);
+        if model.dynamics().is_some() {
+            let states = system.state_names().into_iter().zip(&candidate.rates).map(|(name, score)| {
+                let figures = json!({"rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()});
+                (name.to_owned(), figures)
+            });
+            entry["states"] = Value::Object(states.collect());
+        }
         entry
     });
     out.json(json!({

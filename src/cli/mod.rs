@@ -10,6 +10,7 @@ mod inspect;
 mod new;
 mod output;
 mod simulate;
+mod steering;
 mod step;
 mod target;
 mod train;

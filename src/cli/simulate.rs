@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Output;
-use crate::control::Controller;
+use super::steering::{self, Steering};
+use crate::control::{Controller, check_amplitudes};
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
 use crate::model::Model;
-use crate::sim::rollout;
+use crate::sim::steered_rollout;
 use crate::study::Law;
 use crate::system::{not_negative, positive};
 
@@ -30,15 +31,23 @@ pub struct Args {
     /// The model file, for gp-qp and gp-socp
     #[arg(long)]
     model: Option<PathBuf>,
-    /// The first state, in the order of `states` [default: simulation.initial_state]
+    /// The first state, in the order of `states` [default: where the reference starts, or simulation.initial_state]
     #[arg(long, value_name = "A,B,…", value_delimiter = ',', allow_hyphen_values = true)]
     from: Option<Vec<f64>>,
-    /// Seconds to run [default: simulation.duration]
+    /// Seconds to run [default: the reference's length, or simulation.duration]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     duration: Option<f64>,
-    /// Add a random offset up to this size to each input
-    #[arg(long, value_name = "AMPLITUDE", default_value_t = 0.0, allow_negative_numbers = true)]
-    dither: f64,
+    #[command(flatten)]
+    steering: steering::Args,
+    /// Add a random offset up to this size to each input; one size, or one for each
+    #[arg(
+        long,
+        value_name = "AMPLITUDE,…",
+        default_value = "0",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    dither: Vec<f64>,
     /// The seed of the dither and of the sensors' noise
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -52,29 +61,37 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let model = args.model.map(|path| Model::load_for(&path, &system)).transpose()?;
     let law = args.controller.unwrap_or(if model.is_some() { Law::GpSocp } else { Law::Nominal });
     require!(model.is_some() || !law.learns(), "--controller {} needs --model", law.name());
-    let start = args.from.unwrap_or_else(|| system.simulation.initial_state.clone());
+    let integral_rate = args.integral_rate.map(|rate| not_negative("--integral-rate", rate));
+    require!(integral_rate.is_none() || law == Law::Pid, "--integral-rate needs --controller pid");
+    let integral_rate = integral_rate.transpose()?;
+    let make = || match law {
+        Law::Pid => Controller::pid(&system, integral_rate),
+        _ => law.controller(&system, model.as_ref()),
+    };
+    let mut controller = make()?;
+    let mut steering = Steering::new(args.steering, &system, make()?)?;
+    let (first, length) = steering
+        .span()
+        .unwrap_or((system.simulation.initial_state.clone(), system.simulation.duration));
+    let start = args.from.unwrap_or(first);
     require!(
         start.len() == system.robot.states.len() && start.iter().all(|value| value.is_finite()),
         "--from: needs a finite number for each of {}",
         system.state_names().join(", ")
     );
-    let duration = positive("--duration", args.duration.unwrap_or(system.simulation.duration))?;
+    let duration = positive("--duration", args.duration.unwrap_or(length))?;
     let steps = (duration / system.period()).round();
     require!(
         (1.0..=MAX_STEPS).contains(&steps),
         "--duration: {duration} s is {steps} steps, and must be 1 to {MAX_STEPS}"
     );
-    let dither = not_negative("--dither", args.dither)?;
-    let integral_rate = args.integral_rate.map(|rate| not_negative("--integral-rate", rate));
-    require!(integral_rate.is_none() || law == Law::Pid, "--integral-rate needs --controller pid");
-    let mut controller = match law {
-        Law::Pid => Controller::pid(&system, integral_rate.transpose()?)?,
-        _ => law.controller(&system, model.as_ref())?,
-    };
-    controller.set_dither(dither, dither)?;
+    check_amplitudes("--dither", &args.dither, system.robot.inputs.len())?;
+    controller.set_dither_per_input(&args.dither, &args.dither)?;
     controller.set_seed(args.seed);
 
-    let run = rollout(&system, &mut controller, &start, duration, args.seed);
+    let steer = &mut |time, controller: &mut _| steering.steer(time, controller);
+    let run = steered_rollout(&system, &mut controller, &start, duration, args.seed, steer);
+    steering.warnings.iter().for_each(|warning| out.warn(warning));
     if let Some(path) = &args.record {
         write_bag(&system, path, &run.samples(&system))?;
     }
@@ -93,7 +110,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     out.text(format!("chatter      {:.2}", run.chatter()))?;
     out.text(format!("V            from {initial_v:.4} to {:.3e}", run.final_v))?;
     out.text(format!("final state  {}", system.robot.describe(&final_state, 4)))?;
+    let errors = run.rms_errors(&system.robot.states);
+    out.text(format!("RMS error    {}", system.robot.describe(&errors, 5)))?;
     out.json(json!({
+        "rms_error": errors,
+        "goal": controller.goal(),
+        "warnings": steering.warnings,
         "controller": law.name(),
         "cost": run.cost(),
         "chatter": run.chatter(),

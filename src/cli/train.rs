@@ -8,6 +8,7 @@ use super::Output;
 use super::target::model_target;
 use crate::data;
 use crate::error::{Result, Within};
+use crate::report::findings;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,10 +39,15 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         out.text(format!("dropped       {count}: {reason}"))?;
     }
     out.text(format!("input delay   {:.1} ms", 1e3 * labelling.input_delay))?;
+    let structure = model.dynamics().map(|model| &model.structure);
+    let lag = structure.map_or(0.0, |structure| structure.input_lag);
+    if lag > 0.0 {
+        out.text(format!("input lag     {:.1} ms", 1e3 * lag))?;
+    }
     if labelling.window > 0.0 {
         out.text(format!("label window  {:.1} ms", 1e3 * labelling.window))?;
     }
-    out.text(format!("basis points  {}", model.posterior.basis.count()))?;
+    out.text(format!("basis points  {}", model.basis_points()))?;
     if let Some(validation) = &trained.validation {
         let score = validation.candidate;
         out.text(format!(
@@ -50,12 +56,17 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         ))?;
     }
     out.text(format!("model         {} (id {})", args.out.display(), model.id()))?;
+    if let Some(table) = findings(model) {
+        out.text(format_args!("\nlearned, ± one standard deviation\n{table}"))?;
+    }
     out.json(json!({
         "id": model.id(),
 "accepted": model.accepted(),
         "samples": model.provenance.samples,
-        "basis_points": model.posterior.basis.count(),
+        "basis_points": model.basis_points(),
         "input_delay": labelling.input_delay,
+"input_lag": lag,
+"learned": structure.map(|structure| &structure.findings),
         "label_window": labelling.window,
         "log_likelihood": trained.log_likelihood,
         "held_out": trained.validation.map(|validation| {

@@ -56,7 +56,13 @@ impl Cone {
     /// Adds μ + βσ to a certain constraint. A prediction with one output is of the drift alone.
     #[inline]
     pub fn add(&mut self, prediction: &Prediction, beta: f64) {
-        self.terms.iter_mut().zip(&prediction.mean).for_each(|(term, mean)| *term += mean);
+        self.add_parts(&prediction.mean, prediction, beta);
+    }
+
+    /// The same, with another mean in the place of the prediction's.
+    #[inline]
+    pub fn add_parts(&mut self, mean: &[f64], prediction: &Prediction, beta: f64) {
+        self.terms.iter_mut().zip(mean).for_each(|(term, mean)| *term += mean);
         self.beta = beta;
         let (size, p) = (self.terms.len(), prediction.mean.len());
         let (factor, skip) = (&mut self.factor, size - p);

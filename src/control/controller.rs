@@ -1,6 +1,6 @@
 //! The controller: the fault policy, the envelope and the dither around the control law.
 
-use super::dither::Dither;
+use super::dither::{Dither, check_amplitudes};
 use super::pid::Pid;
 use super::policy::{InputBox, Policy};
 use super::{Certified, Outcome, PreparedModel, Step};
@@ -28,13 +28,13 @@ pub struct Observation<'a> {
 /// A step takes no lock and does no I/O, and it allocates only if it falls back to Clarabel.
 #[derive(Debug)]
 pub struct Controller {
-    system: System,
-    policy: Policy,
+    pub(super) system: System,
+    pub(super) policy: Policy,
     /// Decides in the place of `policy`.
     pid: Option<Pid>,
     dither: Dither,
     /// Without a model, and with one.
-    amplitudes: [f64; 2],
+    amplitudes: [Vec<f64>; 2],
     enabled: bool,
     /// The state that left the envelope, until the controller is enabled again.
     tripped: Option<usize>,
@@ -73,10 +73,10 @@ impl Controller {
     ) -> Self {
         let (limits, nan) = (&system.robot.limits, f64::NAN);
         let mut controller = Self {
-            policy: Policy::new(system, dynamics, &linear.trim),
+            policy: Policy::new(system, dynamics, linear),
             pid: None,
             dither: Dither::new(system.robot.inputs.len(), system.period(), 0),
-            amplitudes: [0.0; 2],
+            amplitudes: std::array::from_fn(|_| vec![0.0; limits.min.len()]),
             enabled: true,
             tripped: None,
             safe_registers: match &system.safe_command {
@@ -111,7 +111,7 @@ impl Controller {
     }
 
     /// Exchanges the running model with `model`, from the next step on. `None` is the nominal
-    /// controller. This only exchanges two pointers: drop the old model on another thread.
+    /// controller. This exchanges two pointers, and solves for the new trim. It allocates nothing: drop the old model on another thread.
     ///
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if `model` was prepared for another system, or this is
@@ -121,7 +121,7 @@ impl Controller {
             ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
             ensure!(self.pid.is_none(), ModelError::NotForPid);
         }
-        std::mem::swap(&mut self.policy.model, model);
+        self.policy.swap(model);
         Ok(())
     }
 
@@ -152,8 +152,19 @@ impl Controller {
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if an amplitude is negative or not finite.
     pub fn set_dither(&mut self, nominal: f64, learned: f64) -> Result<()> {
-        self.amplitudes =
-            [not_negative("dither", nominal)?, not_negative("dither_learned", learned)?];
+        self.set_dither_per_input(&[nominal], &[learned])
+    }
+
+    /// The same, with an amplitude for each input. A single one serves them all.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) also if a list has another length.
+    pub fn set_dither_per_input(&mut self, nominal: &[f64], learned: &[f64]) -> Result<()> {
+        check_amplitudes("dither", nominal, self.step.command.len())?;
+        check_amplitudes("dither_learned", learned, self.step.command.len())?;
+        for (amplitudes, given) in self.amplitudes.iter_mut().zip([nominal, learned]) {
+            amplitudes.iter_mut().zip(given.iter().cycle()).for_each(|(to, from)| *to = *from);
+        }
         Ok(())
     }
 
@@ -174,11 +185,14 @@ impl Controller {
         self.tripped
     }
 
-    /// Forgets the past, so that the next step meets neither a rate limit nor an old trip.
+    /// Forgets the past, so that the next step meets neither a rate limit nor an old trip. The
+    /// reference jumps to the goal.
     pub fn reset(&mut self) {
         self.continuous = false;
         self.tripped = None;
         self.pid.iter_mut().for_each(Pid::reset);
+        self.policy.guidance.reference.rest();
+        self.policy.guidance.is_detached = true;
     }
 
     /// One step from a fresh state. `time` is in seconds, on any steady clock.
@@ -206,7 +220,7 @@ impl Controller {
             .enumerate()
             .filter(|s| s.1.min.is_finite() || s.1.max.is_finite())
         {
-            let clearance = bounded.clearance(state[i], self.system.task.goal_state[i]);
+            let clearance = bounded.clearance(state[i], self.policy.guidance.goal[i]);
             near_bound |= clearance < NEAR_BOUND;
             self.tripped = self.tripped.or((self.enabled && clearance < 0.0).then_some(i));
         }
@@ -217,25 +231,23 @@ impl Controller {
         self.limit_rates(elapsed);
         let limits = &self.system.robot.limits;
         if let Some(pid) = &mut self.pid {
-            let (state, goal) = (&self.state, &self.system.task.goal_state);
             let period = self.system.period();
             let seconds = if elapsed > 0.0 { elapsed.min(2.0 * period) } else { period };
             let step = &mut self.step;
-            step.command.copy_from_slice(self.policy.trim());
-            let error = |i: usize| state[i] - goal[i];
+            step.v = self.policy.feed_forward(now, elapsed, &self.state, &mut step.command);
+            let error = &self.policy.tracking.error;
             let is_finite = pid.decide(error, seconds, limits, &self.bounds, &mut step.command);
             step.outcome = if is_finite { Outcome::Solved } else { Outcome::SolverFailed };
-            step.v = self.policy.v(state);
             step.slack = 0.0;
         } else {
-            self.policy.decide(&self.state, limits, &self.bounds, &mut self.step);
+            self.policy.decide([now, elapsed], &self.state, limits, &self.bounds, &mut self.step);
         }
         if self.step.outcome.is_fault() {
             return self.fault(self.step.outcome, true);
         }
-        let amplitude = self.amplitudes[usize::from(self.policy.model.is_some())];
-        if amplitude > 0.0 && !near_bound {
-            self.dither.add(amplitude, &self.bounds, &limits.rows, &mut self.step.command);
+        let amplitudes = &self.amplitudes[usize::from(self.policy.model.is_some())];
+        if !near_bound && amplitudes.iter().any(|&amplitude| amplitude > 0.0) {
+            self.dither.add(amplitudes, &self.bounds, &limits.rows, &mut self.step.command);
         }
         limits.confine(&mut self.step.command);
         (self.step.mu, self.step.sigma) = self.policy.posterior(&self.step.command);
@@ -284,12 +296,13 @@ impl Controller {
     /// Gives the safe command at once: the rate limits do not hold it back.
     fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
         self.pid.iter_mut().for_each(Pid::pause);
+        self.policy.guidance.is_detached = true;
         let command = match (&self.system.safe_command, &mut self.safe_registers) {
             (SafeCommand::Law { law, at_goal }, Some(registers)) => {
                 let at_state = state_is_usable.then(|| law.run(registers, &self.state));
                 at_state.filter(|command| command.iter().all(|u| u.is_finite())).unwrap_or(at_goal)
             }
-            _ => self.policy.trim(),
+            _ => &self.policy.guidance.trim,
         };
         let step = &mut self.step;
         step.command.copy_from_slice(command);

@@ -4,11 +4,23 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::policy::InputBox;
+use crate::error::{Result, require};
 use crate::robot::HalfSpace;
+use crate::system::not_negative;
 
 /// Seconds for which a value is held. With a new value at each step, one step of unknown delay
 /// would pair every label with the wrong input.
 const HOLD: f64 = 0.1;
+
+/// There must be one amplitude, or one for each input. An error starts with `name`.
+pub fn check_amplitudes(name: &str, amplitudes: &[f64], inputs: usize) -> Result<()> {
+    let count = amplitudes.len();
+    require!(
+        count == 1 || count == inputs,
+        "{name}: needs one amplitude, or one for each of the {inputs} inputs, and has {count}"
+    );
+    amplitudes.iter().try_for_each(|&amplitude| not_negative(name, amplitude).map(drop))
+}
 
 #[derive(Debug)]
 pub struct Dither {
@@ -35,7 +47,7 @@ impl Dither {
     /// Adds as much of the dither as the limits leave room for.
     pub fn add(
         &mut self,
-        amplitude: f64,
+        amplitudes: &[f64],
         bounds: &InputBox,
         rows: &[HalfSpace],
         input: &mut [f64],
@@ -46,7 +58,7 @@ impl Dither {
         }
         self.steps_left -= 1;
         for (i, offset) in self.offset.iter_mut().enumerate() {
-            *offset = (amplitude * self.values[i])
+            *offset = (amplitudes[i] * self.values[i])
                 .max(bounds.min[i] - input[i])
                 .min(bounds.max[i] - input[i]);
         }

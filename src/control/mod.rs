@@ -5,16 +5,23 @@ mod conic;
 mod controller;
 mod direct;
 mod dither;
+mod guidance;
+mod pace;
 mod pid;
 mod policy;
 mod prepared;
 mod program;
+mod refusal;
+mod steering;
 mod step;
 #[cfg(test)]
 mod tests;
+mod tracking;
 
 pub use cone::Cone;
 pub use controller::{Controller, Observation};
-pub use prepared::PreparedModel;
+pub use dither::check_amplitudes;
+pub use prepared::{PreparedModel, learned_task};
 pub use program::{Program, Solver};
+pub use refusal::Refusal;
 pub use step::{Certified, Outcome, Step};

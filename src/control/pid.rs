@@ -15,8 +15,6 @@ use crate::task::{Task, TaskError};
 
 #[derive(Debug)]
 pub struct Pid {
-    /// The states with a goal.
-    states: Vec<usize>,
     gain: DMatrix<f64>,
     /// v̇ = integral·e + forwarding·ė + windup·(the command − the wanted one)
     integral: DMatrix<f64>,
@@ -47,7 +45,6 @@ impl Pid {
         let settled = feedback.closed_loop.clone().try_inverse().ok_or(TaskError::NoFeedback)?;
         let (m, n) = integral.shape();
         Ok(Self {
-            states: task.linear.states.clone(),
             gain: feedback.gain.clone(),
             forwarding: -&integral * settled,
             windup: -&integral * &feedback.equilibria,
@@ -73,7 +70,7 @@ impl Pid {
     /// Returns whether the law is finite at this state.
     pub fn decide(
         &mut self,
-        error: impl Fn(usize) -> f64,
+        error: &[f64],
         seconds: f64,
         limits: &InputLimits,
         bounds: &InputBox,
@@ -85,7 +82,7 @@ impl Pid {
             self.offset.gemv(seconds / 2.0, &self.integral, &self.error, 1.0);
             self.offset.gemv(-1.0, &self.forwarding, &self.error, 1.0);
         }
-        self.error.iter_mut().zip(&self.states).for_each(|(e, &i)| *e = error(i));
+        self.error.copy_from_slice(error);
         if continues {
             self.offset.gemv(seconds / 2.0, &self.integral, &self.error, 1.0);
             self.offset.gemv(1.0, &self.forwarding, &self.error, 1.0);

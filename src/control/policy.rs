@@ -1,10 +1,13 @@
 //! The control law itself: from a usable state to the program's input.
 
-use super::prepared::Prepared;
-use super::{Certified, Cone, Outcome, PreparedModel, Program, Solver, Step};
-use crate::robot::{Dynamics, InputLimits, affine};
-use crate::system::{ControllerSettings, System, TrimChoice};
-use crate::task::LieEvaluator;
+use super::guidance::Guidance;
+use super::prepared::{Prepared, Residual};
+use super::tracking::Tracking;
+use super::{Certified, Cone, Outcome, PreparedModel, Program, Refusal, Solver, Step};
+use crate::error::ensure;
+use crate::robot::{Dynamics, Field, InputLimits, affine};
+use crate::system::{Centre, ControllerSettings, System, Target};
+use crate::task::{LieEvaluator, Linearisation};
 
 /// The range that each input may take in this step, by its limits and its rate limit.
 #[derive(Debug, Clone)]
@@ -19,84 +22,246 @@ pub struct Policy {
     /// Replaces the system file's β.
     pub beta: Option<f64>,
     pub model: Option<PreparedModel>,
+    pub guidance: Guidance,
+    pub tracking: Tracking,
+    target: Target,
     nominal: LieEvaluator,
-    /// The trim of `nominal`.
-    trim: Vec<f64>,
-    origin: Vec<f64>,
+    /// The seconds from a step to the middle of its command's effect, while there is no model.
+    latency: f64,
+    is_trim_given: bool,
+    /// Whether the goal is the system file's, with nothing to look ahead to or to solve for.
+    is_plain: bool,
+    has_auto: bool,
+    centre: Vec<f64>,
     decay: Cone,
     solver: Solver,
     /// b*, or zeros.
     mean: Vec<f64>,
 }
 
+/// The mean dynamics of `model`, if it has learned any.
+fn learned(model: &mut Option<PreparedModel>) -> Option<&mut dyn Field> {
+    match &mut model.as_mut()?.0.residual {
+        Residual::Dynamics(predictor) => Some(predictor),
+        Residual::Decay { .. } => None,
+    }
+}
+
 impl Policy {
-    pub fn new(system: &System, dynamics: &Dynamics, trim: &[f64]) -> Self {
-        let settings = &system.controller;
-        let decay = Cone { slack_weight: settings.slack_weight, ..Cone::new(trim.len()) };
-        let cones = std::slice::from_ref(&decay);
-        let rows = &system.robot.limits.rows;
-        Self {
-            solver: Solver::new(settings.solver, &settings.input_weights, cones, rows),
+    pub fn new(system: &System, dynamics: &Dynamics, linear: &Linearisation) -> Self {
+        let (settings, given) = (&system.controller, &system.task.given);
+        let m = linear.trim.len();
+        let decay = Cone { slack_weight: settings.slack_weight, ..Cone::new(m) };
+        let (cones, rows) = (std::slice::from_ref(&decay), &system.robot.limits.rows);
+        let mut policy = Self {
+            solver: Solver::new(settings.solver, &given.input_weights, cones, rows),
             settings: settings.clone(),
             beta: None,
             model: None,
+            guidance: Guidance::new(system, linear),
+            tracking: Tracking::new(system),
+            target: system.learning.target,
             nominal: LieEvaluator::new(&system.task.clf, dynamics),
-            trim: trim.into(),
-            origin: vec![0.0; trim.len()],
+            latency: system.learning.input_delay.unwrap_or(0.0) + system.period() / 2.0,
+            is_trim_given: given.trim.is_some(),
+            is_plain: false,
+            has_auto: !given.auto.is_empty(),
+            centre: vec![0.0; m],
             decay,
-            mean: vec![0.0; trim.len() + 1],
+            mean: vec![0.0; m + 1],
+        };
+        policy.swap(&mut None);
+        policy
+    }
+
+    /// Exchanges the models, and finds the goal's equilibrium under the new one.
+    pub fn swap(&mut self, model: &mut Option<PreparedModel>) {
+        std::mem::swap(&mut self.model, model);
+        let Self { guidance, nominal, centre, .. } = self;
+        let is_fixed = self.settings.centre != Centre::Feedback && !self.has_auto;
+        self.is_plain = is_fixed && learned(&mut self.model).is_none();
+        centre.copy_from_slice(&guidance.anchor);
+        let is_decay = self.model.is_some() && learned(&mut self.model).is_none();
+        let (field, trim): (&mut dyn Field, Option<&[f64]>) =
+            match self.model.as_mut().map(|model| &mut model.0.residual) {
+                Some(Residual::Dynamics(predictor)) => (predictor, None),
+                Some(Residual::Decay { trim, .. }) => (&mut nominal.dynamics, Some(trim)),
+                None => (&mut nominal.dynamics, (self.is_trim_given || is_fixed).then_some(centre)),
+            };
+        guidance.adopt(field, trim, is_decay && !guidance.is_home());
+        if let Some(trim) = trim.filter(|_| self.is_plain) {
+            guidance.trim.copy_from_slice(trim);
         }
     }
 
-    /// The input that holds the goal, as far as this law knows.
-    pub fn trim(&self) -> &[f64] {
-        self.model.as_ref().map_or(&self.trim, |model| &model.0.trim)
+    fn require_movable(&mut self) -> Result<(), Refusal> {
+        ensure!(self.guidance.reference.motion.is_some(), Refusal::FixedLaw);
+        let is_of_dynamics = if self.model.is_some() {
+            learned(&mut self.model).is_some()
+        } else {
+            self.target == Target::Dynamics
+        };
+        ensure!(is_of_dynamics, Refusal::FixedModel);
+        Ok(())
+    }
+
+    pub fn set_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {
+        self.require_movable()?;
+        self.guidance.set_goal(values, &mut self.nominal.dynamics, learned(&mut self.model))
+    }
+
+    pub fn set_reference(
+        &mut self,
+        time: f64,
+        state: &[f64],
+        rate: Option<&[f64]>,
+    ) -> Result<(), Refusal> {
+        self.require_movable()?;
+        self.guidance.set_reference(time, state, rate)
+    }
+
+    /// Why the goal can't be held, by a model of the dynamics that is sure of it.
+    pub fn obstacle(&mut self) -> Option<Refusal> {
+        let Residual::Dynamics(predictor) = &mut self.model.as_mut()?.0.residual else {
+            return None;
+        };
+        let tolerances = predictor.tolerances(&self.guidance.goal, &self.guidance.trim);
+        self.guidance.obstacle(predictor, |state| tolerances[state])
     }
 
     pub fn v(&mut self, state: &[f64]) -> f64 {
-        self.nominal.clf.at(state).0
+        self.tracking.compare(&self.guidance, state, 0.0);
+        self.nominal.clf.at(&self.tracking.shifted).0
+    }
+
+    /// Moves the reference on, and sets the state against it.
+    #[inline]
+    fn track(&mut self, now: f64, elapsed: f64, state: &[f64]) {
+        let latency = self.model.as_ref().map_or(self.latency, |model| model.0.latency);
+        let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
+        self.guidance.advance(field, now, elapsed, state);
+        self.tracking.compare(&self.guidance, state, latency);
+    }
+
+    /// Writes the nominal model's input for the reference, and returns V.
+    pub fn feed_forward(
+        &mut self,
+        now: f64,
+        elapsed: f64,
+        state: &[f64],
+        input: &mut [f64],
+    ) -> f64 {
+        self.track(now, elapsed, state);
+        let Self { guidance, tracking, nominal, .. } = self;
+        input.copy_from_slice(&guidance.trim);
+        if !guidance.reference.is_at_rest() {
+            input.copy_from_slice(&guidance.anchor);
+            guidance.equilibrium.inverse.solve(
+                nominal.dynamics.field(&tracking.reference),
+                &tracking.rate,
+                input,
+            );
+            input.iter_mut().zip(&guidance.bias).for_each(|(u, bias)| *u += bias);
+        }
+        nominal.clf.at(&tracking.shifted).0
+    }
+
+    /// Sets the cone and the centre at a fixed goal, and returns V.
+    #[inline]
+    fn hold(&mut self, state: &[f64], beta: f64) -> f64 {
+        let lie = self.nominal.lie(state);
+        self.decay.set(lie.derivative, self.settings.decay_rate * lie.v);
+        self.mean.fill(0.0);
+        if let Some(Residual::Decay { predictor, .. }) =
+            self.model.as_mut().map(|model| &mut model.0.residual)
+        {
+            let prediction = predictor.predict(state, lie.gradient);
+            self.decay.add(prediction, beta);
+            self.mean[..prediction.mean.len()].copy_from_slice(&prediction.mean);
+        }
+        self.centre.copy_from_slice(&self.guidance.trim);
+        lie.v
+    }
+
+    /// The same for a reference. V is a function of the error, so V̇ = ∇V·(ẋ − ẋ_reference).
+    #[inline]
+    fn follow(&mut self, beta: f64) -> f64 {
+        let Self { guidance, tracking, decay, centre, mean, .. } = self;
+        let LieEvaluator { clf, dynamics, rows, derivative } = &mut self.nominal;
+        let (v, gradient) = clf.at(&tracking.shifted);
+        let project = |field: &[f64], terms: &mut [f64]| {
+            for (term, column) in terms.iter_mut().zip(field.chunks_exact(gradient.len())) {
+                *term = rows.iter().map(|&i| gradient[i] * column[i]).sum();
+            }
+        };
+        let mut field = dynamics.field(&tracking.state);
+        project(field, derivative);
+        let moving: f64 =
+            guidance.states().iter().zip(&tracking.rate).map(|(&i, rate)| gradient[i] * rate).sum();
+        decay.set(derivative, self.settings.decay_rate * v - moving);
+        mean.fill(0.0);
+        match self.model.as_mut().map(|model| &mut model.0.residual) {
+            Some(Residual::Dynamics(predictor)) => {
+                project(predictor.mean(&tracking.state, &tracking.reference), mean);
+                mean.iter_mut().zip(&*derivative).for_each(|(mean, nominal)| *mean -= nominal);
+                decay.add_parts(mean, predictor.spread(gradient), beta);
+                field = predictor.field();
+            }
+            // It knows the error for the system file's goal only.
+            Some(Residual::Decay { predictor, .. }) if guidance.is_home() => {
+                let prediction = predictor.predict(&tracking.shifted, gradient);
+                decay.add(prediction, beta);
+                mean[..prediction.mean.len()].copy_from_slice(&prediction.mean);
+            }
+            _ => {}
+        }
+        if self.settings.centre == Centre::Feedback {
+            centre.copy_from_slice(&guidance.anchor);
+            guidance.equilibrium.inverse.solve(field, &tracking.wanted, centre);
+            centre.iter_mut().zip(&guidance.bias).for_each(|(u, bias)| *u += bias);
+        } else {
+            centre.copy_from_slice(&guidance.trim);
+        }
+        v
     }
 
     /// Fills `step`, whose command must come in within `bounds` and the limits.
     pub fn decide(
         &mut self,
+        [now, elapsed]: [f64; 2],
         state: &[f64],
         limits: &InputLimits,
         bounds: &InputBox,
         step: &mut Step,
     ) {
-        let lie = self.nominal.lie(state);
-        step.v = lie.v;
-        self.decay.set(lie.derivative, self.settings.decay_rate * lie.v);
-        self.mean.fill(0.0);
-        let mut trim = &self.trim;
-        if let Some(PreparedModel(model)) = &mut self.model {
-            let beta = self.beta.unwrap_or(model.beta);
-            let Prepared { predictor, certificate, .. } = &mut **model;
-            let prediction = predictor.predict(state, lie.gradient);
-            self.decay.add(prediction, beta);
-            self.mean[..prediction.mean.len()].copy_from_slice(&prediction.mean);
-            // What holds at one β holds at any smaller one.
-            if let Some(certificate) =
-                certificate.as_ref().filter(|c| beta <= c.beta && c.level > 0.0)
-            {
-                let inside = certificate.contains(state, lie.v);
-                step.certificate = if inside { Certified::Inside } else { Certified::Outside };
-            }
-            trim = &model.trim;
+        let beta = self.beta.or(self.model.as_ref().map(|model| model.0.beta)).unwrap_or(0.0);
+        step.v = if self.is_plain {
+            self.hold(state, beta)
+        } else {
+            self.track(now, elapsed, state);
+            self.follow(beta)
+        };
+        // What holds at one β holds at any smaller one.
+        if let Some(Prepared { certificate: Some(certificate), .. }) =
+            self.model.as_ref().map(|model| &*model.0)
+            && beta <= certificate.beta
+            && certificate.level > 0.0
+            && (self.is_plain || self.guidance.is_home())
+        {
+            let inside = certificate.contains(state, step.v);
+            step.certificate = if inside { Certified::Inside } else { Certified::Outside };
         }
-        let centre = if self.settings.trim == TrimChoice::Auto { trim } else { &self.origin };
+        if self.settings.centre == Centre::Zero {
+            self.centre.fill(0.0);
+        }
+        let centre = &self.centre;
         let within = |i: usize| (bounds.min[i]..=bounds.max[i]).contains(&centre[i]);
         if (0..centre.len()).all(within) && limits.rows.iter().all(|row| row.room(centre) >= 0.0) {
             step.command.copy_from_slice(centre);
         }
-        let program = Program {
-            cones: std::slice::from_ref(&self.decay),
-            centre,
-            min: &bounds.min,
-            max: &bounds.max,
-            rows: &limits.rows,
-        };
+        let cones = std::slice::from_ref(&self.decay);
+        let program =
+            Program { cones, centre, min: &bounds.min, max: &bounds.max, rows: &limits.rows };
         step.outcome = self.solver.solve(&program, &mut step.command);
         step.slack = self.decay.value(&step.command).max(0.0);
         if !step.slack.is_finite() {

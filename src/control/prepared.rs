@@ -2,10 +2,14 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::guidance::Guidance;
 use crate::error::{Result, ensure};
 use crate::gp::Posterior;
-use crate::model::{Certificate, DecayPredictor, Model, ModelError};
+use crate::model::dynamics::FieldPredictor;
+use crate::model::{self, Certificate, DecayPredictor, Encoding, Model, ModelError};
+use crate::robot::Field;
 use crate::system::System;
+use crate::task::Task;
 
 /// A [`Model`] that has been checked against a [`System`], with the work space of its predictions.
 ///
@@ -19,13 +23,23 @@ pub struct Prepared {
     pub id: String,
     /// The digest of its system.
     pub system: u64,
-    pub predictor: DecayPredictor,
-    /// The input that holds the plant at the goal, by the posterior.
-    pub trim: Vec<f64>,
+    pub residual: Residual,
+    /// The seconds from a step to the middle of its command's effect.
+    pub latency: f64,
     /// The β that the system file asks for.
     pub beta: f64,
-    /// The model's certificate, if it assumes this system's input limits.
+    /// The model's certificate, if it assumes this system's input limits, goal and CLF.
     pub certificate: Option<Certificate>,
+}
+
+#[derive(Debug)]
+pub enum Residual {
+    /// With the input that holds the plant at the goal, by the posterior.
+    Decay {
+        predictor: DecayPredictor,
+        trim: Vec<f64>,
+    },
+    Dynamics(FieldPredictor),
 }
 
 impl PreparedModel {
@@ -34,29 +48,70 @@ impl PreparedModel {
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if the model was made for another system.
     pub fn new(system: &System, model: &Model) -> Result<Self> {
-        let mut prepared = Self::with_posterior(system, model, &model.posterior)?;
+        let mut prepared = match &model.residual {
+            model::Residual::Decay(decay) => {
+                Self::of_decay(system, model, &decay.encoding, &decay.posterior)?
+            }
+            model::Residual::Dynamics(dynamics) => {
+                model.require_system(system)?;
+                let mut predictor = FieldPredictor::new(dynamics);
+                let (goal, tracked) = (&system.task.goal_state, &system.task.linear.states);
+                let is_finite = |column: &[f64]| tracked.iter().all(|&i| column[i].is_finite());
+                ensure!(
+                    predictor.at(goal).chunks_exact(goal.len()).all(is_finite),
+                    ModelError::NotFiniteAtGoal
+                );
+                Self::with_residual(
+                    system,
+                    model,
+                    Residual::Dynamics(predictor),
+                    model.information_gain(),
+                )
+            }
+        };
         let limits = Certificate::limits_of(&system.robot.limits);
-        prepared.0.certificate = model.certificate.clone().filter(|c| c.limits == limits);
+        let applies = |certificate: &Certificate| {
+            let is_for_task =
+                |task: &model::CertifiedTask| task.is_for(&learned_task(system, model));
+            certificate.limits == limits
+                && certificate.task.as_ref().map_or(model.decay().is_some(), is_for_task)
+        };
+        prepared.0.certificate = model.certificate.clone().filter(applies);
         Ok(prepared)
     }
 
-    /// With another of the model's posteriors, and so without its certificate.
-    pub(crate) fn with_posterior(
+    /// With one of the posteriors of a model of the decay, and without its certificate.
+    pub(crate) fn of_decay(
         system: &System,
         model: &Model,
+        encoding: &Encoding,
         posterior: &Posterior,
     ) -> Result<Self> {
         model.require_system(system)?;
-        let mut prepared = Box::new(Prepared {
+        let mut predictor = DecayPredictor::new(encoding, posterior);
+        let trim = learn_trim(system, &mut predictor)?;
+        Ok(Self::with_residual(
+            system,
+            model,
+            Residual::Decay { predictor, trim },
+            posterior.information_gain,
+        ))
+    }
+
+    fn with_residual(
+        system: &System,
+        model: &Model,
+        residual: Residual,
+        information_gain: f64,
+    ) -> Self {
+        Self(Box::new(Prepared {
             id: model.id().into(),
             system: system.digest,
-            predictor: DecayPredictor::new(&model.encoding, posterior),
-            trim: system.task.linear.trim.clone(),
-            beta: model.beta_with(posterior, system.controller.beta),
+            residual,
+            latency: model.latency() + system.period() / 2.0,
+            beta: system.controller.beta.value(model.provenance.samples, information_gain),
             certificate: None,
-        });
-        prepared.learn_trim(system)?;
-        Ok(Self(prepared))
+        }))
     }
 
     /// The model's [`id`](Model::id).
@@ -65,41 +120,43 @@ impl PreparedModel {
     }
 }
 
-impl Prepared {
-    /// At the goal ∇V is zero, so the gradient in x of V̇(x, u) is V's Hessian times ẋ. The trim is
-    /// the allowed input that makes this ẋ least, with V̇_nominal + μ for V̇.
-    fn learn_trim(&mut self, system: &System) -> Result<()> {
-        let (tracked, mut nominal) = (&system.task.linear.states, system.nominal());
-        let mut gradient = DMatrix::zeros(tracked.len(), 1 + system.robot.inputs.len());
-        for (row, &index) in tracked.iter().enumerate() {
-            let step = 1e-5 * system.task.goal_state[index].abs().max(1.0);
-            for offset in [step, -step] {
-                let mut state = system.task.goal_state.clone();
-                state[index] += offset;
-                let lie = nominal.lie(&state);
-                let prediction = self.predictor.predict(&state, lie.gradient);
-                let finite = prediction
-                    .mean
-                    .iter()
-                    .chain(&prediction.covariance)
-                    .all(|value| value.is_finite());
-                ensure!(finite, ModelError::NotFiniteAtGoal);
-                for (column, nominal) in lie.derivative.iter().enumerate() {
-                    gradient[(row, column)] +=
-                        (nominal + prediction.mean.get(column).unwrap_or(&0.0)) / (2.0 * offset);
-                }
+/// The system's task, with its `auto` states where `model` puts them.
+pub fn learned_task(system: &System, model: &Model) -> Task {
+    let Some(dynamics) = model.dynamics().filter(|_| !system.task.given.auto.is_empty()) else {
+        return system.task.clone();
+    };
+    let mut guidance = Guidance::new(system, &system.task.linear);
+    guidance.adopt(&mut FieldPredictor::new(dynamics), None, false);
+    system.task.moved_to(&guidance.goal)
+}
+
+/// At the goal ∇V is zero, so the gradient in x of V̇(x, u) is V's Hessian times ẋ. The trim is
+/// the allowed input that makes this ẋ least, with V̇_nominal + μ for V̇.
+fn learn_trim(system: &System, predictor: &mut DecayPredictor) -> Result<Vec<f64>> {
+    let (tracked, mut nominal) = (&system.task.linear.states, system.nominal());
+    let mut gradient = DMatrix::zeros(tracked.len(), 1 + system.robot.inputs.len());
+    for (row, &index) in tracked.iter().enumerate() {
+        let step = 1e-5 * system.task.goal_state[index].abs().max(1.0);
+        for offset in [step, -step] {
+            let mut state = system.task.goal_state.clone();
+            state[index] += offset;
+            let lie = nominal.lie(&state);
+            let prediction = predictor.predict(&state, lie.gradient);
+            let finite =
+                prediction.mean.iter().chain(&prediction.covariance).all(|value| value.is_finite());
+            ensure!(finite, ModelError::NotFiniteAtGoal);
+            for (column, nominal) in lie.derivative.iter().enumerate() {
+                gradient[(row, column)] +=
+                    (nominal + prediction.mean.get(column).unwrap_or(&0.0)) / (2.0 * offset);
             }
         }
-        // A CLF that is flat to second order says nothing of ẋ, and keeps the nominal trim.
-        if let Some(hessian) = (&system.task.clf.matrix * 2.0).cholesky() {
-            let rate = hessian.solve(&gradient);
-            let drift: DVector<f64> = -rate.column(0);
-            self.trim = system.robot.limits.least_squares(
-                &rate.remove_column(0),
-                &drift,
-                &system.task.linear.trim,
-            );
-        }
-        Ok(())
     }
+    // A CLF that is flat to second order says nothing of ẋ, and keeps the nominal trim.
+    let nominal = &system.task.linear.trim;
+    let Some(hessian) = (&system.task.clf.matrix * 2.0).cholesky() else {
+        return Ok(nominal.clone());
+    };
+    let rate = hessian.solve(&gradient);
+    let drift: DVector<f64> = -rate.column(0);
+    Ok(system.robot.limits.least_squares(&rate.remove_column(0), &drift, nominal))
 }

@@ -29,7 +29,7 @@ impl Program<'_> {
     /// With R = I. `input` must come in within the limits. It goes out as the best input found,
     /// within the box exactly and within `rows` up to the solver's tolerance.
     pub fn solve(&self, solver: SolverChoice, input: &mut [f64]) -> Outcome {
-        if !self.cones.iter().all(Cone::is_finite) {
+        if !self.cones.iter().all(Cone::is_finite) || !self.centre.iter().all(|u| u.is_finite()) {
             return Outcome::SolverFailed;
         }
         if input == self.centre && self.cones.iter().all(|cone| cone.value(input) <= 0.0) {

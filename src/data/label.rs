@@ -2,7 +2,7 @@
 
 use super::decay_error;
 use super::held::HeldCommands;
-use super::{Event, Recording, Sample, nanoseconds, seconds};
+use super::{Event, Recording, nanoseconds, seconds};
 use crate::error::Result;
 use crate::model::Labelling;
 use crate::system::System;
@@ -109,16 +109,6 @@ impl Labeller {
             label.gradient.iter().chain(&label.x).chain([&label.z]).all(|value| value.is_finite());
         self.not_finite += u64::from(!finite);
         finite.then_some(label)
-    }
-
-    /// As [`Labeller::push`], for a sample of the running controller.
-    pub fn push_sample(&mut self, sample: &Sample) -> Option<&Label> {
-        if self.time != Some(sample.time) {
-            self.push(Event::Cut);
-            self.push(Event::State(sample.time, &sample.state));
-        }
-        self.push(Event::Command(sample.time, &sample.input));
-        self.push(Event::State(sample.next_time, &sample.next_state))
     }
 
     /// Takes a step to `state`, and fills the label if that ends a window.

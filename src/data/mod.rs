@@ -5,6 +5,7 @@ pub mod bag;
 pub mod csv;
 mod decay_error;
 pub mod describe;
+mod digest;
 mod held;
 mod label;
 mod load;
@@ -13,14 +14,19 @@ pub mod regress;
 mod sample;
 mod spool;
 mod timing;
+mod trajectory;
+mod window;
 pub mod wire;
 
+pub use digest::Digest;
 pub use held::HeldCommands;
 pub use label::{Label, Labeller};
 pub use load::{load, load_into, load_rows};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};
-pub use timing::estimate_labelling;
+pub use timing::{EXCITED, estimate_labelling, longest_delay};
+pub use trajectory::Trajectory;
+pub use window::{Timing, Window, Windower};
 
 use std::path::Path;
 

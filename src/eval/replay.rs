@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::commands::{Commands, Replayed};
 use super::{Accuracy, Trace};
 use crate::control::Controller;
-use crate::data::{Event, Labeller, Recording, estimate_labelling, seconds};
+use crate::data::{Event, Recording, estimate_labelling, seconds};
 use crate::error::Result;
-use crate::learn::{Comparison, Scorer, account, require_labels};
+use crate::learn::{Score, Scorer, require_labels};
 use crate::model::{Labelling, Model};
 use crate::system::System;
 use crate::task::LieEvaluator;
@@ -37,12 +37,13 @@ pub struct Candidate {
     /// The model's own, or for the nominal model the one that training would choose.
     pub labelling: Labelling,
     pub accuracy: Accuracy,
+    /// Of each state's rate, for a model of the dynamics.
+    pub rates: Vec<Score>,
     pub replayed: Replayed,
     /// What gave no label, by reason.
     pub dropped: BTreeMap<String, u64>,
     controller: Controller,
-    labeller: Labeller,
-    scorer: Option<Scorer>,
+    scorer: Scorer,
 }
 
 impl Candidate {
@@ -56,17 +57,32 @@ impl Candidate {
             replayed: Replayed::new(system.robot.inputs.len()),
             dropped: BTreeMap::new(),
             controller,
-            labeller: Labeller::new(system, labelling),
-            scorer: model.map(Scorer::new),
+            scorer: Scorer::with_labelling(system, model, labelling),
+            rates: Vec::new(),
         })
     }
 
     fn label(&mut self, time: f64, event: Event) {
-        if let Some(label) = self.labeller.push(event) {
-            let nominal = Comparison { z: label.z, mean: 0.0, deviation: f64::NAN };
-            let comparison = self.scorer.as_mut().map_or(nominal, |scorer| scorer.compare(label));
-            self.accuracy.add(time, &comparison);
+        if let Some(scored) = self.scorer.push(event, || true) {
+            self.accuracy.add(time, &scored.decay);
+            self.rates.resize(scored.rates.len(), Score::default());
+            for (score, comparison) in self.rates.iter_mut().zip(&scored.rates) {
+                score.add(comparison, self.accuracy.beta);
+            }
         }
+    }
+
+    /// Its error over the nominal model's: in V̇, or for a model of the dynamics the geometric mean
+    /// over the states.
+    pub fn relative_error(&self) -> f64 {
+        let scores = if self.rates.is_empty() {
+            std::slice::from_ref(&self.accuracy.score)
+        } else {
+            &self.rates
+        };
+        let ratios = scores.iter().map(|score| (score.rmse() / score.nominal_rmse()).ln());
+        let changed: Vec<_> = ratios.filter(|ratio| ratio.abs() > 1e-9).collect();
+        (changed.iter().sum::<f64>() / changed.len().max(1) as f64).exp()
     }
 }
 
@@ -129,7 +145,8 @@ pub fn evaluate(
     })?;
     let mut evaluation = replay.evaluation;
     for candidate in &mut evaluation.candidates {
-        candidate.dropped = account(recording, &candidate.labeller);
+        candidate.dropped =
+            recording.dropped.clone().into_iter().chain(candidate.scorer.dropped()).collect();
     }
     let Candidate { accuracy, dropped, .. } = &evaluation.candidates[0];
     require_labels(accuracy.score.count, dropped)?;

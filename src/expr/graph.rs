@@ -130,17 +130,62 @@ impl Graph {
 
     /// Copies an expression from another graph.
     pub fn import(&mut self, other: &Graph, root: Id) -> Id {
+        self.substitute(other, &[root], Self::variable)[0]
+    }
+
+    /// Copies expressions from another graph, with something else in the place of each variable.
+    pub fn substitute(
+        &mut self,
+        other: &Graph,
+        roots: &[Id],
+        mut variable: impl FnMut(&mut Self, usize) -> Id,
+    ) -> Vec<Id> {
         let mut images = vec![Id(0); other.size()];
-        for id in other.reachable(&[root]) {
+        for id in other.reachable(roots) {
             images[id.0 as usize] = match other.node(id) {
                 Node::Unary(op, a) => self.unary(op, images[a.0 as usize]),
                 Node::Binary(op, a, b) => {
                     self.binary(op, images[a.0 as usize], images[b.0 as usize])
                 }
-                leaf => self.intern(leaf),
+                Node::Variable(index) => variable(self, index),
+                constant => self.intern(constant),
             };
         }
-        images[root.0 as usize]
+        roots.iter().map(|root| images[root.0 as usize]).collect()
+    }
+
+    pub fn is_zero(&self, id: Id) -> bool {
+        self.value(id) == Some(0.0)
+    }
+
+    /// At most `limit` expressions whose sum is `root`, with products multiplied out where they fit.
+    pub fn summands(&mut self, root: Id, limit: usize) -> Vec<Id> {
+        // A file could make the recursion deep enough to overflow the stack.
+        const DEPTH: usize = 10;
+        self.split(root, limit, DEPTH)
+    }
+
+    fn split(&mut self, id: Id, limit: usize, depth: usize) -> Vec<Id> {
+        let parts = match self.node(id) {
+            _ if depth == 0 => return vec![id],
+            Node::Unary(Unary::Neg, a) => {
+                let parts = self.split(a, limit, depth - 1);
+                parts.into_iter().map(|part| self.unary(Unary::Neg, part)).collect()
+            }
+            Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
+                let b = if op == Binary::Sub { self.unary(Unary::Neg, b) } else { b };
+                [self.split(a, limit, depth - 1), self.split(b, limit, depth - 1)].concat()
+            }
+            Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => {
+                let left = self.split(a, limit, depth - 1);
+                let right =
+                    if op == Binary::Mul { self.split(b, limit, depth - 1) } else { vec![b] };
+                let pairs = left.iter().flat_map(|&a| right.iter().map(move |&b| (a, b)));
+                pairs.map(|(a, b)| self.binary(op, a, b)).collect()
+            }
+            _ => vec![id],
+        };
+        if parts.len() <= limit { parts } else { vec![id] }
     }
 
     /// The number of nodes that `root` is made of.
@@ -150,8 +195,13 @@ impl Graph {
 
     /// The highest variable that `root` depends on, if any.
     pub fn last_variable(&self, root: Id) -> Option<usize> {
+        self.variables(&[root]).into_iter().max()
+    }
+
+    /// The variables that `roots` depend on.
+    pub fn variables(&self, roots: &[Id]) -> Vec<usize> {
         let variable = |id| if let Node::Variable(i) = self.node(id) { Some(i) } else { None };
-        self.reachable(&[root]).into_iter().filter_map(variable).max()
+        self.reachable(roots).into_iter().filter_map(variable).collect()
     }
 
     /// Whether a constant that `root` depends on is infinite or NaN, or a divisor is zero.

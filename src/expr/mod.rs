@@ -4,6 +4,7 @@ mod derivative;
 mod graph;
 mod ops;
 mod parse;
+mod stored;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -11,4 +12,5 @@ mod tests;
 pub use graph::{Graph, Id, Node};
 pub use ops::{Binary, Scalar, Unary};
 pub use parse::{MAX_LENGTH, ParseError, Scope, constant, is_reserved, parse};
+pub use stored::Operation;
 pub use tape::{Registers, Tape};

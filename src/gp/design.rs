@@ -8,7 +8,7 @@ use super::{Points, Posterior};
 /// A variance does not depend on the label, so a whole batch can be chosen before any is known.
 pub struct Design<'a> {
     posterior: &'a Posterior,
-    candidates: &'a Points,
+    candidates: Points,
     among: Basis,
     /// Vectors v over the candidates. The covariance is the prior's, less Σ vvᵀ.
     explained: Vec<Vec<f64>>,
@@ -17,18 +17,18 @@ pub struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
-    pub fn new(posterior: &'a Posterior, candidates: &'a Points) -> Self {
+    pub fn new(posterior: &'a Posterior, candidates: Points) -> Self {
         let kernel = &posterior.hyperparameters.kernel;
         let mut design = Self {
             posterior,
-            candidates,
-            among: Basis::new(kernel, candidates),
+            among: Basis::new(kernel, &candidates),
             explained: Vec::new(),
             variances: candidates.iter().map(|point| kernel.variance(point)).collect(),
+            candidates,
         };
         let priors: Vec<_> = posterior.basis.iter().map(|point| design.prior(point)).collect();
         for row in 0..priors.len() {
-            let mut vector = vec![0.0; candidates.count()];
+            let mut vector = vec![0.0; design.candidates.count()];
             for (entry, prior) in
                 posterior.factor[row * (row + 1) / 2..].iter().zip(&priors[..=row])
             {
@@ -89,7 +89,7 @@ mod tests {
         let [before, after] =
             [10, 17].map(|count| Posterior::exact(&known, &all.select(0..count)).unwrap());
         let (mut design, mut predictor) =
-            (Design::new(&before, &all.points), Predictor::new(&after));
+            (Design::new(&before, all.points.clone()), Predictor::new(&after));
         (10..17).for_each(|index| design.measure(index));
         for (point, variance) in all.points.iter().zip(design.variances) {
             let expected = predictor.predict(point.features, point.directions).at(point.y).1;

@@ -93,6 +93,11 @@ impl Fitc {
         }
     }
 
+    /// The lower triangle of L⁻¹, row by row.
+    pub fn whitening(&self) -> Vec<f64> {
+        lower_rows(inverse_of_lower(self.lower.as_ref()).as_ref())
+    }
+
     pub fn evidence(&self) -> Evidence {
         let size = self.points.count() + 1;
         Evidence { pending: Dataset::new(self.points.shape), moments: Mat::zeros(size, size) }

@@ -7,6 +7,7 @@ mod fit;
 mod fitc;
 mod kernel;
 mod likelihood;
+mod nystrom;
 mod packed;
 mod points;
 mod posterior;
@@ -15,14 +16,17 @@ mod simd;
 mod smoothness;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 pub use design::Design;
 pub use fit::{NOISE_FLOOR, fit};
 pub use fitc::{Evidence, Fitc};
 pub use kernel::{Hyperparameters, Kernel, Noise, Profile};
+pub use nystrom::{Nystrom, NystromEvaluator};
 pub use points::{Dataset, Point, Points, Shape};
 pub use posterior::Posterior;
 pub use predictor::{Prediction, Predictor};
+pub use weights::{NormalEquations, WeightPosterior, WeightPredictor};
 
 /// Threads pay for a factorisation only once it is large.
 fn parallelism(size: usize) -> faer::Par {

@@ -33,6 +33,11 @@ pub struct Prediction {
 }
 
 impl Prediction {
+    pub fn zero(outputs: usize) -> Self {
+        let zeros = vec![0.0; outputs];
+        Self { mean: zeros.clone(), covariance: vec![0.0; outputs * outputs], prior: zeros }
+    }
+
     /// The mean and the variance of h·y.
     pub fn at(&self, y: &[f64]) -> (f64, f64) {
         let dot = |row: &[f64]| row.iter().zip(y).map(|(a, b)| a * b).sum::<f64>();
@@ -60,11 +65,7 @@ impl Predictor {
             rows: basis.rows(),
             products: factor.scratch(p),
             gram: Aligned::zeros(p * p * lanes),
-            prediction: Prediction {
-                mean: vec![0.0; p],
-                covariance: vec![0.0; p * p],
-                prior: vec![0.0; p],
-            },
+            prediction: Prediction::zero(p),
             basis,
             weights,
             factor,

@@ -9,15 +9,14 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::control::Controller;
-use crate::data::Label;
 use crate::error::Result;
 use crate::model::Model;
 use crate::system::System;
 
 const PROBES: usize = 400;
 
-/// A model at states around the data: random blends of two labels' states and the goal. A free
-/// state has no goal to blend with, so it stays as one of the labels has it.
+/// A model at states around the data: random blends of two of its states and the goal. A free
+/// state has no goal to blend with, so it stays as one of the two has it.
 #[derive(Debug, Clone, Copy)]
 pub struct Confidence {
     /// The share of them at which the command lowers V, by the model's own upper bound.
@@ -27,19 +26,22 @@ pub struct Confidence {
 }
 
 impl Confidence {
-    pub fn of(system: &System, model: &Model, labels: &[Label]) -> Result<Self> {
+    pub fn of(system: &System, model: &Model, around: &[&[f64]]) -> Result<Self> {
         // Near the goal the slack would win, however good the model.
         let mut strict = system.clone();
         strict.controller.slack_weight *= 1e6;
         let (mut controller, mut rng) = (Controller::new(&strict), Pcg64::seed_from_u64(0));
         controller.set_model(model)?;
+        let home = controller.goal().to_vec();
         let (mut sure, mut doubts) = (0, Vec::new());
         for _ in 0..PROBES {
-            let mut state = system.task.goal_state.clone();
-            for label in labels.choose_multiple(&mut rng, 2) {
+            let mut state = home.clone();
+            for other in around.choose_multiple(&mut rng, 2) {
                 let share = rng.random_range(-0.25..0.5);
-                for ((value, goal), x) in state.iter_mut().zip(&system.task.goal).zip(&label.x) {
-                    *value = goal.map_or(*x, |goal| *value + share * (x - goal));
+                for (((value, goal), home), x) in
+                    state.iter_mut().zip(&system.task.goal).zip(&home).zip(*other)
+                {
+                    *value = goal.map_or(*x, |_| *value + share * (x - home));
                 }
             }
             controller.reset();

@@ -3,7 +3,7 @@
 //! Under pure feedback u is a function of x, and then any error in the input's gain can be traded
 //! for one in the drift.
 
-use crate::data::Label;
+use crate::data::EXCITED;
 use crate::data::regress::free_share;
 use crate::system::System;
 
@@ -12,10 +12,20 @@ const ENOUGH: f64 = 0.1;
 /// The most states in the polynomial.
 const MAX_FEATURES: usize = 8;
 
+/// A state, and the inputs that acted there.
+pub type Sample<'a> = (&'a [f64], &'a [f64]);
+
+/// Whether some input varied enough on its own to show when it acts.
+pub fn allows_timing(system: &System, samples: &[Sample]) -> bool {
+    let mut shares =
+        (0..system.robot.inputs.len()).map(|input| independence(system, samples, input));
+    shares.any(|share| share.is_none_or(|share| share > EXCITED))
+}
+
 /// A warning for each input that was not excited.
-pub fn warnings(system: &System, labels: &[Label]) -> Vec<String> {
+pub fn warnings(system: &System, samples: &[Sample]) -> Vec<String> {
     let weak = (0..system.robot.inputs.len())
-        .filter_map(|input| Some((input, independence(system, labels, input)?)));
+        .filter_map(|input| Some((input, independence(system, samples, input)?)));
     let warning = |(input, share): (usize, f64)| {
         format!(
             "the input `{}` was not excited enough to tell the drift's error from its gain's: only {:.1} % of its \
@@ -29,11 +39,11 @@ pub fn warnings(system: &System, labels: &[Label]) -> Vec<String> {
 }
 
 /// Regresses one input on the state and on the other inputs.
-fn independence(system: &System, labels: &[Label], input: usize) -> Option<f64> {
+fn independence(system: &System, samples: &[Sample], input: usize) -> Option<f64> {
     let features = &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)];
-    let samples = labels.iter().map(|label| {
-        let others = label.u[..input].iter().chain(&label.u[input + 1..]).copied();
-        (&label.x[..], others, label.u[input])
+    let samples = samples.iter().map(|&(x, u)| {
+        let others = u[..input].iter().chain(&u[input + 1..]).copied();
+        (x, others, u[input])
     });
     free_share(system, features, 3, samples)
 }

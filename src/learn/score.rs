@@ -1,14 +1,7 @@
 //! How well a model predicts labels.
 
-use crate::data::Label;
-use crate::gp::Posterior;
-use crate::model::{DecayPredictor, Encoding, Model};
-
-/// Sets labels against one model's predictions.
-#[derive(Debug)]
-pub struct Scorer(DecayPredictor);
-
-#[derive(Debug, Clone, Copy)]
+/// An error of the nominal model, and what a model predicts of it.
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Comparison {
     pub z: f64,
     pub mean: f64,
@@ -23,28 +16,7 @@ pub struct Score {
     squared_error: f64,
     squared_z: f64,
     covered: u64,
-}
-
-impl Scorer {
-    /// The labels must come from the system that the model was made for.
-    pub fn new(model: &Model) -> Self {
-        Self::of_posterior(&model.encoding, &model.posterior)
-    }
-
-    pub(super) fn of_posterior(encoding: &Encoding, posterior: &Posterior) -> Self {
-        Self(DecayPredictor::new(encoding, posterior))
-    }
-
-    pub fn compare(&mut self, label: &Label) -> Comparison {
-        let (mean, variance) = self.0.label(&label.x, &label.gradient, &label.u);
-        Comparison { z: label.z, mean, deviation: variance.sqrt() }
-    }
-
-    pub(super) fn score(mut self, labels: &[Label], beta: f64) -> Score {
-        let mut score = Score::default();
-        labels.iter().for_each(|label| score.add(&self.compare(label), beta));
-        score
-    }
+    within_two: u64,
 }
 
 impl Comparison {
@@ -59,6 +31,7 @@ impl Score {
         self.count += 1;
         self.squared_error += (comparison.z - comparison.mean).powi(2);
         self.squared_z += comparison.z.powi(2);
+        self.within_two += u64::from(comparison.covered(2.0));
         self.covered += u64::from(comparison.covered(beta));
     }
 
@@ -70,6 +43,11 @@ impl Score {
     /// The error of the nominal model, which predicts z = 0.
     pub fn nominal_rmse(&self) -> f64 {
         (self.squared_z / self.count as f64).sqrt()
+    }
+
+    /// The share within two standard deviations, whatever β is.
+    pub fn calibration(&self) -> f64 {
+        self.within_two as f64 / self.count as f64
     }
 
     pub fn coverage(&self) -> f64 {

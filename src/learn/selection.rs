@@ -1,4 +1,4 @@
-//! Bounded subsets of a stream of labels: to fit on, to take a basis from, and to validate on.
+//! Bounded subsets of a stream of labels: to fit on, and to take a basis from.
 
 use std::collections::BTreeMap;
 
@@ -9,9 +9,15 @@ use crate::data::Label;
 
 /// With fewer labels, none is held out.
 const FEWEST_TO_VALIDATE: u64 = 50;
-const MAX_HELD_OUT: usize = 3000;
+pub const MAX_HELD_OUT: usize = 3000;
 /// The cells along each state and input.
 const CELLS: f64 = 24.0;
+
+/// Four stretches of time, a twentieth each. Neighbours in time are nearly the same sample, so
+/// holding out shuffled ones would flatter any model.
+pub fn is_held_out(index: u64, count: u64) -> bool {
+    count >= FEWEST_TO_VALIDATE && index * 20 / count % 5 == 2
+}
 
 /// The count and the extent of the labels, from a first pass.
 #[derive(Debug, Clone, Default)]
@@ -33,10 +39,8 @@ impl Census {
         }
     }
 
-    /// Four stretches of time, a twentieth each. Neighbours in time are nearly the same sample, so
-    /// holding out shuffled ones would flatter any model.
     pub fn is_held_out(&self, index: u64) -> bool {
-        self.count >= FEWEST_TO_VALIDATE && index * 20 / self.count % 5 == 2
+        is_held_out(index, self.count)
     }
 
     /// A hash of the label's cell in a grid over the data.
@@ -88,15 +92,13 @@ pub struct Selection<'a> {
     seen: u64,
     spread: Lowest,
     uniform: Lowest,
-    held_out: Lowest,
 }
 
 impl<'a> Selection<'a> {
     /// If there are at most `capacity` labels, all of them are kept.
     pub fn new(census: Census, features: &'a [usize], capacity: usize) -> Self {
-        let (spread, uniform, held_out) =
-            (Lowest::new(capacity), Lowest::new(capacity), Lowest::new(MAX_HELD_OUT));
-        Self { census, features, rng: Pcg64::seed_from_u64(0), seen: 0, spread, uniform, held_out }
+        let (spread, uniform) = (Lowest::new(capacity), Lowest::new(capacity));
+        Self { census, features, rng: Pcg64::seed_from_u64(0), seen: 0, spread, uniform }
     }
 
     pub fn add(&mut self, label: &Label) {
@@ -104,9 +106,6 @@ impl<'a> Selection<'a> {
         self.seen += 1;
         self.spread.offer(self.census.cell(self.features, label), draw, index, label);
         self.uniform.offer(draw, 0, index, label);
-        if self.census.is_held_out(index) {
-            self.held_out.offer(draw, 0, index, label);
-        }
     }
 
     /// Up to `count` labels in the order of the stream, two thirds of them spread over the grid.
@@ -125,9 +124,5 @@ impl<'a> Selection<'a> {
 
     pub fn capacity(&self) -> usize {
         self.uniform.capacity
-    }
-
-    pub fn held_out(&self) -> Vec<Label> {
-        self.held_out.iter().map(|(_, label)| label.clone()).collect()
     }
 }

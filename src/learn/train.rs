@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::confidence::Confidence;
 use super::disturbance::{Screened, screen};
 use super::regression::{Accumulator, Regression};
 use super::selection::{Census, Selection};
-use super::{Objection, Scorer, Validation, excitation};
+use super::{Objection, Validation, excitation};
 use crate::data::{Labeller, Recording};
-use crate::error::{Result, require};
-use crate::model::{Model, Provenance};
+use crate::error::{Error, Result};
+use crate::gp::Posterior;
+use crate::model::{DecayModel, Encoding, Model, Provenance, Residual};
 use crate::system::System;
 
 /// The labels that hyperparameters are fitted on. The fit's cost is cubic in this.
@@ -18,6 +18,9 @@ const FIT_LABELS: usize = 800;
 const EXACT_FIT_LABELS: usize = 1500;
 /// The labels that a sparse basis is chosen from.
 const CANDIDATES: usize = 4000;
+
+pub const WITHOUT_INPUT: &str = "the command that acted on the interval is not known";
+pub const NOT_FINITE: &str = "the label is not finite";
 
 #[derive(Debug, Clone)]
 pub struct Trained {
@@ -122,35 +125,30 @@ impl<'a> Labelled<'a> {
 
         let labelling = self.screened.labelling;
         let provenance = Provenance { samples, largest_v: self.largest_v, labelling };
-        let model = Model::new(system, conditioned.posterior(true)?, provenance)?;
-        let held_out = selection.held_out();
-        let beta = model.beta(system);
-        let validation = if held_out.is_empty() {
-            None
-        } else {
-            let unseen = Scorer::of_posterior(&model.encoding, &conditioned.posterior(false)?);
-            Some(Validation {
-                candidate: unseen.score(&held_out, beta),
-                running: running.map(|model| Scorer::new(model).score(&held_out, beta)),
-                beta,
-                confidence: Confidence::of(system, &model, &fitted)?,
-                running_confidence: running
-                    .map(|model| Confidence::of(system, model, &fitted))
-                    .transpose()?,
-            })
+        let model_of = |posterior: Posterior| {
+            let (encoding, drift) = (Encoding::of(system), posterior.prior_of_drift());
+            Model::new(
+                system,
+                Residual::Decay(Box::new(DecayModel { encoding, posterior, drift })),
+                provenance,
+            )
         };
-        let excitation = excitation::warnings(system, &fitted);
+        let model = model_of(conditioned.posterior(true)?)?;
+        let unseen = model_of(conditioned.posterior(false)?)?;
+        let around: Vec<_> = fitted.iter().map(|label| &label.x[..]).collect();
+        let recording = self.screened.recording.as_ref().unwrap_or(self.original);
+        let validation =
+            Validation::of(system, recording, samples, [&unseen, &model], running, &around)?;
+        let samples: Vec<_> = fitted.iter().map(|label| (&label.x[..], &label.u[..])).collect();
+        let excitation = excitation::warnings(system, &samples);
         let warnings = [self.original.warnings.clone(), excitation].concat();
         Ok(Trained { model, log_likelihood, validation, dropped: self.dropped.clone(), warnings })
     }
 }
 
 /// What was not used, by reason.
-pub fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
-    let own = [
-        ("the command that acted on the interval is not known", labeller.without_input),
-        ("the label is not finite", labeller.not_finite),
-    ];
+fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
+    let own = [(WITHOUT_INPUT, labeller.without_input), (NOT_FINITE, labeller.not_finite)];
     let own = own
         .into_iter()
         .filter(|entry| entry.1 > 0)
@@ -160,8 +158,11 @@ pub fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u
 
 /// Refuses data that gave no label, and says where they went.
 pub fn require_labels(count: u64, dropped: &BTreeMap<String, u64>) -> Result<()> {
+    if count > 0 { Ok(()) } else { Err(no_labels(dropped)) }
+}
+
+pub fn no_labels(dropped: &BTreeMap<String, u64>) -> Error {
     let reasons: String =
         dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
-    require!(count > 0, "the data hold no usable sample{reasons}");
-    Ok(())
+    Error::input(format!("the data hold no usable sample{reasons}"))
 }

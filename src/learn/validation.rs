@@ -1,8 +1,12 @@
 //! The gate that a model must pass before it replaces a running one.
 
-use super::Score;
 use super::confidence::Confidence;
-use crate::error::failures;
+use super::selection::{MAX_HELD_OUT, is_held_out};
+use super::{Score, Scorer};
+use crate::data::Recording;
+use crate::error::{Result, failures};
+use crate::model::{Labelling, Model};
+use crate::system::System;
 
 /// The running model may have been trained on the stretches that the candidate has not seen, so
 /// the candidate's error may be this much larger, plus [`SLACK`].
@@ -64,14 +68,64 @@ pub struct Validation {
 }
 
 impl Validation {
+    /// The recording gives `labels` labels. Of the two models, the first has not seen the held-out
+    /// ones, and the second is the one that would run. `around` are states of the data. `None` if
+    /// the labels are too few to hold some out.
+    pub fn of(
+        system: &System,
+        recording: &Recording,
+        labels: u64,
+        [unseen, model]: [&Model; 2],
+        running: Option<&Model>,
+        around: &[&[f64]],
+    ) -> Result<Option<Self>> {
+        let beta = model.beta(system);
+        // The running model is scored with its own delay, on labels that are as noisy.
+        let window = model.provenance.labelling.window;
+        let scorer = |model: &Model| {
+            Scorer::with_labelling(
+                system,
+                Some(model),
+                Labelling { window, ..model.provenance.labelling },
+            )
+        };
+        let mut candidate = (scorer(unseen), Score::default());
+        let mut rival = running.map(|model| (scorer(model), Score::default()));
+        let stride = (labels / 5).div_ceil(MAX_HELD_OUT as u64).max(1);
+        let (mut index, mut is_wanted) = (0, false);
+        recording.replay(|event| {
+            let next = || {
+                is_wanted = is_held_out(index, labels) && index.is_multiple_of(stride);
+                index += 1;
+                is_wanted
+            };
+            candidate.0.push(event, next).inspect(|scored| candidate.1.add(&scored.decay, beta));
+            if let Some((scorer, score)) = &mut rival {
+                scorer.push(event, || is_wanted).inspect(|scored| score.add(&scored.decay, beta));
+            }
+        })?;
+        if candidate.1.count == 0 {
+            return Ok(None);
+        }
+        Ok(Some(Self {
+            candidate: candidate.1,
+            running: rival.map(|rival| rival.1).filter(|score| score.count > 0),
+            beta,
+            confidence: Confidence::of(system, model, around)?,
+            running_confidence: running
+                .map(|model| Confidence::of(system, model, around))
+                .transpose()?,
+        }))
+    }
+
     /// Fails, with the figures, if the candidate should not run.
     pub fn approve(&self) -> Result<(), Objection> {
         let (rmse, nominal, coverage) =
-            (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.coverage());
+            (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.calibration());
         let running = self.running.map_or(f64::INFINITY, |score| score.rmse());
         let Confidence { sure, doubt } = self.confidence;
         let running_doubt = self.running_confidence.map_or(f64::INFINITY, |running| running.doubt);
-        let needed = COVERAGE * (self.beta / 2.0).min(1.0);
+        let needed = COVERAGE;
         let running_is_good = running <= 2.0 * rmse + SLACK * nominal;
         Err(Objection::HeldOut(if rmse >= nominal || rmse.is_nan() {
             Shortfall::NoBetter { rmse, nominal }

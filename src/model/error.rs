@@ -6,7 +6,7 @@ use crate::error::input_errors;
 pub enum ModelError {
     #[error("is not a gp-clf model")]
     NotAModel,
-    #[error("the model has format {found}, and this release reads format {latest}")]
+    #[error("the model has format {found}, and this release reads formats 1 to {latest}")]
     LaterFormat { found: u32, latest: u32 },
     #[error("the model is damaged: {0}")]
     Damaged(#[from] Damage),
@@ -27,6 +27,14 @@ pub enum ModelError {
     PreparedElsewhere,
     #[error("the controller `pid` uses no model")]
     NotForPid,
+    #[error(
+        "the model learned the decay of V, and this needs one trained with `learning.target: dynamics`"
+    )]
+    NotOfDynamics,
+    #[error(
+        "the model learned the dynamics, and `gp-qp` needs one trained with `learning.target: decay`"
+    )]
+    NotOfDecay,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -65,6 +73,8 @@ pub enum Damage {
     Sizes,
     #[error("its delay or label window is out of range")]
     Labelling,
+    #[error("its parts do not fit one another")]
+    Structure,
     #[error("its largest V is negative")]
     NegativeV,
 }

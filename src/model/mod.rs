@@ -1,14 +1,17 @@
-//! A learned model of the CLF's decay, and its file.
+//! A learned model, of the dynamics or of the CLF's decay, and its file.
 
 mod certificate;
+pub mod dynamics;
 mod encoding;
 mod error;
 mod file;
 mod fingerprint;
+mod format1;
+mod format2;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use certificate::Certificate;
+pub use certificate::{Certificate, CertifiedTask};
 pub use encoding::{DecayPredictor, Encoder, Encoding};
 pub use error::ModelError;
 pub use file::MAX_MODEL_BYTES;
@@ -16,27 +19,41 @@ pub use fingerprint::Fingerprint;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::gp::Posterior;
-use crate::system::{Beta, System};
+use crate::system::System;
+use dynamics::{DynamicsModel, RatePredictor};
 
-/// What was learned about Δ(x, u), the error of the nominal model's V̇.
+/// What was learned about a robot's error from its data.
 ///
-/// A model belongs to one system's states, inputs, nominal dynamics, goal and CLF.
+/// A model of the dynamics belongs to the robot's states, inputs and nominal dynamics, and serves
+/// every goal and CLF. A model of the decay, as in the paper, also belongs to one goal and CLF.
 #[derive(Debug, Clone)]
 pub struct Model {
     id: String,
     pub(crate) fingerprint: Fingerprint,
-    pub(crate) encoding: Encoding,
-    /// Δ(x, u), for GP-CLF-SOCP.
-    pub(crate) posterior: Posterior,
-    /// The same labels regressed on the state alone, for the GP-CLF-QP baseline. It is a
-    /// prior until the study has fitted it.
-    pub(crate) drift: Posterior,
+    pub(crate) residual: Residual,
     pub(crate) provenance: Provenance,
     pub(crate) certificate: Option<Certificate>,
     pub(crate) verdict: Option<Verdict>,
     pub(crate) warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Residual {
+    Decay(Box<DecayModel>),
+    Dynamics(Box<DynamicsModel>),
+}
+
+/// Δ(x, u), the error of the nominal model's V̇.
+#[derive(Debug, Clone)]
+pub struct DecayModel {
+    pub encoding: Encoding,
+    /// For GP-CLF-SOCP.
+    pub posterior: Posterior,
+    /// The same labels regressed on the state alone, for the GP-CLF-QP baseline. It is a prior
+    /// until the study has fitted it.
+    pub drift: Posterior,
 }
 
 /// What validation decided when a model was trained.
@@ -65,34 +82,105 @@ impl Labelling {
 pub struct Provenance {
     /// The number of labels.
     pub samples: u64,
-    /// The largest V at any label.
+    /// The largest V at any label. Zero for a model of the dynamics, which knows no V.
     pub largest_v: f64,
     pub labelling: Labelling,
 }
 
 impl Model {
-    pub(crate) fn new(
-        system: &System,
-        posterior: Posterior,
-        provenance: Provenance,
-    ) -> Result<Self> {
+    pub(crate) fn new(system: &System, residual: Residual, provenance: Provenance) -> Result<Self> {
+        let (n, m) = (system.robot.states.len(), system.robot.inputs.len());
         // What could not be read back must not be written.
-        if !posterior.is_finite() {
+        let (is_finite, fingerprint) = match &residual {
+            Residual::Decay(model) => (model.posterior.is_finite(), Fingerprint::of(system)),
+            Residual::Dynamics(model) => (
+                model.posterior.is_finite() && model.structure.is_valid(n, m),
+                Fingerprint::of_robot(&system.name, &system.robot),
+            ),
+        };
+        if !is_finite {
             return Err(Error::failed(
                 "the model is not finite; check the data and the hyperparameters for huge values",
             ));
         }
-        Ok(Self {
-            id: file::identify(&posterior),
-            fingerprint: Fingerprint::of(system),
-            encoding: Encoding::of(system),
-            drift: posterior.prior_of_drift(),
-            posterior,
-            provenance,
-            certificate: None,
-            verdict: None,
-            warnings: Vec::new(),
-        })
+        Ok(Self::assemble(fingerprint, residual, provenance, None, None))
+    }
+
+    fn assemble(
+        fingerprint: Fingerprint,
+        residual: Residual,
+        provenance: Provenance,
+        certificate: Option<Certificate>,
+        verdict: Option<Verdict>,
+    ) -> Self {
+        let warnings = verdict.iter().filter_map(|verdict| verdict.objection.clone()).collect();
+        let id = file::identify(&residual);
+        Self { id, fingerprint, residual, provenance, certificate, verdict, warnings }
+    }
+
+    pub(crate) fn decay(&self) -> Option<&DecayModel> {
+        if let Residual::Decay(model) = &self.residual { Some(model) } else { None }
+    }
+
+    pub(crate) fn dynamics(&self) -> Option<&DynamicsModel> {
+        if let Residual::Dynamics(model) = &self.residual { Some(model) } else { None }
+    }
+
+    pub(crate) fn basis_points(&self) -> usize {
+        match &self.residual {
+            Residual::Decay(model) => model.posterior.basis.count(),
+            Residual::Dynamics(model) => model.structure.basis_points(),
+        }
+    }
+
+    /// The states on which its prediction of the rates of `rows` may depend.
+    pub(crate) fn features(&self, rows: &[usize]) -> Vec<usize> {
+        match &self.residual {
+            Residual::Decay(model) => model.encoding.features.clone(),
+            Residual::Dynamics(model) => model.structure.features(rows),
+        }
+    }
+
+    pub(crate) fn information_gain(&self) -> f64 {
+        match &self.residual {
+            Residual::Decay(model) => model.posterior.information_gain,
+            Residual::Dynamics(model) => model.posterior.information_gain,
+        }
+    }
+
+    /// Seconds from a command to the middle of its effect: the delay and the lag together.
+    pub fn latency(&self) -> f64 {
+        let lag = self.dynamics().map_or(0.0, |model| model.structure.input_lag);
+        self.provenance.labelling.input_delay + lag
+    }
+
+    /// The mean and the standard deviation of ẋ, for a model of the dynamics. `states` and `inputs`
+    /// hold one row for each question, and so do the answers. The inputs are those that act, after
+    /// any delay, and the deviation leaves out the sensors' noise.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if the lengths do not fit, or this is a model of the decay.
+    pub fn predict(&self, states: &[f64], inputs: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
+        let mut predictor = RatePredictor::new(self.dynamics().ok_or(ModelError::NotOfDynamics)?);
+        let (n, m) = (self.fingerprint.states.len(), self.fingerprint.inputs.len());
+        require!(
+            states.len() * m == inputs.len() * n
+                && states.len().is_multiple_of(n)
+                && inputs.len().is_multiple_of(m),
+            "each row needs {n} states and {m} inputs, and there are {} and {} values",
+            states.len(),
+            inputs.len()
+        );
+        let mut answers = (Vec::new(), Vec::new());
+        for (state, input) in states.chunks_exact(n).zip(inputs.chunks_exact(m)) {
+            predictor.labeller.average([(1.0, state, &[&[1.0], input].concat()[..])].into_iter());
+            for row in 0..n {
+                let (mean, variance) = predictor.combine([(row, 1.0)].into_iter());
+                answers.0.push(mean);
+                answers.1.push(variance.sqrt());
+            }
+        }
+        Ok(answers)
     }
 
     /// A short hash of the posterior.
@@ -113,7 +201,10 @@ impl Model {
 
     /// Fails, and says what differs, if the model was made for another system.
     pub(crate) fn require_system(&self, system: &System) -> Result<()> {
-        self.fingerprint.require_match(&Fingerprint::of(system))
+        self.fingerprint.require_match(&match self.residual {
+            Residual::Decay(_) => Fingerprint::of(system),
+            Residual::Dynamics(_) => Fingerprint::of_robot(&system.name, &system.robot),
+        })
     }
 
     /// Reads a model file, and checks that it was made for `system`.
@@ -125,10 +216,6 @@ impl Model {
 
     /// The β that the system file asks for, with this model.
     pub(crate) fn beta(&self, system: &System) -> f64 {
-        self.beta_with(&self.posterior, system.controller.beta)
-    }
-
-    pub(crate) fn beta_with(&self, posterior: &Posterior, beta: Beta) -> f64 {
-        beta.value(self.provenance.samples, posterior.information_gain)
+        system.controller.beta.value(self.provenance.samples, self.information_gain())
     }
 }

@@ -34,8 +34,8 @@ fn any_cut_or_changed_byte_is_refused() {
             assert!(matches!(Model::from_bytes(bytes), Err(Error::Input(_))), "byte {index}");
         }
     }
-    let later = [&STORED[..8], &2u32.to_le_bytes(), &STORED[12..]].concat();
-    assert!(Model::from_bytes(&later).unwrap_err().to_string().contains("has format 2"));
+    let later = [&STORED[..8], &3u32.to_le_bytes(), &STORED[12..]].concat();
+    assert!(Model::from_bytes(&later).unwrap_err().to_string().contains("has format 3"));
 }
 
 #[test]

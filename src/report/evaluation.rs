@@ -2,9 +2,10 @@
 
 use super::page::Page;
 use super::plot::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, SKY, VERMILION, WHITE};
-use super::{Table, number, percent};
+use super::{Table, findings, number, percent};
 use crate::error::Result;
 use crate::eval::{Accuracy, Calibration, Candidate, Evaluation};
+use crate::model::Model;
 use crate::system::System;
 
 pub struct EvaluationReport<'a> {
@@ -14,6 +15,8 @@ pub struct EvaluationReport<'a> {
     pub evaluation: &'a Evaluation,
     /// For each candidate.
     pub names: &'a [String],
+    /// For each candidate but the first.
+    pub models: &'a [Model],
     pub warnings: &'a [String],
 }
 
@@ -45,6 +48,19 @@ impl EvaluationReport<'_> {
             table.fact("dropped", "nothing");
         }
         table
+    }
+
+    /// For the models of the dynamics, if there are any: how well each predicts each state's rate.
+    pub fn rates(&self) -> Option<Table> {
+        let mut table = Table::new(["rate of", "RMSE", "nominal RMSE", "within μ ± βσ"]);
+        for (name, candidate) in self.candidates() {
+            for (state, score) in self.system.state_names().iter().zip(&candidate.rates) {
+                let cells =
+                    [number(score.rmse()), number(score.nominal_rmse()), percent(score.coverage())];
+                table.row(&format!("{state}, by {name}"), cells);
+            }
+        }
+        self.candidates().any(|(_, candidate)| !candidate.rates.is_empty()).then_some(table)
     }
 
     pub fn predictions(&self) -> Table {
@@ -112,6 +128,7 @@ impl EvaluationReport<'_> {
              σ includes the noise. On data that it was trained on, a model looks better than it is.",
         );
         page.table(&self.predictions());
+        self.rates().iter().for_each(|table| page.table(table));
         page.text(
             "Each controller sees the recorded states, which its own commands would have changed. \
              It adds no dither. Chatter is the sum of the changes from one command to the next.",
@@ -132,6 +149,12 @@ impl EvaluationReport<'_> {
                 (format!("The model {name}"), prediction(&candidate.accuracy))
             };
             page.heading(&heading);
+            if let Some(table) =
+                index.checked_sub(1).and_then(|model| findings(&self.models[model]))
+            {
+                page.text("What it has learned, each ± one standard deviation. Figures that act alike, such as a mass and a motor's gain, are less sure alone than together.");
+                page.table(&table);
+            }
             page.figures(&[figures, self.inputs(candidate)].concat())?;
         }
         Ok(page.finish())

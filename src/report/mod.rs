@@ -1,12 +1,14 @@
 //! Tables, plots and HTML pages.
 
 mod evaluation;
+mod findings;
 mod page;
 mod plot;
 mod study;
 mod table;
 
 pub use evaluation::EvaluationReport;
+pub use findings::findings;
 pub use page::is_report;
 pub use study::Study;
 pub use table::{Table, number, percent};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::expr::{Graph, Id, Registers, Tape};
+use crate::expr::{Graph, Id, Node, Registers, Tape};
 
 /// ẋ = f(x) + g(x)u. It takes angles as they are, and wraps none.
 #[derive(Debug, Clone)]
@@ -21,6 +21,18 @@ pub fn affine(coefficients: &[f64], input: &[f64]) -> f64 {
     coefficients[1..].iter().zip(input).fold(coefficients[0], |sum, (c, u)| sum + c * u)
 }
 
+/// Dynamics that can be evaluated without allocating: nominal ones, or a model's mean.
+pub trait Field {
+    /// [f, g₁, …, gₘ], column by column.
+    fn at(&mut self, state: &[f64]) -> &[f64];
+}
+
+impl Field for Evaluator {
+    fn at(&mut self, state: &[f64]) -> &[f64] {
+        self.field(state)
+    }
+}
+
 /// Evaluates [`Dynamics`] without allocating.
 #[derive(Debug, Clone)]
 pub struct Evaluator {
@@ -33,6 +45,15 @@ impl Dynamics {
         let states = columns[0].len();
         let field = Tape::compile(graph, states, &columns.concat());
         Self { states, graph: Arc::new(graph.clone()), columns, field }
+    }
+
+    /// The state that is the whole right side of `state`'s equation, as ω is in θ̇ = ω.
+    pub fn velocity_of(&self, state: usize) -> Option<usize> {
+        let is_free = self.columns[1..].iter().all(|gains| self.graph.is_zero(gains[state]));
+        match self.graph.node(self.columns[0][state]) {
+            Node::Variable(velocity) if is_free && velocity != state => Some(velocity),
+            _ => None,
+        }
     }
 
     pub fn evaluator(&self) -> Evaluator {

@@ -91,6 +91,14 @@ impl Equations {
     }
 
     pub fn symbols(&self) -> Result<Symbols> {
+        self.symbols_with(|graph, _, value| graph.constant(value))
+    }
+
+    /// With an expression in the place of each parameter, made from its name and its value.
+    pub fn symbols_with(
+        &self,
+        mut parameter: impl FnMut(&mut Graph, &str, f64) -> Id,
+    ) -> Result<Symbols> {
         let (states, inputs) = (self.states.clone(), self.inputs.clone());
         let mut symbols =
             Symbols { graph: Graph::default(), scope: Scope::new(), operations: 0, states, inputs };
@@ -101,7 +109,7 @@ impl Equations {
             symbols.define(name, id).within(section)?;
         }
         for (name, value) in &self.parameters {
-            let id = symbols.graph.constant(*value);
+            let id = parameter(&mut symbols.graph, name, *value);
             symbols.define(name, id).within("parameters")?;
         }
         for (name, text) in &self.definitions {

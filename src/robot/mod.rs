@@ -4,12 +4,16 @@ mod dynamics;
 mod equations;
 mod error;
 mod limits;
+mod physics;
+mod terms;
 mod variables;
 
-pub use dynamics::{Dynamics, Evaluator, affine};
+pub use dynamics::{Dynamics, Evaluator, Field, affine};
 pub use equations::{Equations, Symbols};
 pub use error::RobotError;
 pub use limits::{HalfSpace, InputLimits, retract};
+pub use physics::Physics;
+pub use terms::{Entry, Expansion, Term};
 pub use variables::{Input, MAX_INPUTS, MAX_STATES, State, index_of, wrap};
 
 #[derive(Debug, Clone)]

@@ -29,6 +29,14 @@ pub struct Input {
     pub max_rate: f64,
 }
 
+impl Input {
+    /// Half its range, or the size of its one limit.
+    pub fn scale(&self) -> Option<f64> {
+        let sizes = [(self.max - self.min) / 2.0, self.max.abs(), self.min.abs()];
+        sizes.into_iter().find(|size| size.is_finite() && *size > 0.0)
+    }
+}
+
 /// The same angle in [−π, π].
 #[inline]
 pub fn wrap(angle: f64) -> f64 {
@@ -41,6 +49,13 @@ impl State {
     pub fn nearest(&self, value: f64, reference: f64) -> f64 {
         let offset = value - reference;
         if self.angle && offset.abs() > PI { reference + wrap(offset) } else { value }
+    }
+
+    /// The distance from `value`, which is inside the envelope, to the bound on the side of `sign`.
+    pub fn room(&self, value: f64, sign: f64) -> f64 {
+        let span = self.max - self.min;
+        let value = if span <= TAU { self.nearest(value, self.min + span / 2.0) } else { value };
+        if sign > 0.0 { self.max - value } else { value - self.min }
     }
 
     /// How far `value` is from the nearer bound, as a share of that bound's distance from `goal`

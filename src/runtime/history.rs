@@ -149,7 +149,7 @@ impl<H: ModelHost> ModelHistory<H> {
         let step = (0..15).map(time).fold(f64::INFINITY, f64::min);
         let allowed = STEP_BUDGET * self.system.period();
         let rate_hz = self.system.controller.rate_hz;
-        let points = model.posterior.basis.count();
+        let points = model.basis_points();
         ensure!(step <= allowed, RuntimeError::TooSlow { rate_hz, step, allowed, points });
         Ok(())
     }

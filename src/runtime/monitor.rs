@@ -1,16 +1,10 @@
 //! Sets the measured z against the running model's bounds, with Page's CUSUM test.
 
-use crate::data::{Labeller, Sample, seconds};
+use crate::data::{Sample, seconds};
 use crate::learn::Scorer;
 use crate::model::Model;
 use crate::system::System;
-use crate::task::LieEvaluator;
 
-/// The bounds, in standard deviations of z. A good model misses them one time in twenty.
-const BETA: f64 = 2.0;
-/// The bounds are widened by this share of the decay λV that the controller asks for. A smaller
-/// error does no harm, and on clean data σ can be far smaller.
-const HARMLESS: f64 = 0.1;
 /// The seconds by which the time outside the bounds must exceed the time within them.
 const EVIDENCE: f64 = 1.0;
 /// A fast controller's labels are compared only this often, in seconds, to bound the cost.
@@ -19,10 +13,7 @@ const SPACING: f64 = 0.009;
 const MAX_WEIGHT: f64 = 0.05;
 
 pub struct ResidualMonitor {
-    labeller: Labeller,
     scorer: Scorer,
-    nominal: LieEvaluator,
-    decay_rate: f64,
     /// Seconds of samples since the last comparison.
     elapsed: f64,
     cusum: Cusum,
@@ -30,23 +21,14 @@ pub struct ResidualMonitor {
 
 impl ResidualMonitor {
     pub fn new(system: &System, model: &Model) -> Self {
-        Self {
-            labeller: Labeller::new(system, model.provenance.labelling),
-            scorer: Scorer::new(model),
-            nominal: system.nominal(),
-            decay_rate: system.controller.decay_rate,
-            elapsed: 0.0,
-            cusum: Cusum::default(),
-        }
+        Self { scorer: Scorer::new(system, model), elapsed: 0.0, cusum: Cusum::default() }
     }
 
     /// Returns whether the alarm is on.
     pub fn take(&mut self, sample: &Sample) -> bool {
         self.elapsed += seconds(sample.next_time - sample.time);
-        if let Some(label) = self.labeller.push_sample(sample).filter(|_| self.elapsed >= SPACING) {
-            let found = self.scorer.compare(label);
-            let harmless = HARMLESS * self.decay_rate * self.nominal.lie(&label.x).v;
-            let within = (found.z - found.mean).abs() <= BETA * found.deviation + harmless;
+        if let Some(scored) = self.scorer.push_sample(sample, || self.elapsed >= SPACING) {
+            let within = !scored.is_surprise;
             self.cusum.add(within, std::mem::take(&mut self.elapsed).min(MAX_WEIGHT));
         }
         self.cusum.alarm

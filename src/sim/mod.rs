@@ -10,4 +10,4 @@ mod tests;
 
 pub use integrator::Integrator;
 pub use robot::SimulatedRobot;
-pub use rollout::{Rollout, rollout};
+pub use rollout::{Rollout, rollout, steered_rollout};

@@ -3,6 +3,7 @@
 use super::SimulatedRobot;
 use crate::control::{Controller, Step};
 use crate::data::{Sample, nanoseconds};
+use crate::robot::State;
 use crate::system::System;
 
 #[derive(Debug, Clone)]
@@ -13,6 +14,8 @@ pub struct Rollout {
     pub states: Vec<Vec<f64>>,
     /// The same, as the sensors gave them to the controller.
     pub measured: Vec<Vec<f64>>,
+    /// The reference of each step, with the true value for a free state.
+    pub references: Vec<Vec<f64>>,
     /// V at the true state before each step.
     pub values: Vec<f64>,
     pub steps: Vec<Step>,
@@ -29,37 +32,49 @@ pub fn rollout(
     duration: f64,
     seed: u64,
 ) -> Rollout {
+    steered_rollout(system, controller, start, duration, seed, &mut |_, _| ())
+}
+
+/// The same, with `steer` called before each step, with its time.
+pub fn steered_rollout(
+    system: &System,
+    controller: &mut Controller,
+    start: &[f64],
+    duration: f64,
+    seed: u64,
+    steer: &mut dyn FnMut(f64, &mut Controller),
+) -> Rollout {
     let period = system.period();
     let mut robot = SimulatedRobot::new(system, start, seed);
-    let mut nominal = system.nominal();
-    let mut v_at = |state: &[f64]| {
-        let mut state = state.to_vec();
-        system.canonicalise(&mut state);
-        nominal.lie(&state).v
-    };
+    controller.reset();
     let mut run = Rollout {
         period,
         states: vec![start.to_vec()],
         measured: vec![robot.measure().to_vec()],
+        references: Vec::new(),
         values: Vec::new(),
         steps: Vec::new(),
-        final_v: v_at(start),
+        final_v: controller.value(start),
         diverged: false,
     };
-    controller.reset();
     for index in 0..(duration / period).round() as usize {
-        let step = controller.step(index as f64 * period, &run.measured[index]);
+        let time = index as f64 * period;
+        steer(time, controller);
+        let step = controller.step(time, &run.measured[index]).clone();
         robot.command(&step.command);
         robot.advance(period);
-        let v = v_at(robot.state());
+        let v = controller.value(robot.state());
         if robot.has_diverged() || v.is_nan() || v.abs() >= 1e100 {
             run.diverged = true;
             break;
         }
-        run.steps.push(step.clone());
+        let mut reference = run.states[index].clone();
+        controller.reference(&mut reference);
+        run.references.push(reference);
+        run.values.push(controller.value(&run.states[index]));
+        run.steps.push(step);
         run.states.push(robot.state().to_vec());
         run.measured.push(robot.measure().to_vec());
-        run.values.push(run.final_v);
         run.final_v = v;
     }
     run
@@ -69,6 +84,16 @@ impl Rollout {
     /// ∫V dt, as the sum of V at each step's start times the period.
     pub fn cost(&self) -> f64 {
         self.values.iter().sum::<f64>() * self.period
+    }
+
+    /// For each state, the root mean square of its distance from the reference.
+    pub fn rms_errors(&self, states: &[State]) -> Vec<f64> {
+        let error = |(i, state): (usize, &State)| {
+            let pairs = self.states.iter().zip(&self.references);
+            let sum: f64 = pairs.map(|(x, r)| (state.nearest(x[i], r[i]) - r[i]).powi(2)).sum();
+            (sum / self.references.len().max(1) as f64).sqrt()
+        };
+        states.iter().enumerate().map(error).collect()
     }
 
     /// Σ|uₖ₊₁ − uₖ|, over the steps and the inputs.

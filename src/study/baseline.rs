@@ -1,15 +1,16 @@
 //! The GP of GP-CLF-QP, which regresses the labels on the state alone.
 
 use crate::error::{Result, require};
-use crate::gp::Posterior;
 use crate::learn::{Labelled, Regression};
+use crate::model::{Model, Residual};
 use crate::system::System;
 
 /// The labels that it is fitted on, and its basis. It need not be as sharp as the full GP.
 const FIT_LABELS: usize = 150;
 const POINTS: usize = 64;
 
-pub fn drift_only(system: &System, labelled: &Labelled) -> Result<Posterior> {
+pub fn add_baseline(system: &System, labelled: &Labelled, model: &mut Model) -> Result<()> {
+    let Residual::Decay(decay) = &mut model.residual else { return Ok(()) };
     let fitted = labelled.selection.subset(FIT_LABELS, false);
     let regression = Regression::fit(system, 1, &fitted, &mut |_| ())?;
     let posterior = labelled.condition(regression, Some(POINTS), &mut |_| ())?.posterior(true)?;
@@ -17,5 +18,6 @@ pub fn drift_only(system: &System, labelled: &Labelled) -> Result<Posterior> {
         posterior.is_finite(),
         "the GP of `gp-qp` is not finite; check the data for huge values"
     );
-    Ok(posterior)
+    decay.drift = posterior;
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use crate::control::{Controller, PreparedModel};
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Model, ModelError};
 use crate::system::System;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -53,7 +53,10 @@ impl Law {
     /// The part of `model` that this law uses.
     pub fn prepare(self, system: &System, model: &Model) -> Result<PreparedModel> {
         match self {
-            Self::GpQp => PreparedModel::with_posterior(system, model, &model.drift),
+            Self::GpQp => {
+                let decay = model.decay().ok_or(ModelError::NotOfDecay)?;
+                PreparedModel::of_decay(system, model, &decay.encoding, &decay.drift)
+            }
             _ => PreparedModel::new(system, model),
         }
     }

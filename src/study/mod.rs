@@ -5,7 +5,7 @@ mod explore;
 mod law;
 mod trial;
 
-pub use baseline::drift_only;
+pub use baseline::add_baseline;
 pub use explore::{Episode, Exploration, explore};
 pub use law::Law;
 pub use trial::{HeldOut, compare_laws};

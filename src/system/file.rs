@@ -4,7 +4,6 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use serde::Deserialize;
 
-use super::System;
 use super::clf::ClfSection;
 use super::learning::LearningSection;
 use super::safe::SafeCommand;
@@ -13,11 +12,12 @@ use super::simulation::SimulationSection;
 use super::topics::RosSection;
 use super::variables::{self, InputEntry, StateEntry};
 use super::yaml::{List, Number, Short, Table, Text};
+use super::{System, goal};
 use crate::error::{Result, Within, require};
 use crate::robot::{Equations, InputLimits, Robot};
-use crate::task::{Clf, Feedback, Linearisation, Task};
+use crate::task::{Clf, Feedback, Goal, Linearisation, Task};
 
-const FORMAT_VERSION: u32 = 1;
+const LATEST_VERSION: u32 = 2;
 
 #[derive(Debug, Deserialize)]
 #[serde(
@@ -37,7 +37,7 @@ pub struct SystemFile {
     pub definitions: Table<Text>,
     #[serde(default)]
     pub dynamics: Table<Text>,
-    goal: Table<Number>,
+    goal: Table<goal::Value>,
     clf: ClfSection,
     controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
@@ -60,8 +60,8 @@ impl SystemFile {
 
         let version = self.version.unwrap_or(1);
         require!(
-            version == FORMAT_VERSION,
-            "version: this release reads version {FORMAT_VERSION}, not {version}"
+            (1..=LATEST_VERSION).contains(&version),
+            "version: this release reads versions 1 to {LATEST_VERSION}, not {version}"
         );
         let name = self.name.0;
         // The name becomes a folder's name.
@@ -73,15 +73,6 @@ impl SystemFile {
         );
         let states = variables::states(self.states).within("states")?;
         let inputs = variables::inputs(self.inputs).within("inputs")?;
-        let goal = self.goal.by_state(&states).within("goal")?;
-        let goal: Vec<_> = goal.iter().map(|value| value.map(|number| number.0)).collect();
-        require!(!self.goal.0.is_empty(), "goal: needs a value for at least one state");
-        let goal_state: Vec<_> = goal.iter().map(|value| value.unwrap_or(0.0)).collect();
-        for (state, goal) in states.iter().zip(&goal) {
-            let inside = goal.is_none_or(|goal| state.clearance(goal, goal) > 0.0);
-            require!(inside, "goal.{}: lies outside that state's `min` and `max`", state.name);
-        }
-
         let equations = Equations::new(
             &states,
             &inputs,
@@ -92,22 +83,32 @@ impl SystemFile {
         let mut symbols = equations.symbols()?;
         let limits = InputLimits::new(&inputs, &self.constraints.texts(), &mut symbols)?;
         let dynamics = symbols.dynamics(&equations).within_field("dynamics")?;
-        let linear = Linearisation::new(&states, &dynamics, &goal, &limits)?;
         let (choice, key) = self.clf.build()?;
+        let mut section = self.controller.unwrap_or_default();
+        let given = Goal {
+            trim: section.given_trim(&limits).within_field("controller")?,
+            input_weights: section
+                .input_weights(version, &inputs, &choice)
+                .within_field("controller")?,
+            ..goal::build(&self.goal, &states)?
+        };
+        let linear = Linearisation::new(&states, &dynamics, &given, &limits)?;
+        let goal = linear.goal.clone();
+        goal::require_inside(&goal, &states)?;
+        let goal_state: Vec<_> = goal.iter().map(|value| value.unwrap_or(0.0)).collect();
         let clf = Clf::new(choice, &mut symbols, &goal, &linear).within(key)?;
+        let feedback = Feedback::new(&linear, &clf, &given.input_weights, section.decay_rate());
+        let task = Task { given, goal, goal_state, linear, clf, feedback };
 
-        let mut controller = self.controller.unwrap_or_default();
         let safe_command =
-            SafeCommand::new(controller.safe_command.take(), &mut symbols, &goal_state, &limits)
+            SafeCommand::new(section.safe_command.take(), &mut symbols, &task.goal_state, &limits)
                 .within("controller.safe_command")?;
-        let controller = controller.build(inputs.len()).within_field("controller")?;
-        let feedback =
-            Feedback::new(&linear, &clf, &controller.input_weights, controller.decay_rate);
+        let controller = section.build(version, &inputs, &task).within_field("controller")?;
         let learning = self.learning.unwrap_or_default();
-        let learning = learning.build(&states, inputs.len(), &goal).within_field("learning")?;
+        let learning =
+            learning.build(version, &mut symbols, &task.goal).within_field("learning")?;
 
         let robot = Robot { states, inputs, limits, equations, dynamics };
-        let task = Task { goal, goal_state, linear, clf, feedback };
         let simulation = self.simulation.unwrap_or_default().build(&robot, &task)?;
         let ros = self
             .ros

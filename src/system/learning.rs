@@ -3,12 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::positive;
-use super::yaml::{List, Number, Text};
+use super::yaml::{List, Number, Short, Table, Text};
 use crate::error::{Result, Within, require};
-use crate::robot::{State, index_of};
+use crate::robot::{Symbols, index_of};
 
 /// The largest basis of a model.
 pub const MAX_BASIS_POINTS: usize = 4096;
+const MAX_TERMS: usize = 256;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -19,8 +20,21 @@ pub enum KernelChoice {
     Matern52,
 }
 
+/// What a model learns.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Target {
+    /// The error in ẋ, which serves every goal and CLF.
+    Dynamics,
+    /// The error in V̇, as in the paper.
+    Decay,
+}
+
 #[derive(Debug, Clone)]
 pub struct LearningSettings {
+    pub target: Target,
+    /// Further physics terms, each with the state in whose rate it stands.
+    pub terms: Vec<(usize, String)>,
     pub kernel: KernelChoice,
     /// The states that the kernel's distance is measured over.
     pub features: Vec<usize>,
@@ -42,6 +56,8 @@ pub struct GivenHyperparameters {
 #[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default, expecting = "a mapping of the learning settings")]
 pub struct LearningSection {
+    target: Option<Target>,
+    terms: Table<Short<List<Text>>>,
     kernel: KernelChoice,
     features: Option<List<Text>>,
     max_points: Option<Number>,
@@ -78,10 +94,31 @@ fn count(name: &str, Number(value): Number, limit: usize) -> Result<usize> {
 impl LearningSection {
     pub fn build(
         self,
-        states: &[State],
-        inputs: usize,
+        version: u32,
+        symbols: &mut Symbols,
         goal: &[Option<f64>],
     ) -> Result<LearningSettings> {
+        let (states, inputs) = (&symbols.states.clone(), symbols.inputs.len());
+        let target =
+            self.target.unwrap_or(if version > 1 { Target::Dynamics } else { Target::Decay });
+        let mut terms = Vec::new();
+        for (name, texts) in self.terms.0 {
+            let state = index_of(states, &name).within("terms")?;
+            let texts = match texts {
+                Short::Value(text) => vec![text],
+                Short::Full(list) => list.texts(),
+            };
+            for text in texts {
+                symbols.parse_affine(&text).within(format!("terms.{name}"))?;
+                terms.push((state, text));
+            }
+        }
+        require!(terms.len() <= MAX_TERMS, "terms: is over the limit of {MAX_TERMS} terms");
+        require!(terms.is_empty() || target == Target::Dynamics, "terms: need `target: dynamics`");
+        require!(
+            self.hyperparameters.is_none() || target == Target::Decay,
+            "hyperparameters: are those of the paper's GP, and need `target: decay`"
+        );
         let features: Vec<usize> = match self.features {
             None => (0..goal.len()).filter(|&i| goal[i].is_some()).collect(),
             Some(List(names)) => names
@@ -98,6 +135,8 @@ impl LearningSection {
         let given = self.hyperparameters.map(|section| section.build(1 + inputs, features.len()));
 
         Ok(LearningSettings {
+            target,
+            terms,
             kernel: self.kernel,
             features,
             max_points: self

@@ -3,6 +3,7 @@
 mod clf;
 mod examples;
 mod file;
+mod goal;
 mod learning;
 mod plant;
 mod safe;
@@ -20,10 +21,10 @@ use std::path::Path;
 #[cfg(any(test, fuzzing))]
 pub use examples::EXAMPLES;
 pub use examples::example_text;
-pub use learning::{KernelChoice, LearningSettings, MAX_BASIS_POINTS};
+pub use learning::{KernelChoice, LearningSettings, MAX_BASIS_POINTS, Target};
 pub use plant::Plant;
 pub use safe::SafeCommand;
-pub use settings::{Beta, ControllerSettings, SolverChoice, TrimChoice, not_negative, positive};
+pub use settings::{Beta, Centre, ControllerSettings, SolverChoice, not_negative, positive};
 pub use simulation::Simulation;
 pub use topics::Topics;
 pub use traced::Expr;

@@ -5,7 +5,7 @@ use super::System;
 use crate::error::{Error, Result, Within, require};
 use crate::expr::Tape;
 use crate::robot::{Dynamics, Equations, InputLimits, Symbols};
-use crate::task::Linearisation;
+use crate::task::{Goal, Linearisation};
 
 /// Its state is the robot's, followed by the hidden states.
 #[derive(Debug, Clone)]
@@ -33,7 +33,7 @@ impl Plant {
     pub(super) fn new(
         equations: Equations,
         hidden: Vec<(String, String)>,
-        goal: &[Option<f64>],
+        goal: &Goal,
         limits: &InputLimits,
     ) -> Result<Self> {
         let mut symbols = equations.symbols().within("simulation")?;
@@ -101,6 +101,6 @@ impl System {
     pub(crate) fn plant_with(&self, changes: &[(String, f64)]) -> Result<Plant> {
         let Plant { equations, hidden, .. } = &self.simulation.plant;
         let equations = equations.with_parameters(changes)?;
-        Plant::new(equations, hidden.clone(), &self.task.goal, &self.robot.limits)
+        Plant::new(equations, hidden.clone(), &self.task.given, &self.robot.limits)
     }
 }

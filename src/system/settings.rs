@@ -3,8 +3,14 @@
 use serde::Deserialize;
 
 use super::yaml::{List, Number, Short, Text};
-use crate::error::{Result, Within, require};
+use crate::error::{Error, Result, Within, require};
 use crate::expr;
+use crate::robot::{Input, InputLimits};
+use crate::task::{ClfChoice, Feedback, Task};
+
+/// By default, format 2 enforces the decay once the feedback asks for this share of the inputs'
+/// ranges. Nearer the reference the slack is cheap, and noise can't make the cone chatter.
+const ENFORCED: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub struct ControllerSettings {
@@ -13,13 +19,13 @@ pub struct ControllerSettings {
     pub decay_rate: f64,
     /// p, in the cost (u − u₀)ᵀR(u − u₀) + p·slack².
     pub slack_weight: f64,
-    /// The diagonal of R.
-    pub input_weights: Vec<f64>,
     pub beta: Beta,
-    pub trim: TrimChoice,
+    pub centre: Centre,
     pub solver: SolverChoice,
     /// Seconds.
     pub state_timeout: f64,
+    /// The seconds after which a stream of references has stopped.
+    pub reference_timeout: f64,
 }
 
 /// How many standard deviations of the posterior the controller allows for.
@@ -46,12 +52,15 @@ impl Beta {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum TrimChoice {
-    #[default]
-    Auto,
-    None,
+/// u₀, the input that the cost is centred on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Centre {
+    /// As in the paper.
+    Zero,
+    /// The input that holds the goal.
+    Trim,
+    /// Feed-forward for the reference, plus the CLF's smooth feedback.
+    Feedback,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -70,7 +79,8 @@ pub struct ControllerSection {
     slack_weight: Option<Number>,
     input_weights: Option<List<Number>>,
     beta: Option<Short<BoundSection>>,
-    trim: TrimChoice,
+    trim: Option<Short<List<Number>>>,
+    reference_timeout: Option<Number>,
     solver: SolverChoice,
     state_timeout: Option<Number>,
     pub safe_command: Option<Short<List<Text>>>,
@@ -99,7 +109,60 @@ pub fn not_negative(name: &str, value: f64) -> Result<f64> {
 }
 
 impl ControllerSection {
-    pub fn build(self, inputs: usize) -> Result<ControllerSettings> {
+    pub fn given_trim(&self, limits: &InputLimits) -> Result<Option<Vec<f64>>> {
+        let trim = match &self.trim {
+            None => return Ok(None),
+            Some(Short::Value(word)) if word == "auto" || word == "none" => return Ok(None),
+            Some(Short::Value(text)) => vec![expr::constant(text).map_err(|_| {
+                Error::input(format!("trim: unknown variant `{text}`, expected `auto`, `none` or a value for each input"))
+            })?],
+            Some(Short::Full(list)) => list.values(),
+        };
+        let inputs = limits.min.len();
+        require!(
+            trim.len() == inputs,
+            "trim: needs {inputs} values, one for each input, and has {}",
+            trim.len()
+        );
+        require!(limits.contains(&trim), "trim: {trim:?} is outside the input limits");
+        Ok(Some(trim))
+    }
+
+    /// The diagonal of R.
+    pub fn input_weights(
+        &self,
+        version: u32,
+        inputs: &[Input],
+        clf: &ClfChoice,
+    ) -> Result<Vec<f64>> {
+        let (count, is_usable) = (inputs.len(), |weight: &f64| (1e-200..1e200).contains(weight));
+        let Some(weights) = self.input_weights.as_ref().map(List::values) else {
+            let by_limits =
+                |input: &Input| input.scale().map(|scale| scale.powi(-2)).filter(is_usable);
+            return Ok(match clf {
+                _ if version == 1 => vec![1.0; count],
+                // Wrong weights get their error from the CLF.
+                ClfChoice::Lqr { r, .. } if r.len() == count && r.iter().all(is_usable) => {
+                    r.clone()
+                }
+                _ => inputs.iter().map(|input| by_limits(input).unwrap_or(1.0)).collect(),
+            });
+        };
+        require!(
+            weights.len() == count,
+            "input_weights: needs {count} weights, one for each input, and has {}",
+            weights.len()
+        );
+        weights.iter().try_for_each(|&weight| positive("input_weights", weight).map(drop))?;
+        Ok(weights)
+    }
+
+    /// The rate that the file asks for, or 1.
+    pub fn decay_rate(&self) -> f64 {
+        self.decay_rate.map_or(1.0, |number| number.0)
+    }
+
+    pub fn build(self, version: u32, inputs: &[Input], task: &Task) -> Result<ControllerSettings> {
         let or = |number: Option<Number>, default| number.map_or(default, |number| number.0);
         let rate_hz = or(self.rate_hz, 100.0);
         require!(
@@ -119,25 +182,44 @@ impl ControllerSection {
                 Beta::Bound { delta, rkhs_norm: not_negative("beta.rkhs_norm", rkhs_norm.0)? }
             }
         };
-        let input_weights = self.input_weights.map_or(vec![1.0; inputs], |list| list.values());
-        require!(
-            input_weights.len() == inputs,
-            "input_weights: needs {inputs} weights, one for each input, and has {}",
-            input_weights.len()
-        );
-        input_weights.iter().try_for_each(|&weight| positive("input_weights", weight).map(drop))?;
+        let feedback = task.feedback.as_ref().filter(|_| version > 1);
+        let centre = match &self.trim {
+            Some(Short::Value(word)) if word == "none" => Centre::Zero,
+            _ if feedback.is_some() => Centre::Feedback,
+            _ => Centre::Trim,
+        };
+        // What the smooth feedback gives by itself, so that the cone acts only on the model's doubt.
+        let decay_rate = feedback.map_or(1.0, |feedback| feedback.decay_rate.max(0.0));
+        let slack_weight =
+            feedback.and_then(|feedback| slack_weight(feedback, inputs, &task.given.input_weights));
+        let state_timeout =
+            positive("state_timeout", or(self.state_timeout, (3.0 / rate_hz).max(0.1)))?;
         Ok(ControllerSettings {
-            input_weights,
             rate_hz,
-            decay_rate: not_negative("decay_rate", or(self.decay_rate, 1.0))?,
-            slack_weight: positive("slack_weight", or(self.slack_weight, 1000.0))?,
+            decay_rate: not_negative("decay_rate", or(self.decay_rate, decay_rate))?,
+            slack_weight: positive(
+                "slack_weight",
+                or(self.slack_weight, slack_weight.unwrap_or(1000.0)),
+            )?,
             beta,
-            trim: self.trim,
+            centre,
             solver: self.solver,
-            state_timeout: positive(
-                "state_timeout",
-                or(self.state_timeout, (3.0 / rate_hz).max(0.1)),
+            state_timeout,
+            reference_timeout: positive(
+                "reference_timeout",
+                or(self.reference_timeout, state_timeout),
             )?,
         })
     }
+}
+
+/// The cone moves the input by half of what it would take, where p·bᵀR⁻¹b = 1 for b = L_gV. Under
+/// the feedback u = −Ke, b is −2 times its weights times u. `None` if no input has a limit.
+fn slack_weight(feedback: &Feedback, inputs: &[Input], weights: &[f64]) -> Option<f64> {
+    let part = |((input, own), weight): ((&Input, &f64), &f64)| {
+        Some((2.0 * own * ENFORCED * input.scale()?).powi(2) / weight)
+    };
+    let parts: Vec<_> =
+        inputs.iter().zip(&feedback.weights).zip(weights).filter_map(part).collect();
+    Some(parts.len() as f64 / parts.iter().sum::<f64>()).filter(|p| p.is_finite() && *p > 0.0)
 }

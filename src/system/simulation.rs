@@ -87,7 +87,7 @@ impl SimulationSection {
             .with_definitions(self.definitions.texts())
             .with_rates(self.dynamics.texts())
             .within("simulation.dynamics")?;
-        Plant::new(equations, hidden, &task.goal, &robot.limits)
+        Plant::new(equations, hidden, &task.given, &robot.limits)
     }
 }
 

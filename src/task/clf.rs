@@ -68,6 +68,17 @@ impl Clf {
         Ok(Self { graph, root, goal: goal.into(), input_weights, expression, matrix, states })
     }
 
+    /// The same function of the error from another goal.
+    pub(super) fn moved_to(&self, goal: &[Option<f64>]) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.substitute(&self.graph, &[self.root], |graph, i| {
+            let shift = self.goal[i].zip(goal[i]).map_or(0.0, |(old, new)| old - new);
+            let (state, shift) = (graph.variable(i), graph.constant(shift));
+            graph.binary(Binary::Add, state, shift)
+        })[0];
+        Self { graph, root, goal: goal.into(), ..self.clone() }
+    }
+
     /// Adds V and then ∇V to a graph whose first variables are the states.
     pub fn symbolic(&self, graph: &mut Graph) -> Vec<Id> {
         let v = graph.import(&self.graph, self.root);
@@ -89,6 +100,17 @@ impl Clf {
                 gradient: vec![0.0; n],
             }
         })
+    }
+}
+
+impl std::fmt::Display for Clf {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let rows: Vec<Vec<f64>> =
+            self.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
+        match &self.expression {
+            Some(text) => f.write_str(text),
+            None => write!(f, "eᵀPe with P = {rows:.4?}"),
+        }
     }
 }
 

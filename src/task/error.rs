@@ -19,7 +19,8 @@ pub enum TaskError {
     NoDerivative,
     #[error(
         "the model is uncontrollable at the goal: no input reaches a motion of `{}`, and it does \
-         not decay by itself; check the dynamics, or leave such a state out of `goal`",
+         not decay by itself; check the dynamics, or leave such a state out of `goal`. If it can be steered only on the move, \
+         as a rover can, give that speed in `controller.trim`, or make it a parameter",
         .0.join("`, `")
     )]
     Uncontrollable(Vec<String>),

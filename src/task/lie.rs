@@ -39,8 +39,8 @@ pub struct LieEvaluator {
     pub clf: ClfEvaluator,
     pub dynamics: Evaluator,
     /// The states that V depends on. The rate of another one need not even be finite.
-    rows: Vec<usize>,
-    derivative: Vec<f64>,
+    pub rows: Vec<usize>,
+    pub derivative: Vec<f64>,
 }
 
 impl LieEvaluator {

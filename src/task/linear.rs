@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::TaskError;
+use super::{Equilibrium, Goal, Inverse, TaskError};
 use crate::error::ensure;
 use crate::expr::Tape;
 use crate::robot::{Dynamics, InputLimits, State};
@@ -21,46 +21,72 @@ pub struct Linearisation {
     pub b: DMatrix<f64>,
     /// f at the goal.
     drift: DVector<f64>,
-    /// The input within the limits that comes closest to holding the goal.
+    /// The goal, with its `auto` states solved for. `None` for a free state.
+    pub goal: Vec<Option<f64>>,
+    /// The given trim, or else the input within the limits that comes closest to holding the goal.
     pub trim: Vec<f64>,
+    /// The latter, in either case.
+    best: Vec<f64>,
 }
 
 impl Linearisation {
     pub fn new(
         variables: &[State],
         field: &Dynamics,
-        goal: &[Option<f64>],
+        given: &Goal,
         limits: &InputLimits,
     ) -> Result<Self> {
-        let states: Vec<_> = (0..goal.len()).filter(|&i| goal[i].is_some()).collect();
+        let states: Vec<_> = (0..variables.len()).filter(|&i| given.values[i].is_some()).collect();
         let names: Vec<_> = states.iter().map(|&i| variables[i].name.clone()).collect();
-        let at_goal: Vec<_> = goal.iter().map(|value| value.unwrap_or(0.0)).collect();
+        let mut at_goal: Vec<_> = given.values.iter().map(|value| value.unwrap_or(0.0)).collect();
         let (graph, n, m) = (&mut (*field.graph).clone(), states.len(), limits.min.len());
         let entries: Vec<_> =
             field.columns.iter().flat_map(|column| states.iter().map(|&i| column[i])).collect();
-        let values = Tape::compile(graph, goal.len(), &entries).evaluate(&at_goal);
-        if let Some(index) = values.iter().position(|value| !value.is_finite()) {
-            return Err(TaskError::RateNotFinite(names[index % n].clone()));
+        let tape = Tape::compile(graph, variables.len(), &entries);
+        let evaluate = |state: &[f64]| {
+            let values = tape.evaluate(state);
+            if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+                return Err(TaskError::RateNotFinite(names[index % n].clone()));
+            }
+            Ok((
+                DVector::from_row_slice(&values[..n]),
+                DMatrix::from_column_slice(n, m, &values[n..]),
+            ))
+        };
+        let mut anchor = given.trim.clone().unwrap_or(vec![0.0; m]);
+        if !given.auto.is_empty() || given.input_weights.iter().any(|&weight| weight != 1.0) {
+            let inverse = Inverse::new(&states, &evaluate(&at_goal)?.1, None, &given.input_weights);
+            let auto = given.auto.iter().map(|&i| (i, variables[i].angle)).collect();
+            let mut input = anchor.clone();
+            Equilibrium::new(inverse, auto).solve(
+                &mut field.evaluator(),
+                &mut at_goal,
+                &anchor,
+                &mut input,
+            );
+            anchor = if input.iter().all(|u| u.is_finite()) { input } else { anchor };
         }
-        let (drift, b) =
-            (DVector::from_row_slice(&values[..n]), DMatrix::from_column_slice(n, m, &values[n..]));
-        let trim = limits.least_squares(&b, &-&drift, &vec![0.0; m]);
+        let (drift, b) = evaluate(&at_goal)?;
+        let best = limits.least_squares(&b, &-&drift, &anchor);
+        let trim = given.trim.clone().unwrap_or(best.clone());
+        let goal: Vec<_> =
+            given.values.iter().zip(&at_goal).map(|(given, &x)| given.map(|_| x)).collect();
 
         let weights: Vec<_> =
             [1.0].iter().chain(&trim).map(|&weight| graph.constant(weight)).collect();
         let rate = |row| entries.iter().skip(row).step_by(n).copied().collect::<Vec<_>>();
         let rates: Vec<_> = (0..n).map(|row| graph.dot(&rate(row), &weights)).collect();
         let a = DMatrix::from_vec(n, n, graph.jacobian(&rates, &states, &at_goal));
-        let free = variables.iter().zip(goal).filter(|(_, goal)| goal.is_none());
+        let free = variables.iter().zip(&goal).filter(|(_, goal)| goal.is_none());
         let free = free.map(|(state, _)| state.name.clone()).collect();
-        Ok(Self { states, names, free, a, b, drift, trim })
+        Ok(Self { states, names, free, a, b, drift, goal, trim, best })
     }
 
     /// Says why, if no allowed input holds the goal.
     pub fn require_equilibrium(&self) -> Result<()> {
-        let rate = &self.drift + &self.b * DVector::from_row_slice(&self.trim);
+        let rate = &self.drift + &self.b * DVector::from_row_slice(&self.best);
         let worst = rate.iamax();
-        let (trim, free) = (self.trim.clone(), self.free.clone());
+        let (trim, free) = (self.best.clone(), self.free.clone());
         let state = self.names[worst].clone();
         ensure!(
             rate[worst].abs() <= 1e-6 * self.drift.amax().max(1.0),

@@ -87,7 +87,11 @@ fn the_enclosure_bounds_the_posterior_inside_a_box() {
             let text = [example_text("pendulum").unwrap(), &learning].concat();
             let system = System::parse(&text, kernel).unwrap();
             let model = explore(&system, 0, Some(80), &mut |_, _| ()).unwrap().model;
-            let space = Space::new(&system, &[&system.robot.dynamics], &model.encoding.features);
+            let space = Space::new(
+                &system,
+                &[&system.robot.dynamics],
+                &model.features(&system.task.clf.states),
+            );
             let (mut decay, mut rng) = (Decay::learned(&system, &model), Pcg64::seed_from_u64(0));
             let (mut enclosure, mut sharpest) = (Enclosure::new(&space, &decay), 0f64);
             for _ in 0..1500 {

@@ -123,7 +123,7 @@ fn describe(study: &Study) -> Value {
     json!({
         "controllers": controllers.collect::<Map<_, _>>(),
         "samples": model.provenance.samples,
-        "basis_points": model.posterior.basis.count(),
+        "basis_points": model.basis_points(),
         "episodes": episodes.collect::<Vec<_>>(),
         "level": certificate.map_or(0.0, |certificate| certificate.level),
         "inner_level": certificate.map_or(0.0, |certificate| certificate.inner_level),

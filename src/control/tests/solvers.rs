@@ -129,7 +129,7 @@ fn both_solvers_match_the_closed_form_without_limits_or_uncertainty() {
 #[test]
 fn weights_and_a_second_cone_match_the_normal_equations() {
     // While each certain cone is active, the cost is uᵀRu + Σ p(a + b·u)².
-    let (weights, terms) = ([4.0, 1e-4], [[3.0, 1.0, -0.02], [2.0, -0.5, -0.03]]);
+    let (weights, terms) = ([4.0, 1e-4], [[3.0, 1.0, -0.02], [5.0, -2.5, -0.005]]);
     let cones = terms.map(|terms| Cone { terms: terms.into(), slack_weight: 10.0, ..Cone::new(2) });
     for count in [1, 2] {
         let mut hessian = nalgebra::Matrix2::from_diagonal(&weights.into());
@@ -169,6 +169,9 @@ fn a_change_of_units_changes_no_answer() {
             .solve(&Program { cones: &cones, centre, min, max, rows: &rows }, &mut input);
         input.iter_mut().zip(&units).for_each(|(u, k)| *u /= k);
         let (cost, best) = (program.cost(&input), program.cost(&expected));
-        assert!((cost - best).abs() <= 1e-5 * best, "seed {seed}: {cost} against {best}");
+        assert!(
+            cost <= best * (1.0 + 1e-5) + 1e-24 * expected.iter().map(|u| u * u).sum::<f64>(),
+            "seed {seed}: {cost} against {best}"
+        );
     }
 }

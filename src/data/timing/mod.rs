@@ -19,13 +19,18 @@ const MAX_DELAY: f64 = 0.12;
 const SIGNIFICANCE: f64 = 15.0;
 /// Under pure feedback, a delay can't be told from an error in the dynamics. So none is sought
 /// unless this share of some input's spread is not explained by the state.
-const EXCITED: f64 = 0.05;
+pub const EXCITED: f64 = 0.05;
 /// The longest window, in seconds. Beyond the dither's hold, a window would average the dither out.
 const MAX_WINDOW: f64 = 0.08;
 /// The window is made long enough for a label's noise to be this share of the model error.
 const NOISE_SHARE: f64 = 0.2;
 /// A window is not allowed to leave fewer labels than this.
 const FEWEST_LABELS: f64 = 100.0;
+
+/// The longest delay that is looked for, in data with steps of `period` seconds.
+pub fn longest_delay(period: f64) -> f64 {
+    MAX_DELAY.max(6.0 * period).min(10.0)
+}
 
 /// What the system file gives is taken as it is. Too little data gives no delay and no window.
 pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labelling> {
@@ -34,7 +39,7 @@ pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labe
         return Ok(Labelling { input_delay, window });
     }
     let survey = Survey::of(recording)?;
-    let history = given_delay.unwrap_or(MAX_DELAY.max(6.0 * survey.period).min(10.0));
+    let history = given_delay.unwrap_or(longest_delay(survey.period));
     let excerpts = excerpt::excerpts(system, recording, survey, history)?;
     let input_delay =
         given_delay.unwrap_or_else(|| delay(system, &excerpts, survey.period, history));

@@ -93,7 +93,10 @@ fn a_step_across_the_wrap_of_an_angle_gets_the_true_error() {
         "{sample:?} against {truth}"
     );
     let mut labeller = crate::data::Labeller::new(&system, Labelling::PLAIN);
-    assert!((labeller.push_sample(&sample).unwrap().z - sample.z).abs() < 1e-9);
+    labeller.push(crate::data::Event::State(sample.time, &sample.state));
+    labeller.push(crate::data::Event::Command(sample.time, &sample.input));
+    let label = labeller.push(crate::data::Event::State(sample.next_time, &sample.next_state));
+    assert!((label.unwrap().z - sample.z).abs() < 1e-9);
 }
 
 #[test]

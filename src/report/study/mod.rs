@@ -60,7 +60,7 @@ impl Study<'_> {
     /// The paper's β, for the least RKHS norm that there can be.
     pub fn beta_bound(&self) -> f64 {
         let bound = Beta::Bound { delta: DELTA, rkhs_norm: 0.0 };
-        bound.value(self.model.provenance.samples, self.model.posterior.information_gain)
+        bound.value(self.model.provenance.samples, self.model.information_gain())
     }
 
     pub fn controllers(&self) -> Table {
@@ -75,7 +75,7 @@ impl Study<'_> {
         let (model, score) = (&self.model, self.accuracy.score);
         let mut table = Table::default();
         let (samples, episodes) = (model.provenance.samples, self.episodes.len());
-        let basis = model.posterior.basis.count();
+        let basis = model.basis_points();
         table.fact(
             "learned from",
             format!("{samples} samples in {episodes} episodes, with {basis} basis points"),
@@ -122,7 +122,7 @@ impl Study<'_> {
 
     pub fn html(&self) -> Result<String> {
         let mut page = Page::new(&format!("gp-clf demo: the {}", self.system.name));
-        let kernel = serde_json::json!(self.model.encoding.kernel);
+        let kernel = serde_json::json!(self.system.learning.kernel);
         page.text(&format!(
             "{} A Gaussian process learns Δ, the error in the model's rate of the control Lyapunov \
              function V. Each plot and number here comes from this run, with seed {} and the kernel {}.",

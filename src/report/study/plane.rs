@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, Matrix2, Vector2};
 
 use super::Study;
 use crate::error::{Error, Result};
-use crate::model::{DecayPredictor, Model};
+use crate::model::{DecayPredictor, Model, ModelError};
 use crate::report::plot::{Axis, Figure, Grid, Line};
 use crate::system::System;
 
@@ -77,7 +77,7 @@ impl<'a> Plane<'a> {
     /// The base-ten logarithm of the largest σ over the inputs. σ is convex in the input, so that
     /// lies at a corner of their box.
     pub fn uncertainty(&self, model: &Model, frame: &[Range<f64>; 2]) -> Result<Grid> {
-        let system = self.system;
+        let (system, model) = (self.system, model.decay().ok_or(ModelError::NotOfDecay)?);
         let (mut learned, mut nominal) =
             (DecayPredictor::new(&model.encoding, &model.posterior), system.nominal());
         let corners = system.robot.inputs.iter().fold(vec![vec![1.0]], |corners, input| {

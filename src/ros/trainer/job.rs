@@ -180,7 +180,7 @@ fn describe(trained: &Trained, reply: &mut Response) {
     let model = &trained.model;
     reply.model_id = model.id().into();
     reply.samples = model.provenance.samples;
-    reply.basis_points = model.posterior.basis.count() as u64;
+    reply.basis_points = model.basis_points() as u64;
     reply.input_delay = model.provenance.labelling.input_delay;
     reply.warnings.extend(trained.warnings.iter().cloned());
     if let Some(validation) = &trained.validation {

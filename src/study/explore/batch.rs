@@ -2,11 +2,10 @@
 
 use rand_pcg::Pcg64;
 
-use super::Start;
+use super::{Start, design};
 use crate::certify::{Band, Space, TrialInputs};
 use crate::data::{Sample, nanoseconds};
 use crate::error::Result;
-use crate::gp::{Design, Points};
 use crate::model::Model;
 use crate::sim::Integrator;
 use crate::study::Law;
@@ -41,23 +40,16 @@ impl<'a> Collector<'a> {
     /// For each shell, that many starts of the largest posterior variance. Each choice is
     /// conditioned on those before it, so that they do not pile up.
     pub fn most_uncertain(&mut self, model: &Model, shells: &[(Band, usize)]) -> Vec<Start> {
-        let system = self.space.system;
-        let (mut encoder, mut nominal) =
-            (model.encoding.encoder(1 + system.robot.inputs.len()), system.nominal());
-        let (mut starts, mut points, mut groups) =
-            (Vec::new(), Points::new(encoder.shape), Vec::new());
+        let (mut starts, mut groups) = (Vec::new(), Vec::new());
         for &(shell, count) in shells {
             let first = starts.len();
             starts.extend(self.random(shell, CANDIDATES * count));
             groups.push(((first..starts.len()).collect::<Vec<_>>(), count));
         }
-        for Start { state, input } in &starts {
-            points.push(encoder.point(state, nominal.lie(state).gradient, input));
-        }
-        let (mut design, mut chosen) = (Design::new(&model.posterior, &points), Vec::new());
+        let (mut design, mut chosen) = (design::of(self.space.system, model, &starts), Vec::new());
         for (mut open, count) in groups {
             for _ in 0..count {
-                let variance = |slot: &usize| design.variances[open[*slot]];
+                let variance = |slot: &usize| design.variances()[open[*slot]];
                 let best = (0..open.len()).max_by(|a, b| variance(a).total_cmp(&variance(b)));
                 let Some(index) = best.map(|slot| open.swap_remove(slot)) else { break };
                 design.measure(index);

@@ -1,20 +1,21 @@
 //! The paper's episodic learning, which widens the certified set shell by shell.
 
 mod batch;
+mod design;
 
 use batch::{Collector, STEPS};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::drift_only;
+use super::add_baseline;
 use crate::certify::{
     Band, Certification, Space, certify, exact_level, fewest_samples, sampled_level, wall_level,
 };
 use crate::data::{Recording, Sample};
 use crate::error::{Error, Result};
-use crate::learn::Labelled;
+use crate::learn::{self, Labelled};
 use crate::model::{Encoding, Model};
-use crate::system::System;
+use crate::system::{System, Target};
 
 /// The paper's budgets: for up to three features and inputs together, and for more.
 const BUDGETS: [usize; 2] = [425, 961];
@@ -123,7 +124,13 @@ pub fn explore(
     }
     let last = episodes.last().ok_or_else(|| Error::input("the budget allows no rollout"))?;
     let mut model = last.model.clone();
-    model.drift = drift_only(system, &Labelled::new(system, &record(system, &samples), progress)?)?;
+    if model.decay().is_some() {
+        add_baseline(
+            system,
+            &Labelled::new(system, &record(system, &samples), progress)?,
+            &mut model,
+        )?;
+    }
     let certification = certify(system, &model, true, progress)?;
     model.certificate = certification.certificate.clone();
     Ok(Exploration { episodes, samples, model, certification })
@@ -172,8 +179,12 @@ fn record<'a>(system: &System, samples: impl IntoIterator<Item = &'a Sample>) ->
 
 fn fit(system: &System, old: &[Sample], new: &[Sample]) -> Result<Model> {
     let recording = record(system, old.iter().chain(new));
-    let labelled = Labelled::new(system, &recording, &mut |_, _| ());
-    let trained = labelled.and_then(|labelled| labelled.train(None, &mut |_, _| ()));
+    let silent = &mut |_: &str, _| ();
+    let trained = match system.learning.target {
+        Target::Dynamics => learn::dynamics::train(system, &recording, None, silent),
+        Target::Decay => Labelled::new(system, &recording, silent)
+            .and_then(|labelled| labelled.train(None, silent)),
+    };
     // The data are the simulator's, so a fault in them is not the user's input.
     Ok(trained.map_err(|error| Error::failed(format!("the plant's rollouts: {error}")))?.model)
 }

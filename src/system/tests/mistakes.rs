@@ -2,7 +2,7 @@ use super::{System, assert_refused, example_text, pendulum_with};
 
 /// On each line, what replaces the pendulum's keys, and the error that it must give.
 const MISTAKES: &str = "
-version: 2 => file: version: this release reads version 1, not 2
+version: 3 => file: version: this release reads versions 1 to 2, not 3
 name: a/b => name: must have 1 to 64 characters
 name: [a] => name: invalid type: sequence, expected a single value
 controler: {} => unknown field `controler`

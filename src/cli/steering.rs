@@ -1,0 +1,106 @@
+//! The goals and the reference of `gp-clf simulate`.
+
+use std::path::PathBuf;
+
+use crate::control::Controller;
+use crate::data::Trajectory;
+use crate::error::{Error, Result, Within};
+use crate::expr;
+use crate::system::{System, not_negative};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Move to this goal, from the start or from a time on; give it once for each goal
+    #[arg(long = "goal", value_name = "[SECONDS:]NAME=VALUE,…")]
+    goals: Vec<String>,
+    /// Follow a CSV file with the times in `t` and a column for each state that moves
+    #[arg(long, value_name = "CSV", conflicts_with = "goals")]
+    reference: Option<PathBuf>,
+}
+
+struct Goal {
+    time: f64,
+    values: Vec<(String, f64)>,
+}
+
+impl Goal {
+    fn parse(text: &str) -> Result<Self> {
+        let (time, values) = text.split_once(':').unwrap_or(("0", text));
+        let value = |pair: &str| {
+            let (name, value) =
+                pair.split_once('=').ok_or_else(|| Error::input("needs NAME=VALUE"))?;
+            Ok((name.trim().to_owned(), expr::constant(value)?))
+        };
+        let time = not_negative("its time", expr::constant(time)?)?;
+        Ok(Self { time, values: values.split(',').map(value).collect::<Result<_>>()? })
+    }
+
+    fn set(&self, controller: &mut Controller) -> Result<()> {
+        controller.set_goal(
+            &self.values.iter().map(|(name, value)| (&name[..], *value)).collect::<Vec<_>>(),
+        )
+    }
+}
+
+pub struct Steering {
+    /// The next one last.
+    goals: Vec<Goal>,
+    trajectory: Option<Trajectory>,
+    /// What the controller had to say on the way.
+    pub warnings: Vec<String>,
+}
+
+impl Steering {
+    /// Tries everything on `trial`, so that a mistake shows before the run.
+    pub fn new(args: Args, system: &System, mut trial: Controller) -> Result<Self> {
+        let parse =
+            |text: &String| Ok((Goal::parse(text).within(format!("--goal {text}"))?, text.clone()));
+        let mut goals = args.goals.iter().map(parse).collect::<Result<Vec<_>>>()?;
+        goals.sort_by(|a, b| a.0.time.total_cmp(&b.0.time));
+        let mut warnings: Vec<_> = trial.goal_warning().into_iter().collect();
+        for (goal, text) in &goals {
+            goal.set(&mut trial).within(format!("--goal {text}"))?;
+            warnings.extend(trial.goal_warning().map(|why| format!("--goal {text}: {why}")));
+        }
+        let read = |path: PathBuf| {
+            let trajectory = Trajectory::read(&path, &system.robot, &system.task.goal_state)?;
+            for (&time, line) in trajectory.times.iter().zip(&trajectory.lines) {
+                let Some([state, rate]) = trajectory.at(time) else { continue };
+                trial
+                    .set_reference(time, &state, Some(&rate))
+                    .within(format!("{}: line {line}", path.display()))?;
+            }
+            Result::<_>::Ok(trajectory)
+        };
+        let trajectory = args.reference.map(read).transpose()?;
+        Ok(Self {
+            goals: goals.into_iter().rev().map(|goal| goal.0).collect(),
+            trajectory,
+            warnings,
+        })
+    }
+
+    /// Where the reference starts, and how long it lasts.
+    pub fn span(&self) -> Option<(Vec<f64>, f64)> {
+        let trajectory = self.trajectory.as_ref()?;
+        let [start, _] = trajectory.at(0.0)?;
+        Some((start, *trajectory.times.last()?))
+    }
+
+    pub fn steer(&mut self, time: f64, controller: &mut Controller) {
+        let mut outcome = Ok(());
+        while let Some(goal) = self.goals.pop_if(|goal| goal.time <= time + 1e-9) {
+            outcome = outcome.and(goal.set(controller));
+        }
+        if let Some([state, rate]) =
+            self.trajectory.as_ref().and_then(|trajectory| trajectory.at(time))
+        {
+            outcome = controller.set_reference(time, &state, Some(&rate));
+        }
+        if let Err(error) = outcome
+            && self.warnings.len() < 10
+        {
+            self.warnings.push(format!("at {time:.3} s: {error}"));
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Why a goal or a reference is not taken. A refusal is of fixed size, so the loop can make one.
+
+use crate::error::Error;
+use crate::robot::Robot;
+
+/// States and inputs are given by their positions.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Refusal {
+    /// The system's law holds one goal.
+    FixedLaw,
+    /// So does the running model, or the one that would be trained.
+    FixedModel,
+    WrongSize {
+        what: &'static str,
+        found: usize,
+    },
+    TimeNotFinite,
+    NotFinite {
+        what: &'static str,
+        state: usize,
+        value: f64,
+    },
+    OutsideEnvelope {
+        state: usize,
+        value: f64,
+    },
+    Free(usize),
+    Auto(usize),
+    /// Holding the goal takes this much of an input.
+    InputLimit {
+        input: usize,
+        needed: f64,
+    },
+    Constraint(usize),
+    /// No input keeps this state still.
+    Drifts {
+        state: usize,
+        rate: f64,
+    },
+}
+
+impl Refusal {
+    pub fn describe(self, robot: &Robot) -> String {
+        let name = |state: usize| &robot.states[state].name;
+        match self {
+            Self::FixedLaw => {
+                "this system holds one fixed goal: one that moves needs `version: 2`, a \
+                               `trim` other than `none`, and a CLF that a linear feedback lowers"
+                    .into()
+            }
+            Self::FixedModel => "a model of the decay holds one fixed goal: one that moves needs \
+                                 `learning.target: dynamics`, and a model trained so"
+                .into(),
+            Self::WrongSize { what, found } => format!(
+                "the {what} has {found} values, and needs one for each of {}",
+                robot.state_names().join(", ")
+            ),
+            Self::TimeNotFinite => "the reference's time is not finite".into(),
+            Self::NotFinite { what, state, value } => {
+                format!("the {what} of `{}` is {value}", name(state))
+            }
+            Self::OutsideEnvelope { state, value } => format!(
+                "`{}` would be {value}, outside its envelope [{}, {}]",
+                name(state),
+                robot.states[state].min,
+                robot.states[state].max
+            ),
+            Self::Free(state) => format!(
+                "`{}` is free: the system file gives it no goal, and V ignores it",
+                name(state)
+            ),
+            Self::Auto(state) => {
+                format!("the goal of `{}` is `auto`, and follows from the others", name(state))
+            }
+            Self::InputLimit { input, needed } => {
+                let input = &robot.inputs[input];
+                format!(
+                    "the goal can't be held: it takes {needed:.4} of `{}`, whose limits are [{}, {}]",
+                    input.name, input.min, input.max
+                )
+            }
+            Self::Constraint(index) => {
+                format!("the goal can't be held: its input breaks constraints[{index}]")
+            }
+            Self::Drifts { state, rate } => format!(
+                "the goal can't be held: with the best input, `{}` still changes by {rate:.4} a second. If \
+                 another state should give way, as a heading does to side slip, make its goal `auto`",
+                name(state)
+            ),
+        }
+    }
+
+    pub fn error(self, robot: &Robot) -> Error {
+        Error::Input(self.describe(robot))
+    }
+}

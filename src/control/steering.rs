@@ -1,0 +1,88 @@
+//! Telling a controller where to go.
+
+use super::{Controller, Refusal};
+use crate::error::{Result, Within};
+use crate::robot::{MAX_STATES, index_of};
+
+impl Controller {
+    /// Gives some states, by name, a new goal. The others keep theirs. The reference moves there
+    /// smoothly, at a pace that leaves half the room to each limit. This allocates only to word an
+    /// error.
+    ///
+    /// ```
+    /// # let text = std::fs::read_to_string("config/pendulum.yaml").unwrap();
+    /// let system = gp_clf::System::parse(&format!("version: 2\n{text}"), "pendulum")?;
+    /// let mut controller = gp_clf::Controller::new(&system);
+    /// controller.set_goal(&[("theta", 0.5)])?;
+    /// assert!(controller.set_goal(&[("omega", 1.0)]).is_err());
+    /// assert_eq!(controller.goal(), [0.5, 0.0]);
+    /// # Ok::<(), gp_clf::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the goal is not finite, lies outside the envelope or
+    /// can't be held, or if the system or the model holds one fixed goal. The last goal then stays.
+    pub fn set_goal(&mut self, values: &[(&str, f64)]) -> Result<()> {
+        let states = &self.system.robot.states;
+        let by_state = &mut [None; MAX_STATES][..states.len()];
+        for &(name, value) in values {
+            by_state[index_of(states, name).within("the goal")?] = Some(value);
+        }
+        self.try_goal(by_state).map_err(|refusal| refusal.error(&self.system.robot))
+    }
+
+    /// Gives the reference at `time`, on the clock of [`step`](Self::step): a whole state, and its
+    /// derivative. Without `rate`, a position moves at the reference's velocity and any other state
+    /// is still. Steps extrapolate it, and when none has come for `reference_timeout`, the robot
+    /// comes to rest. This allocates only to word an error.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if it has the wrong size, is not finite or lies outside
+    /// the envelope, or if the system or the model holds one fixed goal. The last one then stays.
+    pub fn set_reference(&mut self, time: f64, state: &[f64], rate: Option<&[f64]>) -> Result<()> {
+        self.try_reference(time, state, rate).map_err(|refusal| refusal.error(&self.system.robot))
+    }
+
+    /// The goal, with its `auto` states solved for and zero for a free state. After a stream of
+    /// references, it is where the robot comes to rest.
+    pub fn goal(&self) -> &[f64] {
+        &self.policy.guidance.goal
+    }
+
+    /// Writes the reference of the last step. A free state has none, and is left as it is.
+    pub fn reference(&self, state: &mut [f64]) {
+        let guidance = &self.policy.guidance;
+        for (&i, &value) in guidance.states().iter().zip(&guidance.reference.state) {
+            state.get_mut(i).into_iter().for_each(|state| *state = value);
+        }
+    }
+
+    /// Says so, if the running model of the dynamics is sure that the goal can't be held.
+    pub fn goal_warning(&mut self) -> Option<String> {
+        self.goal_obstacle().map(|refusal| refusal.describe(&self.system.robot))
+    }
+
+    /// V at another state than the measured one, against the reference of the last step.
+    pub(crate) fn value(&mut self, state: &[f64]) -> f64 {
+        self.policy.v(state)
+    }
+
+    // The same three, for a loop that may not allocate even to say no.
+
+    pub(crate) fn try_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {
+        self.policy.set_goal(values)
+    }
+
+    pub(crate) fn try_reference(
+        &mut self,
+        time: f64,
+        state: &[f64],
+        rate: Option<&[f64]>,
+    ) -> Result<(), Refusal> {
+        self.policy.set_reference(time, state, rate)
+    }
+
+    pub(crate) fn goal_obstacle(&mut self) -> Option<Refusal> {
+        self.policy.obstacle()
+    }
+}

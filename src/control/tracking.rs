@@ -1,0 +1,61 @@
+//! The robot against its reference, one latency ahead.
+
+use super::guidance::Guidance;
+use crate::robot::State;
+use crate::system::System;
+use crate::task::add_product;
+
+/// A command acts a latency after it is made, and so it is made for the reference of that time. The
+/// error is taken to stay as it is meanwhile: to extrapolate it would amplify the sensors' noise.
+#[derive(Debug)]
+pub struct Tracking {
+    variables: Vec<State>,
+    home: Vec<f64>,
+    /// Over the states with a goal: the error, the reference's rate ahead, and that plus what the
+    /// smooth feedback asks for.
+    pub error: Vec<f64>,
+    pub rate: Vec<f64>,
+    pub wanted: Vec<f64>,
+    /// Over all states: the error added to the system file's goal, where V is defined; the state
+    /// ahead; and the reference ahead.
+    pub shifted: Vec<f64>,
+    pub state: Vec<f64>,
+    pub reference: Vec<f64>,
+}
+
+impl Tracking {
+    pub fn new(system: &System) -> Self {
+        let (home, zeros) = (&system.task.goal_state, vec![0.0; system.task.linear.states.len()]);
+        Self {
+            variables: system.robot.states.clone(),
+            error: zeros.clone(),
+            rate: zeros.clone(),
+            wanted: zeros,
+            shifted: home.clone(),
+            state: home.clone(),
+            reference: home.clone(),
+            home: home.clone(),
+        }
+    }
+
+    #[inline]
+    pub fn compare(&mut self, guidance: &Guidance, state: &[f64], latency: f64) {
+        let reference = &guidance.reference;
+        for (i, &value) in state.iter().enumerate() {
+            (self.shifted[i], self.state[i], self.reference[i]) = (value, value, value);
+        }
+        for (k, &i) in guidance.states().iter().enumerate() {
+            let (variable, target) = (&self.variables[i], reference.state[k]);
+            let travel = latency * (reference.rate[k] + latency / 2.0 * reference.acceleration[k]);
+            self.error[k] = variable.nearest(state[i], target) - target;
+            self.shifted[i] = self.home[i] + self.error[k];
+            self.state[i] = variable.nearest(state[i] + travel, self.home[i]);
+            self.reference[i] = variable.nearest(target + travel, self.home[i]);
+            self.rate[k] = reference.rate[k] + latency * reference.acceleration[k];
+            self.wanted[k] = self.rate[k];
+        }
+        if let Some(motion) = &reference.motion {
+            add_product(&mut self.wanted, 1.0, &motion.closed_loop, &self.error);
+        }
+    }
+}

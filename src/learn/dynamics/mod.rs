@@ -1,0 +1,206 @@
+//! Learns the error in ẋ, with the physics as the prior.
+//!
+//! Everything that is not linear is fitted on a bounded digest of the recording. One more pass then
+//! takes every label into the weights.
+
+mod condition;
+mod design;
+mod findings;
+mod fit;
+mod latency;
+mod noise;
+mod priors;
+mod stationary;
+
+use fit::Fit;
+
+use super::train::{Trained, require_labels};
+use super::{Validation, excitation};
+use crate::data::{Digest, Event, Recording, Timing, longest_delay};
+use crate::error::{Result, require};
+use crate::model::dynamics::{DynamicsModel, Finding, Regressors, Structure};
+use crate::model::{Labelling, Model, Provenance, Residual};
+use crate::robot::Physics;
+use crate::system::System;
+
+/// The seconds that a label spans: short beside the dither's hold, and long enough that a small
+/// error in the delay changes it little.
+const WINDOW: f64 = 0.03;
+/// A window is not allowed to leave fewer labels than this.
+const FEWEST_LABELS: f64 = 100.0;
+/// The states that a model keeps, to say where its data lay.
+const SUPPORT: usize = 128;
+/// Above this share of outliers, they are worth a warning.
+const MANY_OUTLIERS: f64 = 0.05;
+
+/// The validation compares with `running`, if there is one. `progress` hears a stage's name and
+/// the share of it that is done. The same recording always gives the same model.
+pub fn train(
+    system: &System,
+    recording: &Recording,
+    running: Option<&Model>,
+    progress: &mut dyn FnMut(&str, f64),
+) -> Result<Trained> {
+    progress("labelling", 0.0);
+    let digest = Digest::of(system, recording)?;
+    let mut is_labelled = false;
+    if digest.steps == 0 {
+        recording.replay(|event| is_labelled |= matches!(event, Event::Labelled { .. }))?;
+    }
+    require!(
+        !is_labelled,
+        "rows that are labelled with `z` hold no rates: give a raw log with times, or set `learning.target: decay`"
+    );
+    require_labels(digest.steps, &recording.dropped)?;
+    let physics = physics(system, &digest)?;
+    let given = system.learning.input_delay;
+    let timing = Timing { delay: given.unwrap_or(0.0), lag: 0.0, window: window(system, &digest) };
+    let longest = timing.delay + longest_delay(digest.period).min(digest.longest() / 3.0);
+    let history = given.unwrap_or(longest);
+    let Some(mut fit) = Fit::new(system, &digest, &physics, timing, history) else {
+        let reason =
+            "no stretch is longer than the input delay and the label window, with finite rates";
+        let dropped = recording.dropped.clone().into_iter().chain([(reason.into(), digest.steps)]);
+        return Err(super::train::no_labels(&dropped.collect()));
+    };
+
+    progress("fitting", 0.0);
+    fit.converge()?;
+    let design = fit.design();
+    let samples: Vec<_> =
+        design.states.iter().zip(&design.inputs).map(|(x, y)| (&x[..], &y[1..])).collect();
+    let weak = excitation::warnings(system, &samples);
+    progress("fitting", 0.2);
+    // Under pure feedback, a delay can't be told from an error in the dynamics.
+    let is_timed =
+        excitation::allows_timing(system, &samples) && longest > timing.delay + digest.period;
+    if is_timed {
+        latency::search(&mut fit, longest)?;
+    }
+    fit.history = fit.timing.delay;
+    fit.converge()?;
+    progress("fitting", 0.6);
+    stationary::select(&mut fit)?;
+    let conditioned =
+        condition::condition(&fit, recording, &mut |share| progress("conditioning", share))?;
+    require_labels(conditioned.labels, &conditioned.dropped)?;
+
+    let Timing { delay, lag, window } = fit.timing;
+    let structure = Structure {
+        terms: physics.terms.clone(),
+        centre: fit.centre.clone(),
+        priors: fit.priors.deviations(),
+        expansion: fit.expansion.clone(),
+        components: fit.components.clone(),
+        noise: fit.noise.clone(),
+        input_lag: lag,
+        findings: Vec::new(),
+        support: support(&design.states),
+    };
+    let mut learned = DynamicsModel { structure, posterior: conditioned.posterior };
+    let mut findings = findings::list(
+        &system.robot,
+        &physics,
+        &learned,
+        &learned.structure.support[0],
+        &fit.sizes,
+    );
+    if is_timed {
+        let deviation =
+            latency::deviation(&Fit { history: history.max(delay), ..fit.clone() }, longest);
+        let (name, unit) = ("delay and lag".into(), "ms".into());
+        let nominal = 1e3 * timing.delay;
+        findings.push(Finding {
+            name,
+            value: 1e3 * (delay + lag),
+            deviation: 1e3 * deviation,
+            nominal,
+            unit,
+        });
+    }
+    learned.structure.findings = findings;
+
+    let labelling = Labelling { input_delay: delay, window };
+    let provenance = Provenance { samples: conditioned.labels, largest_v: 0.0, labelling };
+    let model_of = |learned| Model::new(system, Residual::Dynamics(Box::new(learned)), provenance);
+    let unseen = model_of(DynamicsModel { posterior: conditioned.unseen, ..learned.clone() })?;
+    let model = model_of(learned)?;
+    let around: Vec<_> = design.states.iter().map(Vec::as_slice).collect();
+    let validation = Validation::of(
+        system,
+        recording,
+        conditioned.windows,
+        [&unseen, &model],
+        running,
+        &around,
+    )?;
+
+    let mut warnings = [recording.warnings.clone(), weak].concat();
+    let share = conditioned.outliers as f64 / conditioned.labels as f64;
+    if share > MANY_OUTLIERS {
+        warnings.push(format!(
+            "{:.0} % of the labels lie far from the model, and count for little: the robot may have been \
+             pushed, or has something that no term describes, such as backlash or contact",
+            100.0 * share
+        ));
+    }
+    Ok(Trained {
+        model,
+        log_likelihood: Some(-fit.cost),
+        validation,
+        dropped: conditioned.dropped,
+        warnings,
+    })
+}
+
+/// The robot's terms, without those that are not finite where the nominal model is.
+fn physics(system: &System, digest: &Digest) -> Result<Physics> {
+    let mut physics = Physics::new(&system.robot, &system.learning.terms)?;
+    let expansion = physics.expand(&[], &vec![1.0; system.robot.states.len()]);
+    let mut regressors = Regressors::new(&expansion, physics.terms.len(), &[], false);
+    let mut frozen = vec![false; physics.terms.len()];
+    for state in digest.states() {
+        regressors.evaluate(state, state);
+        if regressors.field.iter().all(|value| value.is_finite()) {
+            for (entry, value) in regressors.entries.iter().zip(&regressors.values) {
+                frozen[entry.weight] |= !value.is_finite();
+            }
+        }
+    }
+    physics.freeze(|weight| frozen[weight]);
+    Ok(physics)
+}
+
+fn window(system: &System, digest: &Digest) -> f64 {
+    system.learning.label_window.unwrap_or_else(|| {
+        let steps = digest.steps as f64;
+        let affordable = (steps / FEWEST_LABELS).min(steps / digest.unbroken.max(1) as f64 / 4.0);
+        let length = (WINDOW / digest.period).min(affordable).round();
+        if length >= 2.0 { length * digest.period } else { 0.0 }
+    })
+}
+
+/// The state nearest to the mean, and then always the one that is furthest from those before it.
+fn support(states: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let over = |value: &dyn Fn(&[f64]) -> f64| {
+        states.iter().map(|x| value(x)).sum::<f64>() / states.len() as f64
+    };
+    let mean: Vec<_> = (0..states[0].len()).map(|i| over(&|x| x[i])).collect();
+    let variances: Vec<_> = (0..mean.len()).map(|i| over(&|x| (x[i] - mean[i]).powi(2))).collect();
+    let distance = |a: &[f64], b: &[f64]| -> f64 {
+        let parts = a.iter().zip(b).zip(&variances).filter(|part| *part.1 > 0.0);
+        parts.map(|((a, b), variance)| (a - b).powi(2) / variance).sum()
+    };
+    let mut gaps: Vec<_> = states.iter().map(|x| -distance(x, &mean)).collect();
+    let mut chosen = Vec::new();
+    while chosen.len() < SUPPORT.min(states.len()) {
+        let next = (0..gaps.len())
+            .max_by(|&a, &b| gaps[a].total_cmp(&gaps[b]))
+            .map_or(&mean, |at| &states[at]);
+        for (gap, x) in gaps.iter_mut().zip(states) {
+            *gap = if chosen.is_empty() { distance(x, next) } else { gap.min(distance(x, next)) };
+        }
+        chosen.push(next.clone());
+    }
+    chosen
+}

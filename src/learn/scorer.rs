@@ -1,0 +1,179 @@
+//! Sets a stream against one model's predictions, with the labels that the model was trained on.
+
+use std::collections::BTreeMap;
+
+use super::Comparison;
+use super::train::{NOT_FINITE, WITHOUT_INPUT};
+use crate::data::{Event, Labeller, Sample, Timing, Window, Windower};
+use crate::model::dynamics::RatePredictor;
+use crate::model::{DecayPredictor, Labelling, Model, Residual};
+use crate::system::System;
+use crate::task::LieEvaluator;
+
+/// The bounds that a label should keep, in standard deviations: alone, and as one of several. A
+/// good model misses them one time in twenty at most.
+const BOUNDS: [f64; 2] = [2.0, 3.0];
+/// The bounds are widened by this share of the decay λV that the controller asks for, or of what the
+/// inputs can do to a rate. A smaller error does no harm, and on clean data σ can be far smaller.
+const HARMLESS_DECAY: f64 = 0.1;
+const HARMLESS_RATE: f64 = 0.01;
+
+#[derive(Debug, Clone, Default)]
+pub struct Scored {
+    /// The error in V̇.
+    pub decay: Comparison,
+    /// The error in each state's rate, for a model of the dynamics.
+    pub rates: Vec<Comparison>,
+    /// Whether the label lies outside the model's bounds by enough to matter.
+    pub is_surprise: bool,
+}
+
+#[derive(Debug)]
+pub struct Scorer {
+    form: Form,
+    judge: Judge,
+    /// Where the last sample ended.
+    sample_end: Option<i64>,
+}
+
+#[derive(Debug)]
+enum Form {
+    /// Without a predictor, the nominal model.
+    Decay(Box<(Labeller, Option<DecayPredictor>)>),
+    Dynamics(Box<(Windower, RatePredictor)>),
+}
+
+#[derive(Debug)]
+struct Judge {
+    nominal: LieEvaluator,
+    decay_rate: f64,
+    scales: Vec<f64>,
+    scored: Scored,
+    not_finite: u64,
+}
+
+impl Scorer {
+    /// The model must have been made for `system`.
+    pub fn new(system: &System, model: &Model) -> Self {
+        Self::with_labelling(system, Some(model), model.provenance.labelling)
+    }
+
+    /// Without a model, it scores the nominal one.
+    pub fn with_labelling(system: &System, model: Option<&Model>, labelling: Labelling) -> Self {
+        let form = match model.map(|model| &model.residual) {
+            Some(Residual::Dynamics(model)) => {
+                let timing = Timing {
+                    delay: labelling.input_delay,
+                    lag: model.structure.input_lag,
+                    window: labelling.window,
+                };
+                Form::Dynamics(Box::new((Windower::new(system, timing), RatePredictor::new(model))))
+            }
+            _ => {
+                let predictor = model
+                    .and_then(Model::decay)
+                    .map(|model| DecayPredictor::new(&model.encoding, &model.posterior));
+                Form::Decay(Box::new((Labeller::new(system, labelling), predictor)))
+            }
+        };
+        let judge = Judge {
+            nominal: system.nominal(),
+            decay_rate: system.controller.decay_rate,
+            scales: system.robot.inputs.iter().map(|input| input.scale().unwrap_or(0.0)).collect(),
+            scored: Scored::default(),
+            not_finite: 0,
+        };
+        Self { form, judge, sample_end: None }
+    }
+
+    /// If this event completes a label, asks whether it is `wanted`, and then scores it.
+    pub fn push(&mut self, event: Event, wanted: impl FnOnce() -> bool) -> Option<&Scored> {
+        let judge = &mut self.judge;
+        match &mut self.form {
+            Form::Decay(parts) => {
+                let label = parts.0.push(event).filter(|_| wanted())?;
+                let predicted =
+                    parts.1.as_mut().map(|p| p.label(&label.x, &label.gradient, &label.u));
+                let (mean, variance) = predicted.unwrap_or((0.0, f64::NAN));
+                let decay = Comparison { z: label.z, mean, deviation: variance.sqrt() };
+                let harmless = HARMLESS_DECAY * judge.decay_rate * judge.nominal.clf.at(&label.x).0;
+                let is_within = (decay.z - mean).abs() <= BOUNDS[0] * decay.deviation + harmless;
+                (judge.scored.decay, judge.scored.is_surprise) = (decay, !is_within);
+            }
+            Form::Dynamics(parts) => {
+                let window = parts.0.push(event).filter(|_| wanted())?;
+                judge.rates(window, &mut parts.1)?;
+            }
+        }
+        Some(&judge.scored)
+    }
+
+    /// As [`Scorer::push`], for a sample of the running controller.
+    pub fn push_sample(
+        &mut self,
+        sample: &Sample,
+        wanted: impl FnOnce() -> bool,
+    ) -> Option<&Scored> {
+        if self.sample_end.replace(sample.next_time) != Some(sample.time) {
+            self.push(Event::Cut, || false);
+            self.push(Event::State(sample.time, &sample.state), || false);
+        }
+        self.push(Event::Command(sample.time, &sample.input), || false);
+        self.push(Event::State(sample.next_time, &sample.next_state), wanted)
+    }
+
+    /// What gave no label, by reason.
+    pub fn dropped(&self) -> BTreeMap<String, u64> {
+        let counts = match &self.form {
+            Form::Decay(parts) => [parts.0.without_input, parts.0.not_finite],
+            Form::Dynamics(parts) => [parts.0.without_input(), self.judge.not_finite],
+        };
+        let reasons = [WITHOUT_INPUT, NOT_FINITE].map(String::from).into_iter();
+        reasons.zip(counts).filter(|entry| entry.1 > 0).collect()
+    }
+}
+
+impl Judge {
+    fn rates(&mut self, window: &Window, predictor: &mut RatePredictor) -> Option<()> {
+        let n = window.rate.len();
+        let (mut nominal, mut authority) = (vec![0.0; n], vec![0.0; n]);
+        for (share, state, y) in window.steps() {
+            for (column, values) in self.nominal.dynamics.field(state).chunks_exact(n).enumerate() {
+                let scale = column.checked_sub(1).map_or(0.0, |input| self.scales[input]);
+                for (i, value) in values.iter().enumerate() {
+                    nominal[i] += share * value * y[column];
+                    authority[i] += share * value.abs() * scale;
+                }
+            }
+        }
+        let equations = predictor.labeller.average(window.steps());
+        let learned: Vec<_> = (0..n).filter(|&i| !equations[i].weights.is_empty()).collect();
+        let noise: Vec<_> =
+            predictor.noise.iter().map(|noise| noise.variance(window.duration())).collect();
+        let mut compare = |factors: &[(usize, f64)]| {
+            let sum = |value: &dyn Fn(usize, f64) -> f64| {
+                factors.iter().map(|&(i, s)| value(i, s)).sum::<f64>()
+            };
+            let (mean, variance) = predictor.combine(factors.iter().copied());
+            Comparison {
+                z: sum(&|i, s| s * (window.rate[i] - nominal[i])),
+                mean: mean - sum(&|i, s| s * nominal[i]),
+                deviation: (variance + sum(&|i, s| s * s * noise[i])).sqrt(),
+            }
+        };
+        let Scored { decay, rates, is_surprise } = &mut self.scored;
+        rates.clear();
+        rates.extend((0..n).map(|i| compare(&[(i, 1.0)])));
+        let gradient = self.nominal.clf.at(&window.state).1;
+        *decay = compare(&self.nominal.rows.iter().map(|&i| (i, gradient[i])).collect::<Vec<_>>());
+        let bound = BOUNDS[usize::from(learned.len() > 1)];
+        *is_surprise = learned.iter().any(|&i| {
+            (rates[i].z - rates[i].mean).abs()
+                > bound * rates[i].deviation + HARMLESS_RATE * authority[i]
+        });
+        let is_finite =
+            rates.iter().chain([&*decay]).all(|c| (c.z + c.mean + c.deviation).is_finite());
+        self.not_finite += u64::from(!is_finite);
+        is_finite.then_some(())
+    }
+}

@@ -1,0 +1,175 @@
+//! A learned model of the dynamics: ẋ = f̃(x) + g̃(x)u + e(x, u), with e a GP that is affine in u.
+//!
+//! Its kernel has two parts, both in the space of their weights: physics terms, and a stationary
+//! ADP kernel. It knows of no goal and no CLF.
+
+mod field;
+mod labels;
+mod predict;
+mod regressors;
+
+pub use field::FieldPredictor;
+pub use labels::{Equation, RateLabeller};
+pub use predict::RatePredictor;
+pub use regressors::Regressors;
+
+use serde::{Deserialize, Serialize};
+
+use crate::expr::{Graph, Id};
+use crate::gp::{Nystrom, WeightPosterior};
+use crate::robot::{Expansion, Term};
+
+/// The most weights.
+pub const MAX_WEIGHTS: usize = 2048;
+
+#[derive(Debug, Clone)]
+pub struct DynamicsModel {
+    pub structure: Structure,
+    /// Of the terms' weights less their `centre`, and then of each component's weights.
+    pub posterior: WeightPosterior,
+}
+
+/// All of a model but its posterior.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Structure {
+    pub terms: Vec<Term>,
+    /// The terms' weights that `expansion` is around.
+    pub centre: Vec<f64>,
+    /// The standard deviation of each term's prior, whose mean is zero.
+    pub priors: Vec<f64>,
+    pub expansion: Expansion,
+    pub components: Vec<Component>,
+    /// For each state.
+    pub noise: Vec<RateNoise>,
+    /// Seconds. The delay before it is part of the labelling.
+    pub input_lag: f64,
+    /// What was learned, in the user's words.
+    pub findings: Vec<Finding>,
+    /// States that are spread over the data.
+    pub support: Vec<Vec<f64>>,
+}
+
+/// One base kernel of the stationary part. It adds to the rate of `state`, as a factor of 1
+/// (column 0) or of an input.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Component {
+    pub state: usize,
+    pub column: usize,
+    /// The states that its distance is measured over.
+    pub features: Vec<usize>,
+    /// The standard deviation of its prior.
+    pub amplitude: f64,
+    pub basis: Nystrom,
+}
+
+/// A label over T seconds has the variance `process` + 2·`sensor`/T².
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct RateNoise {
+    pub process: f64,
+    pub sensor: f64,
+}
+
+impl RateNoise {
+    pub fn variance(self, duration: f64) -> f64 {
+        self.process + 2.0 * self.sensor / (duration * duration)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub name: String,
+    pub value: f64,
+    /// One standard deviation.
+    pub deviation: f64,
+    /// What the system file says.
+    pub nominal: f64,
+    pub unit: String,
+}
+
+impl Structure {
+    pub fn weights(&self) -> usize {
+        self.terms.len() + self.basis_points()
+    }
+
+    pub fn basis_points(&self) -> usize {
+        self.components.iter().map(|component| component.basis.points.len()).sum()
+    }
+
+    /// Adds the expansion to a graph whose first variables are the states, with dry friction at the
+    /// state itself. Returns the node of each operation.
+    pub fn symbolic(&self, graph: &mut Graph) -> Vec<Id> {
+        let n = self.noise.len();
+        let variables: Vec<_> = (0..2 * n).map(|index| graph.variable(index % n)).collect();
+        graph.restore(&self.expansion.operations, &variables).expect("the structure is valid")
+    }
+
+    /// The states on which the rates of `rows` depend.
+    pub fn features(&self, rows: &[usize]) -> Vec<usize> {
+        let mut graph = Graph::default();
+        let ids = self.symbolic(&mut graph);
+        let Expansion { field, features, .. } = &self.expansion;
+        let field = field.iter().enumerate().map(|(place, at)| (place % self.noise.len(), at));
+        let all = field.chain(features.iter().map(|(entry, at)| (entry.state, at)));
+        let roots: Vec<_> =
+            all.filter(|(state, _)| rows.contains(state)).map(|(_, &at)| ids[at]).collect();
+        let components = self.components.iter().filter(|component| rows.contains(&component.state));
+        components
+            .flat_map(|component| component.features.clone())
+            .chain(graph.variables(&roots))
+            .collect()
+    }
+
+    /// Whether its parts fit one another and a robot of this size, and each value is in range.
+    pub fn is_valid(&self, states: usize, inputs: usize) -> bool {
+        let Expansion { operations, field, stiction, features } = &self.expansion;
+        let positive = |value: f64| value.is_finite() && value > 0.0;
+        let component_fits = |component: &Component| {
+            component.state < states
+                && component.column <= inputs
+                && component.features.len() == component.basis.periodic.len()
+                && component.features.len() <= states
+                && component.features.iter().all(|&state| state < states)
+                && positive(component.amplitude)
+                && component.basis.is_valid()
+        };
+        let mut graph = Graph::default();
+        let variables: Vec<_> = (0..2 * states).map(|index| graph.variable(index)).collect();
+        let mut positions = field.iter().chain(stiction).chain(features.iter().map(|f| &f.1));
+        let figures = self.findings.iter().flat_map(|f| [&f.value, &f.deviation, &f.nominal]);
+        self.weights() <= MAX_WEIGHTS
+            && [self.centre.len(), self.priors.len()] == [self.terms.len(); 2]
+            && [field.len(), stiction.len(), self.noise.len()]
+                == [states * (1 + inputs), states, states]
+            && positions.all(|&position| position < operations.len())
+            && features.iter().all(|(entry, _)| {
+                entry.weight < self.terms.len() && entry.state < states && entry.column <= inputs
+            })
+            && graph.restore(operations, &variables).is_some()
+            && self.components.iter().all(component_fits)
+            && self.noise.iter().all(|n| positive(n.process) && (0.0..f64::MAX).contains(&n.sensor))
+            && self.priors.iter().all(|&prior| positive(prior))
+            && (0.0..=10.0).contains(&self.input_lag)
+            && self.support.iter().all(|state| state.len() == states)
+            && self
+                .support
+                .iter()
+                .flatten()
+                .chain(&self.centre)
+                .chain(figures)
+                .all(|x| x.is_finite())
+    }
+}
+
+impl std::fmt::Display for Finding {
+    /// The value and its deviation, to the digits that the deviation leaves.
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let Self { value, deviation, nominal, unit, .. } = self;
+        let digits =
+            (1.0 - deviation.max(1e-4 * value.abs()).log10().floor()).clamp(0.0, 12.0) as usize;
+        write!(f, "{value:.digits$} ± {deviation:.digits$}")?;
+        if !unit.is_empty() {
+            write!(f, " {unit}")?;
+        }
+        if *nominal != 0.0 { write!(f, " (the file has {nominal})") } else { Ok(()) }
+    }
+}

@@ -1,0 +1,66 @@
+//! Format 2: a model of the dynamics.
+
+use serde::{Deserialize, Serialize};
+
+use super::dynamics::{DynamicsModel, Structure};
+use super::error::Damage;
+use super::file::take;
+use super::{Certificate, Fingerprint, Model, Provenance, Residual, Verdict};
+use crate::error::ensure;
+use crate::gp::WeightPosterior;
+use crate::robot::{MAX_INPUTS, MAX_STATES};
+
+#[derive(Serialize, Deserialize)]
+pub struct Header {
+    system: Fingerprint,
+    provenance: Provenance,
+    certificate: Option<Certificate>,
+    verdict: Option<Verdict>,
+    information_gain: f64,
+    dynamics: Kind,
+}
+
+/// How the robot is described. A later release can add a kind without a new format.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Kind {
+    Equations(Structure),
+}
+
+pub fn numbers(model: &DynamicsModel) -> Vec<f64> {
+    [&model.posterior.mean[..], &model.posterior.factor].concat()
+}
+
+impl Header {
+    pub fn of(model: &Model, dynamics: &DynamicsModel) -> Self {
+        Self {
+            system: model.fingerprint.clone(),
+            provenance: model.provenance,
+            certificate: model.certificate.clone(),
+            verdict: model.verdict.clone(),
+            information_gain: dynamics.posterior.information_gain,
+            dynamics: Kind::Equations(dynamics.structure.clone()),
+        }
+    }
+
+    pub fn read(self, numbers: &mut &[u8]) -> Result<Model, Damage> {
+        let Kind::Equations(structure) = self.dynamics;
+        let (states, inputs) = (self.system.states.len(), self.system.inputs.len());
+        ensure!(
+            (1..=MAX_STATES).contains(&states) && (1..=MAX_INPUTS).contains(&inputs),
+            Damage::Dimensions { states: MAX_STATES, inputs: MAX_INPUTS }
+        );
+        ensure!(
+            structure.is_valid(states, inputs) && self.information_gain >= 0.0,
+            Damage::Structure
+        );
+        let size = structure.weights();
+        let posterior = WeightPosterior {
+            mean: take(numbers, size)?,
+            factor: take(numbers, size * (size + 1) / 2)?,
+            information_gain: self.information_gain,
+        };
+        let residual = Residual::Dynamics(Box::new(DynamicsModel { structure, posterior }));
+        Ok(Model::assemble(self.system, residual, self.provenance, self.certificate, self.verdict))
+    }
+}

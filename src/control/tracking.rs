@@ -51,7 +51,8 @@ impl Tracking {
             self.shifted[i] = self.home[i] + self.error[k];
             self.state[i] = variable.nearest(state[i] + travel, self.home[i]);
             self.reference[i] = variable.nearest(target + travel, self.home[i]);
-            self.rate[k] = reference.rate[k] + latency * reference.acceleration[k];
+            let gained = latency * (reference.acceleration[k] + latency / 2.0 * reference.jerk[k]);
+            self.rate[k] = reference.rate[k] + gained;
             self.wanted[k] = self.rate[k];
         }
         if let Some(motion) = &reference.motion {

@@ -40,6 +40,8 @@ pub struct Reference {
     pub state: Vec<f64>,
     pub rate: Vec<f64>,
     pub acceleration: Vec<f64>,
+    /// The derivative of `acceleration` in a stream, and otherwise zero.
+    pub jerk: Vec<f64>,
     pub set_point: Vec<f64>,
     speed: Vec<f64>,
     sample: [Vec<f64>; 2],
@@ -108,6 +110,7 @@ impl Reference {
             goal,
             rate: zeros.clone(),
             acceleration: zeros.clone(),
+            jerk: zeros.clone(),
             speed: zeros.clone(),
             sample: [zeros.clone(), zeros.clone()],
             scratch: zeros,
@@ -130,6 +133,7 @@ impl Reference {
         self.set_point.copy_from_slice(&self.goal);
         self.rate.fill(0.0);
         self.acceleration.fill(0.0);
+        self.jerk.fill(0.0);
     }
 
     /// Puts the set point at the equilibrium at which the present motion would come to rest.
@@ -171,12 +175,16 @@ impl Reference {
         let gap = if let Mode::Stream { time: last } = self.mode { time - last } else { f64::NAN };
         for k in 0..self.goal.len() {
             let (value, rate) = sample(k);
-            // Smoothed, since the times of a stream's samples are seldom exact.
-            let change = rate - self.sample[1][k] - gap * self.acceleration[k];
+            // An α–β filter. It smooths, since the times of a stream's samples are seldom exact, and
+            // it does not lag, which would spoil the look-ahead.
+            let (acceleration, jerk) = (&mut self.acceleration[k], &mut self.jerk[k]);
+            let surprise = rate - self.sample[1][k] - gap * (*acceleration + gap / 2.0 * *jerk);
             if gap > 0.0 {
-                self.acceleration[k] += change / gap.max(2.0 * self.period);
+                let span = gap.max(2.0 * self.period);
+                *acceleration += gap * *jerk + surprise / span;
+                *jerk += surprise / (2.0 * span * span);
             } else if gap != 0.0 {
-                self.acceleration[k] = 0.0;
+                (*acceleration, *jerk) = (0.0, 0.0);
             }
             (self.sample[0][k], self.sample[1][k]) = (value, rate);
             (self.state[k], self.rate[k]) = (value, rate);
@@ -247,6 +255,7 @@ impl Reference {
             .for_each(|(x, (e, s))| *x = s + e);
         self.rate.fill(0.0);
         add_product(&mut self.rate, 1.0, &motion.closed_loop, error);
+        self.jerk.fill(0.0);
         self.acceleration.fill(0.0);
         add_product(&mut self.acceleration, 1.0, &motion.closed_loop, &self.rate);
         add_product(&mut self.acceleration, -periods.min(1.0), &motion.closed_loop, &self.speed);

@@ -60,5 +60,6 @@ pub use cli::run_command_line;
 pub use control::{Controller, Observation, Outcome, PreparedModel, Step};
 pub use error::{Error, Result};
 pub use model::Model;
+pub use model::dynamics::Finding;
 pub use system::{Expr, System};
 pub use training::Data;

@@ -65,6 +65,15 @@ impl Controller {
         Ok(Self { pid: Some(Pid::new(&system.task, rate)?), ..Self::new(system) })
     }
 
+    /// The bound to compare with: the same law, which knows the equations of `simulation.plant`.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if they are not affine in the inputs, or have hidden states.
+    pub fn plant(system: &System) -> Result<Self> {
+        let plant = system.simulation.plant.affine("the controller `plant`")?;
+        Ok(Self::with_dynamics(system, &plant.dynamics, &plant.linear))
+    }
+
     /// With other dynamics in the place of the nominal ones.
     pub(crate) fn with_dynamics(
         system: &System,

@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result, require};
 use crate::gp::Posterior;
 use crate::system::System;
-use dynamics::{DynamicsModel, RatePredictor};
+use dynamics::{DynamicsModel, Finding, RatePredictor};
 
 /// What was learned about a robot's error from its data.
 ///
@@ -152,6 +152,18 @@ impl Model {
     pub fn latency(&self) -> f64 {
         let lag = self.dynamics().map_or(0.0, |model| model.structure.input_lag);
         self.provenance.labelling.input_delay + lag
+    }
+
+    /// Each parameter, gain, friction and delay that a model of the dynamics has learned. A model of
+    /// the decay has none.
+    pub fn learned(&self) -> &[Finding] {
+        self.dynamics().map_or(&[], |model| &model.structure.findings)
+    }
+
+    /// The names of the states and of the inputs that it was trained on.
+    pub fn names(&self) -> (Vec<&str>, Vec<&str>) {
+        let Fingerprint { states, inputs, .. } = &self.fingerprint;
+        (states.iter().map(String::as_str).collect(), inputs.iter().map(String::as_str).collect())
     }
 
     /// The mean and the standard deviation of ẋ, for a model of the dynamics. `states` and `inputs`

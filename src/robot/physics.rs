@@ -19,6 +19,9 @@ const MAX_OPERATIONS: usize = 400_000;
 const PARAMETER: f64 = 0.5;
 const GAIN: [f64; 2] = [0.1, 0.5];
 const SUMMAND: [f64; 2] = [0.03, 0.3];
+/// A joint may be stuck within this many widths of dry friction. The doubt must outlast the tail of
+/// the tanh, whose error always has one sign, and would bias the friction and the gain.
+const STUCK: f64 = 2.0;
 
 #[derive(Debug, Clone)]
 pub struct Physics {
@@ -73,6 +76,17 @@ fn is_gravity(name: &str, value: f64) -> bool {
     matches!(name, "g" | "g0" | "grav" | "gravity") && (9.7..9.9).contains(&digits)
 }
 
+impl Robot {
+    /// The inputs that act on a state's rate at the origin, as a motor does on a velocity. A speed
+    /// that moves a rover sideways only once it has turned is not among them.
+    pub fn direct_inputs(&self, state: usize) -> Vec<usize> {
+        let n = self.states.len();
+        let mut evaluator = self.dynamics.evaluator();
+        let field = evaluator.field(&vec![0.0; n]);
+        (0..self.inputs.len()).filter(|input| field[(1 + input) * n + state] != 0.0).collect()
+    }
+}
+
 impl Physics {
     /// `user` holds further terms, each with the state in whose rate it stands.
     pub fn new(robot: &Robot, user: &[(usize, String)]) -> Result<Self> {
@@ -111,7 +125,7 @@ impl Physics {
         let learned: Vec<_> = (0..n).filter(|&i| !is_exact(i)).collect();
         let is_velocity = |&k: &usize| {
             let is_rate = (0..n).any(|i| robot.dynamics.velocity_of(i) == Some(k));
-            !robot.states[k].angle && (is_rate || !builder.drivers(k).is_empty())
+            !robot.states[k].angle && (is_rate || !robot.direct_inputs(k).is_empty())
         };
         let velocities: Vec<_> = learned.iter().copied().filter(is_velocity).collect();
         velocities.iter().for_each(|&velocity| builder.add_friction(velocity));
@@ -215,8 +229,10 @@ impl Builder {
                 .map(|index| graph.variable(index));
         let ratio = graph.binary(Binary::Div, sliding, width);
         let direction = graph.unary(Unary::Tanh, ratio);
-        let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
-        let square = graph.unary(Unary::Powi(2), direction);
+        let [zero, one, band] = [0.0, 1.0, STUCK].map(|value| graph.constant(value));
+        let ratio = graph.binary(Binary::Div, ratio, band);
+        let moving = graph.unary(Unary::Tanh, ratio);
+        let square = graph.unary(Unary::Powi(2), moving);
         let stuck = graph.binary(Binary::Sub, one, square);
 
         let mut breakaway = vec![zero; self.layout.states];

@@ -41,10 +41,7 @@ impl Law {
     /// A controller that has no model yet.
     pub fn start(self, system: &System) -> Result<Controller> {
         match self {
-            Self::Plant => {
-                let plant = system.simulation.plant.affine("the controller `plant`")?;
-                Ok(Controller::with_dynamics(system, &plant.dynamics, &plant.linear))
-            }
+            Self::Plant => Controller::plant(system),
             Self::Pid => Controller::pid(system, None),
             Self::Nominal | Self::GpQp | Self::GpSocp => Ok(Controller::new(system)),
         }

@@ -35,6 +35,8 @@ pub struct LearningSettings {
     pub target: Target,
     /// Further physics terms, each with the state in whose rate it stands.
     pub terms: Vec<(usize, String)>,
+    /// Whether a model of the dynamics may have a stationary part beside its terms.
+    pub stationary: bool,
     pub kernel: KernelChoice,
     /// The states that the kernel's distance is measured over.
     pub features: Vec<usize>,
@@ -58,6 +60,7 @@ pub struct GivenHyperparameters {
 pub struct LearningSection {
     target: Option<Target>,
     terms: Table<Short<List<Text>>>,
+    stationary: Option<bool>,
     kernel: KernelChoice,
     features: Option<List<Text>>,
     max_points: Option<Number>,
@@ -115,6 +118,8 @@ impl LearningSection {
         }
         require!(terms.len() <= MAX_TERMS, "terms: is over the limit of {MAX_TERMS} terms");
         require!(terms.is_empty() || target == Target::Dynamics, "terms: need `target: dynamics`");
+        let stationary = self.stationary.unwrap_or(true);
+        require!(stationary || target == Target::Dynamics, "stationary: needs `target: dynamics`");
         require!(
             self.hyperparameters.is_none() || target == Target::Decay,
             "hyperparameters: are those of the paper's GP, and need `target: decay`"
@@ -137,6 +142,7 @@ impl LearningSection {
         Ok(LearningSettings {
             target,
             terms,
+            stationary,
             kernel: self.kernel,
             features,
             max_points: self

@@ -114,7 +114,7 @@ impl System {
     }
 
     /// What is legal in the file, but will keep the controller from doing its job.
-    pub(crate) fn warnings(&self) -> Vec<String> {
+    pub fn warnings(&self) -> Vec<String> {
         let mut warnings: Vec<_> =
             self.task.linear.require_equilibrium().err().iter().map(ToString::to_string).collect();
         if warnings.is_empty()

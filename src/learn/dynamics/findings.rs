@@ -5,6 +5,9 @@ use nalgebra::DVector;
 use crate::model::dynamics::{DynamicsModel, Finding, Regressors};
 use crate::robot::{Physics, Robot, Term};
 
+/// The data say nothing of a parameter whose posterior is within this share of its prior.
+const UNTOUCHED: f64 = 0.05;
+
 /// Each parameter, gain, friction and offset, at the state `usual`. `sizes` are the states' sizes.
 pub fn list(
     robot: &Robot,
@@ -16,10 +19,16 @@ pub fn list(
     let DynamicsModel { structure, posterior } = model;
     let variances = posterior.variances();
     let weight = |k: usize| structure.centre[k] + posterior.mean[k];
+    let is_untouched = |k: usize| {
+        let prior = structure.priors[k];
+        variances[k].sqrt() > (1.0 - UNTOUCHED) * prior && weight(k).abs() < UNTOUCHED * prior
+    };
     let mut findings = Vec::new();
     for (k, term) in structure.terms.iter().enumerate() {
         let (value, deviation) = (weight(k), variances[k].sqrt());
         let (name, value, deviation, nominal) = match term {
+            // It would repeat the file's guess, as if that had been measured.
+            Term::Parameter { .. } if is_untouched(k) => continue,
             Term::Parameter { name, nominal } if *nominal == 0.0 => {
                 (name.clone(), value, deviation, 0.0)
             }
@@ -41,38 +50,38 @@ pub fn list(
     // Several terms may share one effect, and the data then know only their sum.
     let (n, root) = (usual.len(), posterior.root());
     let mut regressors = Regressors::new(&structure.expansion, structure.terms.len(), &[], false);
-    let mut add = |name: &str,
-                   state: usize,
-                   factor: f64,
-                   per: &str,
-                   is_part: &dyn Fn(&Term) -> bool| {
-        let (mut moving, mut sliding) = (usual.to_vec(), usual.to_vec());
-        if factor != 1.0 {
-            (moving[state], sliding[state]) = (sizes[state], f64::MAX);
-        }
-        regressors.evaluate(&moving, &sliding);
-        let mut features = DVector::zeros(posterior.mean.len());
-        for (entry, value) in regressors.entries.iter().zip(&regressors.values) {
-            let counts = entry.state == state && is_part(&structure.terms[entry.weight]);
-            features[entry.weight] += if counts { factor * value } else { 0.0 };
-        }
-        let gains = robot.inputs.iter().zip(regressors.field[n + state..].iter().step_by(n));
-        let unit_of = |name: &str, unit: &str| {
-            if unit.is_empty() { name.to_owned() } else { unit.to_owned() }
+    let mut add =
+        |name: &str, state: usize, factor: f64, per: &str, is_part: &dyn Fn(&Term) -> bool| {
+            let (mut moving, mut sliding) = (usual.to_vec(), usual.to_vec());
+            if factor != 1.0 {
+                (moving[state], sliding[state]) = (sizes[state], f64::MAX);
+            }
+            regressors.evaluate(&moving, &sliding);
+            let mut features = DVector::zeros(posterior.mean.len());
+            for (entry, value) in regressors.entries.iter().zip(&regressors.values) {
+                let counts = entry.state == state && is_part(&structure.terms[entry.weight]);
+                features[entry.weight] += if counts { factor * value } else { 0.0 };
+            }
+            let unit_of = |name: &str, unit: &str| {
+                if unit.is_empty() { name.to_owned() } else { unit.to_owned() }
+            };
+            let own = unit_of(&robot.states[state].name, &robot.states[state].unit);
+            let (scale, unit) = match robot.direct_inputs(state)[..] {
+                [j] => {
+                    let (input, gain) = (&robot.inputs[j], regressors.field[(1 + j) * n + state]);
+                    (gain.abs().recip(), unit_of(&input.name, &input.unit))
+                }
+                _ => (1.0, format!("{own} a second")),
+            };
+            findings.push(Finding {
+                name: format!("{name} {}", robot.states[state].name),
+                value: scale
+                    * (0..structure.terms.len()).map(|k| features[k] * weight(k)).sum::<f64>(),
+                deviation: scale * (&root * features).norm(),
+                nominal: 0.0,
+                unit: if per.is_empty() { unit } else { format!("{unit}{per}{own}") },
+            });
         };
-        let own = unit_of(&robot.states[state].name, &robot.states[state].unit);
-        let (scale, unit) = match gains.filter(|(_, gain)| **gain != 0.0).collect::<Vec<_>>()[..] {
-            [(input, gain)] => (gain.abs().recip(), unit_of(&input.name, &input.unit)),
-            _ => (1.0, format!("{own} a second")),
-        };
-        findings.push(Finding {
-            name: format!("{name} {}", robot.states[state].name),
-            value: scale * (0..structure.terms.len()).map(|k| features[k] * weight(k)).sum::<f64>(),
-            deviation: scale * (&root * features).norm(),
-            nominal: 0.0,
-            unit: if per.is_empty() { unit } else { format!("{unit}{per}{own}") },
-        });
-    };
     for &k in &physics.velocities {
         add(
             "more dry friction on",

@@ -19,8 +19,9 @@ const LONGEST_STEP: f64 = 0.7;
 const FURTHEST: f64 = 5.0;
 /// The least noise, as a share of a rate's size. Finite steps are about that exact.
 const NOISE_FLOOR: f64 = 1e-3;
-/// Dry friction turns within this share of a velocity's usual size, or within twice its noise.
-const WIDTH: f64 = 0.03;
+/// Dry friction turns within this share of a velocity's usual size, or within its noise: given a
+/// reading v, the sign's expectation is close to tanh(v/σ).
+const WIDTH: f64 = 0.015;
 
 #[derive(Clone)]
 pub struct Fit<'a> {
@@ -32,6 +33,8 @@ pub struct Fit<'a> {
     pub history: f64,
     /// The terms' weights that `expansion` is around.
     pub centre: Vec<f64>,
+    /// For each state, the velocity within which its dry friction turns.
+    pub widths: Vec<f64>,
     pub expansion: Expansion,
     pub components: Vec<Component>,
     pub priors: Priors,
@@ -62,7 +65,8 @@ impl<'a> Fit<'a> {
         let size = |i: usize| (digest.states().map(|x| x[i] * x[i]).sum::<f64>() / count).sqrt();
         let sizes: Vec<_> = (0..system.robot.states.len()).map(size).collect();
         let centre = vec![0.0; physics.terms.len()];
-        let expansion = physics.expand(&centre, &widths(&sizes, &[]));
+        let widths = widths(&sizes, &[]);
+        let expansion = physics.expand(&centre, &widths);
         let labeller = RateLabeller::new(&expansion, centre.len(), &[]);
         let design = Design::new(system, digest, labeller, timing, history);
         (!design.states.is_empty()).then_some(())?;
@@ -77,6 +81,7 @@ impl<'a> Fit<'a> {
             timing,
             history,
             centre,
+            widths,
             expansion,
             components,
             priors,
@@ -199,14 +204,14 @@ impl<'a> Fit<'a> {
         };
         self.centre = (0..self.centre.len()).map(moved).collect();
         self.posterior.mean[..self.centre.len()].fill(0.0);
-        self.expansion = self.physics.expand(&self.centre, &widths(&self.sizes, &self.noise));
+        self.widths = widths(&self.sizes, &self.noise);
+        self.expansion = self.physics.expand(&self.centre, &self.widths);
     }
 }
 
 fn widths(sizes: &[f64], noise: &[RateNoise]) -> Vec<f64> {
     let width = |(state, size): (usize, &f64)| {
-        let width =
-            (WIDTH * size).max(noise.get(state).map_or(0.0, |noise| 2.0 * noise.sensor.sqrt()));
+        let width = (WIDTH * size).max(noise.get(state).map_or(0.0, |noise| noise.sensor.sqrt()));
         if (1e-100..1e100).contains(&width) { width } else { WIDTH }
     };
     sizes.iter().enumerate().map(width).collect()

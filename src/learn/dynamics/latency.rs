@@ -6,13 +6,12 @@ use super::fit::Fit;
 use crate::data::Timing;
 use crate::error::Result;
 
-/// A delay must raise the log likelihood by this much, which chance does about once in 10,000. So
-/// must a lag, over a pure delay.
+/// A delay must raise the log likelihood by this much, which chance does about once in 10,000.
 const SIGNIFICANCE: f64 = 7.5;
 /// The first search tries about this many delays.
 const GRID: f64 = 12.0;
-/// The shares of the latency that are tried as a lag.
-const LAG_SHARES: [f64; 4] = [0.25, 0.5, 0.75, 1.0];
+/// The latency is split into a delay and a lag in steps of one part in this many.
+const SHARES: u32 = 8;
 
 /// The latency is the delay and the lag together. The data pin it down far better than its parts.
 fn split(fit: &Fit, latency: f64, lag_share: f64) -> Timing {
@@ -43,7 +42,7 @@ fn least(fit: &Fit, latencies: Vec<f64>, lag_share: f64) -> (f64, f64) {
 }
 
 /// Halves the `spacing` around a latency until that is known to a small part of a step.
-fn refine(fit: &Fit, latency: f64, lag_share: f64, mut spacing: f64, longest: f64) -> (f64, f64) {
+fn refine(fit: &Fit, latency: f64, lag_share: f64, mut spacing: f64, longest: f64) -> f64 {
     let mut best = least(fit, vec![latency], lag_share);
     while spacing > (fit.digest.period / 64.0).max(2e-5) {
         let sides = [best.0 - spacing, best.0 + spacing]
@@ -53,25 +52,41 @@ fn refine(fit: &Fit, latency: f64, lag_share: f64, mut spacing: f64, longest: f6
         best = if side.1 < best.1 { side } else { best };
         spacing /= 2.0;
     }
-    best
+    best.0
+}
+
+/// The posterior mean of the lag's share, under a flat prior. To take a lag for a delay until the
+/// data prove otherwise would make every gain come out low.
+fn lag_share(fit: &Fit, latency: f64) -> f64 {
+    let shares = (0..=SHARES).into_par_iter().map(|k| f64::from(k) / f64::from(SHARES));
+    let costs: Vec<_> =
+        shares.map(|share| (share, cost_at(fit, split(fit, latency, share)))).collect();
+    let lowest = costs.iter().map(|tried| tried.1).fold(f64::INFINITY, f64::min);
+    let odds = costs.iter().map(|(share, cost)| (share, (lowest - cost).exp()));
+    let mean = odds.clone().map(|(share, odds)| share * odds).sum::<f64>()
+        / odds.map(|(_, odds)| odds).sum::<f64>();
+    // Less than this is no lag that a label could show.
+    if mean > 0.01 { mean } else { 0.0 }
 }
 
 /// Sets the fit's timing, with a latency of at most `longest` seconds, and fits it there.
 pub fn search(fit: &mut Fit, longest: f64) -> Result<()> {
     let none = fit.clone();
-    let spacing = longest / GRID;
-    let (rough, _) = least(fit, (0..=GRID as u32).map(|k| f64::from(k) * spacing).collect(), 0.0);
+    let shortest = none.timing.delay;
+    let spacing = (longest - shortest) / GRID;
+    let grid = (0..=GRID as u32).map(|k| shortest + f64::from(k) * spacing);
+    let (rough, _) = least(fit, grid.collect(), 0.0);
     fit.timing = split(fit, rough, 0.0);
     fit.converge()?;
 
-    let (latency, cost) = refine(fit, rough, 0.0, spacing / 2.0, longest);
+    let mut latency = refine(fit, rough, 0.0, spacing / 2.0, longest);
     fit.timing = split(fit, latency, 0.0);
     if fit.system.learning.input_delay.is_none() && latency > 0.0 {
-        let costs = LAG_SHARES.map(|share| (share, cost_at(fit, split(fit, latency, share))));
-        let share = costs.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |best| best.0);
-        let (lagging, lagging_cost) = refine(fit, latency, share, latency / 4.0, longest);
-        if lagging_cost < cost - SIGNIFICANCE {
-            fit.timing = split(fit, lagging, share);
+        // A pure delay falls short of a long lag, which in turn misleads the first split.
+        for reach in [0.25, 0.05] {
+            let share = lag_share(fit, latency);
+            latency = refine(fit, latency, share, reach * latency, longest);
+            fit.timing = split(fit, latency, share);
         }
     }
     fit.converge()?;

@@ -80,7 +80,9 @@ pub fn train(
     fit.history = fit.timing.delay;
     fit.converge()?;
     progress("fitting", 0.6);
-    stationary::select(&mut fit)?;
+    if system.learning.stationary {
+        stationary::select(&mut fit)?;
+    }
     let conditioned =
         condition::condition(&fit, recording, &mut |share| progress("conditioning", share))?;
     require_labels(conditioned.labels, &conditioned.dropped)?;
@@ -90,6 +92,7 @@ pub fn train(
         terms: physics.terms.clone(),
         centre: fit.centre.clone(),
         priors: fit.priors.deviations(),
+        widths: fit.widths.clone(),
         expansion: fit.expansion.clone(),
         components: fit.components.clone(),
         noise: fit.noise.clone(),

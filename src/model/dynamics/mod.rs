@@ -37,6 +37,8 @@ pub struct Structure {
     pub centre: Vec<f64>,
     /// The standard deviation of each term's prior, whose mean is zero.
     pub priors: Vec<f64>,
+    /// For each state, the w of its dry friction tanh(v/w), which `expansion` has built in.
+    pub widths: Vec<f64>,
     pub expansion: Expansion,
     pub components: Vec<Component>,
     /// For each state.
@@ -75,14 +77,19 @@ impl RateNoise {
     }
 }
 
+/// One thing that was learned, in the words of the system file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Finding {
+    /// Such as `m` or `gain of torque`.
     pub name: String,
+    /// The posterior mean.
     pub value: f64,
     /// One standard deviation.
     pub deviation: f64,
     /// What the system file says.
     pub nominal: f64,
+    /// Empty if it has none, or the file gives none.
     pub unit: String,
 }
 
@@ -147,7 +154,8 @@ impl Structure {
             && graph.restore(operations, &variables).is_some()
             && self.components.iter().all(component_fits)
             && self.noise.iter().all(|n| positive(n.process) && (0.0..f64::MAX).contains(&n.sensor))
-            && self.priors.iter().all(|&prior| positive(prior))
+            && self.widths.len() == states
+            && self.priors.iter().chain(&self.widths).all(|&size| positive(size))
             && (0.0..=10.0).contains(&self.input_lag)
             && self.support.iter().all(|state| state.len() == states)
             && self

@@ -11,6 +11,7 @@ __all__ = [
     "Controller",
     "Error",
     "FailedError",
+    "Finding",
     "InputError",
     "Model",
     "Step",
@@ -21,7 +22,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from ._errors import Error, FailedError, InputError
-    from ._gp_clf import Controller, Model, Step, System, __version__, train
+    from ._gp_clf import Controller, Finding, Model, Step, System, __version__, train
 else:
 
     def __getattr__(name):

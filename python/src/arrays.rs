@@ -3,6 +3,8 @@
 //! The `numpy` crate would turn on features of faer's dependencies, and so compile faer a second
 //! time. The buffer protocol is in the stable ABI only from Python 3.11, and Humble has 3.10.
 
+use std::borrow::Borrow;
+
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -25,6 +27,15 @@ pub fn to_numpy<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Bound<'py, PyA
     let array = EMPTY.import(py, "numpy", "empty")?.call1((values.len(),))?;
     values.iter().enumerate().try_for_each(|(index, value)| array.set_item(index, value))?;
     Ok(array)
+}
+
+/// A new array of float64, from its values row by row.
+pub fn to_shaped<'py>(
+    py: Python<'py>,
+    values: &[f64],
+    shape: &[usize],
+) -> PyResult<Bound<'py, PyAny>> {
+    to_numpy(py, values)?.call_method1(intern!(py, "reshape"), (shape.to_vec(),))
 }
 
 /// One value for each name. A step's usual argument, an array of that many floats, takes a short way.
@@ -82,6 +93,15 @@ impl<'a> Array<'a> {
         })
     }
 
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// One value for all names, or one for each.
+    pub fn into_each(self, names: &[&str]) -> Result<Vec<f64>, ArgumentError> {
+        if self.shape.is_empty() { Ok(self.values) } else { self.into_vector(names) }
+    }
+
     /// Any number of times.
     pub fn into_times(self) -> Result<Vec<f64>, ArgumentError> {
         match self.shape[..] {
@@ -91,7 +111,7 @@ impl<'a> Array<'a> {
     }
 
     /// One value for each name. With one name, a scalar will do.
-    fn into_vector(self, names: &[String]) -> Result<Vec<f64>, ArgumentError> {
+    pub fn into_vector(self, names: &[impl Borrow<str>]) -> Result<Vec<f64>, ArgumentError> {
         if self.shape == [names.len()] || names.len() == 1 && self.shape.is_empty() {
             return Ok(self.values);
         }

@@ -4,8 +4,9 @@ use std::sync::{Mutex, PoisonError};
 
 use gp_clf::{Observation, PreparedModel};
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyMapping};
 
-use crate::arrays::{read_vector, to_numpy};
+use crate::arrays::{Array, read_vector, to_numpy};
 use crate::error::{ArgumentError, call, call_detached};
 use crate::model::Model;
 use crate::system::System;
@@ -60,16 +61,44 @@ impl Controller {
         Ok(Self::around(system, pid))
     }
 
+    /// The bound to compare with: the same law, which knows the equations of `simulation.plant`.
+    #[staticmethod]
+    fn plant(system: Py<System>) -> PyResult<Self> {
+        let plant = call(|| gp_clf::Controller::plant(&system.get().0))?;
+        Ok(Self::around(system, plant))
+    }
+
     /// One step at the time `t`, in seconds, from the state `x`, which is `age` seconds old. A state
     /// that is stale or not finite gives the safe command, and `Step.outcome` says so.
-    #[pyo3(signature = (t, x, *, age = 0.0))]
-    fn step(&self, t: f64, x: &Bound<PyAny>, age: f64) -> PyResult<Step> {
+    ///
+    /// `reference` is the whole state that the robot should have at `t`, and `reference_rate` its
+    /// derivative. One that is refused raises `InputError`: no step is taken, and the last one stays.
+    #[pyo3(signature = (t, x, *, age = 0.0, reference = None, reference_rate = None))]
+    fn step(
+        &self,
+        t: f64,
+        x: &Bound<PyAny>,
+        age: f64,
+        reference: Option<&Bound<PyAny>>,
+        reference_rate: Option<&Bound<PyAny>>,
+    ) -> PyResult<Step> {
         if !t.is_finite() {
             return Err(ArgumentError::Time(t).into());
         }
         let state = &read_vector("x", x, &self.state_names)?;
         let observation = Some(Observation { age, state });
-        let step = self.with(|controller| Ok(controller.observe(t, observation).clone()))?;
+        let read = |name, value| read_vector(name, value, &self.state_names);
+        let reference = reference.map(|value| read("reference", value)).transpose()?;
+        let rate = reference_rate.map(|value| read("reference_rate", value)).transpose()?;
+        if rate.is_some() && reference.is_none() {
+            return Err(ArgumentError::RateAlone.into());
+        }
+        let step = self.with(|controller| {
+            if let Some(reference) = &reference {
+                controller.set_reference(t, reference, rate.as_deref())?;
+            }
+            Ok(controller.observe(t, observation).clone())
+        })?;
         Ok(Step {
             command: to_numpy(x.py(), &step.command)?.unbind(),
             outcome: step.outcome.name(),
@@ -79,6 +108,46 @@ impl Controller {
             sigma: step.sigma,
             slack: step.slack,
         })
+    }
+
+    /// Gives some states a new goal, in a mapping or as keywords. The others keep theirs, and the
+    /// reference moves there smoothly. If the goal is refused, the last one stays.
+    #[pyo3(signature = (goal = None, /, **values))]
+    fn set_goal(
+        &self,
+        goal: Option<&Bound<PyAny>>,
+        values: Option<&Bound<PyDict>>,
+    ) -> PyResult<()> {
+        let mut named = Vec::<(String, f64)>::new();
+        for given in goal.into_iter().chain(values.map(Bound::as_any)) {
+            let mistake = |part: &Bound<PyAny>| ArgumentError::Goal(format!("{part:?}"));
+            for item in given.cast::<PyMapping>().map_err(|_| mistake(given))?.items()? {
+                named.push(item.extract().map_err(|_| mistake(&item))?);
+            }
+        }
+        let named: Vec<_> = named.iter().map(|(name, value)| (name.as_str(), *value)).collect();
+        self.with(|controller| controller.set_goal(&named))
+    }
+
+    /// The goal, with its `auto` states solved for and zero for a free state. After a stream of
+    /// references, it is where the robot comes to rest.
+    #[getter]
+    fn goal<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        to_numpy(py, &self.with(|controller| Ok(controller.goal().to_vec()))?)
+    }
+
+    /// The reference of the last step. A free state has none, and is NaN.
+    #[getter]
+    fn reference<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let mut state = vec![f64::NAN; self.state_names.len()];
+        self.change(|controller| controller.reference(&mut state))?;
+        to_numpy(py, &state)
+    }
+
+    /// Why the goal can't be held, if the running model of the dynamics is sure that it can't.
+    #[getter]
+    fn goal_warning(&self) -> PyResult<Option<String>> {
+        self.with(|controller| Ok(controller.goal_warning()))
     }
 
     /// Uses `model` from the next step on. `None` is the nominal controller. Another thread may keep
@@ -99,10 +168,14 @@ impl Controller {
     }
 
     /// Sets the amplitude of the random offset on each input: `nominal` while there is no model, and
-    /// `learned` with one.
-    #[pyo3(signature = (nominal, learned = 0.0))]
-    fn set_dither(&self, nominal: f64, learned: f64) -> PyResult<()> {
-        self.with(|controller| controller.set_dither(nominal, learned))
+    /// `learned` with one. Each is one number for all inputs, or one for each.
+    #[pyo3(signature = (nominal, learned = None), text_signature = "($self, nominal, learned=0.0)")]
+    fn set_dither(&self, nominal: &Bound<PyAny>, learned: Option<&Bound<PyAny>>) -> PyResult<()> {
+        let names = self.system.get().0.input_names();
+        let read = |name, value| PyResult::Ok(Array::read(name, value)?.into_each(&names)?);
+        let nominal = read("nominal", nominal)?;
+        let learned = learned.map_or(Ok(vec![0.0]), |value| read("learned", value))?;
+        self.with(|controller| controller.set_dither_per_input(&nominal, &learned))
     }
 
     /// Restarts the dither's random sequence.

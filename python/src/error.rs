@@ -20,6 +20,10 @@ pub enum ArgumentError {
     Runs { name: &'static str, runs: usize },
     #[error("t: must be finite, and is {0}")]
     Time(f64),
+    #[error("reference_rate: needs a `reference`")]
+    RateAlone,
+    #[error("goal: must map the names of states to numbers, and has {0}")]
+    Goal(String),
     #[error("seed: must be a whole number from 0 to 2⁶⁴ − 1, and is {0}")]
     Seed(String),
     #[error(

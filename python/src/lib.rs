@@ -13,6 +13,7 @@ use pyo3::prelude::*;
 fn _gp_clf(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<system::System>()?;
     module.add_class::<model::Model>()?;
+    module.add_class::<model::Finding>()?;
     module.add_class::<controller::Controller>()?;
     module.add_class::<controller::Step>()?;
     module.add_function(wrap_pyfunction!(train::train, module)?)?;

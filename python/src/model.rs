@@ -1,9 +1,11 @@
-//! `gp_clf.Model`
+//! `gp_clf.Model` and `gp_clf.Finding`
 
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
+use crate::arrays::{Array, to_shaped};
 use crate::error::call_detached;
 
 /// What was learned about one system.
@@ -55,6 +57,42 @@ impl Model {
         self.warnings.clone()
     }
 
+    /// The seconds from a command to the middle of its effect: the delay and the lag together.
+    #[getter]
+    fn latency(&self) -> f64 {
+        self.model.latency()
+    }
+
+    /// Each parameter, gain, friction and delay that a model of the dynamics has learned, by name.
+    #[getter]
+    fn learned<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let all = PyDict::new(py);
+        for finding in self.model.learned() {
+            all.set_item(&finding.name, Finding(finding.clone()))?;
+        }
+        Ok(all)
+    }
+
+    /// The mean and the standard deviation of ẋ, each in the shape of `x`, which is one state or has
+    /// one in each row. `u` is the input that acts, after any delay. The deviation leaves out the
+    /// sensors' noise.
+    fn predict<'py>(
+        &self,
+        x: &Bound<'py, PyAny>,
+        u: &Bound<'py, PyAny>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let py = x.py();
+        let (state_names, input_names) = self.model.names();
+        let (x, u) = (Array::read("x", x)?, Array::read("u", u)?);
+        let shape = x.shape().to_vec();
+        let (states, inputs) = match shape[..] {
+            [rows, _] => (x.into_table(rows, &state_names)?, u.into_table(rows, &input_names)?),
+            _ => (x.into_vector(&state_names)?, u.into_vector(&input_names)?),
+        };
+        let (mean, deviation) = call_detached(py, || self.model.predict(&states, &inputs))?;
+        Ok((to_shaped(py, &mean, &shape)?, to_shaped(py, &deviation, &shape)?))
+    }
+
     /// Stored pickles call this by name.
     #[staticmethod]
     fn _restore(py: Python, file: &[u8], warnings: Vec<String>) -> PyResult<Self> {
@@ -69,5 +107,40 @@ impl Model {
     fn __repr__(&self) -> String {
         let accepted = self.accepted().map_or("None", |yes| if yes { "True" } else { "False" });
         format!("<gp_clf.Model id={} accepted={accepted}>", self.id())
+    }
+}
+
+/// One thing that was learned, in the words of the system file.
+#[pyclass(frozen, module = "gp_clf")]
+pub struct Finding(gp_clf::Finding);
+
+#[pymethods]
+impl Finding {
+    /// The posterior mean.
+    #[getter]
+    fn value(&self) -> f64 {
+        self.0.value
+    }
+
+    /// One standard deviation.
+    #[getter]
+    fn deviation(&self) -> f64 {
+        self.0.deviation
+    }
+
+    /// What the system file says.
+    #[getter]
+    fn nominal(&self) -> f64 {
+        self.0.nominal
+    }
+
+    /// Empty if it has none, or the file gives none.
+    #[getter]
+    fn unit(&self) -> &str {
+        &self.0.unit
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<gp_clf.Finding {}: {}>", self.0.name, self.0)
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
-use crate::error::call_detached;
+use crate::error::{call, call_detached};
 
 /// A robot: its nominal model, goal, control Lyapunov function, limits and settings.
 #[pyclass(frozen, module = "gp_clf")]
@@ -41,6 +41,12 @@ impl System {
     #[getter]
     fn input_names(&self) -> Vec<&str> {
         self.0.input_names()
+    }
+
+    /// What is legal in the file, but will keep the controller from doing its job.
+    #[getter]
+    fn warnings(&self) -> PyResult<Vec<String>> {
+        call(|| Ok(self.0.warnings()))
     }
 
     fn __repr__(&self) -> String {

@@ -1,6 +1,9 @@
 """MuJoCo as a plant that shares no code with gp-clf, with the flaws of real hardware."""
 
+import math
+from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import gp_clf
@@ -23,35 +26,38 @@ class Flaws:
     """The time constant with which the motor follows, in seconds."""
     noise: ArrayLike = 0.0
     """The standard deviation of each measured state."""
+    force: Callable[[float, Array], ArrayLike] | None = None
+    """A further force on the joints, from the time and the state."""
 
 
 FLAWLESS = Flaws()
 
 
-class Plant:
-    """Hinges and sliders. The state is their positions and then their velocities, and a command has
-    a value for each of the model's actuators."""
+class Rig(ABC):
+    """Motors that answer late and sensors that are noisy, around something that moves."""
 
-    def __init__(self, xml: str, start: ArrayLike, flaws: Flaws = FLAWLESS, seed: int = 0) -> None:
-        self.model = mujoco.MjModel.from_xml_string(xml)
-        self.model.dof_frictionloss[:] += np.asarray(flaws.dry_friction)
-        self.data = mujoco.MjData(self.model)
-        self.data.qpos[:], self.data.qvel[:] = np.split(np.asarray(start, float), 2)
+    def __init__(self, inputs: int, timestep: float, flaws: Flaws, seed: int) -> None:
         self._noise = np.asarray(flaws.noise)
         self._rng = np.random.default_rng(seed)
-        self._timestep = float(self.model.opt.timestep)
-        self._on_the_way = deque([np.zeros(self.model.nu)] * round(flaws.delay / self._timestep))
+        self._timestep = timestep
+        self._steps = 0
+        self._motors = np.zeros(inputs)
+        self._on_the_way = deque([np.zeros(inputs)] * round(flaws.delay / timestep))
         # The share of its distance from the command that the motor covers in a time step.
-        self._follows = -np.expm1(-self._timestep / flaws.lag) if flaws.lag else 1.0
+        self._follows = -np.expm1(-timestep / flaws.lag) if flaws.lag else 1.0
+
+    @property
+    @abstractmethod
+    def state(self) -> Array:
+        """The truth, without noise."""
+
+    @abstractmethod
+    def _advance(self, motors: Array) -> None:
+        """One time step."""
 
     @property
     def time(self) -> float:
-        return float(self.data.time)
-
-    @property
-    def state(self) -> Array:
-        """The truth, without noise."""
-        return np.concatenate([self.data.qpos, self.data.qvel], dtype=float)
+        return self._steps * self._timestep
 
     def measure(self) -> Array:
         state = self.state
@@ -60,13 +66,75 @@ class Plant:
 
     def drive(self, command: ArrayLike, seconds: float) -> None:
         steps = round(seconds / self._timestep)
-        if not np.isclose(steps * self._timestep, seconds):
+        if not math.isclose(steps * self._timestep, seconds):
             raise ValueError(f"{seconds} s is no multiple of the time step, {self._timestep} s")
         held = np.array(command, float)
         for _ in range(steps):
             self._on_the_way.append(held)
-            self.data.ctrl[:] += self._follows * (self._on_the_way.popleft() - self.data.ctrl)
-            mujoco.mj_step(self.model, self.data)
+            self._motors += self._follows * (self._on_the_way.popleft() - self._motors)
+            self._advance(self._motors)
+            self._steps += 1
+
+
+class Plant(Rig):
+    """Hinges and sliders. The state is their positions and then their velocities, and a command has
+    a value for each of the model's actuators."""
+
+    def __init__(self, xml: str, start: ArrayLike, flaws: Flaws = FLAWLESS, seed: int = 0) -> None:
+        self.model = mujoco.MjModel.from_xml_string(xml)
+        self.model.dof_frictionloss[:] += np.asarray(flaws.dry_friction)
+        # By default MuJoCo's friction is soft: it creeps, and turns 10 ms before the velocity does.
+        self.model.dof_solref[:, 0] = 2 * self.model.opt.timestep
+        self.data = mujoco.MjData(self.model)
+        self.data.qpos[:], self.data.qvel[:] = np.split(np.asarray(start, float), 2)
+        self._force = flaws.force
+        super().__init__(self.model.nu, float(self.model.opt.timestep), flaws, seed)
+
+    @property
+    def state(self) -> Array:
+        return np.concatenate([self.data.qpos, self.data.qvel], dtype=float)
+
+    def _advance(self, motors: Array) -> None:
+        self.data.ctrl[:] = motors
+        if self._force:
+            self.data.qfrc_applied[:] = self._force(self.time, self.state)
+        mujoco.mj_step(self.model, self.data)
+
+    def rates(self, states: Array, inputs: Array) -> Array:
+        """The true ẋ for each row, with inputs that act at once."""
+        data = mujoco.MjData(self.model)
+        rows = []
+        for state, motors in zip(states, inputs, strict=True):
+            data.qpos[:], data.qvel[:] = np.split(state, 2)
+            data.ctrl[:] = motors
+            data.qfrc_applied[:] = self._force(self.time, state) if self._force else 0
+            mujoco.mj_forward(self.model, data)
+            rows.append([*data.qvel, *data.qacc])
+        return np.array(rows)
+
+
+class Vehicle(Rig):
+    """Kinematics, which MuJoCo does not suit: ẋ = rate(x, u), by the midpoint rule."""
+
+    def __init__(
+        self,
+        rate: Callable[[Array, Array], Array],
+        inputs: int,
+        start: ArrayLike,
+        flaws: Flaws,
+        seed: int,
+    ) -> None:
+        super().__init__(inputs, 0.002, flaws, seed)
+        self._rate = rate
+        self._state = np.array(start, float)
+
+    @property
+    def state(self) -> Array:
+        return self._state.copy()
+
+    def _advance(self, motors: Array) -> None:
+        middle = self._state + self._timestep / 2 * self._rate(self._state, motors)
+        self._state += self._timestep * self._rate(middle, motors)
 
 
 @dataclass(frozen=True)
@@ -79,30 +147,58 @@ class Log:
     truth: Array
     outcomes: list[str]
 
+    def chatter(self) -> float:
+        """The mean change of a command in one step."""
+        return float(np.abs(np.diff(self.u, axis=0)).mean())
 
-def run(plant: Plant, controller: gp_clf.Controller, period: float, seconds: float) -> Log:
-    """Closes the loop, from wherever the plant is."""
+    def train(self, system: gp_clf.System) -> gp_clf.Model:
+        return gp_clf.train(system, t=self.t, x=self.x, u=self.u)
+
+
+def close_loop(
+    plant: Rig, law: Callable[[float, Array], tuple[Array, str]], period: float, seconds: float
+) -> Log:
+    """From wherever the plant is. `law` gives a command and an outcome for a time and a state."""
     rows = []
     outcomes = []
     for _ in range(round(seconds / period)):
         measured = plant.measure()
-        step = controller.step(plant.time, measured)
-        rows.append((plant.time, measured, step.command, plant.state))
-        outcomes.append(step.outcome)
-        plant.drive(step.command, period)
+        command, outcome = law(plant.time, measured)
+        rows.append((plant.time, measured, command, plant.state))
+        outcomes.append(outcome)
+        plant.drive(command, period)
     t, x, u, truth = map(np.array, zip(*rows, strict=True))
     return Log(t, x, u, truth, outcomes)
 
 
-def pendulum(mass: float = 2.0, damping: float = 0.1, gravity: float = 9.81) -> str:
-    """A point mass on a light rod of 1 m, upright at zero, as in config/pendulum.yaml."""
+def run(
+    plant: Rig,
+    controller: gp_clf.Controller,
+    period: float,
+    seconds: float,
+    reference: Callable[[float], tuple[ArrayLike, ArrayLike]] | None = None,
+) -> Log:
+    """Closes the loop with a controller. `reference` gives a state and its rate for a time."""
+
+    def law(t: float, x: Array) -> tuple[Array, str]:
+        state, rate = reference(t) if reference else (None, None)
+        step = controller.step(t, x, reference=state, reference_rate=rate)
+        return step.command, step.outcome
+
+    return close_loop(plant, law, period, seconds)
+
+
+def pendulum(
+    mass: float = 2.0, damping: float = 0.1, gravity: float = 9.81, length: float = 1.0
+) -> str:
+    """A point mass on a light rod, upright at zero, as in config/pendulum.yaml."""
     return f"""
     <mujoco>
       <option timestep="0.001" integrator="RK4" gravity="0 0 {-gravity}"/>
       <worldbody>
         <body>
           <joint name="pivot" axis="0 1 0" damping="{damping}"/>
-          <inertial pos="0 0 1" mass="{mass}" diaginertia="1e-9 1e-9 1e-9"/>
+          <inertial pos="0 0 {length}" mass="{mass}" diaginertia="1e-9 1e-9 1e-9"/>
         </body>
       </worldbody>
       <actuator><motor joint="pivot"/></actuator>

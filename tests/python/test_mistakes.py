@@ -108,9 +108,9 @@ def test_no_argument_of_any_call_panics(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     controller = gp_clf.Controller(SYSTEM)
     values = [*NUMBERS, *ODDITIES, SYSTEM, MODEL, controller, X, X[0], np.zeros((0, 2))]
-    methods = ["step", "set_model", "set_dither", "seed", "enable", "pid"]
+    methods = ["step", "set_model", "set_dither", "seed", "enable", "pid", "plant", "set_goal"]
     calls = [getattr(controller, name) for name in methods]
-    calls += [gp_clf.System.load, gp_clf.System.parse, gp_clf.Model.load, MODEL.save]
+    calls += [gp_clf.System.load, gp_clf.System.parse, gp_clf.Model.load, MODEL.save, MODEL.predict]
     calls += [gp_clf.Controller, gp_clf.train]
     for call in calls:
         for first in values:

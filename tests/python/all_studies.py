@@ -1,0 +1,30 @@
+"""The studies by name, for test_studies.py and benches/learning.py."""
+
+from collections.abc import Callable
+from functools import partial
+
+import robots
+import study_learning
+import study_regulation
+import study_tracking
+from figures import Figure
+
+REGULATED = (robots.cartpole, robots.arm, robots.quadrotor, robots.bicycle, robots.chain)
+OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
+    "pendulum": study_tracking.pendulum,
+    **{make.__name__: partial(study_regulation.against_the_truth, make) for make in REGULATED},
+    "more_data": study_regulation.more_data,
+    "side_slip": study_regulation.side_slip,
+    "wind": study_regulation.wind,
+    "cogging": study_learning.cogging,
+    "spoiled_logs": study_learning.spoiled_logs,
+}
+OF_ALL_SEEDS = {"noisy_feedback": study_learning.noisy_feedback, "honesty": study_learning.honesty}
+STUDIES = [*OF_ONE_SEED, *OF_ALL_SEEDS]
+
+
+def measure(name: str, seeds: range) -> list[list[Figure]]:
+    """Each figure of a study, for each seed or for all of them together."""
+    if name in OF_ALL_SEEDS:
+        return [[figure] for figure in OF_ALL_SEEDS[name](seeds)]
+    return [list(row) for row in zip(*map(OF_ONE_SEED[name], seeds), strict=True)]

@@ -1,0 +1,31 @@
+"""A few seeds of each study. benches/learning.py runs ten others."""
+
+import json
+
+import pytest
+from all_studies import OF_ALL_SEEDS, STUDIES, measure
+from stored_examples import ROOT, command_line
+
+HARDWARE = ROOT.parent / "shared/cases/double-pendulum"
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_target_is_met(name):
+    count = 6 if name in OF_ALL_SEEDS else 1 if name == "more_data" else 2
+    figures = [figure for row in measure(name, range(count)) for figure in row]
+    assert figures and [figure for figure in figures if not figure.is_met] == []
+
+
+@pytest.mark.skipif(not HARDWARE.is_dir(), reason=f"{HARDWARE} is absent")
+def test_on_hardware_logs_each_velocitys_rate_beats_the_nominal_one(tmp_path):
+    system, model = tmp_path / "system.yaml", tmp_path / "model"
+    system.write_text("version: 2\n" + (HARDWARE / "system.yaml").read_text())
+    runs = [HARDWARE / f"run{index}.csv" for index in (0, 3, 5)]
+    trained = command_line("train", system, *runs, "--out", model)
+    assert trained.returncode == 0, trained.stderr
+    unseen = command_line(
+        "evaluate", system, HARDWARE / "run4.csv", "--model", model, "--json", cwd=tmp_path
+    )
+    states = json.loads(unseen.stdout)["models"][0]["states"]
+    for name in ("vel_meas1", "vel_meas2"):
+        assert states[name]["rmse"] < states[name]["nominal_rmse"], name

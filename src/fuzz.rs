@@ -26,15 +26,21 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 5] = [
+pub const TARGETS: [Target; 6] = [
     Target { name: "system", run: system, seeds: system_seeds },
     Target { name: "model", run: model, seeds: model_seeds },
     Target { name: "cdr", run: cdr, seeds: cdr_seeds },
     Target { name: "csv", run: csv, seeds: csv_seeds },
+    Target { name: "reference", run: reference, seeds: reference_seeds },
     Target { name: "bag", run: bag, seeds: bag_seeds },
 ];
 
 static PENDULUM: LazyLock<System> = LazyLock::new(|| System::example("pendulum").unwrap());
+static MOVING: LazyLock<System> = LazyLock::new(|| {
+    let cogging = "  dynamics: {omega: g*sin(theta) + torque/2 + sin(12*theta)}\n  initial_state";
+    let text = example_text("pendulum").unwrap().replace("  initial_state", cogging);
+    System::parse(&format!("version: 2\n{text}"), "pendulum").unwrap()
+});
 static SCRATCH: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());
 
 /// Between them, these read every type of state and command message.
@@ -72,7 +78,11 @@ fn pendulum_samples() -> Vec<Sample> {
 fn system(bytes: &[u8]) {
     let Some(system) = accepted(System::from_bytes(bytes, "")) else { return };
     drop((system.warnings(), system.task.linear.require_stabilisable()));
-    assert_commands_are_allowed(&system, &mut Controller::new(&system));
+    let mut controller = Controller::new(&system);
+    assert_commands_are_allowed(&system, &mut controller);
+    accepted(controller.set_goal(&[(system.state_names()[0], 0.3)]));
+    assert_commands_are_allowed(&system, &mut controller);
+    accepted(crate::robot::Physics::new(&system.robot, &system.learning.terms));
 }
 
 fn system_seeds() -> Vec<Vec<u8>> {
@@ -85,6 +95,12 @@ fn system_seeds() -> Vec<Vec<u8>> {
         hyperparameters: {lengthscales: [[1], [1], [1]], variances: [1, 1, 1], noise_std: 1}}\n";
     let clfs = ["matrix: [[2, 1], [1, 2]]", "expression: ln(1 + x^2) + sqrt(1 + y^2) - cos(y)"];
     let own = clfs.map(|clf| format!("{rest}clf: {{{clf}}}\n"));
+    let second = "version: 2\nname: a\nstates: [y, {name: h, angle: true}]\ninputs: [v, {name: w, min: -2, max: 2}]\n\
+        parameters: {s: 0.1, z: 0}\ndynamics: {y: v*sin(h) + s, h: w + z}\ngoal: {y: 0, h: auto}\n\
+        clf: {lqr: {q: [9, 1], r: [1, 2]}}\nlearning: {target: dynamics, terms: {y: [cos(h), v*h]}}\n\
+        controller: {trim: [0.5, 0], input_weights: [1, 3], reference_timeout: 1}\n\
+        simulation: {input_delay: 0.02, input_lag: 0.01, noise: {y: 0.1}, resolution: {h: 0.1}}\n";
+    let own = [&own[..], &[second.into()]].concat();
     own.iter().for_each(|text| drop(System::parse(text, "a seed").unwrap()));
     let texts = EXAMPLES.iter().map(|example| example.1).chain(own.iter().map(String::as_str));
     texts.chain([include_str!("cli/template.yaml")]).map(Vec::from).collect()
@@ -113,6 +129,14 @@ fn model(bytes: &[u8]) {
         controller.swap_model(&mut Some(learned)).unwrap();
         assert_commands_are_allowed(&PENDULUM, &mut controller);
     }
+    drop(crate::report::findings(&model).map(|table| table.to_string()));
+    accepted(model.predict(&[0.1, 0.2], &[1.0]));
+    let mut controller = Controller::new(&MOVING);
+    if accepted(controller.set_model(&model)).is_some() {
+        accepted(controller.set_goal(&[("theta", 0.3)]));
+        drop(controller.goal_warning());
+        assert_commands_are_allowed(&MOVING, &mut controller);
+    }
 }
 
 fn model_seeds() -> Vec<Vec<u8>> {
@@ -130,12 +154,41 @@ fn model_seeds() -> Vec<Vec<u8>> {
             beta: 2.0,
             limits: crate::model::Certificate::limits_of(&system.robot.limits),
             ranges: vec![(0, -1.0, 1.0)],
+            task: None,
         });
         let bytes = model.to_bytes();
         assert_eq!(resealed(&bytes).as_ref(), Some(&bytes));
         bytes
     };
-    ["clf_gradient", "squared_exponential", "matern52"].map(train).into()
+    let mut controller = Controller::new(&MOVING);
+    controller.set_dither(8.0, 0.0).unwrap();
+    let mut recording = Recording::new(&MOVING);
+    let run = sim::rollout(&MOVING, &mut controller, &[0.5, 0.0], 6.0, 0);
+    run.samples(&MOVING).iter().for_each(|sample| recording.sample(sample));
+    let dynamics = crate::training::train(&MOVING, &recording, None, &mut |_, _| ()).unwrap().model;
+    let decay = ["clf_gradient", "squared_exponential", "matern52"].map(train);
+    decay.into_iter().chain([dynamics.to_bytes()]).collect()
+}
+
+fn reference(bytes: &[u8]) {
+    let path = SCRATCH.path().join("reference.csv");
+    fs::write(&path, bytes).unwrap();
+    let Some(trajectory) = accepted(data::Trajectory::read(&path, &MOVING.robot, &[0.0; 2])) else {
+        return;
+    };
+    let mut controller = Controller::new(&MOVING);
+    for time in [0.0, 0.01, 0.02, 0.5] {
+        if let Some([state, rate]) = trajectory.at(time) {
+            accepted(controller.set_reference(time, &state, Some(&rate)));
+        }
+        assert!(MOVING.robot.limits.contains(&controller.step(time, &[0.1, 0.0]).command));
+    }
+}
+
+fn reference_seeds() -> Vec<Vec<u8>> {
+    ["t,theta\n0,0\n0.1,0.5\n0.3,3.5\n", "time;theta;omega;omega_rate\n1;0;1;2\n2,5;1;0;-1\n"]
+        .map(Vec::from)
+        .into()
 }
 
 fn cdr(bytes: &[u8]) {

@@ -104,3 +104,41 @@ fn the_pid_refuses_a_model() {
     assert!(Controller::pid(&system, None).unwrap().swap_model(&mut prepared).is_err());
     assert!(prepared.is_some());
 }
+
+#[test]
+fn goals_references_and_a_model_of_the_dynamics_allocate_nothing() {
+    // The wind is `auto`'s to answer, and the ripple needs a stationary kernel.
+    let text = fs::read_to_string(format!("{FOLDER}/quadrotor.yaml")).unwrap();
+    let text = format!("version: 2\n{}", text.replace("phi: 0,", "phi: auto,"));
+    let system = System::parse(&text, "quadrotor").unwrap();
+    let mut controller = Controller::new(&system);
+    controller.set_dither(1.0, 1.0).unwrap();
+    let (mut x, mut log) = ([0.0f64; 6], [vec![], vec![], vec![]]);
+    for time in (0..1500).map(|step| f64::from(step) * system.period()) {
+        let u = &controller.step(time, &x).command;
+        log.iter_mut().zip([&[time][..], &x, u]).for_each(|(log, row)| log.extend(row));
+        for _ in 0..20 {
+            let (thrust, ripple) = (u[0] + u[1], 3.0 * (25.0 * x[2]).sin());
+            let (side, up) = (0.5 - thrust * x[2].sin(), thrust * x[2].cos() - 9.81);
+            let rate = [x[3], x[4], x[5], side, up, 10.0 * (u[1] - u[0]) + ripple];
+            x.iter_mut().zip(rate).for_each(|(x, rate)| *x += system.period() / 20.0 * rate);
+        }
+    }
+    let mut data = gp_clf::Data::new(&system);
+    data.add_log(&log[0], &log[1], &log[2]).unwrap();
+    let model = data.train(None).unwrap();
+    assert!(String::from_utf8_lossy(&model.to_bytes()).contains("lengthscales"));
+
+    let (mut spare, mut turn) = (Some(PreparedModel::new(&system, &model).unwrap()), 0);
+    assert_observes_freely(&system, &mut controller, |controller| {
+        turn += 1;
+        let time = f64::from(turn) * system.period();
+        match turn % 50 {
+            0 => controller.swap_model(&mut spare).unwrap(),
+            10 => controller.set_goal(&[("y", time)]).unwrap(),
+            // The stream then stops, and is braked.
+            20..25 => controller.set_reference(time, &[0.1; 6], None).unwrap(),
+            _ => {}
+        }
+    });
+}

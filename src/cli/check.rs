@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Output;
+use super::certify::describe_goal;
 use crate::error::{Result, Within};
-use crate::system::System;
+use crate::system::{Centre, System};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,12 +38,13 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 
     let tracked: Vec<_> =
         system.task.linear.states.iter().map(|&i| &system.robot.states[i].name[..]).collect();
-    let matrix: Vec<Vec<f64>> =
-        system.task.clf.matrix.row_iter().map(|row| row.iter().copied().collect()).collect();
+    let matrix = rows(&system.task.clf.matrix);
     out.text(format!("system   {}", system.name))?;
     out.text(format!("states   {}", system.state_names().join(", ")))?;
     out.text(format!("inputs   {}", system.input_names().join(", ")))?;
     out.text(format!("trim     {:.4?}", system.task.linear.trim))?;
+    let task = &system.task;
+    out.text(format!("goal     {}", describe_goal(&system.state_names(), &task.goal)))?;
     if let Some(expression) = &system.task.clf.expression {
         out.text(format!("CLF      V = {expression}, which near the goal is"))?;
     }
@@ -52,6 +54,11 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             "       {}",
             row.iter().map(|value| format!(" {value:10.4}")).collect::<String>()
         ))?;
+    }
+    let feedback = task.feedback.as_ref().filter(|_| system.controller.centre == Centre::Feedback);
+    let feedback = feedback.map(|feedback| rows(&feedback.gain));
+    if let Some(gain) = &feedback {
+        out.text(format!("feedback u = feed-forward − Ke near the goal, with K = {gain:.4?}"))?;
     }
     let allowed = match best {
         Some(rate) if rate.is_finite() => format!("the best near the goal is {rate:.3}"),
@@ -68,8 +75,16 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "inputs": system.input_names(),
         "trim": system.task.linear.trim,
         "clf": {"states": tracked, "matrix": matrix, "expression": system.task.clf.expression},
+        "goal": task.goal,
+    "input_weights": task.given.input_weights,
+    "slack_weight": system.controller.slack_weight,
+    "feedback": feedback,
         "decay_rate": system.controller.decay_rate,
         "best_decay_rate": best,
         "warnings": warnings,
     }))
+}
+
+fn rows(matrix: &nalgebra::DMatrix<f64>) -> Vec<Vec<f64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }

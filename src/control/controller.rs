@@ -51,7 +51,11 @@ pub struct Controller {
 impl Controller {
     /// An enabled controller with no model and no dither.
     pub fn new(system: &System) -> Self {
-        Self::with_dynamics(system, &system.robot.dynamics, &system.task.linear)
+        let latency = system.learning.input_delay.unwrap_or(0.0);
+        Self::with_policy(
+            system,
+            Policy::new(system, &system.robot.dynamics, &system.task.linear, latency),
+        )
     }
 
     /// The baseline to compare with: LQR on the CLF's weights, with an integrator and anti-windup.
@@ -74,15 +78,20 @@ impl Controller {
         Ok(Self::with_dynamics(system, &plant.dynamics, &plant.linear))
     }
 
-    /// With other dynamics in the place of the nominal ones.
+    /// With the simulator's plant in the place of the nominal model. It knows the latency too.
     pub(crate) fn with_dynamics(
         system: &System,
         dynamics: &Dynamics,
         linear: &Linearisation,
     ) -> Self {
+        let latency = system.simulation.input_delay + system.simulation.input_lag;
+        Self::with_policy(system, Policy::new(system, dynamics, linear, latency))
+    }
+
+    fn with_policy(system: &System, policy: Policy) -> Self {
         let (limits, nan) = (&system.robot.limits, f64::NAN);
         let mut controller = Self {
-            policy: Policy::new(system, dynamics, linear),
+            policy,
             pid: None,
             dither: Dither::new(system.robot.inputs.len(), system.period(), 0),
             amplitudes: std::array::from_fn(|_| vec![0.0; limits.min.len()]),

@@ -48,7 +48,7 @@ fn learned(model: &mut Option<PreparedModel>) -> Option<&mut dyn Field> {
 }
 
 impl Policy {
-    pub fn new(system: &System, dynamics: &Dynamics, linear: &Linearisation) -> Self {
+    pub fn new(system: &System, dynamics: &Dynamics, linear: &Linearisation, latency: f64) -> Self {
         let (settings, given) = (&system.controller, &system.task.given);
         let m = linear.trim.len();
         let decay = Cone { slack_weight: settings.slack_weight, ..Cone::new(m) };
@@ -62,7 +62,7 @@ impl Policy {
             tracking: Tracking::new(system),
             target: system.learning.target,
             nominal: LieEvaluator::new(&system.task.clf, dynamics),
-            latency: system.learning.input_delay.unwrap_or(0.0) + system.period() / 2.0,
+            latency: latency + system.period() / 2.0,
             is_trim_given: given.trim.is_some(),
             is_plain: false,
             has_auto: !given.auto.is_empty(),

@@ -2,8 +2,9 @@
 
 use serde::Deserialize;
 
+use super::error::SettingError;
 use super::yaml::{List, Number, Text};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::task::ClfChoice;
 
 #[derive(Debug, Deserialize)]
@@ -32,7 +33,7 @@ impl ClfSection {
                 Ok((ClfChoice::Matrix(rows.0.iter().map(List::values).collect()), "clf.matrix"))
             }
             (None, None, Some(text)) => Ok((ClfChoice::Expression(text.0), "clf.expression")),
-            _ => Err(Error::input("clf: give exactly one of `lqr`, `matrix` and `expression`")),
+            _ => Err(SettingError::ClfChoice.into()),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use serde::Deserialize;
 
 use super::clf::ClfSection;
+use super::error::SettingError;
 use super::learning::LearningSection;
 use super::safe::SafeCommand;
 use super::settings::ControllerSection;
@@ -13,7 +14,7 @@ use super::topics::RosSection;
 use super::variables::{self, InputEntry, StateEntry};
 use super::yaml::{List, Number, Short, Table, Text};
 use super::{System, goal};
-use crate::error::{Result, Within, require};
+use crate::error::{Result, Within, ensure};
 use crate::robot::{Equations, InputLimits, Robot};
 use crate::task::{Clf, Feedback, Goal, Linearisation, Task};
 
@@ -59,17 +60,17 @@ impl SystemFile {
         (text, self.definitions.texts(), self.dynamics.texts()).hash(&mut digest);
 
         let version = self.version.unwrap_or(1);
-        require!(
+        ensure!(
             (1..=LATEST_VERSION).contains(&version),
-            "version: this release reads versions 1 to {LATEST_VERSION}, not {version}"
+            SettingError::Version { found: version, latest: LATEST_VERSION }
         );
         let name = self.name.0;
         // The name becomes a folder's name.
-        require!(
+        ensure!(
             (1..=64).contains(&name.len())
                 && !name.starts_with('.')
                 && !name.contains(|c: char| c.is_control() || c == '/' || c == '\\'),
-            "name: must have 1 to 64 characters, no slash and no leading dot"
+            SettingError::Name
         );
         let states = variables::states(self.states).within("states")?;
         let inputs = variables::inputs(self.inputs).within("inputs")?;

@@ -3,8 +3,9 @@
 use serde::de::value::StringDeserializer;
 use serde::{Deserialize, Deserializer};
 
+use super::error::SettingError;
 use super::yaml::{Number, Table, Text};
-use crate::error::{Result, Within, require};
+use crate::error::{Result, Within, ensure};
 use crate::robot::State;
 use crate::task::Goal;
 
@@ -24,7 +25,7 @@ impl<'de> Deserialize<'de> for Value {
 pub fn build(table: &Table<Value>, states: &[State]) -> Result<Goal> {
     let given = table.by_state(states).within("goal")?;
     let numbers: Vec<_> = given.iter().map(|value| value.and_then(|value| value.0)).collect();
-    require!(numbers.iter().any(Option::is_some), "goal: needs a value for at least one state");
+    ensure!(numbers.iter().any(Option::is_some), SettingError::NoGoal);
     require_inside(&numbers, states)?;
     let guess = |state: &State| match state.clearance(0.0, 0.0) > 0.0 {
         true => 0.0,
@@ -41,7 +42,7 @@ pub fn build(table: &Table<Value>, states: &[State]) -> Result<Goal> {
 pub fn require_inside(goal: &[Option<f64>], states: &[State]) -> Result<()> {
     for (state, goal) in states.iter().zip(goal) {
         let inside = goal.is_none_or(|goal| state.clearance(goal, goal) > 0.0);
-        require!(inside, "goal.{}: lies outside that state's `min` and `max`", state.name);
+        ensure!(inside, SettingError::GoalOutside(state.name.clone()));
     }
     Ok(())
 }

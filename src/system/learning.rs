@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::error::SettingError;
 use super::positive;
 use super::yaml::{List, Number, Short, Table, Text};
-use crate::error::{Result, Within, require};
+use crate::error::{Result, Within, ensure};
 use crate::robot::{Symbols, index_of};
 
 /// The largest basis of a model.
@@ -80,17 +81,24 @@ struct HyperparameterSection {
     noise_std: Number,
 }
 
-fn short_time(name: &str, Number(value): Number, limit: f64) -> Result<f64> {
-    require!(
+fn short_time(name: &'static str, Number(value): Number, limit: f64) -> Result<f64> {
+    ensure!(
         (0.0..=limit).contains(&value),
-        "{name}: must be from 0 to {limit} seconds, not {value}"
+        SettingError::OutOfRange { key: name, range: format!("from 0 to {limit} seconds"), value }
     );
     Ok(value)
 }
 
-fn count(name: &str, Number(value): Number, limit: usize) -> Result<usize> {
+fn count(name: &'static str, Number(value): Number, limit: usize) -> Result<usize> {
     let whole = value.fract() == 0.0 && (1.0..=limit as f64).contains(&value);
-    require!(whole, "{name}: must be a whole number from 1 to {limit}, not {value}");
+    ensure!(
+        whole,
+        SettingError::OutOfRange {
+            key: name,
+            range: format!("a whole number from 1 to {limit}"),
+            value
+        }
+    );
     Ok(value as usize)
 }
 
@@ -116,13 +124,13 @@ impl LearningSection {
                 terms.push((state, text));
             }
         }
-        require!(terms.len() <= MAX_TERMS, "terms: is over the limit of {MAX_TERMS} terms");
-        require!(terms.is_empty() || target == Target::Dynamics, "terms: need `target: dynamics`");
+        ensure!(terms.len() <= MAX_TERMS, SettingError::TooManyTerms(MAX_TERMS));
+        ensure!(terms.is_empty() || target == Target::Dynamics, SettingError::TermsOfDecay);
         let stationary = self.stationary.unwrap_or(true);
-        require!(stationary || target == Target::Dynamics, "stationary: needs `target: dynamics`");
-        require!(
+        ensure!(stationary || target == Target::Dynamics, SettingError::StationaryOfDecay);
+        ensure!(
             self.hyperparameters.is_none() || target == Target::Decay,
-            "hyperparameters: are those of the paper's GP, and need `target: decay`"
+            SettingError::HyperparametersOfDynamics
         );
         let features: Vec<usize> = match self.features {
             None => (0..goal.len()).filter(|&i| goal[i].is_some()).collect(),
@@ -133,10 +141,7 @@ impl LearningSection {
                 .within("features")?,
         };
         let distinct = (0..features.len()).all(|i| !features[..i].contains(&features[i]));
-        require!(
-            distinct && !features.is_empty(),
-            "features: needs at least one state, and each only once"
-        );
+        ensure!(distinct && !features.is_empty(), SettingError::Features);
         let given = self.hyperparameters.map(|section| section.build(1 + inputs, features.len()));
 
         Ok(LearningSettings {
@@ -166,14 +171,11 @@ impl HyperparameterSection {
     fn build(self, kernels: usize, features: usize) -> Result<GivenHyperparameters> {
         let lengthscales: Vec<_> = self.lengthscales.0.iter().map(List::values).collect();
         let variances = self.variances.values();
-        require!(
+        ensure!(
             lengthscales.len() == kernels && lengthscales.iter().all(|row| row.len() == features),
-            "lengthscales: needs {kernels} rows (the drift, then each input) of {features} values (one for each feature)"
+            SettingError::Lengthscales { kernels, features }
         );
-        require!(
-            variances.len() == kernels,
-            "variances: needs {kernels} values (the drift, then each input)"
-        );
+        ensure!(variances.len() == kernels, SettingError::Variances(kernels));
         lengthscales
             .iter()
             .flatten()

@@ -1,6 +1,7 @@
 //! Reads the system file, and builds a robot, a task and settings from it.
 
 mod clf;
+mod error;
 mod examples;
 mod file;
 mod goal;

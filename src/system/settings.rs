@@ -2,8 +2,9 @@
 
 use serde::Deserialize;
 
+use super::error::SettingError;
 use super::yaml::{List, Number, Short, Text};
-use crate::error::{Error, Result, Within, require};
+use crate::error::{Result, Within, ensure};
 use crate::expr;
 use crate::robot::{Input, InputLimits};
 use crate::task::{ClfChoice, Feedback, Task};
@@ -95,16 +96,16 @@ struct BoundSection {
 
 /// An error starts with `name`.
 pub fn positive(name: &str, value: f64) -> Result<f64> {
-    require!(value > 0.0 && value.is_finite(), "{name}: must be a positive number, not {value}");
+    ensure!(
+        value > 0.0 && value.is_finite(),
+        SettingError::NotPositive { key: name.into(), value }
+    );
     Ok(value)
 }
 
 /// An error starts with `name`.
 pub fn not_negative(name: &str, value: f64) -> Result<f64> {
-    require!(
-        value >= 0.0 && value.is_finite(),
-        "{name}: must be zero or a positive number, not {value}"
-    );
+    ensure!(value >= 0.0 && value.is_finite(), SettingError::Negative { key: name.into(), value });
     Ok(value)
 }
 
@@ -113,18 +114,22 @@ impl ControllerSection {
         let trim = match &self.trim {
             None => return Ok(None),
             Some(Short::Value(word)) if word == "auto" || word == "none" => return Ok(None),
-            Some(Short::Value(text)) => vec![expr::constant(text).map_err(|_| {
-                Error::input(format!("trim: unknown variant `{text}`, expected `auto`, `none` or a value for each input"))
-            })?],
+            Some(Short::Value(text)) => {
+                vec![expr::constant(text).map_err(|_| SettingError::UnknownTrim(text.clone()))?]
+            }
             Some(Short::Full(list)) => list.values(),
         };
         let inputs = limits.min.len();
-        require!(
+        ensure!(
             trim.len() == inputs,
-            "trim: needs {inputs} values, one for each input, and has {}",
-            trim.len()
+            SettingError::PerInput {
+                key: "trim",
+                what: "values",
+                needed: inputs,
+                found: trim.len()
+            }
         );
-        require!(limits.contains(&trim), "trim: {trim:?} is outside the input limits");
+        ensure!(limits.contains(&trim), SettingError::TrimOutside(trim));
         Ok(Some(trim))
     }
 
@@ -148,10 +153,14 @@ impl ControllerSection {
                 _ => inputs.iter().map(|input| by_limits(input).unwrap_or(1.0)).collect(),
             });
         };
-        require!(
+        ensure!(
             weights.len() == count,
-            "input_weights: needs {count} weights, one for each input, and has {}",
-            weights.len()
+            SettingError::PerInput {
+                key: "input_weights",
+                what: "weights",
+                needed: count,
+                found: weights.len()
+            }
         );
         weights.iter().try_for_each(|&weight| positive("input_weights", weight).map(drop))?;
         Ok(weights)
@@ -165,9 +174,13 @@ impl ControllerSection {
     pub fn build(self, version: u32, inputs: &[Input], task: &Task) -> Result<ControllerSettings> {
         let or = |number: Option<Number>, default| number.map_or(default, |number| number.0);
         let rate_hz = or(self.rate_hz, 100.0);
-        require!(
+        ensure!(
             (0.01..=100_000.0).contains(&rate_hz),
-            "rate_hz: must be from 0.01 to 100000, not {rate_hz}"
+            SettingError::OutOfRange {
+                key: "rate_hz",
+                range: "from 0.01 to 100000".into(),
+                value: rate_hz
+            }
         );
         let beta = match self.beta {
             None => Beta::Fixed(2.0),
@@ -175,10 +188,7 @@ impl ControllerSection {
                 Beta::Fixed(not_negative("beta", expr::constant(&text).within("beta")?)?)
             }
             Some(Short::Full(BoundSection { delta: Number(delta), rkhs_norm })) => {
-                require!(
-                    0.0 < delta && delta < 1.0,
-                    "beta.delta: must lie between 0 and 1, not {delta}"
-                );
+                ensure!(0.0 < delta && delta < 1.0, SettingError::Delta(delta));
                 Beta::Bound { delta, rkhs_norm: not_negative("beta.rkhs_norm", rkhs_norm.0)? }
             }
         };

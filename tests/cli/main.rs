@@ -5,6 +5,7 @@ mod certify;
 mod commands;
 mod demo;
 mod docs;
+mod dynamics;
 mod evaluate;
 mod formats;
 mod learning;

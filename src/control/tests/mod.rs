@@ -1,2 +1,3 @@
 mod faults;
+mod references;
 mod solvers;

@@ -167,3 +167,22 @@ fn a_clf_whose_second_derivatives_would_fill_the_memory_is_refused() {
     assert!(file(2).is_ok());
     assert_refused(file(1000), "clf.expression: has 5");
 }
+
+#[test]
+fn mistakes_in_the_keys_of_format_2_are_named() {
+    for (changes, expected) in [
+        ("goal: {theta: auto, omega: auto}", "goal: needs a value for at least one state"),
+        ("controller: {trim: [1, 2]}", "controller.trim: needs 1 values"),
+        ("controller: {trim: [31]}", "controller.trim: [31.0] is outside the input limits"),
+        ("controller: {input_weights: [0]}", "controller.input_weights: must be a positive"),
+        ("controller: {reference_timeout: 0}", "controller.reference_timeout: must be a positive"),
+        ("learning: {terms: {phi: [omega]}}", "learning.terms: `phi` is not a state"),
+        (
+            "learning: {terms: {omega: [torque^2]}}",
+            "learning.terms.omega: `torque^2` is not affine",
+        ),
+        ("learning: {target: decay, terms: {omega: omega}}", "need `target: dynamics`"),
+    ] {
+        assert_refused(pendulum_with(&format!("version: 2\n{changes}")), expected);
+    }
+}

@@ -68,7 +68,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
                 .into()
         }
     };
-    out.text(format!("decay    the controller asks for {:.3}; {allowed}", system.controller.decay_rate))?;
+    out.text(format!(
+        "decay    the controller asks for {:.3}; {allowed}",
+        system.controller.decay_rate
+    ))?;
     out.json(json!({
         "name": system.name,
         "states": system.state_names(),

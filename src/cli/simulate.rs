@@ -91,6 +91,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 
     let steer = &mut |time, controller: &mut _| steering.steer(time, controller);
     let run = steered_rollout(&system, &mut controller, &start, duration, args.seed, steer);
+    steering.finish();
     steering.warnings.iter().for_each(|warning| out.warn(warning));
     if let Some(path) = &args.record {
         write_bag(&system, path, &run.samples(&system))?;

@@ -64,6 +64,21 @@ impl Steering {
         }
         let read = |path: PathBuf| {
             let trajectory = Trajectory::read(&path, &system.robot, &system.task.goal_state)?;
+            let is_given =
+                |i: &&usize| system.task.goal[**i].is_some() && !system.task.given.auto.contains(i);
+            let still: Vec<_> = trajectory
+                .still
+                .iter()
+                .filter(is_given)
+                .map(|&i| system.state_names()[i])
+                .collect();
+            if !still.is_empty() {
+                warnings.push(format!(
+                    "{}: no column moves `{}`, so the file's goal holds there",
+                    path.display(),
+                    still.join("`, `")
+                ));
+            }
             for (&time, line) in trajectory.times.iter().zip(&trajectory.lines) {
                 let Some([state, rate]) = trajectory.at(time) else { continue };
                 trial
@@ -85,6 +100,15 @@ impl Steering {
         let trajectory = self.trajectory.as_ref()?;
         let [start, _] = trajectory.at(0.0)?;
         Some((start, *trajectory.times.last()?))
+    }
+
+    /// Warns of goals whose time never came.
+    pub fn finish(&mut self) {
+        self.warnings.extend(
+            self.goals
+                .drain(..)
+                .map(|goal| format!("the run ended before the goal at {} s", goal.time)),
+        );
     }
 
     pub fn steer(&mut self, time: f64, controller: &mut Controller) {

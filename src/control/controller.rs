@@ -1,13 +1,12 @@
 //! The controller: the fault policy, the envelope and the dither around the control law.
 
-use super::dither::{Dither, check_amplitudes};
+use super::dither::Dither;
 use super::pid::Pid;
 use super::policy::{InputBox, Policy};
-use super::{Certified, Outcome, PreparedModel, Step};
-use crate::error::{Result, ensure};
+use super::{Certified, Outcome, Step};
+use crate::error::Result;
 use crate::expr::Registers;
-use crate::model::{Model, ModelError};
-use crate::robot::Dynamics;
+use crate::robot::{Dynamics, MAX_STATES};
 use crate::system::{SafeCommand, System, not_negative};
 use crate::task::Linearisation;
 
@@ -31,10 +30,10 @@ pub struct Controller {
     pub(super) system: System,
     pub(super) policy: Policy,
     /// Decides in the place of `policy`.
-    pid: Option<Pid>,
-    dither: Dither,
+    pub(super) pid: Option<Pid>,
+    pub(super) dither: Dither,
     /// Without a model, and with one.
-    amplitudes: [Vec<f64>; 2],
+    pub(super) amplitudes: [Vec<f64>; 2],
     enabled: bool,
     /// The state that left the envelope, until the controller is enabled again.
     tripped: Option<usize>,
@@ -120,77 +119,6 @@ impl Controller {
         controller
     }
 
-    /// Uses `model` from the next step on. This allocates, so keep it out of a real-time loop.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if the model was made for another system. The old model then stays.
-    pub fn set_model(&mut self, model: &Model) -> Result<()> {
-        self.swap_model(&mut Some(PreparedModel::new(&self.system, model)?))
-    }
-
-    /// Exchanges the running model with `model`, from the next step on. `None` is the nominal
-    /// controller. This exchanges two pointers, and solves for the new trim. It allocates nothing: drop the old model on another thread.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if `model` was prepared for another system, or this is
-    /// [`Controller::pid`]. Nothing is exchanged then.
-    pub fn swap_model(&mut self, model: &mut Option<PreparedModel>) -> Result<()> {
-        if let Some(PreparedModel(model)) = model {
-            ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
-            ensure!(self.pid.is_none(), ModelError::NotForPid);
-        }
-        self.policy.swap(model);
-        Ok(())
-    }
-
-    /// The [`id`](Model::id) of the running model.
-    pub fn model_id(&self) -> Option<&str> {
-        self.policy.model.as_ref().map(PreparedModel::id)
-    }
-
-    /// Replaces the system file's `beta`.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
-    pub fn set_beta(&mut self, beta: f64) -> Result<()> {
-        not_negative("beta", beta).map(|beta| self.policy.beta = Some(beta))
-    }
-
-    /// Replaces the system file's `decay_rate`.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
-    pub fn set_decay_rate(&mut self, rate: f64) -> Result<()> {
-        not_negative("decay_rate", rate).map(|rate| self.policy.settings.decay_rate = rate)
-    }
-
-    /// Sets the amplitude of the random offset on each input: `nominal` while no model is loaded,
-    /// and `learned` with one. Each offset is held for about 0.1 s.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if an amplitude is negative or not finite.
-    pub fn set_dither(&mut self, nominal: f64, learned: f64) -> Result<()> {
-        self.set_dither_per_input(&[nominal], &[learned])
-    }
-
-    /// The same, with an amplitude for each input. A single one serves them all.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) also if a list has another length.
-    pub fn set_dither_per_input(&mut self, nominal: &[f64], learned: &[f64]) -> Result<()> {
-        check_amplitudes("dither", nominal, self.step.command.len())?;
-        check_amplitudes("dither_learned", learned, self.step.command.len())?;
-        for (amplitudes, given) in self.amplitudes.iter_mut().zip([nominal, learned]) {
-            amplitudes.iter_mut().zip(given.iter().cycle()).for_each(|(to, from)| *to = *from);
-        }
-        Ok(())
-    }
-
-    /// Restarts the dither's random sequence. This allocates.
-    pub fn set_seed(&mut self, seed: u64) {
-        self.dither = Dither::new(self.system.robot.inputs.len(), self.system.period(), seed);
-    }
-
     /// While off, each step gives the safe command. Switching on also clears
     /// [`Outcome::OutsideEnvelope`].
     pub fn set_enabled(&mut self, enabled: bool) {
@@ -227,8 +155,15 @@ impl Controller {
             Ok(state) => state,
             Err(outcome) => return self.fault(self.halted().unwrap_or(outcome), false),
         };
-        self.state.copy_from_slice(state);
-        self.system.canonicalise(&mut self.state);
+        // Stops a whole turn apart leave no outside to be in, so it is the crossing that shows.
+        let follows = self.continuous && !self.policy.guidance.is_detached;
+        for (i, variable) in self.system.robot.states.iter().enumerate() {
+            let value = variable.beside(state[i], self.system.task.goal_state[i]);
+            let has_crossed =
+                variable.has_stops() && variable.nearest(value, self.state[i]) != value;
+            self.tripped = self.tripped.or((self.enabled && follows && has_crossed).then_some(i));
+            self.state[i] = value;
+        }
         let mut near_bound = false;
         for (i, bounded) in self
             .system
@@ -315,15 +250,22 @@ impl Controller {
     fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
         self.pid.iter_mut().for_each(Pid::pause);
         self.policy.guidance.is_detached = true;
-        let command = match (&self.system.safe_command, &mut self.safe_registers) {
-            (SafeCommand::Law { law, at_goal }, Some(registers)) => {
-                let at_state = state_is_usable.then(|| law.run(registers, &self.state));
-                at_state.filter(|command| command.iter().all(|u| u.is_finite())).unwrap_or(at_goal)
-            }
-            _ => &self.policy.guidance.trim,
-        };
         let step = &mut self.step;
-        step.command.copy_from_slice(command);
+        let resting = &mut [0.0; MAX_STATES][..self.state.len()];
+        self.policy.resting(resting, &mut step.command);
+        if let (SafeCommand::Law { law, at_goal }, Some(registers)) =
+            (&self.system.safe_command, &mut self.safe_registers)
+        {
+            step.command.copy_from_slice(at_goal);
+            for state in
+                [Some(&*resting), state_is_usable.then_some(&self.state[..])].into_iter().flatten()
+            {
+                let command = law.run(registers, state);
+                if command.iter().all(|u| u.is_finite()) {
+                    step.command.copy_from_slice(command);
+                }
+            }
+        }
         self.system.robot.limits.confine(&mut step.command);
         step.v = if state_is_usable { self.policy.v(&self.state) } else { f64::NAN };
         (step.outcome, step.mu, step.sigma, step.slack) = (outcome, f64::NAN, f64::NAN, f64::NAN);

@@ -6,7 +6,6 @@ mod controller;
 mod direct;
 mod dither;
 mod guidance;
-mod pace;
 mod pid;
 mod policy;
 mod prepared;
@@ -17,6 +16,7 @@ mod step;
 #[cfg(test)]
 mod tests;
 mod tracking;
+mod tuning;
 
 pub use cone::Cone;
 pub use controller::{Controller, Observation};

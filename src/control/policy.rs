@@ -129,15 +129,25 @@ impl Policy {
         self.guidance.obstacle(predictor, |state| tolerances[state])
     }
 
+    /// See [`Guidance::resting`].
+    pub fn resting(&mut self, state: &mut [f64], input: &mut [f64]) {
+        let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
+        self.guidance.resting(field, state, input);
+    }
+
     pub fn v(&mut self, state: &[f64]) -> f64 {
         self.tracking.compare(&self.guidance, state, 0.0);
         self.nominal.clf.at(&self.tracking.shifted).0
     }
 
+    fn latency(&self) -> f64 {
+        self.model.as_ref().map_or(self.latency, |model| model.0.latency)
+    }
+
     /// Moves the reference on, and sets the state against it.
     #[inline]
     fn track(&mut self, now: f64, elapsed: f64, state: &[f64]) {
-        let latency = self.model.as_ref().map_or(self.latency, |model| model.0.latency);
+        let latency = self.latency();
         let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
         self.guidance.advance(field, now, elapsed, state);
         self.tracking.compare(&self.guidance, state, latency);
@@ -236,6 +246,7 @@ impl Policy {
     ) {
         let beta = self.beta.or(self.model.as_ref().map(|model| model.0.beta)).unwrap_or(0.0);
         step.v = if self.is_plain {
+            self.guidance.is_detached = false;
             self.hold(state, beta)
         } else {
             self.track(now, elapsed, state);
@@ -253,6 +264,11 @@ impl Policy {
         }
         if self.settings.centre == Centre::Zero {
             self.centre.fill(0.0);
+        }
+        if let Some(margin) = self.settings.gain_margin {
+            let excess = self.decay.value(&self.centre);
+            self.decay.slack_weight =
+                margin.limit(self.settings.slack_weight, excess, self.latency());
         }
         let centre = &self.centre;
         let within = |i: usize| (bounds.min[i]..=bounds.max[i]).contains(&centre[i]);

@@ -59,7 +59,7 @@ impl PreparedModel {
                 let is_finite = |column: &[f64]| tracked.iter().all(|&i| column[i].is_finite());
                 ensure!(
                     predictor.at(goal).chunks_exact(goal.len()).all(is_finite),
-                    ModelError::NotFiniteAtGoal
+                    ModelError::RatesNotFinite
                 );
                 Self::with_residual(
                     system,

@@ -31,6 +31,11 @@ pub enum Refusal {
         input: usize,
         needed: f64,
     },
+    /// So does holding a point on the way there.
+    OnTheWay {
+        input: usize,
+        needed: f64,
+    },
     Constraint(usize),
     /// No input keeps this state still.
     Drifts {
@@ -72,10 +77,15 @@ impl Refusal {
             Self::Auto(state) => {
                 format!("the goal of `{}` is `auto`, and follows from the others", name(state))
             }
-            Self::InputLimit { input, needed } => {
+            Self::InputLimit { input, needed } | Self::OnTheWay { input, needed } => {
+                let what = if matches!(self, Self::OnTheWay { .. }) {
+                    "a point on the way to the goal"
+                } else {
+                    "the goal"
+                };
                 let input = &robot.inputs[input];
                 format!(
-                    "the goal can't be held: it takes {needed:.4} of `{}`, whose limits are [{}, {}]",
+                    "{what} can't be held: it takes {needed:.4} of `{}`, whose limits are [{}, {}]",
                     input.name, input.min, input.max
                 )
             }

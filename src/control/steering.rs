@@ -1,7 +1,7 @@
 //! Telling a controller where to go.
 
 use super::{Controller, Refusal};
-use crate::error::{Result, Within};
+use crate::error::{Result, Within, require};
 use crate::robot::{MAX_STATES, index_of};
 
 impl Controller {
@@ -26,7 +26,8 @@ impl Controller {
         let states = &self.system.robot.states;
         let by_state = &mut [None; MAX_STATES][..states.len()];
         for &(name, value) in values {
-            by_state[index_of(states, name).within("the goal")?] = Some(value);
+            let earlier = by_state[index_of(states, name).within("the goal")?].replace(value);
+            require!(earlier.is_none(), "the goal: `{name}` is given twice");
         }
         self.try_goal(by_state).map_err(|refusal| refusal.error(&self.system.robot))
     }

@@ -47,10 +47,10 @@ impl Tracking {
         for (k, &i) in guidance.states().iter().enumerate() {
             let (variable, target) = (&self.variables[i], reference.state[k]);
             let travel = latency * (reference.rate[k] + latency / 2.0 * reference.acceleration[k]);
-            self.error[k] = variable.nearest(state[i], target) - target;
+            self.error[k] = variable.beside(state[i], target) - target;
             self.shifted[i] = self.home[i] + self.error[k];
-            self.state[i] = variable.nearest(state[i] + travel, self.home[i]);
-            self.reference[i] = variable.nearest(target + travel, self.home[i]);
+            self.state[i] = variable.beside(state[i] + travel, self.home[i]);
+            self.reference[i] = variable.beside(target + travel, self.home[i]);
             let gained = latency * (reference.acceleration[k] + latency / 2.0 * reference.jerk[k]);
             self.rate[k] = reference.rate[k] + gained;
             self.wanted[k] = self.rate[k];

@@ -15,6 +15,8 @@ const MAX_ROWS: usize = 10_000_000;
 pub struct Trajectory {
     /// Seconds since the first row.
     pub times: Vec<f64>,
+    /// The states that no column moves.
+    pub still: Vec<usize>,
     /// The line of each row.
     pub lines: Vec<u64>,
     /// For each state, a value for each time.
@@ -40,13 +42,20 @@ impl Trajectory {
     /// A velocity without a column is its position's rate, and any other state stays at `rest`. A
     /// rate comes from a column `NAME_rate`, or from the state's velocity, or by differences.
     pub fn read(path: &Path, robot: &Robot, rest: &[f64]) -> Result<Self> {
-        File::open(path)
-            .map_err(Error::input)
-            .and_then(|file| Self::from_file(file, robot, rest))
-            .within(path.display())
+        require!(path.is_file() || !path.exists(), "{}: is not a plain file", path.display());
+        // The header is found by a column that it must have.
+        let read =
+            |clock| Self::from_file(File::open(path).map_err(Error::input)?, clock, robot, rest);
+        let is_free = |clock: &&str| robot.states.iter().all(|state| state.name != *clock);
+        let has = |clock: &&str| {
+            File::open(path)
+                .is_ok_and(|file| Table::new(file, &[Column::required(clock, "s")]).is_ok())
+        };
+        let clock = ["time", "t"].into_iter().filter(is_free).find(has);
+        read(clock.unwrap_or("t")).within(path.display())
     }
 
-    fn from_file(file: File, robot: &Robot, rest: &[f64]) -> Result<Self> {
+    fn from_file(file: File, clock: &str, robot: &Robot, rest: &[f64]) -> Result<Self> {
         let n = robot.states.len();
         let rate_names: Vec<_> =
             robot.states.iter().map(|state| format!("{}_rate", state.name)).collect();
@@ -62,12 +71,8 @@ impl Trajectory {
                 .iter()
                 .map(|name| optional(Some(&name[..]).filter(is_free).unwrap_or("-"), None)),
         );
-        columns.extend(
-            ["time", "t"].into_iter().filter(is_free).map(|name| optional(name, Some("s"))),
-        );
-        let mut table = Table::new(file, &columns)?;
-        let clock = (2 * n..columns.len()).find(|&column| table.has(column));
-        let clock = clock.ok_or_else(|| Error::input("no column `t`, with the time in seconds"))?;
+        columns.push(Column::required(clock, "s"));
+        let (mut table, clock) = (Table::new(file, &columns)?, 2 * n);
         require!(
             (0..n).any(|i| table.has(i)),
             "no column is named after a state ({})",
@@ -120,12 +125,13 @@ impl Trajectory {
                 )));
             }
         }
+        let still = (0..n).filter(|&i| values[i].is_empty()).collect();
         values.iter_mut().zip(rest).for_each(|(values, &rest)| values.resize(times.len(), rest));
         for (i, rates) in rates.iter_mut().enumerate().filter(|(_, rates)| rates.is_empty()) {
             *rates = velocity(i)
                 .map_or_else(|| differentiate(&times, &values[i]), |j| values[j].clone());
         }
-        Ok(Self { values: values.into(), rates: rates.into(), times, lines })
+        Ok(Self { values: values.into(), rates: rates.into(), times, still, lines })
     }
 
     /// The state and its rate, or `None` after the last row.

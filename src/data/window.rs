@@ -160,7 +160,7 @@ impl Stepper {
             let middle = (self.state[i] + next) / 2.0;
             window.rate[i] += next - self.state[i];
             window.state[i] += dt * middle;
-            window.steps.push(variable.nearest(middle, self.home[i]));
+            window.steps.push(variable.beside(middle, self.home[i]));
             self.state[i] = next;
         }
         window.steps.push(1.0);
@@ -172,7 +172,7 @@ impl Stepper {
         self.is_open = false;
         for (i, variable) in self.variables.iter().enumerate() {
             window.rate[i] /= duration;
-            window.state[i] = variable.nearest(window.state[i] / duration, self.home[i]);
+            window.state[i] = variable.beside(window.state[i] / duration, self.home[i]);
         }
         Some(window)
     }

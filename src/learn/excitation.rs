@@ -3,7 +3,6 @@
 //! Under pure feedback u is a function of x, and then any error in the input's gain can be traded
 //! for one in the drift.
 
-use crate::data::EXCITED;
 use crate::data::regress::free_share;
 use crate::system::System;
 
@@ -14,13 +13,6 @@ const MAX_FEATURES: usize = 8;
 
 /// A state, and the inputs that acted there.
 pub type Sample<'a> = (&'a [f64], &'a [f64]);
-
-/// Whether some input varied enough on its own to show when it acts.
-pub fn allows_timing(system: &System, samples: &[Sample]) -> bool {
-    let mut shares =
-        (0..system.robot.inputs.len()).map(|input| independence(system, samples, input));
-    shares.any(|share| share.is_none_or(|share| share > EXCITED))
-}
 
 /// A warning for each input that was not excited.
 pub fn warnings(system: &System, samples: &[Sample]) -> Vec<String> {

@@ -1,5 +1,6 @@
 //! From data to a validated model.
 
+pub mod checks;
 mod confidence;
 mod disturbance;
 pub mod dynamics;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::checks::Implausible;
 use super::disturbance::{Screened, screen};
 use super::regression::{Accumulator, Regression};
 use super::selection::{Census, Selection};
@@ -32,11 +33,14 @@ pub struct Trained {
     /// What was not used, by reason.
     pub dropped: BTreeMap<String, u64>,
     pub warnings: Vec<String>,
+    /// What is wrong with the data themselves.
+    pub fault: Option<Implausible>,
 }
 
 impl Trained {
     /// Fails, with the figures, unless held-out data show that the model is fit to run.
     pub fn approve(&self) -> Result<(), Objection> {
+        self.fault.clone().map_or(Ok(()), |fault| Err(Objection::Data { fault }))?;
         self.validation.ok_or(Objection::TooFewSamples(self.model.provenance.samples))?.approve()
     }
 }
@@ -142,7 +146,14 @@ impl<'a> Labelled<'a> {
         let samples: Vec<_> = fitted.iter().map(|label| (&label.x[..], &label.u[..])).collect();
         let excitation = excitation::warnings(system, &samples);
         let warnings = [self.original.warnings.clone(), excitation].concat();
-        Ok(Trained { model, log_likelihood, validation, dropped: self.dropped.clone(), warnings })
+        Ok(Trained {
+            model,
+            log_likelihood,
+            validation,
+            dropped: self.dropped.clone(),
+            warnings,
+            fault: None,
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The gate that a model must pass before it replaces a running one.
 
+use super::checks::Implausible;
 use super::confidence::Confidence;
 use super::selection::{MAX_HELD_OUT, is_held_out};
 use super::{Score, Scorer};
@@ -21,8 +22,13 @@ const SURE: f64 = 0.4;
 const DOUBT: f64 = 3.0;
 
 /// Why a model should not run.
-#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Objection {
+    #[error(
+        "the data are refused: {fault}. If you know better, add `{}` to `learning.skip_checks`",
+        format!("{:?}", fault.check()).to_lowercase()
+    )]
+    Data { fault: Implausible },
     #[error("{0} samples are too few to validate a model")]
     TooFewSamples(u64),
     #[error("the new model fails on held-out data: {0}")]

@@ -12,6 +12,8 @@ pub enum ModelError {
     Damaged(#[from] Damage),
     #[error("the model is damaged: its prediction at the goal is not finite")]
     NotFiniteAtGoal,
+    #[error("the model's rates are not finite at the goal; one of `learning.terms` may not be")]
+    RatesNotFinite,
     #[error(
         "the model was made for another system (`{name}`), with the states {} and the inputs {}",
         states.join(", "),

@@ -46,6 +46,14 @@ impl Robot {
         named.map(|(s, x)| format!("{} = {x:.decimals$}", s.name)).collect::<Vec<_>>().join(", ")
     }
 
+    /// Turns each angle to lie [beside](State::beside) the same angle in `reference`.
+    #[inline]
+    pub fn place(&self, state: &mut [f64], reference: &[f64]) {
+        for ((value, state), &reference) in state.iter_mut().zip(&self.states).zip(reference) {
+            *value = state.beside(*value, reference);
+        }
+    }
+
     /// Turns each angle to lie within π of the same angle in `reference`.
     #[inline]
     pub fn align(&self, state: &mut [f64], reference: &[f64]) {

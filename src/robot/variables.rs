@@ -51,6 +51,25 @@ impl State {
         if self.angle && offset.abs() > PI { reference + wrap(offset) } else { value }
     }
 
+    /// Whether this is an angle that can't turn round.
+    #[inline]
+    pub fn has_stops(&self) -> bool {
+        self.angle && (self.max - self.min).is_finite()
+    }
+
+    /// `value`, moved by whole turns so that the way from `reference` to it is the way to go: the
+    /// short one, or for an angle with stops the one between them.
+    #[inline]
+    pub fn beside(&self, value: f64, reference: f64) -> f64 {
+        let span = self.max - self.min;
+        match self.has_stops() {
+            false => self.nearest(value, reference),
+            // Stops more than a turn apart count turns.
+            true if span > TAU => value,
+            true => self.nearest(value, self.nearest(self.min + span / 2.0, reference)),
+        }
+    }
+
     /// The distance from `value`, which is inside the envelope, to the bound on the side of `sign`.
     pub fn room(&self, value: f64, sign: f64) -> f64 {
         let span = self.max - self.min;

@@ -21,6 +21,15 @@ pub enum KernelChoice {
     Matern52,
 }
 
+/// A check of the data against physics.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Check {
+    Kinematics,
+    Excitation,
+    Gain,
+}
+
 /// What a model learns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,6 +43,7 @@ pub enum Target {
 #[derive(Debug, Clone)]
 pub struct LearningSettings {
     pub target: Target,
+    pub skip_checks: Vec<Check>,
     /// Further physics terms, each with the state in whose rate it stands.
     pub terms: Vec<(usize, String)>,
     /// Whether a model of the dynamics may have a stationary part beside its terms.
@@ -60,6 +70,7 @@ pub struct GivenHyperparameters {
 #[serde(deny_unknown_fields, default, expecting = "a mapping of the learning settings")]
 pub struct LearningSection {
     target: Option<Target>,
+    skip_checks: List<Check>,
     terms: Table<Short<List<Text>>>,
     stationary: Option<bool>,
     kernel: KernelChoice,
@@ -146,6 +157,7 @@ impl LearningSection {
 
         Ok(LearningSettings {
             target,
+            skip_checks: self.skip_checks.0,
             terms,
             stationary,
             kernel: self.kernel,

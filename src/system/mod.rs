@@ -10,6 +10,7 @@ mod plant;
 mod safe;
 mod settings;
 mod simulation;
+mod slack;
 #[cfg(test)]
 mod tests;
 pub mod topics;
@@ -22,7 +23,7 @@ use std::path::Path;
 #[cfg(any(test, fuzzing))]
 pub use examples::EXAMPLES;
 pub use examples::example_text;
-pub use learning::{KernelChoice, LearningSettings, MAX_BASIS_POINTS, Target};
+pub use learning::{Check, KernelChoice, LearningSettings, MAX_BASIS_POINTS, Target};
 pub use plant::Plant;
 pub use safe::SafeCommand;
 pub use settings::{Beta, Centre, ControllerSettings, SolverChoice, not_negative, positive};
@@ -108,10 +109,10 @@ impl System {
         })
     }
 
-    /// Turns each angle to lie within π of its goal, where V is meant to be evaluated.
+    /// Turns each angle to lie beside its goal, where V is meant to be evaluated.
     #[inline]
     pub(crate) fn canonicalise(&self, state: &mut [f64]) {
-        self.robot.align(state, &self.task.goal_state);
+        self.robot.place(state, &self.task.goal_state);
     }
 
     /// What is legal in the file, but will keep the controller from doing its job.
@@ -143,6 +144,9 @@ impl System {
                 warnings.push(format!("ros.state.{state}: reads the same number as `{other}`"));
             }
         }
+        let rehearsed = self.simulation.input_delay + self.simulation.input_lag;
+        let latency = rehearsed.max(self.learning.input_delay.unwrap_or(0.0)) + self.period() / 2.0;
+        warnings.extend(self.controller.gain_margin.and_then(|margin| margin.warning(latency)));
         let asked = self.controller.decay_rate;
         match self.task.best_decay_rate() {
             Some(best) if best <= 0.0 => warnings.push(format!(

@@ -3,15 +3,12 @@
 use serde::Deserialize;
 
 use super::error::SettingError;
+use super::slack::{self, GainMargin};
 use super::yaml::{List, Number, Short, Text};
 use crate::error::{Result, Within, ensure};
 use crate::expr;
 use crate::robot::{Input, InputLimits};
-use crate::task::{ClfChoice, Feedback, Task};
-
-/// By default, format 2 enforces the decay once the feedback asks for this share of the inputs'
-/// ranges. Nearer the reference the slack is cheap, and noise can't make the cone chatter.
-const ENFORCED: f64 = 0.1;
+use crate::task::{ClfChoice, Task};
 
 #[derive(Debug, Clone)]
 pub struct ControllerSettings {
@@ -20,6 +17,8 @@ pub struct ControllerSettings {
     pub decay_rate: f64,
     /// p, in the cost (u − u₀)ᵀR(u − u₀) + p·slack².
     pub slack_weight: f64,
+    /// What bounds the default p of format 2.
+    pub gain_margin: Option<GainMargin>,
     pub beta: Beta,
     pub centre: Centre,
     pub solver: SolverChoice,
@@ -200,8 +199,12 @@ impl ControllerSection {
         };
         // What the smooth feedback gives by itself, so that the cone acts only on the model's doubt.
         let decay_rate = feedback.map_or(1.0, |feedback| feedback.decay_rate.max(0.0));
-        let slack_weight =
-            feedback.and_then(|feedback| slack_weight(feedback, inputs, &task.given.input_weights));
+        let slack_weight = feedback.and_then(|feedback| {
+            slack::default_weight(feedback, inputs, &task.given.input_weights)
+        });
+        let is_bounded = centre == Centre::Feedback && self.slack_weight.is_none();
+        let gain_margin =
+            feedback.filter(|_| is_bounded).map(|feedback| GainMargin::new(feedback, task));
         let state_timeout =
             positive("state_timeout", or(self.state_timeout, (3.0 / rate_hz).max(0.1)))?;
         Ok(ControllerSettings {
@@ -211,6 +214,7 @@ impl ControllerSection {
                 "slack_weight",
                 or(self.slack_weight, slack_weight.unwrap_or(1000.0)),
             )?,
+            gain_margin,
             beta,
             centre,
             solver: self.solver,
@@ -221,15 +225,4 @@ impl ControllerSection {
             )?,
         })
     }
-}
-
-/// The cone moves the input by half of what it would take, where p·bᵀR⁻¹b = 1 for b = L_gV. Under
-/// the feedback u = −Ke, b is −2 times its weights times u. `None` if no input has a limit.
-fn slack_weight(feedback: &Feedback, inputs: &[Input], weights: &[f64]) -> Option<f64> {
-    let part = |((input, own), weight): ((&Input, &f64), &f64)| {
-        Some((2.0 * own * ENFORCED * input.scale()?).powi(2) / weight)
-    };
-    let parts: Vec<_> =
-        inputs.iter().zip(&feedback.weights).zip(weights).filter_map(part).collect();
-    Some(parts.len() as f64 / parts.iter().sum::<f64>()).filter(|p| p.is_finite() && *p > 0.0)
 }

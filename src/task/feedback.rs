@@ -58,6 +58,16 @@ impl Feedback {
         Some(Self { weights, gain, closed_loop, decay_rate, equilibria })
     }
 
+    /// About the frequency, per second, at which the fastest loop's gain crosses one.
+    pub fn crossover(&self, gains: &DMatrix<f64>) -> f64 {
+        let roots = DMatrix::from_diagonal(&DVector::from_row_slice(&self.weights).map(f64::sqrt));
+        let unscale = roots.map(|root| if root > 0.0 { root.recip() } else { 0.0 });
+        let rates = roots * &self.gain * gains * unscale;
+        let is_finite = rates.iter().all(|x| x.is_finite());
+        let eigen = is_finite.then(|| rates.try_symmetric_eigen(1e-14, 10_000)).flatten();
+        eigen.map_or(f64::INFINITY, |eigen| eigen.eigenvalues.max())
+    }
+
     /// The size of the closed loop's slowest pole, per second.
     pub fn slowest_pole(&self) -> f64 {
         let schur = self.closed_loop.clone().try_schur(1e-14, 10_000);

@@ -2,25 +2,32 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::small::Cholesky;
+use super::small::{Cholesky, product};
+use crate::robot::{InputLimits, MAX_INPUTS};
 
 /// An input direction whose effect at the goal is below this share of the largest has none.
 const NEGLIGIBLE: f64 = 1e-6;
-/// The weight that keeps the system regular, and the one that holds such a direction, beside the
-/// largest effect's.
+/// Beside the largest effect's weight, those that keep the system regular, that share a load among
+/// spare inputs, and that hold an input which has no effect.
 const RIDGE: f64 = 1e-13;
+const SHARE: f64 = 1e-7;
 const HOLD: f64 = 1e4;
 
 /// Minimises ‖f + gu − rate‖ in a metric, without allocating.
 ///
-/// Among inputs that do equally well it takes the nearest to an anchor, by the inputs' weights. It
-/// also leaves at the anchor what has no effect at the goal, such as a rover's speed.
+/// Among inputs that do equally well it takes the nearest to an anchor, by the inputs' weights, and
+/// one within the limits if spare inputs can take over. It leaves at the anchor an input that has no
+/// effect at the goal, such as a rover's speed.
 #[derive(Debug, Clone)]
 pub struct Inverse {
     /// The states with a goal.
     pub states: Vec<usize>,
     pub metric: DMatrix<f64>,
     penalty: DMatrix<f64>,
+    /// Each input's limits, if some inputs are spare.
+    limits: Vec<(f64, f64)>,
+    /// The inputs that are held at a limit.
+    pinned: [bool; MAX_INPUTS],
     /// The metric times g, column by column, and the factor of gᵀ times that plus the penalty.
     weighted: Vec<f64>,
     factor: Cholesky,
@@ -34,33 +41,48 @@ impl Inverse {
         gains: &DMatrix<f64>,
         metric: Option<&DMatrix<f64>>,
         weights: &[f64],
+        limits: &InputLimits,
     ) -> Self {
         let (n, m) = gains.shape();
         let roots = DVector::from_row_slice(weights).map(f64::sqrt);
         let scaled = gains * DMatrix::from_diagonal(&roots.map(f64::recip));
         let metric = metric.cloned().unwrap_or_else(|| {
             let size =
-                |i: usize, _| Some(scaled.row(i).norm_squared().recip()).filter(|x| x.is_finite());
-            DMatrix::from_diagonal(&DVector::from_fn(n, |i, j| size(i, j).unwrap_or(1.0)))
+                |i: usize| Some(scaled.row(i).norm_squared().recip()).filter(|x| x.is_finite());
+            DMatrix::from_diagonal(&DVector::from_fn(n, |i, _| size(i).unwrap_or(1.0)))
         });
-        let effect = scaled.transpose() * &metric * &scaled;
-        let is_finite = effect.iter().all(|x| x.is_finite());
-        let eigen = is_finite.then(|| effect.try_symmetric_eigen(1e-15, 10_000)).flatten();
-        let mut penalty = DMatrix::identity(m, m);
-        if let Some(eigen) = eigen.filter(|eigen| eigen.eigenvalues.max() > 0.0) {
-            let largest = eigen.eigenvalues.max();
-            let weight = |value: f64| {
-                largest * if value < NEGLIGIBLE.powi(2) * largest { HOLD } else { RIDGE }
-            };
-            let directions = DMatrix::from_diagonal(&roots) * &eigen.eigenvectors;
-            penalty = &directions
-                * DMatrix::from_diagonal(&eigen.eigenvalues.map(weight))
-                * directions.transpose();
+        let mut effect = scaled.transpose() * &metric * &scaled;
+        let largest = effect.diagonal().max();
+        let is_negligible = |value: f64| value < NEGLIGIBLE.powi(2) * largest;
+        let idle =
+            effect.diagonal().map(|value| if is_negligible(value) { HOLD * largest } else { 0.0 });
+        effect += DMatrix::from_diagonal(&idle);
+        let is_regular = largest > 0.0 && effect.iter().all(|x| x.is_finite());
+        let (mut penalty, mut has_spare) = (DMatrix::identity(m, m), false);
+        if let Some(eigen) = is_regular.then(|| effect.try_symmetric_eigen(1e-15, 10_000)).flatten()
+        {
+            has_spare = eigen.eigenvalues.iter().any(|&value| is_negligible(value));
+            let sizes = eigen
+                .eigenvalues
+                .map(|value| largest * if is_negligible(value) { SHARE } else { RIDGE });
+            let scaled = &eigen.eigenvectors
+                * DMatrix::from_diagonal(&sizes)
+                * eigen.eigenvectors.transpose()
+                + DMatrix::from_diagonal(&idle);
+            penalty = scaled.component_mul(&(&roots * roots.transpose()));
         }
         Self {
             states: states.into(),
             metric,
             penalty,
+            limits: limits
+                .min
+                .iter()
+                .copied()
+                .zip(limits.max.iter().copied())
+                .filter(|_| has_spare)
+                .collect(),
+            pinned: [false; MAX_INPUTS],
             weighted: vec![0.0; n * m],
             factor: Cholesky::new(m),
             residual: vec![0.0; n],
@@ -72,23 +94,66 @@ impl Inverse {
     #[inline]
     pub fn solve(&mut self, field: &[f64], rate: &[f64], input: &mut [f64]) {
         let (all, n) = (field.len() / (1 + input.len()), self.states.len());
-        let gains = |j: usize| &field[(1 + j) * all..][..all];
-        for (j, weighted) in self.weighted.chunks_exact_mut(n).enumerate() {
+        for (weighted, gains) in
+            self.weighted.chunks_exact_mut(n).zip(field[all..].chunks_exact(all))
+        {
             weighted.fill(0.0);
             for (column, &i) in self.metric.as_slice().chunks_exact(n).zip(&self.states) {
-                if gains(j)[i] != 0.0 {
-                    weighted.iter_mut().zip(column).for_each(|(sum, p)| *sum += p * gains(j)[i]);
+                if gains[i] != 0.0 {
+                    weighted.iter_mut().zip(column).for_each(|(sum, p)| *sum += p * gains[i]);
                 }
             }
         }
+        self.pinned = [false; MAX_INPUTS];
+        self.descend(field, rate, input);
+        if !self.limits.is_empty() {
+            self.redistribute(field, rate, input);
+        }
+    }
+
+    /// A Newton step in the inputs that are not pinned.
+    #[inline]
+    fn descend(&mut self, field: &[f64], rate: &[f64], input: &mut [f64]) {
+        let (all, n) = (field.len() / (1 + input.len()), self.states.len());
         self.factor.set(|a, b| {
+            if self.pinned[a] || self.pinned[b] {
+                return f64::from(a == b);
+            }
             let pairs = self.weighted[a * n..][..n].iter().zip(&self.states);
-            self.penalty[(a, b)] + pairs.map(|(weighted, &i)| weighted * gains(b)[i]).sum::<f64>()
+            self.penalty[(a, b)]
+                + pairs.map(|(weighted, &i)| weighted * field[(1 + b) * all + i]).sum::<f64>()
         });
         self.miss(field, rate, input);
-        let mut change = [0.0; crate::robot::MAX_INPUTS];
-        self.change(&self.residual, &mut change[..input.len()]);
-        input.iter_mut().zip(change).for_each(|(u, change)| *u -= change);
+        let change = &mut [0.0; MAX_INPUTS][..input.len()];
+        self.change(&self.residual, change);
+        input.iter_mut().zip(change).for_each(|(u, change)| *u -= *change);
+    }
+
+    /// Pins one input after another at the limit that it passes, as long as the others make up for it.
+    fn redistribute(&mut self, field: &[f64], rate: &[f64], input: &mut [f64]) {
+        let m = input.len();
+        let mut tried = [false; MAX_INPUTS];
+        let size = |inverse: &mut Self, input: &[f64]| {
+            inverse.miss(field, rate, input);
+            product(&inverse.residual, &inverse.metric, &inverse.residual)
+        };
+        while let Some(j) = (0..m)
+            .find(|&j| !tried[j] && !(self.limits[j].0..=self.limits[j].1).contains(&input[j]))
+        {
+            let (before, trial) = (size(self, input), &mut [0.0; MAX_INPUTS][..m]);
+            trial.copy_from_slice(input);
+            trial[j] = input[j].max(self.limits[j].0).min(self.limits[j].1);
+            let clipped = size(self, trial);
+            (tried[j], self.pinned[j]) = (true, true);
+            // The second step takes out what the weight of sharing left.
+            (0..2).for_each(|_| self.descend(field, rate, trial));
+            if size(self, trial) - before <= NEGLIGIBLE * (clipped - before).abs() {
+                input.copy_from_slice(trial);
+            } else {
+                self.pinned[j] = false;
+                self.descend(field, rate, input);
+            }
+        }
     }
 
     /// f + gu − rate, over the states with a goal.
@@ -109,6 +174,7 @@ impl Inverse {
         for (change, weighted) in change.iter_mut().zip(self.weighted.chunks_exact(rate.len())) {
             *change = weighted.iter().zip(rate).map(|(a, b)| a * b).sum();
         }
+        change.iter_mut().zip(self.pinned).filter(|entry| entry.1).for_each(|entry| *entry.0 = 0.0);
         self.factor.solve(change);
     }
 }

@@ -55,7 +55,8 @@ impl Linearisation {
         };
         let mut anchor = given.trim.clone().unwrap_or(vec![0.0; m]);
         if !given.auto.is_empty() || given.input_weights.iter().any(|&weight| weight != 1.0) {
-            let inverse = Inverse::new(&states, &evaluate(&at_goal)?.1, None, &given.input_weights);
+            let inverse =
+                Inverse::new(&states, &evaluate(&at_goal)?.1, None, &given.input_weights, limits);
             let auto = given.auto.iter().map(|&i| (i, variables[i].angle)).collect();
             let mut input = anchor.clone();
             Equilibrium::new(inverse, auto).solve(

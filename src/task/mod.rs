@@ -8,6 +8,7 @@ mod inverse;
 mod lie;
 mod linear;
 mod lqr;
+mod motion;
 mod reference;
 mod small;
 
@@ -18,7 +19,8 @@ pub use feedback::Feedback;
 pub use inverse::Inverse;
 pub use lie::LieEvaluator;
 pub use linear::Linearisation;
-pub use reference::{Motion, Reference};
+pub use motion::Motion;
+pub use reference::Reference;
 pub use small::add_product;
 
 /// A goal as it is given.

@@ -1,17 +1,24 @@
 //! The reference: at rest at a goal, on its way to one, or following a stream.
 //!
 //! On its way, it is the linear closed loop's own response to a set point that moves at a constant
-//! speed. So its acceleration is continuous, and it is a motion that the robot can make: a cart
+//! speed, a little filtered. So its acceleration is continuous, and it is a motion that the robot can make: a cart
 //! first tips its pole, and a quadrotor leans.
 
 use nalgebra::DMatrix;
 
 use super::small::{add_product, product};
-use super::{Feedback, Task};
-use crate::robot::State;
+use super::{Feedback, Motion, Task};
+use crate::robot::{MAX_STATES, State};
 
 /// The motion ends when V has fallen to this share of its peak.
 const SETTLED: f64 = 1e-14;
+/// Braking aims this many braking distances ahead: the first that keeps its overshoot within a
+/// share of the room to the envelope.
+const REACHES: [f64; 7] = [1.0, 0.5, 0.0, -0.5, -1.0, -2.0, -4.0];
+const BRAKING_ROOM: f64 = 0.8;
+/// The time constant of the set point's filter, as a share of the shortest move. Without it, a
+/// stiff loop would reach the set point's speed within a step.
+const EASING: f64 = 0.25;
 /// A late step moves the reference by at most this many periods.
 const MOST_PERIODS: f64 = 5.0;
 
@@ -44,55 +51,12 @@ pub struct Reference {
     pub jerk: Vec<f64>,
     pub set_point: Vec<f64>,
     speed: Vec<f64>,
+    /// The set point through a low-pass filter, and its rate. The closed loop follows this one.
+    eased: [Vec<f64>; 2],
     sample: [Vec<f64>; 2],
     scratch: Vec<f64>,
     /// `None` if the reference can't move.
     pub motion: Option<Motion>,
-}
-
-/// The closed loop ė = Ae − ṡ, with e the reference less the set point s.
-#[derive(Debug, Clone)]
-pub struct Motion {
-    pub closed_loop: DMatrix<f64>,
-    /// A⁻¹
-    pub settled: DMatrix<f64>,
-    /// exp(At), for one period and then for each double of it until the motion has died down.
-    pub transitions: Vec<DMatrix<f64>>,
-    /// The shortest move, in seconds.
-    pub shortest: f64,
-    /// A⁻¹(exp(AT) − I)
-    integral: DMatrix<f64>,
-    /// Takes an error to the nearest equilibrium, by V.
-    rest: DMatrix<f64>,
-    clf: DMatrix<f64>,
-}
-
-impl Motion {
-    fn new(feedback: &Feedback, clf: &DMatrix<f64>, period: f64) -> Option<Self> {
-        let (a, pole) = (&feedback.closed_loop, feedback.slowest_pole());
-        (a.amax() * period < 1e12 && pole > 0.0).then_some(())?;
-        let settled = a.clone().try_inverse()?;
-        let doublings = (8.0 / (pole * period)).log2().clamp(1.0, 40.0) as usize;
-        let transitions = std::iter::successors(Some((a * period).exp()), |half| Some(half * half));
-        let transitions: Vec<_> = transitions.take(1 + doublings).collect();
-        let upper = clf.clone().cholesky()?.l().transpose();
-        let mut directions = &upper * &feedback.equilibria;
-        for (mut column, weight) in directions.column_iter_mut().zip(&feedback.weights) {
-            column /= weight.sqrt();
-        }
-        directions.iter().all(|x| x.is_finite()).then_some(())?;
-        let svd = directions.clone().try_svd(true, true, 1e-15, 10_000)?;
-        let inverse = svd.pseudo_inverse(1e-7 * directions.amax()).ok()?;
-        Some(Self {
-            rest: upper.solve_upper_triangular(&(directions * inverse * &upper))?,
-            integral: &settled * (&transitions[0] - DMatrix::identity(a.nrows(), a.nrows())),
-            closed_loop: a.clone(),
-            clf: clf.clone(),
-            shortest: 2.0 / pole,
-            settled,
-            transitions,
-        })
-    }
 }
 
 impl Reference {
@@ -107,6 +71,7 @@ impl Reference {
             mode: Mode::Rest,
             state: goal.clone(),
             set_point: goal.clone(),
+            eased: [goal.clone(), zeros.clone()],
             goal,
             rate: zeros.clone(),
             acceleration: zeros.clone(),
@@ -131,24 +96,50 @@ impl Reference {
         self.mode = Mode::Rest;
         self.state.copy_from_slice(&self.goal);
         self.set_point.copy_from_slice(&self.goal);
+        self.eased[0].copy_from_slice(&self.goal);
         self.rate.fill(0.0);
         self.acceleration.fill(0.0);
         self.jerk.fill(0.0);
     }
 
-    /// Puts the set point at the equilibrium at which the present motion would come to rest.
-    pub fn brake(&mut self) {
+    /// Writes the equilibrium at which the present motion would come to rest.
+    pub fn resting(&self, point: &mut [f64]) {
+        point.copy_from_slice(&self.goal);
         let Some(motion) = &self.motion else { return };
+        let error = &mut [0.0; MAX_STATES][..point.len()];
         for (k, variable) in self.variables.iter().enumerate() {
-            self.state[k] = variable.nearest(self.state[k], self.goal[k]);
-            self.scratch[k] = self.state[k] - self.goal[k];
+            error[k] = variable.beside(self.state[k], self.goal[k]) - self.goal[k];
         }
-        self.set_point.copy_from_slice(&self.goal);
-        add_product(&mut self.set_point, 1.0, &motion.rest, &self.scratch);
-        for (k, variable) in self.variables.iter().enumerate() {
-            if variable.clearance(self.set_point[k], self.goal[k]) <= 0.0 {
-                self.set_point[k] = self.state[k];
+        let n = point.len();
+        for reach in REACHES {
+            point.copy_from_slice(&self.goal);
+            add_product(point, reach, &motion.rest, error);
+            add_product(point, 1.0 - reach, &motion.here, error);
+            let start = &mut [0.0; MAX_STATES][..n];
+            (0..n).for_each(|k| start[k] = self.goal[k] + error[k] - point[k]);
+            let is_inside = |transition: &DMatrix<f64>| {
+                let travel = &mut [0.0; MAX_STATES][..n];
+                add_product(travel, 1.0, transition, start);
+                (0..n).all(|k| {
+                    let travel = travel[k] - start[k];
+                    let room = self.variables[k].room(self.goal[k] + error[k], travel);
+                    travel.abs() <= BRAKING_ROOM * room.max(0.0)
+                })
+            };
+            if motion.transitions.iter().all(is_inside) {
+                break;
             }
+        }
+    }
+
+    /// Puts the set point there.
+    pub fn brake(&mut self) {
+        let point = &mut [0.0; MAX_STATES][..self.goal.len()];
+        self.resting(point);
+        self.set_point.copy_from_slice(point);
+        self.eased[0].copy_from_slice(point);
+        for (k, variable) in self.variables.iter().enumerate() {
+            self.state[k] = variable.beside(self.state[k], self.goal[k]);
         }
         self.mode = Mode::Approach { periods: 0.0, due: 0.0, peak: 0.0 };
     }
@@ -156,7 +147,7 @@ impl Reference {
     /// Writes the way from the set point to the goal.
     pub fn way(&self, way: &mut [f64]) {
         for (k, variable) in self.variables.iter().enumerate() {
-            way[k] = variable.nearest(self.goal[k], self.set_point[k]) - self.set_point[k];
+            way[k] = variable.beside(self.goal[k], self.set_point[k]) - self.set_point[k];
         }
     }
 
@@ -193,7 +184,7 @@ impl Reference {
     }
 
     /// Moves on to `now`, which is `elapsed` seconds after the last step. Returns false if a stream
-    /// is older than `timeout`, or would leave the envelope, and must be braked.
+    /// is older than `timeout`, or has been extrapolated out of the envelope, and must be braked.
     #[inline]
     pub fn advance(&mut self, now: f64, elapsed: f64, timeout: f64) -> bool {
         match self.mode {
@@ -230,35 +221,32 @@ impl Reference {
 
     fn glide(&mut self, mut periods: f64, mut due: f64, peak: f64) {
         let Some(motion) = &self.motion else { return self.rest() };
-        let error = &mut self.scratch;
-        error
-            .iter_mut()
-            .zip(self.state.iter().zip(&self.set_point))
-            .for_each(|(e, (x, s))| *e = x - s);
+        let (error, [eased, easing]) = (&mut self.scratch, &mut self.eased);
+        let lag = (EASING * motion.shortest).max(self.period);
+        (0..error.len()).for_each(|k| error[k] = self.state[k] - eased[k]);
         while due >= 0.5 {
+            for k in 0..error.len() {
+                self.set_point[k] += periods.min(1.0) * self.period * self.speed[k];
+                easing[k] = (self.set_point[k] - eased[k]) / lag;
+                eased[k] += self.period * easing[k];
+            }
             self.state.fill(0.0);
             add_product(&mut self.state, 1.0, &motion.transitions[0], error);
-            if periods > 0.0 {
-                add_product(&mut self.state, -1.0, &motion.integral, &self.speed);
-                self.set_point
-                    .iter_mut()
-                    .zip(&self.speed)
-                    .for_each(|(s, speed)| *s += self.period * speed);
-                periods -= 1.0;
-            }
+            add_product(&mut self.state, -1.0, &motion.integral, easing);
             error.copy_from_slice(&self.state);
-            due -= 1.0;
+            (periods, due) = ((periods - 1.0).max(0.0), due - 1.0);
         }
-        self.state
-            .iter_mut()
-            .zip(error.iter().zip(&self.set_point))
-            .for_each(|(x, (e, s))| *x = s + e);
+        for k in 0..error.len() {
+            self.state[k] = eased[k] + error[k];
+            easing[k] = (self.set_point[k] - eased[k]) / lag;
+        }
         self.rate.fill(0.0);
         add_product(&mut self.rate, 1.0, &motion.closed_loop, error);
         self.jerk.fill(0.0);
         self.acceleration.fill(0.0);
         add_product(&mut self.acceleration, 1.0, &motion.closed_loop, &self.rate);
-        add_product(&mut self.acceleration, -periods.min(1.0), &motion.closed_loop, &self.speed);
+        add_product(&mut self.acceleration, -1.0, &motion.closed_loop, easing);
+        (0..error.len()).for_each(|k| error[k] = self.state[k] - self.set_point[k]);
         let v = product(error, &motion.clf, error);
         self.mode = Mode::Approach { periods, due, peak: peak.max(v) };
         // Rounding beside the goal's own size can keep V from falling further.

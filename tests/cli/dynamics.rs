@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
 use serde_json::Value;
 
 use crate::support::{Scratch, number};
@@ -136,6 +138,12 @@ fn simulate_follows_a_file_of_positions_and_names_a_bad_line() {
         )
     });
     assert!(learned < 0.01 && learned < pid / 10.0, "{learned} against {pid}");
+    let plain = scratch.json("simulate system.yaml --reference sine.csv");
+    scratch.write(
+        "sine.csv",
+        format!("A swing\n# by hand\n{}", table.replace(',', ";").replace("t;", "Time;")),
+    );
+    assert_eq!(scratch.json("simulate system.yaml --reference sine.csv"), plain);
     for (content, words) in [
         ("t,theta\n0,0\n1,3\n", "line 3: `theta` would be 3, outside its envelope"),
         ("t,theta\n0,0\n1,nan\n", "line 3: `theta` is not a finite number"),
@@ -170,13 +178,51 @@ fn a_rover_that_slips_is_told_of_auto_and_then_crabs() {
     assert!((number(&auto["goal"][1]) + 0.1f64.asin()).abs() < 3e-3, "{auto}");
 }
 
+/// Ten seconds of a pendulum under a PD controller, with each row passed through `wiring`.
+fn wired(seed: u64, dither: f64, wiring: fn([f64; 3]) -> [f64; 3]) -> String {
+    let (mut rng, mut log) = (Pcg64::seed_from_u64(seed), String::from("t,theta,omega,torque\n"));
+    let (mut theta, mut omega, mut offset, mut acting) = (0.0f64, 0.0, 0.0, 0.0);
+    for step in 0..1000 {
+        offset = if step % 10 == 0 { dither * rng.random_range(-1.0..1.0) } else { offset };
+        let seen = [theta + rng.random_range(-1e-3..1e-3), omega + rng.random_range(-0.02..0.02)];
+        let torque = offset - 50.0 * seen[0] - 10.0 * seen[1];
+        let [a, b, c] = wiring([seen[0], seen[1], torque]);
+        writeln!(log, "{},{a},{b},{c}", f64::from(step) / 100.0).unwrap();
+        for _ in 0..20 {
+            omega += 5e-4 * (9.81 * theta.sin() + acting / 2.0);
+            theta += 5e-4 * omega;
+        }
+        acting = torque;
+    }
+    log
+}
+
 #[test]
-fn each_input_gets_its_own_dither() {
-    let scratch = Scratch::with_system(&format!("version: 2\n{}", crate::support::example("arm")));
-    scratch.text("simulate system.yaml --dither 3,0 --record run");
-    let warnings = scratch.json("train system.yaml run --out model")["warnings"].to_string();
+fn a_log_with_a_wiring_mistake_or_no_dither_is_not_accepted() {
+    type Wiring = fn([f64; 3]) -> [f64; 3];
+    let cases: [(f64, Wiring, &str); 7] = [
+        (5.0, |row| row, ""),
+        (0.0, |row| row, "record again with dither"),
+        (5.0, |[a, w, u]| [a, -w, u], "the wrong sign"),
+        (5.0, |[a, w, u]| [a, w.to_degrees(), u], "`theta` is not `omega`, but 0.017 times"),
+        (5.0, |[a, _, u]| [a, 0.0, u], "unrelated"),
+        (5.0, |[a, w, u]| [a, w, -u], "`torque` acts"),
+        (5.0, |[a, w, u]| [a, w, u / 20.0], "`torque` acts"),
+    ];
+    let scratch = Scratch::with_system(&pendulum(1.0, 1.0, ""));
+    for seed in 0..3 {
+        for (dither, wiring, words) in cases {
+            scratch.write("log.csv", wired(seed, dither, wiring));
+            let report = scratch.json("train system.yaml log.csv --out model");
+            let is_right = report["accepted"] == words.is_empty()
+                && report["warnings"].to_string().contains(words);
+            assert!(is_right, "seed {seed}, {words}: {report}");
+        }
+    }
+    scratch.write("system.yaml", pendulum(1.0, 1.0, "learning: {skip_checks: [gain]}"));
     assert!(
-        warnings.contains("`elbow` was not excited") && !warnings.contains("`shoulder`"),
-        "{warnings}"
+        !scratch.json("train system.yaml log.csv --out model")["warnings"]
+            .to_string()
+            .contains("refused")
     );
 }

@@ -116,7 +116,7 @@ class Dense:
             still, moving = x.copy(), x.copy()
             still[:, i], moving[:, i] = 0, 1e9
             force = self.rates(x, u, moving, self.centre) - self.rates(x, u, still, self.centre)
-            total += (force / np.cosh(x[:, [i]] / self.model["widths"][i]) ** 2) ** 2
+            total += (force / np.cosh(x[:, [i]] / (2 * self.model["widths"][i])) ** 2) ** 2
         return total
 
     def parts(self, x, u, sliding):
@@ -189,7 +189,9 @@ def test_posterior_and_optimal_cost_agree_with_the_dense_equations(tmp_path, rip
     p = linalg.solve_continuous_are(a, b, np.diag(Q), np.diag(R))
     closed = a - b @ (b.T @ p / R[:, None])
     decay_rate = linalg.eigh(-(closed.T @ p + p @ closed), p, eigvals_only=True)[0]
-    slack_weight = 1 / np.mean(4 * R * (0.1 * LIMITS) ** 2)
+    first_weight = 1 / np.mean(4 * R * (0.1 * LIMITS) ** 2)
+    crossover = np.linalg.eigvals(b.T @ p @ b / R[:, None]).real.max()
+    spare = 0.5 / (crossover * 1.5 * PERIOD) - 1
 
     steps, active = gp_clf("step", system, "--model", model, "--states", states)["steps"], 0
     for x, step in zip(queries, steps, strict=True):
@@ -204,6 +206,9 @@ def test_posterior_and_optimal_cost_agree_with_the_dense_equations(tmp_path, rip
         f, g = field[:, 0], field[:, 1:]
         centre = np.linalg.solve(g.T @ p @ g, g.T @ p @ (closed @ error - f))
         terms = gradient @ field + [decay_rate * error @ p @ error, 0, 0]
+        y0 = np.r_[1, centre]
+        excess = max(terms @ y0 + BETA * np.sqrt(y0 @ covariance @ y0), 0)
+        slack_weight = 1 / (1 / first_weight + 2 * excess / spare)
         cost = (u - centre) ** 2 @ R + slack_weight * max(terms @ y + BETA * sigma, 0) ** 2
         assert cost == pytest.approx(optimum(terms, covariance, centre, slack_weight), 1e-6, 1e-8)
         active += step["slack"] > 0

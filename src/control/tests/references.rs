@@ -1,10 +1,12 @@
 //! Goals and references, in closed loop on the built-in plant.
 
+use std::f64::consts::TAU;
+
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::control::Controller;
+use crate::control::{Controller, Outcome};
 use crate::model::tests::pendulum_model;
 use crate::sim::{Rollout, steered_rollout};
 use crate::study::Law;
@@ -249,4 +251,116 @@ fn no_goal_reference_or_time_gives_a_command_that_is_not_finite_or_not_allowed()
             assert_eq!(controller.step(0.0, &vec![0.0; n]).v, 0.0);
         }
     }
+}
+
+#[test]
+fn a_joint_with_stops_never_takes_the_short_way_through_one() {
+    let stops = ("angle: true", "angle: true, min: -2.9, max: 2.9");
+    let moved = run(
+        &example("pendulum", &[stops, ("{theta: 0,", "{theta: -2,")]),
+        15.0,
+        |time, controller| {
+            if time == 0.0 {
+                controller.set_goal(&[("theta", 2.0)]).unwrap();
+            }
+        },
+    );
+    assert!((moved.states.last().unwrap()[0] - 2.0).abs() < 1e-3);
+    assert!(moved.steps.iter().all(|step| !step.outcome.is_fault()));
+
+    // A fixed goal likewise, also from a sensor that reads 0 to 2π.
+    let text = example_text("pendulum")
+        .unwrap()
+        .replace(stops.0, stops.1)
+        .replace("{theta: 0,", "{theta: 2,");
+    let system = System::parse(&text, "pendulum").unwrap();
+    let [signed, positive] =
+        [-2.0, TAU - 2.0].map(|theta| Controller::new(&system).step(0.0, &[theta, 0.0]).command[0]);
+    assert!(signed > 0.0 && (signed - positive).abs() < 1e-9, "{signed} and {positive}");
+}
+
+#[test]
+fn stops_a_whole_turn_apart_trip_when_they_are_passed() {
+    let system = example("pendulum", &[("angle: true", "angle: true, min: -pi, max: pi")]);
+    for (path, trips) in [([3.1, 3.2], true), ([3.1, 3.2 - TAU], true), ([0.1, TAU - 0.1], false)] {
+        let mut controller = Controller::new(&system);
+        let outcomes = path.map(|theta| controller.step(0.0, &[theta, 0.0]).outcome);
+        assert_eq!(
+            outcomes.map(|outcome| outcome == Outcome::OutsideEnvelope),
+            [false, trips],
+            "{path:?}"
+        );
+    }
+}
+
+#[test]
+fn with_no_state_the_safe_command_is_that_of_where_the_robot_was_sent() {
+    for safe in ["trim", "[-9.81*sin(theta) - omega]"] {
+        let system = example(
+            "pendulum",
+            &[("controller:", &format!("controller:\n  safe_command: {safe}"))],
+        );
+        let mut controller = Controller::new(&system);
+        controller.set_reference(0.0, &[1.0, 0.0], None).unwrap();
+        controller.step(0.0, &[1.0, 0.0]);
+        controller.set_goal(&[("theta", -1.0)]).unwrap();
+        let command = controller.observe(0.01, None).command[0];
+        assert!((command + 9.81 * 1f64.sin()).abs() < 1e-9, "{safe}: {command}");
+    }
+}
+
+#[test]
+fn each_input_gets_its_own_dither() {
+    let system = example("arm", &[]);
+    let (mut controller, trim) = (Controller::new(&system), &system.task.linear.trim);
+    controller.set_dither_per_input(&[3.0, 0.1], &[0.0]).unwrap();
+    let commands: Vec<_> =
+        (0..2000).map(|_| controller.step(0.0, &system.task.goal_state).command.clone()).collect();
+    for (j, amplitude) in [3.0, 0.1].into_iter().enumerate() {
+        let share = largest(commands.iter().map(|command| command[j] - trim[j])) / amplitude;
+        assert!((0.95..=1.0).contains(&share), "{share}");
+    }
+}
+
+#[test]
+fn spare_inputs_take_over_at_a_limit() {
+    let text = "{version: 2, name: room, states: [T], dynamics: {T: heat - cool - 0.2*(T - 20)},
+        inputs: [{name: heat, min: 0, max: 10}, {name: cool, min: 0, max: 10}],
+        goal: {T: 25}, clf: {lqr: {q: [1], r: [1, 1]}}}";
+    let system = System::parse(text, "room").unwrap();
+    for (goal, expected) in [(40.0, [4.0, 0.0]), (10.0, [0.0, 2.0])] {
+        let run = run(&system, 60.0, |_, controller| controller.set_goal(&[("T", goal)]).unwrap());
+        let command = &run.steps.last().unwrap().command;
+        assert!((run.states.last().unwrap()[0] - goal).abs() < 1e-4, "{:?}", run.states.last());
+        assert!((command[0] - command[1] - expected[0] + expected[1]).abs() < 1e-3, "{command:?}");
+    }
+    let error = Controller::new(&system).set_goal(&[("T", 80.0)]).unwrap_err().to_string();
+    assert!(error.contains("can't be held: it takes"), "{error}");
+}
+
+#[test]
+fn a_goal_beyond_a_point_that_cannot_be_held_is_refused() {
+    let system = example("pendulum", &[("min: -30, max: 30", "min: -5, max: 5")]);
+    let error = Controller::new(&system).set_goal(&[("theta", 3.1)]).unwrap_err().to_string();
+    assert!(error.contains("on the way to the goal can't be held"), "{error}");
+}
+
+#[test]
+fn a_stream_that_stops_near_the_envelope_is_braked_harder() {
+    let system = example(
+        "pendulum",
+        &[
+            ("angle: true", "angle: true, min: -3, max: 2"),
+            ("min: -30, max: 30", "min: -300, max: 300"),
+        ],
+    );
+    let run = run(&system, 8.0, |time, controller| {
+        if time < 0.75 {
+            controller
+                .set_reference(time, &[2.0 * time * time, 4.0 * time], Some(&[4.0 * time, 4.0]))
+                .unwrap();
+        }
+    });
+    assert!(run.steps.iter().all(|step| !step.outcome.is_fault()));
+    assert!(run.states.last().unwrap()[1].abs() < 1e-5);
 }

@@ -15,7 +15,7 @@ mod stationary;
 use fit::Fit;
 
 use super::train::{Trained, require_labels};
-use super::{Validation, excitation};
+use super::{Validation, checks, excitation};
 use crate::data::{Digest, Event, Recording, Timing, longest_delay};
 use crate::error::{Result, require};
 use crate::model::dynamics::{DynamicsModel, Finding, Regressors, Structure};
@@ -72,8 +72,7 @@ pub fn train(
     let weak = excitation::warnings(system, &samples);
     progress("fitting", 0.2);
     // Under pure feedback, a delay can't be told from an error in the dynamics.
-    let is_timed =
-        excitation::allows_timing(system, &samples) && longest > timing.delay + digest.period;
+    let is_timed = checks::is_excited(system, &digest) && longest > timing.delay + digest.period;
     if is_timed {
         latency::search(&mut fit, longest)?;
     }
@@ -148,6 +147,7 @@ pub fn train(
         ));
     }
     Ok(Trained {
+        fault: model.dynamics().and_then(|model| checks::first_fault(system, &digest, model)),
         model,
         log_likelihood: Some(-fit.cost),
         validation,

@@ -1,18 +1,15 @@
 //! Where the robot should be, and the input that would keep it there. Nothing here allocates.
 
+mod goal;
+mod pace;
+
+use pace::{Move, WAYPOINTS, Waypoints};
+
 use super::Refusal;
-use super::pace::Move;
 use crate::error::ensure;
 use crate::robot::{Field, MAX_INPUTS, MAX_STATES, Robot};
 use crate::system::{Centre, System};
 use crate::task::{Equilibrium, Inverse, Linearisation, Reference};
-
-/// The points on the way to a goal at which the holding input is looked at.
-const WAYPOINTS: usize = 6;
-/// Where the way leaves an input no room, a move is paced as if it had this share of its range.
-const LEAST_ROOM: f64 = 0.05;
-/// A rate that is below this share of the terms that make it up is rounding.
-const ROUNDING: f64 = 1e-6;
 
 #[derive(Debug)]
 pub struct Guidance {
@@ -45,8 +42,13 @@ impl Guidance {
     pub fn new(system: &System, linear: &Linearisation) -> Self {
         let (robot, task) = (&system.robot, &system.task);
         let metric = task.feedback.as_ref().map(|_| &task.clf.matrix);
-        let inverse =
-            Inverse::new(&linear.states, &task.linear.b, metric, &task.given.input_weights);
+        let inverse = Inverse::new(
+            &linear.states,
+            &task.linear.b,
+            metric,
+            &task.given.input_weights,
+            &robot.limits,
+        );
         let auto = task.given.auto.iter().map(|&i| (i, robot.states[i].angle)).collect();
         let feedback =
             task.feedback.as_ref().filter(|_| system.controller.centre == Centre::Feedback);
@@ -121,119 +123,30 @@ impl Guidance {
         self.robot.limits.confine(&mut self.trim);
     }
 
-    /// A state without a value keeps its goal. What the `nominal` dynamics can't hold is refused, and
-    /// so is what takes more input than there is by the `learned` ones.
-    pub fn set_goal<'a>(
-        &mut self,
-        values: &[Option<f64>],
-        nominal: &'a mut dyn Field,
-        learned: Option<&'a mut dyn Field>,
-    ) -> Result<(), Refusal> {
-        let (n, m) = (self.home.len(), self.bias.len());
-        ensure!(values.len() == n, Refusal::WrongSize { what: "goal", found: values.len() });
-        let (goal, input) = (&mut [0.0; MAX_STATES][..n], &mut [0.0; MAX_INPUTS][..m]);
-        for (state, value) in values.iter().enumerate() {
-            goal[state] = value.unwrap_or(if self.auto.contains(&state) {
-                self.home[state]
-            } else {
-                self.goal[state]
-            });
-            let Some(value) = *value else { continue };
-            ensure!(value.is_finite(), Refusal::NotFinite { what: "goal", state, value });
-            ensure!(self.states().contains(&state), Refusal::Free(state));
-            ensure!(!self.auto.contains(&state), Refusal::Auto(state));
+    /// The inputs that hold points on the way from the reference's set point to `goal`.
+    fn waypoints(&mut self, field: &mut dyn Field, goal: &[f64]) -> Waypoints {
+        let mut inputs = [[0.0; MAX_INPUTS]; WAYPOINTS];
+        let point = &mut [0.0; MAX_STATES][..goal.len()];
+        for (index, input) in inputs.iter_mut().enumerate() {
+            let share = index as f64 / (WAYPOINTS - 1) as f64;
+            for (&i, &start) in self.states().iter().zip(&self.reference.set_point) {
+                point[i] = start + share * (self.robot.states[i].beside(goal[i], start) - start);
+            }
+            self.robot.place(point, &self.home);
+            self.equilibrium.hold(field, point, &self.anchor, &mut input[..self.anchor.len()]);
         }
-        self.equilibrium.solve(nominal, goal, &self.anchor, input);
-        let drift = self.drift(nominal, goal, input, |_| 0.0);
-        let field = learned.unwrap_or(nominal);
-        self.equilibrium.solve(field, goal, &self.anchor, input);
-        for &state in self.states() {
-            let value = goal[state];
-            ensure!(
-                self.robot.states[state].clearance(value, value) > 0.0,
-                Refusal::OutsideEnvelope { state, value }
-            );
-        }
-        drift.or(self.excess(input)).map_or(Ok(()), Err)?;
-        if self.reference.is_streaming() {
-            self.reference.brake();
-        }
-        self.take_goal(goal, input);
-        self.plan(field);
-        Ok(())
-    }
-
-    /// Why `field` can't hold the goal, if it can't. `tolerance` is the rate that each state may keep.
-    pub fn obstacle(
-        &mut self,
-        field: &mut dyn Field,
-        tolerance: impl Fn(usize) -> f64,
-    ) -> Option<Refusal> {
-        let (goal, input) =
-            (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
-        goal.copy_from_slice(&self.goal);
-        self.equilibrium.hold(field, goal, &self.anchor, input);
-        self.excess(input).or(self.drift(field, goal, input, tolerance))
-    }
-
-    /// After the equilibrium has been solved at `goal`, the state whose rate is furthest from zero.
-    fn drift(
-        &self,
-        field: &mut dyn Field,
-        goal: &[f64],
-        input: &[f64],
-        tolerance: impl Fn(usize) -> f64,
-    ) -> Option<Refusal> {
-        let (field, metric) = (field.at(goal), &self.equilibrium.inverse.metric);
-        let weight = |k: usize| metric[(k, k)].sqrt();
-        let terms = |(k, &i): (usize, &usize)| {
-            let sizes = field[i..].iter().step_by(goal.len()).zip([&1.0].into_iter().chain(input));
-            weight(k) * sizes.map(|(a, y)| (a * y).abs()).sum::<f64>()
-        };
-        let scale = self.states().iter().enumerate().map(terms).fold(1e-3, f64::max);
-        let rates = self.equilibrium.residual.iter().zip(self.states()).enumerate();
-        let excess = rates
-            .map(|(k, (&rate, &state))| (weight(k) * (rate.abs() - tolerance(state)), state, rate));
-        let (_, state, rate) = excess
-            .filter(|(excess, ..)| excess.is_nan() || *excess > ROUNDING * scale)
-            .max_by(|a, b| a.0.total_cmp(&b.0))?;
-        Some(Refusal::Drifts { state, rate })
-    }
-
-    fn excess(&self, input: &[f64]) -> Option<Refusal> {
-        let (limits, biased) = (&self.robot.limits, &mut [0.0; MAX_INPUTS][..input.len()]);
-        (0..input.len()).for_each(|j| biased[j] = input[j] + self.bias[j]);
-        let is_outside = |&j: &usize| !(limits.min[j]..=limits.max[j]).contains(&biased[j]);
-        let input = (0..input.len())
-            .find(is_outside)
-            .map(|input| Refusal::InputLimit { input, needed: biased[input] });
-        input.or(limits.rows.iter().position(|row| row.room(biased) < 0.0).map(Refusal::Constraint))
+        inputs
     }
 
     /// Sends the reference from its set point to the goal, as fast as the limits allow.
     fn plan(&mut self, field: &mut dyn Field) {
-        let (n, m) = (self.home.len(), self.bias.len());
+        let goal = &mut [0.0; MAX_STATES][..self.goal.len()];
+        goal.copy_from_slice(&self.goal);
+        let holding = &self.waypoints(field, goal);
         let way = &mut [0.0; MAX_STATES][..self.states().len()];
         self.reference.way(way);
-        let (point, input, room) = (
-            &mut [0.0; MAX_STATES][..n],
-            &mut [0.0; MAX_INPUTS][..m],
-            &mut [f64::INFINITY; MAX_INPUTS][..m],
-        );
-        for share in (0..=WAYPOINTS).map(|index| index as f64 / WAYPOINTS as f64) {
-            for (k, &i) in self.states().iter().enumerate() {
-                point[i] = self.reference.set_point[k] + share * way[k];
-            }
-            self.robot.align(point, &self.home);
-            self.equilibrium.hold(field, point, &self.anchor, input);
-            for (j, limits) in self.robot.inputs.iter().enumerate() {
-                let least = LEAST_ROOM * limits.scale().unwrap_or(0.0);
-                room[j] =
-                    room[j].min((limits.max - input[j]).min(input[j] - limits.min).max(least));
-            }
-        }
         let Some(motion) = &self.reference.motion else { return self.reference.rest() };
-        let planned = Move { way, goal: &self.reference.goal, room };
+        let planned = Move { way, goal: &self.reference.goal, holding };
         let seconds = planned.seconds(&self.robot, motion, &self.equilibrium.inverse, self.period);
         self.reference.approach(way, seconds);
     }
@@ -291,6 +204,22 @@ impl Guidance {
         }
     }
 
+    /// Writes where the robot should stay if control ends now, and the allowed input that holds it
+    /// there. On a move that is where the reference would come to rest, and not the far goal.
+    pub fn resting(&mut self, field: &mut dyn Field, state: &mut [f64], input: &mut [f64]) {
+        state.copy_from_slice(&self.goal);
+        input.copy_from_slice(&self.trim);
+        if !self.reference.is_at_rest() {
+            let point = &mut [0.0; MAX_STATES][..self.states().len()];
+            self.reference.resting(point);
+            self.states().iter().zip(point).for_each(|(&i, value)| state[i] = *value);
+            self.robot.place(state, &self.home);
+            self.equilibrium.hold(field, state, &self.anchor, input);
+            input.iter_mut().zip(&self.bias).for_each(|(u, bias)| *u += bias);
+            self.robot.limits.confine(input);
+        }
+    }
+
     /// Makes the goal wherever the reference can come to rest.
     fn stop(&mut self, field: &mut dyn Field) {
         self.reference.brake();
@@ -300,7 +229,7 @@ impl Guidance {
             .iter()
             .zip(&self.reference.set_point)
             .for_each(|(&i, value)| goal[i] = *value);
-        self.robot.align(goal, &self.home);
+        self.robot.place(goal, &self.home);
         self.equilibrium.solve(field, goal, &self.anchor, input);
         self.take_goal(goal, input);
         self.plan(field);

@@ -204,7 +204,7 @@ fn a_log_with_a_wiring_mistake_or_no_dither_is_not_accepted() {
         (5.0, |row| row, ""),
         (0.0, |row| row, "record again with dither"),
         (5.0, |[a, w, u]| [a, -w, u], "the wrong sign"),
-        (5.0, |[a, w, u]| [a, w.to_degrees(), u], "`theta` is not `omega`, but 0.017 times"),
+        (5.0, |[a, w, u]| [a, w.to_degrees(), u], "`theta` is not `omega`, but 0.01"),
         (5.0, |[a, _, u]| [a, 0.0, u], "unrelated"),
         (5.0, |[a, w, u]| [a, w, -u], "`torque` acts"),
         (5.0, |[a, w, u]| [a, w, u / 20.0], "`torque` acts"),

@@ -12,63 +12,80 @@ use crate::control::Controller;
 use crate::error::Error;
 use crate::system::{System, example_text};
 
-const STORED: &[u8] = include_bytes!("../../tests/fixtures/v1/model");
+/// A model of each format, and its system file.
+const STORED: [(&[u8], &str); 2] = [
+    (
+        include_bytes!("../../tests/fixtures/v1/model"),
+        include_str!("../../tests/fixtures/v1/system.yaml"),
+    ),
+    (
+        include_bytes!("../../tests/fixtures/v2/model"),
+        include_str!("../../tests/fixtures/v2/system.yaml"),
+    ),
+];
 
 /// A model of the example pendulum.
 pub fn pendulum_model() -> &'static Model {
-    static MODEL: LazyLock<Model> = LazyLock::new(|| Model::from_bytes(STORED).unwrap());
+    static MODEL: LazyLock<Model> = LazyLock::new(|| Model::from_bytes(STORED[0].0).unwrap());
     &MODEL
 }
 
 #[test]
 fn a_model_is_written_as_it_was_read() {
-    assert_eq!(pendulum_model().to_bytes(), STORED);
+    for (stored, _) in STORED {
+        assert_eq!(Model::from_bytes(stored).unwrap().to_bytes(), stored);
+    }
 }
 
 #[test]
 fn any_cut_or_changed_byte_is_refused() {
-    for index in 0..STORED.len() {
-        let mut changed = STORED.to_vec();
-        changed[index] ^= 1 << (index % 8);
-        for bytes in [&changed[..], &STORED[..index]] {
-            assert!(matches!(Model::from_bytes(bytes), Err(Error::Input(_))), "byte {index}");
+    for (stored, _) in STORED {
+        for index in 0..stored.len() {
+            let mut changed = stored.to_vec();
+            changed[index] ^= 1 << (index % 8);
+            for bytes in [&changed[..], &stored[..index]] {
+                assert!(matches!(Model::from_bytes(bytes), Err(Error::Input(_))), "byte {index}");
+            }
         }
+        let later = [&stored[..8], &3u32.to_le_bytes(), &stored[12..]].concat();
+        assert!(Model::from_bytes(&later).unwrap_err().to_string().contains("has format 3"));
     }
-    let later = [&STORED[..8], &3u32.to_le_bytes(), &STORED[12..]].concat();
-    assert!(Model::from_bytes(&later).unwrap_err().to_string().contains("has format 3"));
 }
 
 #[test]
 fn a_forged_model_is_refused_or_gives_allowed_commands() {
-    let system = System::example("pendulum").unwrap();
-    let length = u32::from_le_bytes(*STORED[12..].first_chunk().unwrap()) as usize;
-    let (header, numbers) = STORED[16..STORED.len() - 32].split_at(length);
-    let (mut rng, mut accepted) = (Pcg64::seed_from_u64(0), 0);
-    for _ in 0..3000 {
-        let (mut header, mut numbers) = (header.to_vec(), numbers.to_vec());
-        if rng.random() {
-            let is_number = |byte: &u8| b"0123456789.e-".contains(byte);
-            let starts =
-                (1..length).filter(|&i| is_number(&header[i]) && !is_number(&header[i - 1]));
-            let start = *starts.collect::<Vec<_>>().choose(&mut rng).unwrap();
-            let end = start + header[start..].iter().take_while(|byte| is_number(byte)).count();
-            let values = ["0", "-1", "3", "1e308", "1e-320", "99999999999", "null", "[]", "1,1"];
-            header.splice(start..end, values.choose(&mut rng).unwrap().bytes());
-        } else {
-            let value = *[f64::NAN, f64::MAX, -1e150, 0.0, 1e9].choose(&mut rng).unwrap();
-            let at = 8 * rng.random_range(0..numbers.len() / 8);
-            numbers[at..at + 8].copy_from_slice(&value.to_le_bytes());
+    for (stored, text) in STORED {
+        let system = System::parse(text, "stored").unwrap();
+        let length = u32::from_le_bytes(*stored[12..].first_chunk().unwrap()) as usize;
+        let (header, numbers) = stored[16..stored.len() - 32].split_at(length);
+        let (mut rng, mut accepted) = (Pcg64::seed_from_u64(0), 0);
+        for _ in 0..3000 {
+            let (mut header, mut numbers) = (header.to_vec(), numbers.to_vec());
+            if rng.random() {
+                let is_number = |byte: &u8| b"0123456789.e-".contains(byte);
+                let starts =
+                    (1..length).filter(|&i| is_number(&header[i]) && !is_number(&header[i - 1]));
+                let start = *starts.collect::<Vec<_>>().choose(&mut rng).unwrap();
+                let end = start + header[start..].iter().take_while(|byte| is_number(byte)).count();
+                let values =
+                    ["0", "-1", "3", "1e308", "1e-320", "99999999999", "null", "[]", "1,1"];
+                header.splice(start..end, values.choose(&mut rng).unwrap().bytes());
+            } else {
+                let value = *[f64::NAN, f64::MAX, -1e150, 0.0, 1e9].choose(&mut rng).unwrap();
+                let at = 8 * rng.random_range(0..numbers.len() / 8);
+                numbers[at..at + 8].copy_from_slice(&value.to_le_bytes());
+            }
+            let mut bytes =
+                [&stored[..12], &(header.len() as u32).to_le_bytes(), &header, &numbers].concat();
+            bytes.extend(Sha256::digest(&bytes));
+            let mut controller = Controller::new(&system);
+            if Model::from_bytes(&bytes).and_then(|model| controller.set_model(&model)).is_ok() {
+                accepted += 1;
+                assert!(system.robot.limits.contains(&controller.step(0.0, &[0.4, -0.3]).command));
+            }
         }
-        let mut bytes =
-            [&STORED[..12], &(header.len() as u32).to_le_bytes(), &header, &numbers].concat();
-        bytes.extend(Sha256::digest(&bytes));
-        let mut controller = Controller::new(&system);
-        if Model::from_bytes(&bytes).and_then(|model| controller.set_model(&model)).is_ok() {
-            accepted += 1;
-            assert!(system.robot.limits.contains(&controller.step(0.0, &[0.4, -0.3]).command));
-        }
+        assert!((300..2700).contains(&accepted), "{accepted} were accepted");
     }
-    assert!((300..2700).contains(&accepted), "{accepted} were accepted");
 }
 
 #[test]

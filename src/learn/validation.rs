@@ -69,6 +69,8 @@ pub struct Validation {
     pub running: Option<Score>,
     /// The β of the coverage.
     pub beta: f64,
+    /// The share of the labels that lie within the candidate's bounds, whatever β is.
+    pub within_bounds: f64,
     pub confidence: Confidence,
     pub running_confidence: Option<Confidence>,
 }
@@ -98,14 +100,17 @@ impl Validation {
         let mut candidate = (scorer(unseen), Score::default());
         let mut rival = running.map(|model| (scorer(model), Score::default()));
         let stride = (labels / 5).div_ceil(MAX_HELD_OUT as u64).max(1);
-        let (mut index, mut is_wanted) = (0, false);
+        let (mut index, mut is_wanted, mut surprises) = (0, false, 0);
         recording.replay(|event| {
             let next = || {
                 is_wanted = is_held_out(index, labels) && index.is_multiple_of(stride);
                 index += 1;
                 is_wanted
             };
-            candidate.0.push(event, next).inspect(|scored| candidate.1.add(&scored.decay, beta));
+            if let Some(scored) = candidate.0.push(event, next) {
+                candidate.1.add(&scored.decay, beta);
+                surprises += u32::from(scored.is_surprise);
+            }
             if let Some((scorer, score)) = &mut rival {
                 scorer.push(event, || is_wanted).inspect(|scored| score.add(&scored.decay, beta));
             }
@@ -117,6 +122,12 @@ impl Validation {
             candidate: candidate.1,
             running: rival.map(|rival| rival.1).filter(|score| score.count > 0),
             beta,
+            // On clean data, σ of a rate is far below any error that matters. The alarm's bounds
+            // allow for that.
+            within_bounds: match model.dynamics() {
+                Some(_) => 1.0 - f64::from(surprises) / candidate.1.count as f64,
+                None => candidate.1.calibration(),
+            },
             confidence: Confidence::of(system, model, around)?,
             running_confidence: running
                 .map(|model| Confidence::of(system, model, around))
@@ -127,7 +138,7 @@ impl Validation {
     /// Fails, with the figures, if the candidate should not run.
     pub fn approve(&self) -> Result<(), Objection> {
         let (rmse, nominal, coverage) =
-            (self.candidate.rmse(), self.candidate.nominal_rmse(), self.candidate.calibration());
+            (self.candidate.rmse(), self.candidate.nominal_rmse(), self.within_bounds);
         let running = self.running.map_or(f64::INFINITY, |score| score.rmse());
         let Confidence { sure, doubt } = self.confidence;
         let running_doubt = self.running_confidence.map_or(f64::INFINITY, |running| running.doubt);
@@ -183,6 +194,7 @@ mod tests {
                 candidate,
                 running,
                 beta: 2.0,
+                within_bounds: candidate.calibration(),
                 confidence: Confidence { sure, doubt },
                 running_confidence: running.map(|_| Confidence { sure: 1.0, doubt: 0.1 }),
             };

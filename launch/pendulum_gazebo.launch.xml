@@ -4,16 +4,25 @@
   <arg name="gui" default="false" description="Open Gazebo's window"/>
   <arg name="dither" default="5.0" description="Amplitude of the dither while no model is loaded or the alarm is on, in N m"/>
   <arg name="persist" default="true" description="Start from the last model and buffer, and keep them; false starts afresh"/>
-  <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file"/>
+  <arg name="goals" default="false" description="Learn the dynamics, so that controller/set_goal and controller/reference work"/>
+  <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file" unless="$(var goals)"/>
+  <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum_goals.yaml" description="The system file" if="$(var goals)"/>
   <arg name="world" default="$(find-pkg-share gp_clf)/config/pendulum.sdf" description="The Gazebo world"/>
 
   <!-- The world starts paused. The bridge starts it at the first command. -->
   <executable cmd="gz sim -s $(var world)" output="screen" unless="$(var gui)"/>
   <executable cmd="gz sim $(var world)" output="screen" if="$(var gui)"/>
 
-  <node pkg="gp_clf" exec="gazebo_bridge" output="screen">
+  <node pkg="gp_clf" exec="gazebo_bridge" output="screen" unless="$(var goals)">
     <param name="system" value="$(var system)"/>
     <param name="start_positions" value="[0.5]"/>
+  </node>
+  <!-- That system has a name of its own, which keeps its models apart from the other's. -->
+  <node pkg="gp_clf" exec="gazebo_bridge" output="screen" if="$(var goals)">
+    <param name="system" value="$(var system)"/>
+    <param name="start_positions" value="[0.5]"/>
+    <param name="world_name" value="pendulum"/>
+    <param name="model_name" value="pendulum"/>
   </node>
   <node pkg="gp_clf" exec="controller" output="screen">
     <param name="system" value="$(var system)"/>

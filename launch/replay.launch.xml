@@ -19,6 +19,7 @@
     <param name="command_topic" value="replay/command"/>
     <remap from="samples" to="replay/samples"/>
     <remap from="status" to="replay/status"/>
+    <remap from="controller/guidance" to="replay/controller/guidance"/>
     <remap from="controller/get_samples" to="replay/controller/get_samples"/>
   </node>
 </launch>

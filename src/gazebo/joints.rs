@@ -7,12 +7,14 @@ use crate::error::{Error, Result, require};
 use crate::ros::node::stamp;
 use crate::ros::parameters::Parameters;
 use crate::system::System;
-use crate::system::topics::Field;
+use crate::system::topics::{Field, JointPart};
 
 pub(super) struct Joints {
     /// The joints that the system file reads, in the order in which it first names them.
     sensed: Vec<String>,
     start_positions: Vec<f64>,
+    /// False if the system file estimates velocities and reads none, as from bare encoders.
+    has_velocities: bool,
     /// The joint that each input drives.
     pub driven: Vec<String>,
     /// The topics on which the system file expects them.
@@ -53,7 +55,11 @@ impl Joints {
                 require!(list.len() == sensed.len(), "needs one value for each joint ({names})");
                 Ok(())
             })?;
-        Ok(Self { sensed, start_positions, driven, topics })
+        let fields = || system.ros.iter().flat_map(|ros| &ros.sources).map(|source| &source.field);
+        let has_velocities = fields()
+            .any(|field| matches!(field, Field::Joint { part: JointPart::Velocity, .. }))
+            || !fields().any(|field| matches!(field, Field::Estimated { .. }));
+        Ok(Self { sensed, start_positions, has_velocities, driven, topics })
     }
 
     pub fn message(&self, model: &Model, time: i64) -> Result<JointState> {
@@ -66,7 +72,7 @@ impl Joints {
                 Error::input(format!("no joint `{name}` in Gazebo's `{model}` (it has: {names})"))
             })?;
             message.position.push(start + joint.axis1.position);
-            message.velocity.push(joint.axis1.velocity);
+            message.velocity.extend(self.has_velocities.then_some(joint.axis1.velocity));
             message.effort.push(joint.axis1.force);
         }
         Ok(message)

@@ -3,6 +3,7 @@
 mod dynamics;
 mod equations;
 mod error;
+mod estimator;
 mod limits;
 mod physics;
 mod terms;
@@ -11,6 +12,7 @@ mod variables;
 pub use dynamics::{Dynamics, Evaluator, Field, affine};
 pub use equations::{Equations, Symbols};
 pub use error::RobotError;
+pub use estimator::VelocityEstimator;
 pub use limits::{HalfSpace, InputLimits, retract};
 pub use physics::Physics;
 pub use terms::{Entry, Expansion, Term};

@@ -136,6 +136,43 @@ impl Value for Vec<f64> {
     }
 }
 
+/// A number, or a list of several. It reads back in the form in which it was given.
+pub(crate) enum Numbers {
+    One(f64),
+    List(Vec<f64>),
+}
+
+impl Numbers {
+    pub fn values(&self) -> &[f64] {
+        match self {
+            Self::One(value) => std::slice::from_ref(value),
+            Self::List(values) => values,
+        }
+    }
+}
+
+impl Value for Numbers {
+    fn read(message: &Message) -> Result<Self> {
+        match message.type_ {
+            DOUBLE | INTEGER => f64::read(message).map(Self::One),
+            DOUBLES | INTEGERS => match Vec::<f64>::read(message)? {
+                values if values.len() == 1 => {
+                    mismatch("a single number without brackets", message)
+                }
+                values => Ok(Self::List(values)),
+            },
+            _ => mismatch("a number or a list of numbers", message),
+        }
+    }
+
+    fn write(&self) -> Message {
+        match self {
+            Self::One(value) => value.write(),
+            Self::List(values) => values.write(),
+        }
+    }
+}
+
 /// One string is taken as a list of one.
 impl Value for Vec<String> {
     fn read(message: &Message) -> Result<Self> {

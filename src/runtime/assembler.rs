@@ -1,6 +1,6 @@
 //! Puts the state together from messages that each hold a part of it, at rates of their own.
 
-use crate::robot::MAX_STATES;
+use crate::robot::{MAX_STATES, VelocityEstimator};
 
 /// The latest of everything, for the control thread.
 #[derive(Clone, Copy)]
@@ -36,17 +36,31 @@ pub struct StateAssembler {
     parts: Vec<Part>,
     timeout: i64,
     stretch: u64,
+    estimator: VelocityEstimator,
 }
 
 impl StateAssembler {
     pub fn new(states: usize, timeout: i64) -> Self {
         let snapshot = Snapshot { state: [0.0; MAX_STATES], oldest: None, measurement: None };
-        Self { snapshot, parts: vec![Part::default(); states], timeout, stretch: 0 }
+        let estimator = VelocityEstimator::default();
+        Self { snapshot, parts: vec![Part::default(); states], timeout, stretch: 0, estimator }
+    }
+
+    /// Each reading of a position then renews its velocity too.
+    pub fn estimating(self, estimator: VelocityEstimator) -> Self {
+        Self { estimator, ..self }
+    }
+
+    /// The state whose readings renew this one: itself, or its position.
+    pub fn source(&self, state: usize) -> usize {
+        self.estimator.source(state).unwrap_or(state)
     }
 
     /// Forgets everything, after the controller's clock has jumped back.
     pub fn clear(&mut self) {
-        *self = Self { stretch: self.stretch + 1, ..Self::new(self.parts.len(), self.timeout) };
+        self.estimator.reset();
+        let (stretch, estimator) = (self.stretch + 1, std::mem::take(&mut self.estimator));
+        *self = Self { stretch, estimator, ..Self::new(self.parts.len(), self.timeout) };
     }
 
     /// When a part of the state last arrived.
@@ -67,12 +81,12 @@ impl StateAssembler {
             return false;
         }
         for &index in updated {
-            let part = &mut self.parts[index];
-            let gap = part.arrived.is_some_and(|before| now - before > self.timeout);
-            let reset = stamp < part.stamp || stamp.is_some() != part.stamp.is_some();
-            self.stretch += u64::from(gap || reset || !values[index].is_finite());
-            *part = Part { arrived: Some(now), stamp, renewed: true };
-            self.snapshot.state[index] = values[index];
+            self.renew(index, now, stamp, values[index]);
+            if let Some((velocity, value)) =
+                self.estimator.push(index, stamp.unwrap_or(now), values[index])
+            {
+                self.renew(velocity, now, stamp, value);
+            }
         }
         self.snapshot.oldest = self.parts.iter().map(|part| part.arrived).min().flatten();
 
@@ -87,6 +101,15 @@ impl StateAssembler {
             self.snapshot.measurement = finite.then_some(measurement);
         }
         true
+    }
+
+    fn renew(&mut self, index: usize, now: i64, stamp: Option<i64>, value: f64) {
+        let part = &mut self.parts[index];
+        let gap = part.arrived.is_some_and(|before| now - before > self.timeout);
+        let reset = stamp < part.stamp || stamp.is_some() != part.stamp.is_some();
+        self.stretch += u64::from(gap || reset || !value.is_finite());
+        *part = Part { arrived: Some(now), stamp, renewed: true };
+        self.snapshot.state[index] = value;
     }
 }
 

@@ -10,6 +10,8 @@ mod assembler;
 mod buffer;
 mod clock;
 mod error;
+#[cfg(test)]
+mod estimate_tests;
 mod history;
 mod monitor;
 mod sampler;

@@ -113,7 +113,7 @@ impl SystemFile {
         let simulation = self.simulation.unwrap_or_default().build(&robot, &task)?;
         let ros = self
             .ros
-            .map(|ros| ros.build(&robot.states, robot.inputs.len()))
+            .map(|ros| ros.build(&robot, &controller, &mut symbols))
             .transpose()
             .within_field("ros")?;
         Ok(System {

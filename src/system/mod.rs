@@ -33,7 +33,7 @@ pub use traced::Expr;
 
 use crate::error::{Error, Result, Within};
 use crate::files;
-use crate::robot::Robot;
+use crate::robot::{Robot, VelocityEstimator};
 use crate::task::{LieEvaluator, Task};
 
 /// A robot: its nominal model, goal, control Lyapunov function, limits and settings.
@@ -106,6 +106,14 @@ impl System {
                 "the system `{}` needs a `ros` section, to say which topics hold its states",
                 self.name
             ))
+        })
+    }
+
+    /// For the velocities that are not given.
+    pub(crate) fn estimator(&self, is_given: impl Fn(usize) -> bool) -> VelocityEstimator {
+        let settings = &self.controller;
+        settings.velocity_bandwidth.map_or_else(VelocityEstimator::default, |bandwidth| {
+            VelocityEstimator::new(&self.robot, is_given, bandwidth, settings.state_timeout)
         })
     }
 

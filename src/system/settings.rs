@@ -26,6 +26,8 @@ pub struct ControllerSettings {
     pub state_timeout: f64,
     /// The seconds after which a stream of references has stopped.
     pub reference_timeout: f64,
+    /// Of the estimate of a velocity that is not given, in rad/s. Without it, none is estimated.
+    pub velocity_bandwidth: Option<f64>,
 }
 
 /// How many standard deviations of the posterior the controller allows for.
@@ -81,6 +83,7 @@ pub struct ControllerSection {
     beta: Option<Short<BoundSection>>,
     trim: Option<Short<List<Number>>>,
     reference_timeout: Option<Number>,
+    velocity_bandwidth: Option<Number>,
     solver: SolverChoice,
     state_timeout: Option<Number>,
     pub safe_command: Option<Short<List<Text>>>,
@@ -207,8 +210,14 @@ impl ControllerSection {
             feedback.filter(|_| is_bounded).map(|feedback| GainMargin::new(feedback, task));
         let state_timeout =
             positive("state_timeout", or(self.state_timeout, (3.0 / rate_hz).max(0.1)))?;
+        // By default the estimate trails by one period.
+        let bandwidth =
+            self.velocity_bandwidth.map(|given| given.0).or((version > 1).then_some(rate_hz));
         Ok(ControllerSettings {
             rate_hz,
+            velocity_bandwidth: bandwidth
+                .map(|value| positive("velocity_bandwidth", value))
+                .transpose()?,
             decay_rate: not_negative("decay_rate", or(self.decay_rate, decay_rate))?,
             slack_weight: positive(
                 "slack_weight",

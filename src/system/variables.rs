@@ -32,7 +32,14 @@ fn text(value: Option<Text>) -> String {
 
 fn range(name: &str, min: Option<Number>, max: Option<Number>) -> Result<(f64, f64)> {
     let (min, max) = (min.map_or(f64::NEG_INFINITY, |n| n.0), max.map_or(f64::INFINITY, |n| n.0));
-    require!(min < max, "`{name}`: min ({min}) must be less than max ({max})");
+    let advice = match min == max {
+        true => {
+            "; a fixed value goes in `parameters`, and a Twist sends it with `ros.command.constants`, \
+                 as in `fields: [angular.z], constants: {linear.x: v}`"
+        }
+        false => "",
+    };
+    require!(min < max, "`{name}`: min ({min}) must be less than max ({max}){advice}");
     Ok((min, max))
 }
 

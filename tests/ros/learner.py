@@ -3,12 +3,13 @@
 import json
 import os
 import random
+import re
 import subprocess
 from pathlib import Path
 
 import numpy as np
 from gp_clf.msg import Status
-from gp_clf.srv import GetModel, GetSamples, Retrain, SetModel
+from gp_clf.srv import GetModel, GetSamples, Retrain, SetGoal, SetModel
 from harness import seconds
 from rosbags.highlevel import AnyReader
 from std_msgs.msg import Float64MultiArray
@@ -112,6 +113,11 @@ class Learner:
 
         return self.until(held, what)
 
+    def gather(self, duration):
+        """Waits until a controller of 100 Hz has been in control for so many seconds."""
+        steps = lambda: sum(not status.fault for status in self.statuses)  # noqa: E731
+        self.graph.until(lambda: steps() >= 100 * duration, f"{duration} s of data")
+
     def until_upright(self):
         self.until_steady(lambda x: abs(x[0]) < 0.02, "the pendulum to come upright")
 
@@ -122,3 +128,14 @@ class Learner:
         again = self.graph.every(0.5, lambda: self.pushes.publish(Float64MultiArray(data=[torque])))
         self.until(lambda status: abs(status.state[0]) > 0.05, "the push to show")
         again.cancel()
+
+
+def set_goal(graph, **values):
+    return graph.ask(SetGoal, "controller/set_goal", names=[*values], values=[*values.values()])
+
+
+def finding(reply, name):
+    """A value and its standard deviation, from the message of a retrain."""
+    found = re.search(rf"(?:learned|;) {name}: (\S+) ± ([\d.]+)", reply.message)
+    assert found, reply.message
+    return float(found[1]), float(found[2])

@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
-from fake_robot import FakeRobot, clf_qp
+import pytest
+from fake_robot import FakeRobot, P, clf_qp
 from launch_file import node_command, share
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterType
 from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState
 
 
 def get(graph, name):
@@ -77,3 +79,36 @@ def test_a_parameter_file_is_read_and_a_misspelt_name_is_reported(graph, tmp_pat
     robot.until_command(clf_qp(0.3, -0.2, decay_rate=2, mass=2))
     assert robot.until_status("solved").law == "plant"
     assert "ignoring the parameter `dihter`" in controller.output()
+
+
+def test_each_input_has_its_own_dither(graph):
+    graph.node("controller", system=share("config/arm.yaml"), dither=[0, 2])
+    robot = FakeRobot(graph)
+    robot.joints = JointState(name=["shoulder", "elbow"], position=[0.5, 0.5], velocity=[0.0, 0.0])
+
+    def spreads():
+        robot.until_status("solved")
+        statuses = graph.take(robot.statuses, 150)[30:]
+        return np.ptp([status.command for status in statuses if not status.fault], axis=0)
+
+    shoulder, elbow = spreads()
+    assert shoulder < 1e-9 and 1 < elbow <= 4
+    assert list(get(graph, "dither").double_array_value) == [0, 2]
+    for value, reason in [([1.0, 2.0, 3.0], "each of the 2 inputs"), ([1.0, -2.0], "not -2")]:
+        assert reason in graph.set_parameter("controller", "dither_alarm", value).reason
+    assert graph.set_parameter("controller", "dither", 0.5).successful
+    assert get(graph, "dither").double_value == 0.5
+    assert all(0.25 < spread <= 1 for spread in spreads())
+
+
+def test_the_integrator_of_pid_winds_at_the_rate_that_it_is_given(graph):
+    slopes = []
+    for rate in (0.05, 0.1):
+        graph.node("controller", f"/at{len(slopes)}", law="pid", integral_rate=rate)
+        robot = FakeRobot(graph, f"/at{len(slopes)}", theta=0.1, omega=0.0)
+        robot.until_status("solved")
+        commands = [status.command[0] for status in graph.take(robot.statuses, 100)]
+        slopes.append(np.median(np.diff(commands)) / 0.01)
+    # It takes 0.1 rad for the work of a torque of 0.1 (k₁ − g), and cancels that at the rate.
+    stiffness = P[0, 1] - 9.81
+    assert slopes == pytest.approx([-0.05 * 0.1 * stiffness, -0.1 * 0.1 * stiffness], rel=0.05)

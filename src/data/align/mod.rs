@@ -17,7 +17,7 @@ use track::{Point, Track};
 
 use super::Event;
 use super::spool::SpoolFailure;
-use crate::robot::Robot;
+use crate::robot::{Robot, VelocityEstimator};
 
 /// Why an interval was dropped.
 pub mod reason {
@@ -64,13 +64,25 @@ pub struct Log<'a> {
     tracks: Vec<Track>,
     epoch: i64,
     disorder: i64,
+    estimator: VelocityEstimator,
 }
 
 impl<'a> Log<'a> {
     /// A time that goes back by up to `disorder` nanoseconds is jitter, and by more a restart.
     pub fn new(robot: &'a Robot, disorder: i64) -> Self {
         let tracks = (0..robot.states.len() + robot.inputs.len() + 2).map(|_| Track::new());
-        Self { robot, tracks: tracks.collect(), epoch: 0, disorder }
+        Self {
+            robot,
+            tracks: tracks.collect(),
+            epoch: 0,
+            disorder,
+            estimator: VelocityEstimator::default(),
+        }
+    }
+
+    /// Each reading of a position then brings one of its velocity, as it does in the controller.
+    pub fn estimating(self, estimator: VelocityEstimator) -> Self {
+        Self { estimator, ..self }
     }
 
     fn index(&self, quantity: Quantity) -> usize {
@@ -90,6 +102,10 @@ impl<'a> Log<'a> {
         self.track(quantity).count
     }
 
+    pub fn is_estimated(&self, quantity: Quantity) -> bool {
+        matches!(quantity, Quantity::State(state) if self.estimator.source(state).is_some())
+    }
+
     /// The median time between readings, in nanoseconds.
     pub fn period(&self, quantity: Quantity) -> Option<i64> {
         self.track(quantity).steps().quantile(0.5)
@@ -103,7 +119,19 @@ impl<'a> Log<'a> {
         stamp: Option<i64>,
         value: f64,
     ) -> Result<(), SpoolFailure> {
-        let index = self.index(of);
+        self.store(self.index(of), received, stamp, value)?;
+        let Quantity::State(state) = of else { return Ok(()) };
+        let estimate = self.estimator.push(state, stamp.unwrap_or(received), value);
+        estimate.map_or(Ok(()), |(velocity, value)| self.store(velocity, received, stamp, value))
+    }
+
+    fn store(
+        &mut self,
+        index: usize,
+        received: i64,
+        stamp: Option<i64>,
+        value: f64,
+    ) -> Result<(), SpoolFailure> {
         let mut point = Point::new(self.epoch, received, stamp, value);
         if let Some(last) = self.tracks[index].last.filter(|last| last.epoch == self.epoch) {
             if last.received - point.received > self.disorder {

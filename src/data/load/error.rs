@@ -42,6 +42,13 @@ pub enum LoadError {
     NoWholeRow,
     #[error("no row has a time and a value for `{0}`")]
     NoReading(String),
+    #[error("no column `{0}`; a velocity is estimated only in a raw log that has its position")]
+    NoVelocity(String),
+    #[error(
+        "`{0}` can't be estimated: the readings of its position are too few, their times stand \
+         still, or they are more than `controller.state_timeout` apart"
+    )]
+    NoEstimate(String),
     #[error("the time {0:e} is not in seconds")]
     NotSeconds(f64),
     #[error(

@@ -8,6 +8,7 @@ use crate::data::Recording;
 use crate::data::align::{Log, Quantity};
 use crate::data::csv::{Column, Table};
 use crate::error::{Result, Within, ensure};
+use crate::robot::VelocityEstimator;
 use crate::system::System;
 
 /// Seconds; nanoseconds since 1970 stay inside an `i64` with room to spare.
@@ -19,6 +20,10 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
     let mut columns: Vec<Column> =
         states.chain(inputs).map(|(name, unit)| Column::required(name, unit)).collect();
     let quantities = columns.len();
+    let (robot, may_estimate) = (&system.robot, system.controller.velocity_bandwidth.is_some());
+    for (state, column) in columns.iter_mut().enumerate().take(robot.states.len()) {
+        column.required = !may_estimate || robot.position_of(state, |_| true).is_none();
+    }
     // A state named `z` or `t` keeps its column.
     for (name, unit) in [("z", None), ("t", Some("s")), ("time", Some("s"))] {
         if columns.iter().all(|column| column.name != name) {
@@ -34,13 +39,28 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
         return Err(LoadError::NoLabelOrTime.into());
     };
     others.iter().for_each(|&column| table.ignore(column));
-    if columns[key].name == "z" {
+    let is_labelled = columns[key].name == "z";
+    let estimator = system.estimator(|state| table.has(state));
+    for (state, Column { name, .. }) in
+        columns[..quantities].iter().enumerate().filter(|(state, _)| !table.has(*state))
+    {
+        let position = estimator.source(state).filter(|_| !is_labelled);
+        let position = position.ok_or_else(|| LoadError::NoVelocity((*name).into()))?;
+        // The column may only be misspelt.
+        if system.ros.as_ref().is_none_or(|topics| topics.gives(state)) {
+            feed.warn(format!(
+                "no column `{name}`, so it is estimated from `{}`",
+                columns[position].name
+            ));
+        }
+    }
+    if is_labelled {
         if !others.is_empty() {
             feed.warn("the column `z` is taken as the label; rename it if this is a raw log");
         }
         labelled(system, &mut table, key, feed)?;
     } else {
-        raw(system, &mut table, key, feed)?;
+        raw(Rows::new(system, estimator), &mut table, key, feed)?;
     }
     if let Some(line) = table.cut_short {
         feed.warn(format!("the last row, on line {line}, is cut short and was left out"));
@@ -78,8 +98,7 @@ fn labelled(
 }
 
 /// An empty cell is no reading, so a log may hold each quantity at its own rate.
-fn raw(system: &System, table: &mut Table<impl Read>, t: usize, feed: &mut Feed) -> Result<()> {
-    let mut rows = Rows::new(system);
+fn raw(mut rows: Rows, table: &mut Table<impl Read>, t: usize, feed: &mut Feed) -> Result<()> {
     while let Some(row) = table.next_row()? {
         let pushed = rows.push(row[t], row.iter().copied());
         pushed.map_err(|error| error.within(format_args!("line {}", table.line())))?;
@@ -95,7 +114,7 @@ pub fn load_rows(system: &System, log: [&[f64]; 3], recording: &mut Recording) -
         let (count, found) = (times.len(), values.len());
         ensure!(found == count * width, LoadError::Shape { name, count, width, found });
     }
-    let mut rows = Rows::new(system);
+    let mut rows = Rows::new(system, VelocityEstimator::default());
     for (k, &time) in times.iter().enumerate() {
         let values = states[k * n..][..n].iter().chain(&inputs[k * m..][..m]);
         let pushed = rows.push(Some(time), values.copied().map(Some));
@@ -113,13 +132,13 @@ struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    fn new(system: &'a System) -> Self {
+    fn new(system: &'a System, estimator: VelocityEstimator) -> Self {
         let states = (0..system.robot.states.len()).map(Quantity::State);
         let inputs = (0..system.robot.inputs.len()).map(Quantity::Input);
         Self {
             system,
             quantities: states.chain(inputs).collect(),
-            log: Log::new(&system.robot, 0),
+            log: Log::new(&system.robot, 0).estimating(estimator),
             untimed: 0,
         }
     }
@@ -150,8 +169,11 @@ impl<'a> Rows<'a> {
             .iter()
             .map(|s| &s.name)
             .chain(system.robot.inputs.iter().map(|i| &i.name));
-        if let Some((name, _)) = names.zip(&quantities).find(|&(_, &of)| log.count(of) == 0) {
-            return Err(LoadError::NoReading(name.clone()).into());
+        let unread = names.zip(&quantities).filter(|&(_, &of)| log.count(of) == 0);
+        if let Some((name, &of)) = unread.min_by_key(|&(_, &of)| log.is_estimated(of)) {
+            let error =
+                if log.is_estimated(of) { LoadError::NoEstimate } else { LoadError::NoReading };
+            return Err(error(name.clone()).into());
         }
         // Milliseconds or row numbers would scale every label, and nothing else would show it.
         let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;

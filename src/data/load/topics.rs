@@ -113,7 +113,8 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     };
     wanted.extend(status.into_iter().chain(of_type(bag, wire::CLOCK).into_iter().take(1)));
 
-    let mut log = Log::new(&system.robot, DISORDER);
+    let mut log =
+        Log::new(&system.robot, DISORDER).estimating(system.estimator(|state| topics.gives(state)));
     let (mut state, mut input) =
         (vec![0.0; system.robot.states.len()], vec![0.0; system.robot.inputs.len()]);
     let (mut unreadable, mut commands_read) = (Unreadable::default(), 0);
@@ -136,7 +137,7 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
                 examples[channel] = cdr.to_vec();
             }
         } else if topic == command {
-            match commands.read(cdr, &mut input) {
+            match commands.check_constants(cdr).and_then(|()| commands.read(cdr, &mut input)) {
                 Ok(()) => commands_read += 1,
                 Err(error) => {
                     unreadable.add(name, error);
@@ -155,12 +156,16 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
         Ok(())
     })?;
 
-    let absent = (0..state.len()).find(|&index| log.count(Quantity::State(index)) == 0);
+    let is_absent = |&index: &usize| log.count(Quantity::State(index)) == 0;
+    let absent = (0..state.len()).filter(|&index| topics.gives(index)).find(is_absent);
     if absent.is_some() || commands_read == 0 {
         let mut examples = examples.iter().enumerate().filter(|(_, cdr)| !cdr.is_empty());
         let no_joint = examples.find_map(|(channel, cdr)| states.why_absent(channel, cdr, absent?));
         let why = unreadable.first.or(no_joint.map(Error::from));
         return Err(why.unwrap_or(LoadError::NoWholeMessage.into()));
+    }
+    if let Some(velocity) = (0..state.len()).find(is_absent) {
+        return Err(LoadError::NoEstimate(system.robot.states[velocity].name.clone()).into());
     }
     feed.align(&log)?;
     unreadable.report(feed);

@@ -42,6 +42,8 @@ pub enum WireError {
     NoIndex { index: usize, topic: String, length: usize },
     #[error("the command has {found} values, and the system's inputs need {inputs}")]
     CommandLength { found: usize, inputs: usize },
+    #[error("the command's {field} is {found}, and the system file's constant is {expected}")]
+    OtherConstant { field: &'static str, found: f64, expected: f64 },
     #[error("the samples have format version {found}, and this gp-clf reads version {known}")]
     SampleVersion { found: u8, known: u8 },
     #[error(

@@ -6,8 +6,9 @@ use std::thread::{JoinHandle, Thread};
 use std::time::Duration;
 
 use super::realtime::Placement;
-use super::record::Record;
-use super::thread::{ControlLoop, Order, Outlet, Reply};
+use super::record::{Course, Record};
+use super::references::Received;
+use super::thread::{ControlLoop, Order, Outlet};
 use crate::control::{Controller, PreparedModel};
 use crate::data::nanoseconds;
 use crate::data::wire::CommandCodec;
@@ -18,7 +19,7 @@ use crate::runtime::{Clock, Schedule, Snapshot};
 /// Gives orders to the control thread, which takes them between two steps.
 #[derive(Clone)]
 pub(super) struct Handle {
-    queues: Arc<Mutex<(rtrb::Producer<Order>, rtrb::Consumer<Reply>)>>,
+    queues: Arc<Mutex<(rtrb::Producer<Order>, rtrb::Consumer<Order>)>>,
     pub(super) thread: Thread,
 }
 
@@ -28,14 +29,14 @@ impl Handle {
         self.exchange(Order::Swap(model)).map(drop)
     }
 
-    /// Returns once the order has been obeyed. Dropping the future does not withdraw it.
-    pub async fn order(&self, order: Order) -> Result<Reply> {
+    /// Returns the order once it has been obeyed. Dropping the future does not withdraw it.
+    pub async fn order(&self, order: Order) -> Result<Order> {
         let handle = self.clone();
         let exchange = tokio::task::spawn_blocking(move || handle.exchange(order));
         exchange.await.map_err(stopping)?
     }
 
-    fn exchange(&self, order: Order) -> Result<Reply> {
+    fn exchange(&self, order: Order) -> Result<Order> {
         let (orders, replies) = &mut *self.queues.lock().unwrap_or_else(PoisonError::into_inner);
         orders.push(order).map_err(stopping)?;
         self.thread.unpark();
@@ -66,6 +67,7 @@ impl ControlThread {
         controller: Controller,
         clock: Clock,
         latest: triple_buffer::Output<Snapshot>,
+        references: rtrb::Consumer<Received>,
     ) -> Result<Self> {
         let system = &node.system;
         let topics = system.topics()?;
@@ -90,6 +92,8 @@ impl ControlThread {
             schedule: Schedule::new(nanoseconds(system.period())),
             sequence: 0,
             latest,
+            references,
+            course: Course::new(),
             outlet: Outlet::new(publisher, codec),
             orders,
             replies,

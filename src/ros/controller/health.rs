@@ -32,6 +32,8 @@ pub(super) struct Health {
     /// The counts at the last periodic report, and its time.
     reported: (Counts, Instant),
     latest: Option<(Outcome, Status)>,
+    /// A refused reference, or a goal that can't be held.
+    warning: Option<String>,
     /// The last fault in the log, until its end is logged too, and when it was written.
     logged: (Option<String>, Instant),
 }
@@ -65,6 +67,7 @@ impl Health {
             counts: Counts::default(),
             reported: (Counts::default(), Instant::now()),
             latest: None,
+            warning: None,
             logged: (None, Instant::now()),
         })
     }
@@ -84,12 +87,13 @@ impl Health {
         }
     }
 
-    /// Takes each status. The start, change or end of a fault or an alarm is published at once.
-    pub fn update(&mut self, outcome: Outcome, status: Status) {
+    /// Takes each status. The start, change or end of a fault, an alarm or a warning is published at once.
+    pub fn update(&mut self, outcome: Outcome, status: Status, warning: Option<String>) {
         let fault = |outcome: Outcome| outcome.is_fault().then_some(outcome);
         let changed = self.latest.as_ref().is_none_or(|(before, last)| {
             (fault(*before), last.alarm) != (fault(outcome), status.alarm)
-        });
+        }) || self.warning.is_some() != warning.is_some();
+        self.warning = warning;
         self.write_log(&status);
         self.latest = Some((outcome, status));
         if changed {
@@ -132,6 +136,8 @@ impl Health {
             (ERROR, "ROS refuses to publish the command".into())
         } else if status.alarm {
             (WARN, ALARM.into())
+        } else if let Some(warning) = &self.warning {
+            (WARN, warning.clone())
         } else if status.certificate == Status::CERTIFICATE_OUTSIDE as u8 {
             (WARN, "the state is outside the certified set".into())
         } else if missed > 0 {

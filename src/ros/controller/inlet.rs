@@ -31,11 +31,12 @@ impl Inlet {
         let times = node.use_sim_time.then(|| listen(&mut node.topics, "/clock", CLOCK));
 
         let states = system.robot.states.len();
-        let assembler = StateAssembler::new(states, nanoseconds(system.controller.state_timeout));
+        let given = system.topics()?;
+        let assembler = StateAssembler::new(states, nanoseconds(system.controller.state_timeout))
+            .estimating(system.estimator(|state| given.gives(state)));
         let (latest, output) = triple_buffer::triple_buffer(&assembler.snapshot);
-        let sources = &system.topics()?.sources;
         let part = |topic: &String| Part { topic: topic.clone(), ..Part::default() };
-        let parts = sources.iter().map(|source| part(&source.topic)).collect();
+        let parts = given.sources.iter().map(|source| part(&source.topic)).collect();
         let inlet = Self {
             reader,
             streams,
@@ -93,7 +94,9 @@ impl Inlet {
         for (state, part) in parts.iter_mut().enumerate().filter(|(_, part)| part.topic == *name) {
             part.arrived = self.assembler.arrived(state);
             match &taken {
-                Ok((_, updated)) if !updated.contains(&state) => absent.push(state),
+                Ok((_, updated)) if !updated.contains(&self.assembler.source(state)) => {
+                    absent.push(state)
+                }
                 Ok((true, _)) => part.problem = None,
                 Ok((false, _)) => part.problem = Some((now, "the stamp is frozen".into())),
                 Err(error) => part.problem = Some((now, error.to_string())),
@@ -101,7 +104,7 @@ impl Inlet {
         }
         // Another publisher may have these joints, so they are worth words only if they never came.
         for state in absent.into_iter().filter(|&state| self.assembler.arrived(state).is_none()) {
-            let why = self.reader.why_absent(topic, message, state);
+            let why = self.reader.why_absent(topic, message, self.assembler.source(state));
             parts[state].problem = why.map(|why| (now, why.to_string()));
         }
     }

@@ -1,17 +1,20 @@
 //! The `controller` node: a shell around [`Controller`].
 //!
 //! ```text
-//! state topics ─► inlet ─► control thread ─► command topic
-//!                           ▲          │ one record for each step
-//!             tuning, host ─┘ orders   ▼
-//!                                   reporter ─► status, /diagnostics, samples ─► host
+//! inlet, references ─► control thread ─► command topic
+//!                       ▲          │ one record for each step
+//!   tuning, goal, host ─┘ orders   ▼
+//!                               reporter ─► status, guidance, /diagnostics, samples ─► host
 //! ```
 
+mod goal;
+mod guide;
 mod handle;
 mod health;
 mod inlet;
 mod realtime;
 mod record;
+mod references;
 mod reporter;
 mod thread;
 mod tuning;
@@ -21,11 +24,13 @@ use std::time::Duration;
 
 use super::host::Host;
 use super::node::{self, Node};
+use crate::control::Controller;
 use crate::error::{Result, Within};
 use crate::runtime::Clock;
 use crate::study::Law;
 use handle::{ControlThread, Handle};
 use inlet::Inlet;
+use references::References;
 use reporter::Reporter;
 use thread::Order;
 
@@ -37,25 +42,45 @@ pub fn main() -> ExitCode {
     node::run("controller", run)
 }
 
+fn start(node: &mut Node, law: Law) -> Result<Controller> {
+    let description = "How fast the integrator of the law `pid` cancels a disturbance, per second";
+    let check = |rate: &Option<f64>| rate.iter().try_for_each(tuning::not_negative);
+    let rate = node.parameters.checked("integral_rate", None, description, check)?;
+    if law != Law::Pid && rate.is_some() {
+        node.log
+            .warn(format!("ignoring `integral_rate`: the law `{}` has no integrator", law.name()));
+    }
+    match law {
+        Law::Pid => Controller::pid(&node.system, rate),
+        _ => law.start(&node.system),
+    }
+    .within("parameter `law`")
+}
+
 async fn run(mut node: Node) -> Result<()> {
     let description =
         "nominal, plant, pid, gp-qp or gp-socp; the last two are nominal without a model";
     let law = node.parameters.fixed("law", Law::GpSocp.name().to_owned(), description)?;
     let law: Law = law.parse().within("parameter `law`")?;
-    let mut controller = law.start(&node.system).within("parameter `law`")?;
+    let mut controller = start(&mut node, law)?;
     // A new dither in each run, so that a second recording adds something to the first.
     controller.set_seed(Clock::new(false).stamp().unsigned_abs());
 
     let clock = Clock::new(node.use_sim_time);
     let (mut inlet, latest) = Inlet::new(&mut node, clock.clone())?;
+    let (mut references, queue) = References::new(&mut node, clock.clone())?;
     let mut reporter = Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone())?;
-    let control = ControlThread::spawn(&mut node, controller, clock, latest)?;
+    let control = ControlThread::spawn(&mut node, controller, clock, latest, queue)?;
     let handle = control.handle.clone();
     let host = Host::start(&mut node, law, Box::new(move |model| handle.swap(model)))?;
     tuning::start(&mut node, &control.handle, host.alarm.clone()).await?;
+    goal::serve(&mut node, control.handle.clone())?;
 
     let thread = control.handle.thread.clone();
-    let mut running = node.spin(move || inlet.drain(&thread))?;
+    let mut running = node.spin(move || {
+        inlet.drain(&thread);
+        references.drain(&thread);
+    })?;
     // Moved, so that on any way out it is dropped before the node that publishes its last command.
     let mut control = control;
     control.handle.order(Order::Start).await?;

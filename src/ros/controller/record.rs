@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use crate::control::{Certified, Outcome};
+use super::references::Rejection;
+use crate::control::{Certified, Controller, Outcome, Refusal};
+use crate::robot::MAX_STATES;
 use crate::runtime::{Sent, Snapshot};
 
 #[derive(Clone, Copy)]
@@ -22,9 +24,41 @@ pub(super) struct Record {
     /// The state that left the envelope.
     pub tripped: Option<usize>,
     pub model: Option<ModelId>,
+    pub course: Course,
     pub timing: Timing,
     /// Commands that ROS has refused since the start.
     pub unsent: u64,
+}
+
+/// Where the controller is taking the robot.
+#[derive(Clone, Copy)]
+pub(super) struct Course {
+    pub reference: [f64; MAX_STATES],
+    pub goal: [f64; MAX_STATES],
+    /// Why the running model can't hold the goal.
+    pub obstacle: Option<Refusal>,
+    /// Of the last reference that was refused since the step before.
+    pub rejection: Option<Rejection>,
+    /// Whether `obstacle` is that of the running model.
+    pub is_judged: bool,
+}
+
+impl Course {
+    pub fn new() -> Self {
+        let zeros = [0.0; MAX_STATES];
+        Self { reference: zeros, goal: zeros, obstacle: None, rejection: None, is_judged: false }
+    }
+
+    /// Returns the course of the step just taken.
+    pub fn take(&mut self, controller: &mut Controller) -> Self {
+        controller.reference(&mut self.reference);
+        let goal = &mut self.goal[..controller.goal().len()];
+        if !std::mem::replace(&mut self.is_judged, true) || goal != controller.goal() {
+            goal.copy_from_slice(controller.goal());
+            self.obstacle = controller.goal_obstacle();
+        }
+        Self { rejection: self.rejection.take(), ..*self }
+    }
 }
 
 #[derive(Clone, Copy)]

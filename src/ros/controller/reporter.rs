@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use r2r::gp_clf::msg::Status;
 
+use super::guide::Guide;
 use super::health::Health;
 use super::inlet::Reception;
 use super::record::Record;
@@ -27,6 +28,7 @@ pub(super) struct Reporter {
     law: Law,
     reception: Reception,
     sampler: Sampler,
+    guide: Guide,
     health: Health,
     statuses: r2r::Publisher<Status>,
     samples: r2r::PublisherUntyped,
@@ -46,6 +48,7 @@ impl Reporter {
             law,
             reception,
             sampler: Sampler::new(node.system.clone()),
+            guide: Guide::new(node)?,
             health: Health::new(node, clock)?,
             statuses: node.topics.create_publisher("status", qos)?,
             samples: advertise(&mut node.topics, "samples", SAMPLE, 1000)?,
@@ -68,6 +71,7 @@ impl Reporter {
             let known = self.escape.filter(|(index, _)| Some(*index) == record.tripped);
             self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));
             self.health.count(&record);
+            self.guide.note(&record);
 
             let kind = |record: &Record| (record.outcome, record.model, record.certificate);
             let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
@@ -75,7 +79,7 @@ impl Reporter {
             if changed || self.stopping || record.sequence.is_multiple_of(every) {
                 let status = self.status(&record, *host.alarm.borrow());
                 let _ = self.statuses.publish(&status);
-                self.health.update(record.outcome, status);
+                self.health.update(record.outcome, status, self.guide.publish(&record));
             }
             self.last = Some(record);
         }

@@ -6,14 +6,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::record::{ModelId, Record, Timing};
+use super::goal::GoalOrder;
+use super::record::{Course, ModelId, Record, Timing};
+use super::references::Received;
 use crate::control::{Controller, Observation, PreparedModel, Step};
 use crate::data::seconds;
 use crate::data::wire::CommandCodec;
 use crate::robot::MAX_INPUTS;
 use crate::runtime::{Clock, Schedule, Sent, Snapshot, Turn};
 
-/// Values are checked before they are sent.
+/// Values are checked before they are sent. Each order comes back as its own reply, so that what it
+/// holds, such as the old model after a swap, is freed on another thread.
 pub(super) enum Order {
     /// Nothing is published before this.
     Start,
@@ -21,13 +24,12 @@ pub(super) enum Order {
     Tune {
         beta: Option<f64>,
         decay_rate: f64,
-        dither: (f64, f64),
+        /// Without a model, and with one.
+        dither: (Vec<f64>, Vec<f64>),
     },
     Swap(Option<PreparedModel>),
+    Goal(GoalOrder),
 }
-
-/// Answers each order. It holds the old model after a swap, to be freed on another thread.
-pub(super) type Reply = Option<PreparedModel>;
 
 pub(super) struct ControlLoop {
     pub controller: Controller,
@@ -37,9 +39,11 @@ pub(super) struct ControlLoop {
     /// Counts the steps.
     pub sequence: u64,
     pub latest: triple_buffer::Output<Snapshot>,
+    pub references: rtrb::Consumer<Received>,
+    pub course: Course,
     pub outlet: Outlet,
     pub orders: rtrb::Consumer<Order>,
-    pub replies: rtrb::Producer<Reply>,
+    pub replies: rtrb::Producer<Order>,
     pub records: rtrb::Producer<Record>,
     pub stop: Arc<AtomicBool>,
 }
@@ -59,16 +63,17 @@ impl ControlLoop {
 
     fn steps(&mut self, started: &mut bool) {
         while !self.stop.load(Ordering::Acquire) {
-            if let Ok(order) = self.orders.pop() {
+            self.take_references();
+            if let Ok(mut order) = self.orders.pop() {
                 *started |= matches!(order, Order::Start);
                 let halts = *started && matches!(order, Order::Enable(false));
-                let reply = self.obey(order);
+                self.obey(&mut order);
                 // The next step may be far off: the rate may be low, or the simulated time paused.
                 if halts {
                     self.step_now();
                 }
                 // There is room: each sender waits for its reply.
-                let _ = self.replies.push(reply);
+                let _ = self.replies.push(order);
             }
             match self.clock.now().filter(|_| *started).map(|now| (now, self.schedule.poll(now))) {
                 Some((now, Turn::Due { late })) => self.step(now, late),
@@ -91,23 +96,32 @@ impl ControlLoop {
         }
     }
 
-    fn obey(&mut self, order: Order) -> Reply {
+    /// Only those that are waiting now, so that no sender can keep the step from running.
+    fn take_references(&mut self) {
+        for _ in 0..self.references.slots() {
+            let Ok(received) = self.references.pop() else { break };
+            let verdict = received.and_then(|waypoint| waypoint.give(&mut self.controller));
+            self.course.rejection = verdict.err().or(self.course.rejection);
+        }
+    }
+
+    fn obey(&mut self, order: &mut Order) {
         let controller = &mut self.controller;
         match order {
             Order::Start => {}
-            Order::Enable(enabled) => controller.set_enabled(enabled),
+            Order::Enable(enabled) => controller.set_enabled(*enabled),
             Order::Tune { beta, decay_rate, dither } => {
                 let _ = beta.map(|beta| controller.set_beta(beta));
-                let _ = controller.set_decay_rate(decay_rate);
-                let _ = controller.set_dither(dither.0, dither.1);
+                let _ = controller.set_decay_rate(*decay_rate);
+                let _ = controller.set_dither_per_input(&dither.0, &dither.1);
             }
-            Order::Swap(mut model) => {
+            Order::Swap(model) => {
                 // The node prepares models for its own system only.
-                let _ = controller.swap_model(&mut model);
-                return model;
+                let _ = controller.swap_model(model);
+                self.course.is_judged = false;
             }
+            Order::Goal(goal) => goal.obey(controller),
         }
-        None
     }
 
     /// A step beside the schedule.
@@ -144,6 +158,7 @@ impl ControlLoop {
             certificate: step.certificate,
             tripped: self.controller.tripped(),
             model: self.controller.model_id().map(ModelId::new),
+            course: self.course.take(&mut self.controller),
             timing: Timing { solve, late, age, overruns: self.schedule.overruns },
             unsent: self.outlet.unsent,
         };
@@ -171,7 +186,10 @@ impl Outlet {
     /// Returns the ROS time of sending.
     fn send(&mut self, clock: &Clock, step: &Step) -> i64 {
         let stamp = clock.stamp();
-        self.codec.write(stamp, &step.command, &mut self.message);
+        match step.outcome.is_fault() {
+            true => self.codec.write_safe(stamp, &step.command, &mut self.message),
+            false => self.codec.write(stamp, &step.command, &mut self.message),
+        }
         self.publish();
         stamp
     }

@@ -6,8 +6,10 @@ use tokio::sync::watch;
 
 use super::Handle;
 use super::thread::Order;
+use crate::control::check_amplitudes;
 use crate::error::{Result, require};
 use crate::ros::node::{Node, respond};
+use crate::ros::parameter_value::Numbers;
 use crate::system::Beta;
 
 /// Gives the control thread its first values, and leaves tasks that pass on later ones.
@@ -28,35 +30,46 @@ pub(super) async fn start(
     serve_enable(node, control.clone())
 }
 
+pub(super) fn not_negative(value: &f64) -> Result<()> {
+    require!(*value >= 0.0, "must be zero or a positive number, not {value}");
+    Ok(())
+}
+
 struct Tuning {
     beta: watch::Receiver<Option<f64>>,
     decay_rate: watch::Receiver<f64>,
-    dither: watch::Receiver<f64>,
-    dither_learned: watch::Receiver<f64>,
-    dither_alarm: watch::Receiver<f64>,
+    dither: watch::Receiver<Numbers>,
+    dither_learned: watch::Receiver<Numbers>,
+    dither_alarm: watch::Receiver<Numbers>,
+    inputs: usize,
     alarm: watch::Receiver<bool>,
 }
 
 impl Tuning {
     fn declare(node: &mut Node, alarm: watch::Receiver<bool>) -> Result<Self> {
         let (settings, parameters) = (&node.system.controller, &mut node.parameters);
-        let check = |value: &f64| {
-            require!(*value >= 0.0, "must be zero or a positive number, not {value}");
-            Ok(())
-        };
         // The paper's bound depends on the model, so it has no value to show here.
         let beta = if let Beta::Fixed(beta) = settings.beta { Some(beta) } else { None };
         let description = "Standard deviations of the posterior that the controller allows for";
         let beta =
-            parameters.live("beta", beta, description, move |b| b.iter().try_for_each(check))?;
+            parameters.live("beta", beta, description, |b| b.iter().try_for_each(not_negative))?;
+        let description = "The rate at which V should fall";
+        let decay_rate =
+            parameters.live("decay_rate", settings.decay_rate, description, not_negative)?;
+        let inputs = node.system.robot.inputs.len();
+        let check = move |amplitudes: &Numbers| {
+            amplitudes.values().iter().try_for_each(not_negative)?;
+            check_amplitudes("the list", amplitudes.values(), inputs)
+        };
         let mut live =
-            |name, default, description| parameters.live(name, default, description, check);
+            |name, description| parameters.live(name, Numbers::One(0.0), description, check);
         Ok(Self {
             beta,
-            decay_rate: live("decay_rate", settings.decay_rate, "The rate at which V should fall")?,
-            dither: live("dither", 0.0, "Amplitude of the dither while no model is loaded")?,
-            dither_learned: live("dither_learned", 0.0, "Amplitude of the dither with a model")?,
-            dither_alarm: live("dither_alarm", 0.0, "The least amplitude while the alarm is on")?,
+            decay_rate,
+            inputs,
+            dither: live("dither", "Amplitude of the dither while no model is loaded")?,
+            dither_learned: live("dither_learned", "Amplitude of the dither with a model")?,
+            dither_alarm: live("dither_alarm", "The least amplitude while the alarm is on")?,
             alarm,
         })
     }
@@ -75,8 +88,16 @@ impl Tuning {
     }
 
     async fn send(&self, control: &Handle) -> Result<()> {
-        let least = if *self.alarm.borrow() { *self.dither_alarm.borrow() } else { 0.0 };
-        let (nominal, learned) = (*self.dither.borrow(), self.dither_learned.borrow().max(least));
+        let each = |given: &watch::Receiver<Numbers>| -> Vec<f64> {
+            given.borrow().values().iter().copied().cycle().take(self.inputs).collect()
+        };
+        let (nominal, mut learned) = (each(&self.dither), each(&self.dither_learned));
+        if *self.alarm.borrow() {
+            learned
+                .iter_mut()
+                .zip(each(&self.dither_alarm))
+                .for_each(|(own, least)| *own = own.max(least));
+        }
         let (beta, decay_rate) = (*self.beta.borrow(), *self.decay_rate.borrow());
         control.order(Order::Tune { beta, decay_rate, dither: (nominal, learned) }).await.map(drop)
     }

@@ -12,6 +12,7 @@ use super::link::Link;
 use crate::data::Recording;
 use crate::error::{Error, Result, Within, require};
 use crate::learn::Trained;
+use crate::model::Model;
 use crate::ros::node::Log;
 use crate::runtime::store::{Horizon, ModelFolder, Sources, sweep};
 use crate::system::System;
@@ -64,8 +65,9 @@ impl Job {
         let Response { samples, rmse, nominal_rmse, coverage, .. } = reply;
         Ok(format!(
             "{swapped}; trained on {samples} samples; on held-out data its RMSE is {rmse:.4} \
-             against the nominal model's {nominal_rmse:.4}, and its bounds cover {:.0} %",
-            100.0 * *coverage
+             against the nominal model's {nominal_rmse:.4}, and its bounds cover {:.0} %{}",
+            100.0 * *coverage,
+            learned(&trained.model)
         ))
     }
 
@@ -174,6 +176,14 @@ pub(super) fn check(request: &Request) -> Result<()> {
         "give only one of `bags`, `recent` and `since_alarm`"
     );
     Ok(())
+}
+
+/// What a model of the dynamics says of the robot, to end a message with.
+fn learned(model: &Model) -> String {
+    let Some(dynamics) = model.dynamics() else { return String::new() };
+    let findings = dynamics.structure.findings.iter();
+    let findings: Vec<_> = findings.map(|finding| format!("{}: {finding}", finding.name)).collect();
+    format!(". It learned {}", findings.join("; "))
 }
 
 fn describe(trained: &Trained, reply: &mut Response) {

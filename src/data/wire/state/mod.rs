@@ -49,6 +49,7 @@ fn channels(topics: &Topics) -> Vec<Channel> {
             Field::Odometry(_) => (ODOMETRY_BLOCK.type_name, Some(&ODOMETRY_BLOCK)),
             Field::Imu(_) => (IMU_BLOCK.type_name, Some(&IMU_BLOCK)),
             Field::Array(_) => (ARRAY, None),
+            Field::Estimated { .. } => continue,
         };
         let known = channels.iter().position(|c| c.topic == source.topic);
         let index = known.unwrap_or_else(|| {
@@ -77,6 +78,7 @@ fn channels(topics: &Topics) -> Vec<Channel> {
             },
             Field::Odometry(entry) | Field::Imu(entry) => Place::Block(*entry),
             Field::Array(index) => Place::Array(*index),
+            Field::Estimated { .. } => continue,
         };
         taps.push(Tap { state, place, scale: source.scale, offset: source.offset });
     }

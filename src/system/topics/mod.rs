@@ -1,12 +1,17 @@
 //! The `ros` section: which message field holds each state, and where the command goes.
 
+mod command;
+
 use std::mem::discriminant;
 
 use serde::Deserialize;
 
-use super::yaml::{List, Number, Table, Text};
+use super::ControllerSettings;
+use super::yaml::{Number, Table, Text};
 use crate::error::{Error, Result, Within, require};
-use crate::robot::{State, index_of};
+use crate::robot::{Robot, State, Symbols, index_of};
+use command::CommandEntry;
+pub use command::{AXES, CommandKind, CommandTopic};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topics {
@@ -26,10 +31,17 @@ pub struct Source {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Field {
-    Joint { name: String, part: JointPart },
+    Joint {
+        name: String,
+        part: JointPart,
+    },
     Odometry(Entry),
     Imu(Entry),
     Array(usize),
+    /// No message holds it: it is the rate of this state, whose topic it shares.
+    Estimated {
+        position: usize,
+    },
 }
 
 /// A number in an `Odometry` or an `Imu`.
@@ -87,23 +99,6 @@ pub enum JointPart {
     Effort,
 }
 
-#[derive(Debug, Clone, PartialEq)]
-pub struct CommandTopic {
-    pub topic: String,
-    pub kind: CommandKind,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum CommandKind {
-    Array,
-    Scalar,
-    /// For each input, an index into linear.x, .y, .z, angular.x, .y, .z.
-    Twist {
-        fields: Vec<usize>,
-        stamped: bool,
-    },
-}
-
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a mapping with `state` and `command`")]
 pub struct RosSection {
@@ -126,37 +121,37 @@ struct SourceEntry {
     offset: Option<Number>,
 }
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields, default, expecting = "a mapping such as {topic: command}")]
-struct CommandEntry {
-    topic: Option<Text>,
-    r#type: Option<Text>,
-    fields: List<Text>,
-}
-
 /// `sensor_msgs/msg/Imu`, `sensor_msgs/Imu` and `Imu` are the same type.
 fn short_type(name: &Text) -> &str {
     name.0.rsplit('/').next().unwrap_or_default()
 }
 
 impl RosSection {
-    pub(super) fn build(self, states: &[State], inputs: usize) -> Result<Topics> {
+    pub(super) fn build(
+        self,
+        robot: &Robot,
+        settings: &ControllerSettings,
+        symbols: &mut Symbols,
+    ) -> Result<Topics> {
+        let states = &robot.states;
         self.state
             .0
             .iter()
             .try_for_each(|(name, _)| index_of(states, name).map(drop))
             .within("state")?;
-        let source = |state: &State| {
-            let entry = self
-                .state
-                .get(&state.name)
-                .ok_or_else(|| Error::input("is missing; each state needs a topic"));
-            entry.and_then(SourceEntry::build).within(format!("state.{}", state.name))
+        let given = |state: &State| {
+            let source = self.state.get(&state.name).map(SourceEntry::build);
+            source.transpose().within(format!("state.{}", state.name))
         };
-        let sources: Vec<Source> = states.iter().map(source).collect::<Result<_>>()?;
-        let command = self.command.unwrap_or_default().build(inputs).within("command")?;
-        for (Source { topic, field, .. }, State { name, .. }) in sources.iter().zip(states) {
-            let mut sharing = sources.iter().filter(|other| other.topic == *topic);
+        let given: Vec<_> = states.iter().map(given).collect::<Result<_>>()?;
+        let source = |state| {
+            source(robot, settings, &given, state).within(format!("state.{}", states[state].name))
+        };
+        let sources: Vec<_> = (0..states.len()).map(source).collect::<Result<_>>()?;
+        let command = self.command.unwrap_or_default().build(symbols).within("command")?;
+        for (source, State { name, .. }) in given.iter().zip(states) {
+            let Some(Source { topic, field, .. }) = source else { continue };
+            let mut sharing = given.iter().flatten().filter(|other| other.topic == *topic);
             require!(
                 sharing.all(|other| discriminant(&other.field) == discriminant(field)),
                 "state.{name}: another state reads `{topic}` as a different message type"
@@ -164,6 +159,40 @@ impl RosSection {
             require!(*topic != command.topic, "state.{name}: `{topic}` is the command's topic");
         }
         Ok(Topics { sources, command })
+    }
+}
+
+/// The source that the file gives, or else an estimate from the state's position.
+fn source(
+    robot: &Robot,
+    settings: &ControllerSettings,
+    given: &[Option<Source>],
+    state: usize,
+) -> Result<Source> {
+    const MISSING: &str = "is missing; each state needs a topic";
+    if let Some(source) = &given[state] {
+        return Ok(source.clone());
+    }
+    let position = robot.position_of(state, |other| given[other].is_some());
+    let found = position.and_then(|position| Some((position, given[position].as_ref()?)));
+    let (position, Source { topic, .. }) = found.ok_or_else(|| Error::input(MISSING))?;
+    require!(
+        settings.velocity_bandwidth.is_some(),
+        "{MISSING}. To estimate it from `{}`, give `controller.velocity_bandwidth` or `version: 2`",
+        robot.states[position].name
+    );
+    Ok(Source {
+        topic: topic.clone(),
+        field: Field::Estimated { position },
+        scale: 1.0,
+        offset: 0.0,
+    })
+}
+
+impl Topics {
+    /// Whether a message holds this state.
+    pub fn gives(&self, state: usize) -> bool {
+        !matches!(self.sources[state].field, Field::Estimated { .. })
     }
 }
 
@@ -200,48 +229,5 @@ impl SourceEntry {
             scale,
             offset: self.offset.map_or(0.0, |number| number.0),
         })
-    }
-}
-
-impl CommandEntry {
-    fn build(self, inputs: usize) -> Result<CommandTopic> {
-        const AXES: [&str; 6] =
-            ["linear.x", "linear.y", "linear.z", "angular.x", "angular.y", "angular.z"];
-        let kind = match self.r#type.as_ref().map_or("Float64MultiArray", short_type) {
-            "Float64MultiArray" => CommandKind::Array,
-            "Float64" => {
-                require!(inputs == 1, "a Float64 holds one input, and the system has {inputs}");
-                CommandKind::Scalar
-            }
-            name @ ("Twist" | "TwistStamped") => {
-                let fields: Vec<_> = self
-                    .fields
-                    .0
-                    .iter()
-                    .filter_map(|field| AXES.iter().position(|axis| *axis == field.0))
-                    .collect();
-                require!(
-                    fields.len() == inputs && self.fields.0.len() == inputs,
-                    "`fields` needs, for each of the {inputs} inputs, one of {}",
-                    AXES.join(", ")
-                );
-                require!(
-                    (0..inputs).all(|input| !fields[..input].contains(&fields[input])),
-                    "`fields` names a field twice"
-                );
-                CommandKind::Twist { fields, stamped: name == "TwistStamped" }
-            }
-            name => {
-                return Err(Error::input(format!(
-                    "`{name}` is not one of Float64MultiArray, Float64, Twist, TwistStamped"
-                )));
-            }
-        };
-        require!(
-            self.fields.0.is_empty() || matches!(kind, CommandKind::Twist { .. }),
-            "`fields` needs `type: Twist` or `type: TwistStamped`"
-        );
-        let topic = topic_name(self.topic.as_ref().map_or("command", |text| &text.0))?;
-        Ok(CommandTopic { topic, kind })
     }
 }

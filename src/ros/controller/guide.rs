@@ -1,0 +1,68 @@
+//! Says where the controller is taking the robot, and what stands in the way.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use r2r::gp_clf::msg::Guidance;
+
+use super::goal::without_free;
+use super::record::Record;
+use super::references::Rejection;
+use crate::error::Result;
+use crate::ros::node::{Log, Node, stamp};
+use crate::system::System;
+
+/// A refused reference stays on /diagnostics for so long, and is logged at most so often.
+const NOTICE: Duration = Duration::from_secs(2);
+
+pub(super) struct Guide {
+    system: Arc<System>,
+    log: Log,
+    publisher: r2r::Publisher<Guidance>,
+    rejection: Option<(Rejection, Instant)>,
+    logged: Option<Instant>,
+    obstacle: Option<String>,
+}
+
+impl Guide {
+    pub fn new(node: &mut Node) -> Result<Self> {
+        let qos = r2r::QosProfile::default().keep_last(100);
+        Ok(Self {
+            system: node.system.clone(),
+            log: node.log.clone(),
+            publisher: node.topics.create_publisher("controller/guidance", qos)?,
+            rejection: None,
+            logged: None,
+            obstacle: None,
+        })
+    }
+
+    /// Takes every step.
+    pub fn note(&mut self, record: &Record) {
+        let Some(rejection) = record.course.rejection else { return };
+        self.rejection = Some((rejection, Instant::now()));
+        if self.logged.is_none_or(|at| at.elapsed() >= NOTICE) {
+            self.log.warn(rejection.describe(&self.system.robot));
+            self.logged = Some(Instant::now());
+        }
+    }
+
+    /// Takes each step that has a status. Returns the warning for /diagnostics, if there is one.
+    pub fn publish(&mut self, record: &Record) -> Option<String> {
+        let (course, robot) = (&record.course, &self.system.robot);
+        let obstacle =
+            course.obstacle.map(|why| format!("by the running model {}", why.describe(robot)));
+        if obstacle != self.obstacle {
+            obstacle.iter().for_each(|words| self.log.warn(words));
+            self.obstacle = obstacle;
+        }
+        let _ = self.publisher.publish(&Guidance {
+            stamp: stamp(record.stamp),
+            reference: without_free(&self.system, &course.reference),
+            goal: without_free(&self.system, &course.goal),
+            warning: self.obstacle.clone().unwrap_or_default(),
+        });
+        let recent = self.rejection.filter(|(_, at)| at.elapsed() < NOTICE);
+        recent.map(|(rejection, _)| rejection.describe(robot)).or_else(|| self.obstacle.clone())
+    }
+}

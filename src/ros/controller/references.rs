@@ -1,0 +1,111 @@
+//! Receives `controller/reference`, and queues it for the control thread.
+
+use std::thread::Thread;
+
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use r2r::gp_clf::msg::Reference;
+
+use crate::control::{Controller, Refusal};
+use crate::data::seconds;
+use crate::error::{Result, ensure};
+use crate::robot::{MAX_STATES, Robot};
+use crate::ros::node::{Node, waiting};
+use crate::runtime::Clock;
+
+/// Each reference is handed over, since the newest may be refused and the one before must then hold.
+const QUEUE: usize = 128;
+
+/// A reference of fixed size.
+pub(super) struct Waypoint {
+    /// Seconds on the controller's clock.
+    time: f64,
+    states: usize,
+    state: [f64; MAX_STATES],
+    rate: Option<[f64; MAX_STATES]>,
+}
+
+pub(super) type Received = Result<Waypoint, Rejection>;
+
+impl Waypoint {
+    pub fn give(&self, controller: &mut Controller) -> Result<(), Rejection> {
+        let rate = self.rate.as_ref().map(|rate| &rate[..self.states]);
+        let verdict = controller.try_reference(self.time, &self.state[..self.states], rate);
+        verdict.map_err(Rejection::Refused)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Rejection {
+    Refused(Refusal),
+    /// The stamp is this many seconds ahead of ROS time.
+    Stamp(f64),
+}
+
+impl Rejection {
+    pub fn describe(self, robot: &Robot) -> String {
+        let reason = match self {
+            Self::Refused(refusal) => refusal.describe(robot),
+            Self::Stamp(lead) => format!(
+                "its stamp is {:.3} s {} the controller's clock, which is more than \
+                 `reference_timeout`; synchronise the clocks, give both nodes the same \
+                 `use_sim_time`, or leave the stamp zero",
+                lead.abs(),
+                if lead > 0.0 { "ahead of" } else { "behind" }
+            ),
+        };
+        format!("refusing a reference: {reason}")
+    }
+}
+
+pub(super) struct References {
+    stream: BoxStream<'static, Reference>,
+    clock: Clock,
+    states: usize,
+    timeout: f64,
+    queue: rtrb::Producer<Received>,
+}
+
+impl References {
+    pub fn new(node: &mut Node, clock: Clock) -> Result<(Self, rtrb::Consumer<Received>)> {
+        let qos = r2r::QosProfile::default().best_effort().keep_last(10);
+        let stream = node.topics.subscribe("controller/reference", qos)?.boxed();
+        let (queue, received) = rtrb::RingBuffer::new(QUEUE);
+        let states = node.system.robot.states.len();
+        let timeout = node.system.controller.reference_timeout;
+        Ok((Self { stream, clock, states, timeout, queue }, received))
+    }
+
+    /// Handles every waiting message, since r2r drops the newest once ten are waiting.
+    pub fn drain(&mut self, control: &Thread) {
+        while let Some(message) = waiting(&mut self.stream) {
+            // Before the first /clock there is no step to follow it.
+            let Some(now) = self.clock.now() else { continue };
+            let _ = self.queue.push(self.read(&message, now));
+            // The next step may be far off: the rate may be low, or the simulated time paused.
+            if self.queue.slots() < QUEUE / 2 {
+                control.unpark();
+            }
+        }
+    }
+
+    fn read(&self, message: &Reference, now: i64) -> Received {
+        let whole = |what, values: &[f64]| {
+            let found = values.len();
+            ensure!(found == self.states, Rejection::Refused(Refusal::WrongSize { what, found }));
+            Ok::<_, Rejection>(std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0)))
+        };
+        let state = whole("reference", &message.state)?;
+        let rate = (!message.rate.is_empty()).then(|| whole("reference's rate", &message.rate));
+        let stamp = i64::from(message.stamp.sec) * 1_000_000_000 + i64::from(message.stamp.nanosec);
+        // The steps' clock is steady, and parts from ROS time when the system's time is set.
+        let lead = if stamp == 0 { 0.0 } else { seconds(stamp.saturating_sub(self.clock.stamp())) };
+        ensure!(lead.abs() <= self.timeout, Rejection::Stamp(lead));
+        Ok(Waypoint {
+            time: seconds(now) + lead,
+            states: self.states,
+            state,
+            rate: rate.transpose()?,
+        })
+    }
+}

@@ -65,6 +65,13 @@ def test_the_gazebo_arm_learns_its_payload(graph):
     graph.launch("arm_gazebo.launch.xml")
     robot.until_steady(lambda x: error(x) > 0.1, "the arm to droop", duration=3)
     robot.learn()
+    # That model has seen only where the arm droops. The offset that it leaves at the goal depends
+    # on the random dither, so a second episode adds data from there, as the paper does.
+    robot.until_steady(lambda x: error(x) < 0.1, "the arm to rise")
+    assert graph.set_parameter("controller", "dither_learned", 3.0).successful
+    graph.take(robot.statuses, 400)
+    robot.learn()
+    assert graph.set_parameter("controller", "dither_learned", 0.0).successful
     robot.until_steady(lambda x: error(x) < 0.03, "the arm to reach its goal")
 
 

@@ -88,8 +88,9 @@ def test_the_alarm_rollback_and_restart_work_away_from_the_files_goal(graph):
 def test_a_stream_is_followed_and_its_end_brings_the_robot_to_rest(graph):
     robot = Learner(graph, name="pendulum_goals", simulated=True)
     guidance = graph.listen(Guidance, "controller/guidance")
-    # The test's own timer may stall on a busy machine.
-    system = graph.system("pendulum_goals", controller={"reference_timeout": 0.3})
+    # On a busy machine the test's timer stalls, and the simulator slips against the stamps' clock.
+    stiff = {"lqr": {"q": [1000, 5], "r": [1]}}
+    system = graph.system("pendulum_goals", clf=stiff, controller={"reference_timeout": 0.3})
     graph.launch("simulation.launch.xml", system=system)
     robot.gather(6)
     robot.learn()
@@ -110,6 +111,7 @@ def test_a_stream_is_followed_and_its_end_brings_the_robot_to_rest(graph):
     graph.during(1)
     followed = graph.take(robot.statuses, 300)
     errors = [abs(s.state[0] - wave(seconds(s.stamp))[0]) for s in followed]
+    print(np.median(errors))
     assert np.median(errors) < 0.01
     errors = [abs(g.reference[0] - wave(seconds(g.stamp))[0]) for g in guidance[-300:]]
     assert np.median(errors) < 0.001

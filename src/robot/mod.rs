@@ -4,6 +4,7 @@ mod dynamics;
 mod equations;
 mod error;
 mod estimator;
+mod friction;
 mod limits;
 mod physics;
 mod terms;

@@ -76,17 +76,6 @@ fn is_gravity(name: &str, value: f64) -> bool {
     matches!(name, "g" | "g0" | "grav" | "gravity") && (9.7..9.9).contains(&digits)
 }
 
-impl Robot {
-    /// The inputs that act on a state's rate at the origin, as a motor does on a velocity. A speed
-    /// that moves a rover sideways only once it has turned is not among them.
-    pub fn direct_inputs(&self, state: usize) -> Vec<usize> {
-        let n = self.states.len();
-        let mut evaluator = self.dynamics.evaluator();
-        let field = evaluator.field(&vec![0.0; n]);
-        (0..self.inputs.len()).filter(|input| field[(1 + input) * n + state] != 0.0).collect()
-    }
-}
-
 impl Physics {
     /// `user` holds further terms, each with the state in whose rate it stands.
     pub fn new(robot: &Robot, user: &[(usize, String)]) -> Result<Self> {
@@ -123,11 +112,8 @@ impl Physics {
             robot.dynamics.velocity_of(i).is_some() && user.iter().all(|term| term.0 != i)
         };
         let learned: Vec<_> = (0..n).filter(|&i| !is_exact(i)).collect();
-        let is_velocity = |&k: &usize| {
-            let is_rate = (0..n).any(|i| robot.dynamics.velocity_of(i) == Some(k));
-            !robot.states[k].angle && (is_rate || !robot.direct_inputs(k).is_empty())
-        };
-        let velocities: Vec<_> = learned.iter().copied().filter(is_velocity).collect();
+        let velocities: Vec<_> =
+            learned.iter().copied().filter(|&k| robot.is_velocity(k)).collect();
         velocities.iter().for_each(|&velocity| builder.add_friction(velocity));
         learned.iter().for_each(|&state| builder.add_equation(state));
         Ok(builder.finish(learned, velocities))

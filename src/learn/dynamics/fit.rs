@@ -119,6 +119,16 @@ impl<'a> Fit<'a> {
         self.components.extend(components);
     }
 
+    /// Takes out the last `count` components.
+    pub fn remove(&mut self, count: usize) -> Vec<Component> {
+        let removed = self.components.split_off(self.components.len() - count);
+        let points: usize = removed.iter().map(|component| component.basis.points.len()).sum();
+        let kept = self.posterior.mean.len() - points;
+        self.posterior.mean.truncate(kept);
+        self.posterior.factor.truncate(kept * (kept + 1) / 2);
+        removed
+    }
+
     /// Alternates between the noise and the weights, at this centre and with these priors.
     pub fn regress(&mut self, design: &Design, rounds: usize) -> Result<()> {
         (!design.states.is_empty()).then_some(()).ok_or_else(singular)?;

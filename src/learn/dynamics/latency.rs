@@ -55,18 +55,40 @@ fn refine(fit: &Fit, latency: f64, lag_share: f64, mut spacing: f64, longest: f6
     best.0
 }
 
-/// The posterior mean of the lag's share, under a flat prior. To take a lag for a delay until the
-/// data prove otherwise would make every gain come out low.
+/// The lag's share of the latency. At a given latency, a lag weakens a fast input in proportion to
+/// its square. So this is the root of that square's posterior mean, under a flat prior on it. To
+/// take a lag for a delay until the data prove otherwise would make every gain come out low.
 fn lag_share(fit: &Fit, latency: f64) -> f64 {
-    let shares = (0..=SHARES).into_par_iter().map(|k| f64::from(k) / f64::from(SHARES));
-    let costs: Vec<_> =
-        shares.map(|share| (share, cost_at(fit, split(fit, latency, share)))).collect();
+    let tried = (0..=SHARES).into_par_iter().map(|k| {
+        let share = f64::from(k) / f64::from(SHARES);
+        let [low, high] =
+            [-0.5, 0.5].map(|side| (share + side / f64::from(SHARES)).clamp(0.0, 1.0));
+        (share, cost_at(fit, split(fit, latency, share)) - (high * high - low * low).ln())
+    });
+    let costs: Vec<_> = tried.collect();
     let lowest = costs.iter().map(|tried| tried.1).fold(f64::INFINITY, f64::min);
     let odds = costs.iter().map(|(share, cost)| (share, (lowest - cost).exp()));
-    let mean = odds.clone().map(|(share, odds)| share * odds).sum::<f64>()
+    let square = odds.clone().map(|(share, odds)| share * share * odds).sum::<f64>()
         / odds.map(|(_, odds)| odds).sum::<f64>();
     // Less than this is no lag that a label could show.
-    if mean > 0.01 { mean } else { 0.0 }
+    if square > 1e-4 { square.sqrt() } else { 0.0 }
+}
+
+/// Splits the latency anew, and then moves it by at most twice `reach` of itself.
+fn resplit(fit: &mut Fit, reach: f64, longest: f64) {
+    let latency = fit.timing.delay + fit.timing.lag;
+    let is_free = fit.system.learning.input_delay.is_none() && latency > 0.0;
+    let share = if is_free { lag_share(fit, latency) } else { 0.0 };
+    fit.timing = split(fit, refine(fit, latency, share, reach * latency, longest), share);
+}
+
+/// Adjusts a timing that was found while the stationary part still passed for noise.
+pub fn polish(fit: &mut Fit, longest: f64) -> Result<()> {
+    const REACH: f64 = 0.05;
+    fit.history = ((1.0 + 2.0 * REACH) * (fit.timing.delay + fit.timing.lag)).min(longest);
+    resplit(fit, REACH, longest);
+    fit.history = fit.timing.delay;
+    fit.converge()
 }
 
 /// Sets the fit's timing, with a latency of at most `longest` seconds, and fits it there.
@@ -79,16 +101,10 @@ pub fn search(fit: &mut Fit, longest: f64) -> Result<()> {
     fit.timing = split(fit, rough, 0.0);
     fit.converge()?;
 
-    let mut latency = refine(fit, rough, 0.0, spacing / 2.0, longest);
-    fit.timing = split(fit, latency, 0.0);
-    if fit.system.learning.input_delay.is_none() && latency > 0.0 {
-        // A pure delay falls short of a long lag, which in turn misleads the first split.
-        for reach in [0.25, 0.05] {
-            let share = lag_share(fit, latency);
-            latency = refine(fit, latency, share, reach * latency, longest);
-            fit.timing = split(fit, latency, share);
-        }
-    }
+    fit.timing = split(fit, refine(fit, rough, 0.0, spacing / 2.0, longest), 0.0);
+    // A pure delay falls short of a long lag, which in turn misleads the first split.
+    resplit(fit, 0.25, longest);
+    resplit(fit, 0.05, longest);
     fit.converge()?;
     let gained = cost_at(fit, none.timing) - fit.cost;
     if gained < SIGNIFICANCE

@@ -3,6 +3,7 @@
 //! Everything that is not linear is fitted on a bounded digest of the recording. One more pass then
 //! takes every label into the weights.
 
+mod basis;
 mod condition;
 mod design;
 mod findings;
@@ -81,6 +82,9 @@ pub fn train(
     progress("fitting", 0.6);
     if system.learning.stationary {
         stationary::select(&mut fit)?;
+    }
+    if fit.timing != timing && !fit.components.is_empty() {
+        latency::polish(&mut fit, longest)?;
     }
     let conditioned =
         condition::condition(&fit, recording, &mut |share| progress("conditioning", share))?;

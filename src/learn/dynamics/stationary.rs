@@ -7,18 +7,18 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
+use super::basis::{MOST_POINTS, basis, sharpen};
 use super::design::{Design, Row};
 use super::fit::Fit;
 use super::noise::Innovation;
 use crate::error::Result;
-use crate::gp::{Nystrom, Profile};
+use crate::gp::Nystrom;
 use crate::model::dynamics::{Component, MAX_WEIGHTS};
-use crate::system::KernelChoice;
 
 /// The most base kernels in one state's rate.
 const ROUNDS: usize = 3;
-/// Without `max_points`, the most basis points of all of them, and of one.
-const POINTS: [usize; 2] = [256, 96];
+/// Without `max_points`, the most basis points of all of them.
+const POINTS: usize = 256;
 /// The most states that are tried for one rate, and the most inputs.
 const FEATURES: usize = 6;
 const COLUMNS: usize = 3;
@@ -32,8 +32,6 @@ const GAIN: [f64; 2] = [10.0, 0.05];
 const NEGLIGIBLE: f64 = 0.005;
 /// The seconds of each turn of the two halves.
 const TURN: f64 = 0.5;
-/// The labels that a basis is chosen from.
-const CANDIDATES: usize = 400;
 
 /// A base kernel without its amplitude.
 #[derive(Clone)]
@@ -124,22 +122,14 @@ impl<'a> Trial<'a> {
     }
 
     fn basis(&self, shape: &Shape) -> Option<Nystrom> {
-        let (system, states) = (self.fit.system, &self.design.states);
+        let states = &self.design.states;
         let lengthscale = |&i: &usize| {
             let (low, high) =
                 states.iter().fold((f64::MAX, f64::MIN), |(a, b), x| (a.min(x[i]), b.max(x[i])));
             Some(shape.share * (high - low)).filter(|length| (1e-100..1e100).contains(length))
         };
-        let candidates = states.iter().step_by(states.len().div_ceil(CANDIDATES));
-        let is_rough = system.learning.kernel == KernelChoice::Matern52;
-        let basis = Nystrom::new(
-            if is_rough { Profile::Matern52 } else { Profile::SquaredExponential },
-            shape.features.iter().map(|&i| system.robot.states[i].angle).collect(),
-            shape.features.iter().map(lengthscale).collect::<Option<_>>()?,
-            candidates.map(|x| shape.features.iter().map(|&i| x[i]).collect()).collect(),
-            self.limit,
-        );
-        basis.is_valid().then_some(basis)
+        let lengthscales = shape.features.iter().map(lengthscale).collect::<Option<_>>()?;
+        basis(self.fit.system, states, &shape.features, lengthscales, self.limit)
     }
 
     /// The kernel's whitened features, less what the weights so far could explain of them.
@@ -219,13 +209,13 @@ impl<'a> Trial<'a> {
 /// Adds to the fit whatever base kernels the evidence asks for.
 pub fn select(fit: &mut Fit) -> Result<()> {
     let terms = fit.centre.len();
-    let allowed = fit.system.learning.max_points.unwrap_or(POINTS[0]).min(MAX_WEIGHTS - terms);
+    let allowed = fit.system.learning.max_points.unwrap_or(POINTS).min(MAX_WEIGHTS - terms);
     let mut open = fit.physics.learned.clone();
     for _ in 0..ROUNDS {
         let (design, mut used) = (fit.design(), fit.posterior.mean.len() - terms);
         let mut added = Vec::new();
         for &state in &open {
-            let limit = (allowed - used).min(POINTS[1]);
+            let limit = (allowed - used).min(MOST_POINTS);
             let found =
                 (limit > 0).then(|| Trial::new(fit, &design, state, limit).best()).flatten();
             used += found.as_ref().map_or(0, |component| component.basis.points.len());
@@ -237,6 +227,7 @@ pub fn select(fit: &mut Fit) -> Result<()> {
         open = added.iter().map(|component| component.state).collect();
         fit.add(added);
         fit.converge()?;
+        sharpen(fit, &design.states, open.len(), allowed);
     }
     Ok(())
 }

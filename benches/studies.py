@@ -60,11 +60,12 @@ class Study:
     period: float
 
     def prepare(self, folder: Path) -> None:
-        """Writes `bags`, and the system files `default` and `exact`."""
+        """Writes `bags`, and the system files `default`, `exact` and, as format 2, `dynamics`."""
         text = (ROOT / "config" / f"{self.name}.yaml").read_text()
         (folder / "default").write_text(text)
         exact = "learning: {max_points: 1000, input_delay: 0, label_window: 0}\n"
         (folder / "exact").write_text(text + exact)
+        (folder / "dynamics").write_text("version: 2\n" + text.replace("trim: none", "trim: auto"))
         rng = np.random.default_rng(0)
         for index in range(self.runs):
             start = self.middle + rng.uniform(-1, 1, len(self.middle)) * self.reach

@@ -238,7 +238,9 @@ impl Reference {
         }
         for k in 0..error.len() {
             self.state[k] = eased[k] + error[k];
-            easing[k] = (self.set_point[k] - eased[k]) / lag;
+            // That of the coming period, in which the set point moves first.
+            let next = self.set_point[k] + periods.min(1.0) * self.period * self.speed[k];
+            easing[k] = (next - eased[k]) / lag;
         }
         self.rate.fill(0.0);
         add_product(&mut self.rate, 1.0, &motion.closed_loop, error);

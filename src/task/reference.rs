@@ -111,20 +111,24 @@ impl Reference {
             error[k] = variable.beside(self.state[k], self.goal[k]) - self.goal[k];
         }
         let n = point.len();
+        let has_room = |k: usize, travel: f64| {
+            let room = self.variables[k].room(self.goal[k] + error[k], travel);
+            travel.abs() <= BRAKING_ROOM * room.max(0.0)
+        };
         for reach in REACHES {
-            point.copy_from_slice(&self.goal);
-            add_product(point, reach, &motion.rest, error);
-            add_product(point, 1.0 - reach, &motion.here, error);
-            let start = &mut [0.0; MAX_STATES][..n];
-            (0..n).for_each(|k| start[k] = self.goal[k] + error[k] - point[k]);
+            let [offset, start] = &mut [[0.0; MAX_STATES]; 2];
+            add_product(&mut offset[..n], reach, &motion.rest, error);
+            add_product(&mut offset[..n], 1.0 - reach, &motion.here, error);
+            (0..n).for_each(|k| start[k] = error[k] - offset[k]);
+            // To brake harder must not mean to leave by the other side.
+            if reach < 0.0 && !(0..n).all(|k| has_room(k, -start[k])) {
+                break;
+            }
+            (0..n).for_each(|k| point[k] = self.goal[k] + offset[k]);
             let is_inside = |transition: &DMatrix<f64>| {
-                let travel = &mut [0.0; MAX_STATES][..n];
-                add_product(travel, 1.0, transition, start);
-                (0..n).all(|k| {
-                    let travel = travel[k] - start[k];
-                    let room = self.variables[k].room(self.goal[k] + error[k], travel);
-                    travel.abs() <= BRAKING_ROOM * room.max(0.0)
-                })
+                let moved = &mut [0.0; MAX_STATES][..n];
+                add_product(moved, 1.0, transition, &start[..n]);
+                (0..n).all(|k| has_room(k, moved[k] - start[k]))
             };
             if motion.transitions.iter().all(is_inside) {
                 break;

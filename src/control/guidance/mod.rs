@@ -190,13 +190,21 @@ impl Guidance {
     #[inline]
     pub fn advance(&mut self, field: &mut dyn Field, now: f64, elapsed: f64, measured: &[f64]) {
         let was_detached = std::mem::take(&mut self.is_detached);
-        if was_detached && !self.reference.is_at_rest() && !self.reference.is_streaming() {
+        let is_streaming = self.reference.is_streaming();
+        let is_live =
+            |reference: &mut Reference| is_streaming && reference.advance(now, 0.0, self.timeout);
+        if was_detached && !self.reference.is_at_rest() && !is_live(&mut self.reference) {
             for (state, &i) in self.reference.state.iter_mut().zip(&self.equilibrium.inverse.states)
             {
                 *state = measured[i];
             }
-            self.reference.brake();
-            self.plan(field);
+            // A stream that ended meanwhile has no goal to go on to.
+            if is_streaming {
+                self.stop(field);
+            } else {
+                self.reference.brake();
+                self.plan(field);
+            }
         }
         if !self.reference.advance(now, if was_detached { 0.0 } else { elapsed }, self.timeout) {
             self.stop(field);

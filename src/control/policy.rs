@@ -5,7 +5,7 @@ use super::prepared::{Prepared, Residual};
 use super::tracking::Tracking;
 use super::{Certified, Cone, Outcome, PreparedModel, Program, Refusal, Solver, Step};
 use crate::error::ensure;
-use crate::robot::{Dynamics, Field, InputLimits, affine};
+use crate::robot::{Dynamics, Field, InputLimits, MAX_INPUTS, affine};
 use crate::system::{Centre, ControllerSettings, System, Target};
 use crate::task::{LieEvaluator, Linearisation};
 
@@ -266,7 +266,12 @@ impl Policy {
             self.centre.fill(0.0);
         }
         if let Some(margin) = self.settings.gain_margin {
-            let excess = self.decay.value(&self.centre);
+            // What a saturated input can't give, the cone asks of the others.
+            let allowed = &mut [0.0; MAX_INPUTS][..self.centre.len()];
+            for (j, u) in allowed.iter_mut().enumerate() {
+                *u = self.centre[j].max(bounds.min[j]).min(bounds.max[j]);
+            }
+            let excess = self.decay.value(allowed);
             self.decay.slack_weight =
                 margin.limit(self.settings.slack_weight, excess, self.latency());
         }

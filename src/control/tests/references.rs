@@ -364,3 +364,39 @@ fn a_stream_that_stops_near_the_envelope_is_braked_harder() {
     assert!(run.steps.iter().all(|step| !step.outcome.is_fault()));
     assert!(run.states.last().unwrap()[1].abs() < 1e-5);
 }
+
+#[test]
+fn a_stream_that_can_not_be_braked_in_time_leaves_a_goal_inside_the_envelope() {
+    let system = example("pendulum", &[("angle: true", "angle: true, min: -1.2, max: 1.2")]);
+    for speed in [-500.0, -15.0, 5.0, 15.0, 50.0] {
+        let mut controller = Controller::new(&system);
+        controller.set_reference(0.0, &[0.0, speed], None).unwrap();
+        (0..30).for_each(|k| _ = controller.step(0.01 * f64::from(k), &[0.0, 0.0]));
+        assert!(controller.goal()[0].abs() < 1.2, "{speed}: {:?}", controller.goal());
+    }
+}
+
+#[test]
+fn a_stream_that_ended_during_a_fault_leaves_the_robot_where_it_is() {
+    let mut controller = Controller::new(&example("pendulum", &[]));
+    controller.set_reference(0.0, &[2.0, 0.0], None).unwrap();
+    assert!(controller.step(0.0, &[f64::NAN, 0.0]).outcome.is_fault());
+    let torque = controller.step(2.0, &[0.3, 0.0]).command[0];
+    assert!((torque + 9.81 * 0.3f64.sin()).abs() < 1e-6, "{torque}");
+    assert!((controller.goal()[0] - 0.3).abs() < 1e-9);
+}
+
+#[test]
+fn a_saturated_input_does_not_shake_a_joint_that_it_does_not_move() {
+    let text = "{version: 2, name: gimbal, states: [a, v, b, w],
+        inputs: [{name: p, min: -2, max: 2}, {name: t, min: -6, max: 6}],
+        dynamics: {a: v, v: p/0.15, b: w, w: t/0.25}, goal: {a: 0, v: 0, b: 0, w: 0},
+        clf: {lqr: {q: [50, 1, 50, 1], r: [1, 1]}}, controller: {rate_hz: 50},
+        simulation: {input_delay: 0.02}}";
+    let system = System::parse(text, "gimbal").unwrap();
+    let mut controller = Law::Plant.start(&system).unwrap();
+    let run =
+        steered_rollout(&system, &mut controller, &[2.0, 0.0, 0.01, 0.0], 3.0, 0, &mut |_, _| ());
+    assert!(largest(run.steps.iter().map(|step| step.command[0])) > 1.999);
+    assert!(largest(run.steps.iter().map(|step| step.command[1])) < 0.2);
+}

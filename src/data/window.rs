@@ -59,6 +59,12 @@ impl Windower {
         Self { steps: Stepper::new(system, timing), commands: HeldCommands::default() }
     }
 
+    /// The first window of each stretch is shorter by this many seconds.
+    pub fn with_head_start(mut self, seconds: f64) -> Self {
+        self.steps.head_start = seconds;
+        self
+    }
+
     /// Returns the window that this event completes, if any.
     pub fn push(&mut self, event: Event) -> Option<&Window> {
         match event {
@@ -90,6 +96,7 @@ pub(super) struct Stepper {
     /// A model need not be periodic, so it is always given angles within π of these.
     home: Vec<f64>,
     timing: Timing,
+    head_start: f64,
     /// The time of `state`, if the stretch has had one.
     time: Option<i64>,
     state: Vec<f64>,
@@ -109,6 +116,7 @@ impl Stepper {
             variables: system.robot.states.clone(),
             home: system.task.goal_state.clone(),
             timing,
+            head_start: 0.0,
             time: None,
             state: zeros.clone(),
             lagged: Vec::new(),
@@ -168,7 +176,8 @@ impl Stepper {
 
         let duration = self.window.duration();
         let window = &mut self.window;
-        (duration + dt / 2.0 >= self.timing.window).then_some(())?;
+        let head_start = if window.continues { 0.0 } else { self.head_start };
+        (head_start + duration + dt / 2.0 >= self.timing.window).then_some(())?;
         self.is_open = false;
         for (i, variable) in self.variables.iter().enumerate() {
             window.rate[i] /= duration;

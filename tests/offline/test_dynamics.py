@@ -7,6 +7,7 @@ covariance, and the program goes to Clarabel's Python API.
 
 import json
 import struct
+from itertools import pairwise
 
 import clarabel
 import numpy as np
@@ -80,30 +81,36 @@ class Dense:
         self.model = model = header["dynamics"]["equations"]
         assert model["input_lag"] == 0 and header["provenance"]["labelling"]["window"] > 0
         self.centre, self.priors = np.array(model["centre"]), np.array(model["priors"])
-        count = (len(log) - 2) // WINDOW
-        states = log[1 : 2 + count * WINDOW, 1:4]
-        middles, inputs = (states[1:] + states[:-1]) / 2, log[: count * WINDOW, 4:]
+        states = log[1:, 1:4]
+        middles, inputs = (states[1:] + states[:-1]) / 2, log[:-2, 4:]
+        steps = (*self.parts(middles, inputs, middles), self.stiction(middles, inputs))
+        # The windows are laid once for each of their steps, and each set counts for that share.
+        features, labels, noises = zip(
+            *[self.phase(k, states, steps) for k in range(WINDOW)], strict=True
+        )
+        self.features, noise = np.concatenate(features), WINDOW * linalg.block_diag(*noises)
+        self.factor = linalg.cho_factor(self.features @ self.features.T + noise)
+        self.alpha = linalg.cho_solve(self.factor, np.concatenate(labels))
+        white = np.linalg.cholesky(noise).T @ self.alpha * np.sqrt(WINDOW)
+        assert np.abs(white).max() < 2.45, "the robust weights would enter"
+
+    def phase(self, shift, states, steps):
+        """Features, labels less the prior's mean, and noise: one state's rows after another."""
+        edges = np.r_[0, np.arange(WINDOW - shift, len(states), WINDOW)]
+        spans = np.diff(edges)
 
         def mean(values):
-            """Over each window, with the three states' rows one after another."""
-            windows = values.reshape(count, WINDOW, *values.shape[1:]).mean(axis=1)
-            return np.concatenate(windows.swapaxes(0, 1))
+            windows = [values[a:b].mean(axis=0) for a, b in pairwise(edges)]
+            return np.concatenate(np.swapaxes(windows, 0, 1))
 
-        prior, features, missed = map(mean, self.parts(middles, inputs, middles))
-        labels = (np.diff(states[::WINDOW], axis=0) / (WINDOW * PERIOD)).T.ravel()
-        difference = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
-        noise = linalg.block_diag(
-            *[
-                level["process"] * np.eye(count)
-                + level["sensor"] * difference / (WINDOW * PERIOD) ** 2
-                for level in model["noise"]
-            ]
-        ) + np.diag(missed + STICTION * mean(self.stiction(middles, inputs)))
-        self.features = features
-        self.factor = linalg.cho_factor(features @ features.T + noise)
-        self.alpha = linalg.cho_solve(self.factor, labels - prior)
-        white = linalg.solve_triangular(np.linalg.cholesky(noise), noise @ self.alpha, lower=True)
-        assert np.abs(white).max() < 2.45, "the robust weights would enter"
+        prior, features, missed, stiction = map(mean, steps)
+        slope = np.diff(np.eye(len(edges)), axis=0) / (PERIOD * spans[:, None])
+        noise = [
+            level["process"] * np.eye(len(spans)) + level["sensor"] * slope @ slope.T
+            for level in self.model["noise"]
+        ]
+        labels = (slope @ states[edges]).T.ravel() - prior
+        return features, labels, linalg.block_diag(*noise) + np.diag(missed + STICTION * stiction)
 
     def rates(self, x, u, sliding, weights):
         terms = zip(self.model["terms"], weights, strict=True)
@@ -206,7 +213,7 @@ def test_posterior_and_optimal_cost_agree_with_the_dense_equations(tmp_path, rip
         f, g = field[:, 0], field[:, 1:]
         centre = np.linalg.solve(g.T @ p @ g, g.T @ p @ (closed @ error - f))
         terms = gradient @ field + [decay_rate * error @ p @ error, 0, 0]
-        y0 = np.r_[1, centre]
+        y0 = np.r_[1, centre.clip(-LIMITS, LIMITS)]
         excess = max(terms @ y0 + BETA * np.sqrt(y0 @ covariance @ y0), 0)
         slack_weight = 1 / (1 / first_weight + 2 * excess / spare)
         cost = (u - centre) ** 2 @ R + slack_weight * max(terms @ y + BETA * sigma, 0) ** 2

@@ -2,14 +2,11 @@
 
 import json
 
-import numpy as np
 import pytest
 from all_studies import OF_ALL_SEEDS, STUDIES, measure
 from stored_examples import ROOT, command_line
 
 HARDWARE = ROOT.parent / "shared/cases/double-pendulum"
-# By figure and seed: where the learner falls short, and how bad that may get.
-KNOWN_MISSES = {("1 % of glitches: error over the usual", 0): 2.0}
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -17,11 +14,7 @@ def test_each_target_is_met(name):
     count = 6 if name in OF_ALL_SEEDS else 1 if name == "more_data" else 2
     rows = measure(name, range(count))
     missed = {(f.name, seed): f.value for row in rows for seed, f in enumerate(row) if not f.is_met}
-    assert rows and all(value <= KNOWN_MISSES.get(key, -np.inf) for key, value in missed.items()), (
-        missed
-    )
-    if missed:
-        pytest.xfail(f"known to miss: {missed}")
+    assert rows and not missed
 
 
 @pytest.mark.skipif(not HARDWARE.is_dir(), reason=f"{HARDWARE} is absent")

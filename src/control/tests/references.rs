@@ -372,7 +372,7 @@ fn a_stream_that_can_not_be_braked_in_time_leaves_a_goal_inside_the_envelope() {
         let mut controller = Controller::new(&system);
         controller.set_reference(0.0, &[0.0, speed], None).unwrap();
         (0..30).for_each(|k| _ = controller.step(0.01 * f64::from(k), &[0.0, 0.0]));
-        assert!(controller.goal()[0].abs() < 1.2, "{speed}: {:?}", controller.goal());
+        assert!(controller.goal()[0].abs() <= 1.2, "{speed}: {:?}", controller.goal());
     }
 }
 

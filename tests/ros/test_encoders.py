@@ -52,7 +52,8 @@ def test_a_pendulum_with_an_encoder_alone_learns_and_holds_its_goals(graph, tmp_
     )
     robot = Learner(graph, name="pendulum_goals", simulated=True)
     states = graph.listen(JointState, "joint_states")
-    graph.launch("simulation.launch.xml", system=system)
+    # The dither must stand well above what the encoder's steps and uneven stamps add to a label.
+    graph.launch("simulation.launch.xml", system=system, dither="15")
     robot.gather(8)
     reply = robot.learn()
     for theta in (0.0, 0.7):

@@ -23,9 +23,8 @@ Motion = Callable[[float], Array]
 
 def sine(t: float) -> Array:
     """0.5 rad at 0.5 Hz, from rest."""
-    return 0.5 * np.array(
-        [np.cos(np.pi * t), -np.pi * np.sin(np.pi * t), -(np.pi**2) * np.cos(np.pi * t)]
-    )
+    cos, sin = 0.5 * np.cos(np.pi * t), 0.5 * np.sin(np.pi * t)
+    return np.array([cos, -np.pi * sin, -(np.pi**2) * cos])
 
 
 def sine_reference(t: float) -> tuple[Array, Array]:
@@ -79,7 +78,7 @@ def nominal_gains(robot: robots.Robot) -> Array:
     a, b = np.array([[0, 1], [9.81, -0.1]]), np.array([[0.0], [1]])
     weights = robot.file["clf"]["lqr"]
     p = solve_continuous_are(a, b, np.diag(weights["q"]), np.diag(weights["r"]))
-    return np.array(a - b @ b.T @ p / weights["r"][0])[1]
+    return np.array((a - b @ b.T @ p / weights["r"][0])[1])
 
 
 def visit_goals(

@@ -1,8 +1,9 @@
 //! The controller: the fault policy, the envelope and the dither around the control law.
 
+use super::choice::InputBox;
 use super::dither::Dither;
 use super::pid::Pid;
-use super::policy::{InputBox, Policy};
+use super::policy::Policy;
 use super::{Certified, Outcome, Step};
 use crate::error::Result;
 use crate::expr::Registers;

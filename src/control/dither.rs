@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::policy::InputBox;
+use super::choice::InputBox;
 use crate::error::{Result, require};
 use crate::robot::HalfSpace;
 use crate::system::not_negative;

@@ -1,10 +1,12 @@
 //! The control step: the CLF constraint, its solvers, and the fault policy around them.
 
+mod choice;
 mod cone;
 mod conic;
 mod controller;
 mod direct;
 mod dither;
+mod guard;
 mod guidance;
 mod pid;
 mod policy;

@@ -9,7 +9,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::policy::InputBox;
+use super::choice::InputBox;
 use crate::robot::InputLimits;
 use crate::task::{Task, TaskError};
 

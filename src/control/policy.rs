@@ -1,20 +1,15 @@
 //! The control law itself: from a usable state to the program's input.
 
+use super::choice::{Choice, InputBox};
+use super::guard::Guard;
 use super::guidance::Guidance;
 use super::prepared::{Prepared, Residual};
 use super::tracking::Tracking;
-use super::{Certified, Cone, Outcome, PreparedModel, Program, Refusal, Solver, Step};
+use super::{Certified, Cone, Outcome, PreparedModel, Refusal, Solver, Step};
 use crate::error::ensure;
 use crate::robot::{Dynamics, Field, InputLimits, MAX_INPUTS, affine};
-use crate::system::{Centre, ControllerSettings, System, Target};
+use crate::system::{Centre, ControllerSettings, GuardChoice, System, Target};
 use crate::task::{LieEvaluator, Linearisation};
-
-/// The range that each input may take in this step, by its limits and its rate limit.
-#[derive(Debug, Clone)]
-pub struct InputBox {
-    pub min: Vec<f64>,
-    pub max: Vec<f64>,
-}
 
 #[derive(Debug)]
 pub struct Policy {
@@ -37,6 +32,18 @@ pub struct Policy {
     solver: Solver,
     /// b*, or zeros.
     mean: Vec<f64>,
+    /// What the last step asked of V̇, besides its being negative.
+    margin: f64,
+    guard: Option<Guard>,
+    unlearned: Unlearned,
+}
+
+/// What the guard needs of the nominal controller while a model runs.
+#[derive(Debug)]
+struct Unlearned {
+    decay: Cone,
+    trim: Vec<f64>,
+    bias: Vec<f64>,
 }
 
 /// The mean dynamics of `model`, if it has learned any.
@@ -67,10 +74,15 @@ impl Policy {
             is_plain: false,
             has_auto: !given.auto.is_empty(),
             centre: vec![0.0; m],
+            unlearned: Unlearned { decay: decay.clone(), trim: Vec::new(), bias: Vec::new() },
             decay,
             mean: vec![0.0; m + 1],
+            margin: 0.0,
+            guard: (settings.guard == GuardChoice::Auto).then(|| Guard::new(system)),
         };
         policy.swap(&mut None);
+        policy.unlearned.trim.clone_from(&policy.guidance.trim);
+        policy.unlearned.bias.clone_from(&policy.guidance.bias);
         policy
     }
 
@@ -165,13 +177,8 @@ impl Policy {
         let Self { guidance, tracking, nominal, .. } = self;
         input.copy_from_slice(&guidance.trim);
         if !guidance.reference.is_at_rest() {
-            input.copy_from_slice(&guidance.anchor);
-            guidance.equilibrium.inverse.solve(
-                nominal.dynamics.field(&tracking.reference),
-                &tracking.rate,
-                input,
-            );
-            input.iter_mut().zip(&guidance.bias).for_each(|(u, bias)| *u += bias);
+            let field = nominal.dynamics.field(&tracking.reference);
+            guidance.input_for(field, &tracking.rate, None, input);
         }
         nominal.clf.at(&tracking.shifted).0
     }
@@ -180,7 +187,8 @@ impl Policy {
     #[inline]
     fn hold(&mut self, state: &[f64], beta: f64) -> f64 {
         let lie = self.nominal.lie(state);
-        self.decay.set(lie.derivative, self.settings.decay_rate * lie.v);
+        self.margin = self.settings.decay_rate * lie.v;
+        self.decay.set(lie.derivative, self.margin);
         self.mean.fill(0.0);
         if let Some(Residual::Decay { predictor, .. }) =
             self.model.as_mut().map(|model| &mut model.0.residual)
@@ -208,7 +216,8 @@ impl Policy {
         project(field, derivative);
         let moving: f64 =
             guidance.states().iter().zip(&tracking.rate).map(|(&i, rate)| gradient[i] * rate).sum();
-        decay.set(derivative, self.settings.decay_rate * v - moving);
+        self.margin = self.settings.decay_rate * v - moving;
+        decay.set(derivative, self.margin);
         mean.fill(0.0);
         match self.model.as_mut().map(|model| &mut model.0.residual) {
             Some(Residual::Dynamics(predictor)) => {
@@ -226,9 +235,7 @@ impl Policy {
             _ => {}
         }
         if self.settings.centre == Centre::Feedback {
-            centre.copy_from_slice(&guidance.anchor);
-            guidance.equilibrium.inverse.solve(field, &tracking.wanted, centre);
-            centre.iter_mut().zip(&guidance.bias).for_each(|(u, bias)| *u += bias);
+            guidance.input_for(field, &tracking.wanted, None, centre);
         } else {
             centre.copy_from_slice(&guidance.trim);
         }
@@ -262,31 +269,42 @@ impl Policy {
             let inside = certificate.contains(state, step.v);
             step.certificate = if inside { Certified::Inside } else { Certified::Outside };
         }
-        if self.settings.centre == Centre::Zero {
-            self.centre.fill(0.0);
+        let latency = self.latency();
+        let Self { settings, solver, decay, centre, .. } = self;
+        let mut choice = Choice { settings, solver, limits, bounds };
+        step.outcome = choice.make(decay, centre, latency, &mut step.command);
+        let guard = self.guard.as_ref().filter(|_| beta > 0.0 && !step.outcome.is_fault());
+        let share = guard.map_or(0.0, |guard| guard.share(&self.decay, step.v));
+        if share > 0.0 {
+            self.hand_over(share, limits, bounds, step);
         }
-        if let Some(margin) = self.settings.gain_margin {
-            // What a saturated input can't give, the cone asks of the others.
-            let allowed = &mut [0.0; MAX_INPUTS][..self.centre.len()];
-            for (j, u) in allowed.iter_mut().enumerate() {
-                *u = self.centre[j].max(bounds.min[j]).min(bounds.max[j]);
-            }
-            let excess = self.decay.value(allowed);
-            self.decay.slack_weight =
-                margin.limit(self.settings.slack_weight, excess, self.latency());
-        }
-        let centre = &self.centre;
-        let within = |i: usize| (bounds.min[i]..=bounds.max[i]).contains(&centre[i]);
-        if (0..centre.len()).all(within) && limits.rows.iter().all(|row| row.room(centre) >= 0.0) {
-            step.command.copy_from_slice(centre);
-        }
-        let cones = std::slice::from_ref(&self.decay);
-        let program =
-            Program { cones, centre, min: &bounds.min, max: &bounds.max, rows: &limits.rows };
-        step.outcome = self.solver.solve(&program, &mut step.command);
         step.slack = self.decay.value(&step.command).max(0.0);
         if !step.slack.is_finite() {
             step.outcome = Outcome::SolverFailed;
+        }
+    }
+
+    /// Moves the command this `share` of the way to the nominal controller's for the same reference.
+    #[cold]
+    fn hand_over(&mut self, share: f64, limits: &InputLimits, bounds: &InputBox, step: &mut Step) {
+        let Self { settings, solver, guidance, tracking, nominal, unlearned, .. } = self;
+        let m = step.command.len();
+        let (centre, command) = (&mut [0.0; MAX_INPUTS][..m], &mut [0.0; MAX_INPUTS][..m]);
+        if settings.centre == Centre::Feedback {
+            let field = nominal.dynamics.field(&tracking.state);
+            guidance.input_for(field, &tracking.wanted, Some(&unlearned.bias), centre);
+        } else {
+            centre.copy_from_slice(&unlearned.trim);
+        }
+        unlearned.decay.set(&nominal.derivative, self.margin);
+        command.copy_from_slice(&step.command);
+        let mut choice = Choice { settings, solver, limits, bounds };
+        step.outcome = choice.make(&mut unlearned.decay, centre, self.latency, command);
+        if !step.outcome.is_fault() {
+            step.outcome = Outcome::Guarded;
+            for (u, nominal) in step.command.iter_mut().zip(command) {
+                *u = (1.0 - share) * *u + share * *nominal;
+            }
         }
     }
 

@@ -20,6 +20,9 @@ pub enum Outcome {
     Disabled,
     /// A state passed its bound. This lasts until the controller is enabled again.
     OutsideEnvelope,
+    /// The model is too unsure of the input's effect at this state, so the command is wholly or
+    /// partly the nominal controller's.
+    Guarded,
 }
 
 impl Outcome {
@@ -28,6 +31,7 @@ impl Outcome {
         match self {
             Self::Solved => "solved",
             Self::Fallback => "fallback",
+            Self::Guarded => "guarded",
             Self::SolverFailed => "solver_failed",
             Self::NoState => "no_state",
             Self::StaleState => "stale_state",
@@ -39,7 +43,7 @@ impl Outcome {
 
     /// Whether the command is the safe command.
     pub fn is_fault(self) -> bool {
-        !matches!(self, Self::Solved | Self::Fallback)
+        !matches!(self, Self::Solved | Self::Fallback | Self::Guarded)
     }
 }
 

@@ -26,7 +26,9 @@ pub use examples::example_text;
 pub use learning::{Check, KernelChoice, LearningSettings, MAX_BASIS_POINTS, Target};
 pub use plant::Plant;
 pub use safe::SafeCommand;
-pub use settings::{Beta, Centre, ControllerSettings, SolverChoice, not_negative, positive};
+pub use settings::{
+    Beta, Centre, ControllerSettings, GuardChoice, SolverChoice, not_negative, positive,
+};
 pub use simulation::Simulation;
 pub use topics::Topics;
 pub use traced::Expr;

@@ -22,6 +22,7 @@ pub struct ControllerSettings {
     pub beta: Beta,
     pub centre: Centre,
     pub solver: SolverChoice,
+    pub guard: GuardChoice,
     /// Seconds.
     pub state_timeout: f64,
     /// The seconds after which a stream of references has stopped.
@@ -73,6 +74,15 @@ pub enum SolverChoice {
     Clarabel,
 }
 
+/// Whether the nominal controller takes over where a model is too unsure to act.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum GuardChoice {
+    #[default]
+    Auto,
+    None,
+}
+
 #[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default, expecting = "a mapping of the controller's settings")]
 pub struct ControllerSection {
@@ -85,6 +95,7 @@ pub struct ControllerSection {
     reference_timeout: Option<Number>,
     velocity_bandwidth: Option<Number>,
     solver: SolverChoice,
+    guard: GuardChoice,
     state_timeout: Option<Number>,
     pub safe_command: Option<Short<List<Text>>>,
 }
@@ -227,6 +238,7 @@ impl ControllerSection {
             beta,
             centre,
             solver: self.solver,
+            guard: self.guard,
             state_timeout,
             reference_timeout: positive(
                 "reference_timeout",

@@ -81,6 +81,20 @@ impl Guidance {
         self.reference.is_at_rest() && self.states().iter().all(is_same)
     }
 
+    /// Writes the input that gives `rate` under `field`, with `bias` or else the model's own.
+    #[inline]
+    pub fn input_for(
+        &mut self,
+        field: &[f64],
+        rate: &[f64],
+        bias: Option<&[f64]>,
+        input: &mut [f64],
+    ) {
+        input.copy_from_slice(&self.anchor);
+        self.equilibrium.inverse.solve(field, rate, input);
+        input.iter_mut().zip(bias.unwrap_or(&self.bias)).for_each(|(u, bias)| *u += bias);
+    }
+
     /// Takes up other dynamics. `trim` is the input that holds the system file's goal, where that is
     /// known better than they know it. With `go_home`, that goal is taken up again too.
     pub fn adopt(&mut self, field: &mut dyn Field, trim: Option<&[f64]>, go_home: bool) {

@@ -128,7 +128,7 @@ impl Reporter {
     fn reason(&self, record: &Record) -> String {
         let states = &self.system.robot.states;
         match record.outcome {
-            Outcome::Solved | Outcome::Fallback => String::new(),
+            Outcome::Solved | Outcome::Fallback | Outcome::Guarded => String::new(),
             Outcome::SolverFailed => "the program has no finite solution at this state".into(),
             Outcome::NoState | Outcome::StaleState => {
                 self.reception.explain(&self.system, record.sent.time)

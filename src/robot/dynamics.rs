@@ -21,6 +21,15 @@ pub fn affine(coefficients: &[f64], input: &[f64]) -> f64 {
     coefficients[1..].iter().zip(input).fold(coefficients[0], |sum, (c, u)| sum + c * u)
 }
 
+/// Writes f + gu, for a field of [f, g₁, …, gₘ].
+pub fn driven(field: &[f64], input: &[f64], rate: &mut [f64]) {
+    let (drift, gains) = field.split_at(rate.len());
+    rate.copy_from_slice(drift);
+    for (column, u) in gains.chunks_exact(rate.len()).zip(input) {
+        rate.iter_mut().zip(column).for_each(|(rate, gain)| *rate += gain * u);
+    }
+}
+
 /// Dynamics that can be evaluated without allocating: nominal ones, or a model's mean.
 pub trait Field {
     /// [f, g₁, …, gₘ], column by column.
@@ -70,10 +79,6 @@ impl Evaluator {
 
     /// Writes ẋ.
     pub fn rate(&mut self, state: &[f64], input: &[f64], rate: &mut [f64]) {
-        let (drift, gains) = self.field(state).split_at(state.len());
-        rate.copy_from_slice(drift);
-        for (column, u) in gains.chunks_exact(state.len()).zip(input) {
-            rate.iter_mut().zip(column).for_each(|(rate, gain)| *rate += gain * u);
-        }
+        driven(self.field(state), input, rate);
     }
 }

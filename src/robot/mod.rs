@@ -10,7 +10,7 @@ mod physics;
 mod terms;
 mod variables;
 
-pub use dynamics::{Dynamics, Evaluator, Field, affine};
+pub use dynamics::{Dynamics, Evaluator, Field, affine, driven};
 pub use equations::{Equations, Symbols};
 pub use error::RobotError;
 pub use estimator::VelocityEstimator;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::Integrator;
+use super::{Integrator, Rates};
 
 /// After this many time constants, what is left of a lag's transient is below rounding.
 const SETTLED: f64 = 37.0;
@@ -11,7 +11,7 @@ const SUBSTEP: f64 = 0.25;
 
 /// τȧ(t) = u(t − delay) − a(t), where a is the input and u the held command.
 #[derive(Debug, Clone)]
-pub(super) struct Actuators {
+pub struct Actuators {
     delay: f64,
     /// τ
     lag: f64,
@@ -36,7 +36,7 @@ impl Actuators {
     }
 
     /// Integrates up to each command's arrival and on from there, so that no substep spans a jump.
-    pub fn drive(&mut self, plant: &mut Integrator, state: &mut [f64], seconds: f64) {
+    pub fn drive(&mut self, plant: &mut Integrator<impl Rates>, state: &mut [f64], seconds: f64) {
         let mut done = 0.0;
         while self.pending.front().is_some_and(|next| next.0 - self.time < seconds)
             && let Some((arrival, command)) = self.pending.pop_front()
@@ -51,7 +51,7 @@ impl Actuators {
     }
 
     /// The lag has a closed form while its target is held, so however short it is, it is not stiff.
-    fn hold(&mut self, plant: &mut Integrator, state: &mut [f64], seconds: f64) {
+    fn hold(&mut self, plant: &mut Integrator<impl Rates>, state: &mut [f64], seconds: f64) {
         let transient = seconds.min(SETTLED * self.lag);
         if transient > 0.0 {
             let input_at = |time: f64, input: &mut Vec<f64>| {

@@ -4,9 +4,14 @@ use crate::expr::{Registers, Tape};
 use crate::robot::Evaluator;
 use crate::system::Plant;
 
+/// Whatever gives ẋ.
+pub trait Rates {
+    fn rate(&mut self, state: &[f64], input: &[f64], rate: &mut [f64]);
+}
+
 #[derive(Debug, Clone)]
-pub struct Integrator {
-    field: Field,
+pub struct Integrator<R = Field> {
+    field: R,
     /// The longest substep, in seconds.
     max_step: f64,
     input: Vec<f64>,
@@ -15,8 +20,9 @@ pub struct Integrator {
     sum: Vec<f64>,
 }
 
+/// The system file's plant.
 #[derive(Debug, Clone)]
-enum Field {
+pub enum Field {
     /// Evaluated as the model is, so that a plant that equals it has no error, even of rounding.
     Affine(Evaluator),
     General {
@@ -26,7 +32,7 @@ enum Field {
     },
 }
 
-impl Field {
+impl Rates for Field {
     fn rate(&mut self, state: &[f64], input: &[f64], rate: &mut [f64]) {
         match self {
             Self::Affine(dynamics) => dynamics.rate(state, input, rate),
@@ -49,6 +55,12 @@ impl Integrator {
                 variables: Vec::new(),
             },
         };
+        Self::of(field, max_step)
+    }
+}
+
+impl<R: Rates> Integrator<R> {
+    pub fn of(field: R, max_step: f64) -> Self {
         Self { field, max_step, input: vec![], rate: vec![], probe: vec![], sum: vec![] }
     }
 

@@ -8,6 +8,8 @@ mod sensors;
 #[cfg(test)]
 mod tests;
 
-pub use integrator::Integrator;
+pub use actuators::Actuators;
+pub use integrator::{Integrator, Rates};
 pub use robot::SimulatedRobot;
 pub use rollout::{Rollout, rollout, steered_rollout};
+pub use sensors::Sensors;

@@ -8,7 +8,7 @@ use rand_pcg::Pcg64;
 const STREAM: u64 = u64::from_be_bytes(*b"sensors!");
 
 #[derive(Debug, Clone)]
-pub(super) struct Sensors {
+pub struct Sensors {
     noise: Vec<f64>,
     resolution: Vec<f64>,
     rng: Pcg64,

@@ -180,10 +180,13 @@ pub(super) fn check(request: &Request) -> Result<()> {
 
 /// What a model of the dynamics says of the robot, to end a message with.
 fn learned(model: &Model) -> String {
-    let Some(dynamics) = model.dynamics() else { return String::new() };
-    let findings = dynamics.structure.findings.iter();
+    let findings = model.learned().iter();
     let findings: Vec<_> = findings.map(|finding| format!("{}: {finding}", finding.name)).collect();
-    format!(". It learned {}", findings.join("; "))
+    if findings.is_empty() {
+        String::new()
+    } else {
+        format!(". It learned {}", findings.join("; "))
+    }
 }
 
 fn describe(trained: &Trained, reply: &mut Response) {

@@ -28,6 +28,7 @@ use crate::control::Controller;
 use crate::error::{Result, Within};
 use crate::runtime::Clock;
 use crate::study::Law;
+use crate::system::not_negative;
 use handle::{ControlThread, Handle};
 use inlet::Inlet;
 use references::References;
@@ -44,7 +45,9 @@ pub fn main() -> ExitCode {
 
 fn start(node: &mut Node, law: Law) -> Result<Controller> {
     let description = "How fast the integrator of the law `pid` cancels a disturbance, per second";
-    let check = |rate: &Option<f64>| rate.iter().try_for_each(tuning::not_negative);
+    let check = |rate: &Option<f64>| {
+        rate.map_or(Ok(()), |rate| not_negative(tuning::VALUE, rate).map(drop))
+    };
     let rate = node.parameters.checked("integral_rate", None, description, check)?;
     if law != Law::Pid && rate.is_some() {
         node.log

@@ -7,10 +7,10 @@ use tokio::sync::watch;
 use super::Handle;
 use super::thread::Order;
 use crate::control::check_amplitudes;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::ros::node::{Node, respond};
 use crate::ros::parameter_value::Numbers;
-use crate::system::Beta;
+use crate::system::{Beta, not_negative};
 
 /// Gives the control thread its first values, and leaves tasks that pass on later ones.
 pub(super) async fn start(
@@ -30,10 +30,8 @@ pub(super) async fn start(
     serve_enable(node, control.clone())
 }
 
-pub(super) fn not_negative(value: &f64) -> Result<()> {
-    require!(*value >= 0.0, "must be zero or a positive number, not {value}");
-    Ok(())
-}
+/// What an error calls a parameter's value, after its name.
+pub(super) const VALUE: &str = "its value";
 
 struct Tuning {
     beta: watch::Receiver<Option<f64>>,
@@ -51,16 +49,14 @@ impl Tuning {
         // The paper's bound depends on the model, so it has no value to show here.
         let beta = if let Beta::Fixed(beta) = settings.beta { Some(beta) } else { None };
         let description = "Standard deviations of the posterior that the controller allows for";
+        let check = |value: &f64| not_negative(VALUE, *value).map(drop);
         let beta =
-            parameters.live("beta", beta, description, |b| b.iter().try_for_each(not_negative))?;
+            parameters.live("beta", beta, description, move |b| b.iter().try_for_each(check))?;
         let description = "The rate at which V should fall";
-        let decay_rate =
-            parameters.live("decay_rate", settings.decay_rate, description, not_negative)?;
+        let decay_rate = parameters.live("decay_rate", settings.decay_rate, description, check)?;
         let inputs = node.system.robot.inputs.len();
-        let check = move |amplitudes: &Numbers| {
-            amplitudes.values().iter().try_for_each(not_negative)?;
-            check_amplitudes("the list", amplitudes.values(), inputs)
-        };
+        let check =
+            move |amplitudes: &Numbers| check_amplitudes(VALUE, amplitudes.values(), inputs);
         let mut live =
             |name, description| parameters.live(name, Numbers::One(0.0), description, check);
         Ok(Self {

@@ -1,8 +1,8 @@
 //! Telling a controller where to go.
 
 use super::{Controller, Refusal};
-use crate::error::{Result, Within, require};
-use crate::robot::{MAX_STATES, index_of};
+use crate::error::{Result, Within};
+use crate::robot::{MAX_STATES, place_by_name};
 
 impl Controller {
     /// Gives some states, by name, a new goal. The others keep theirs. The reference moves there
@@ -25,10 +25,7 @@ impl Controller {
     pub fn set_goal(&mut self, values: &[(&str, f64)]) -> Result<()> {
         let states = &self.system.robot.states;
         let by_state = &mut [None; MAX_STATES][..states.len()];
-        for &(name, value) in values {
-            let earlier = by_state[index_of(states, name).within("the goal")?].replace(value);
-            require!(earlier.is_none(), "the goal: `{name}` is given twice");
-        }
+        place_by_name(states, values.iter().copied(), by_state).within("the goal")?;
         self.try_goal(by_state).map_err(|refusal| refusal.error(&self.system.robot))
     }
 

@@ -5,6 +5,8 @@ use crate::expr::ParseError;
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum RobotError {
+    #[error("`{0}` is named twice")]
+    NamedTwice(String),
     #[error(transparent)]
     Expression(#[from] ParseError),
     #[error("`{name}` is not a state (the states are: {})", known.join(", "))]

@@ -17,7 +17,7 @@ pub use estimator::VelocityEstimator;
 pub use limits::{HalfSpace, InputLimits, retract};
 pub use physics::Physics;
 pub use terms::{Entry, Expansion, Term};
-pub use variables::{Input, MAX_INPUTS, MAX_STATES, State, index_of, wrap};
+pub use variables::{Input, MAX_INPUTS, MAX_STATES, State, index_of, place_by_name, wrap};
 
 #[derive(Debug, Clone)]
 pub struct Robot {

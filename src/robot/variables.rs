@@ -95,6 +95,20 @@ impl State {
     }
 }
 
+/// Puts each named value in its state's place in `by_state`. It allocates only to word an error.
+pub fn place_by_name<'a>(
+    states: &[State],
+    named: impl IntoIterator<Item = (&'a str, f64)>,
+    by_state: &mut [Option<f64>],
+) -> Result<(), RobotError> {
+    for (name, value) in named {
+        if by_state[index_of(states, name)?].replace(value).is_some() {
+            return Err(RobotError::NamedTwice(name.into()));
+        }
+    }
+    Ok(())
+}
+
 pub fn index_of(states: &[State], name: &str) -> Result<usize, RobotError> {
     states.iter().position(|state| state.name == name).ok_or_else(|| RobotError::UnknownState {
         name: name.into(),

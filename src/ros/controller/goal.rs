@@ -9,7 +9,7 @@ use super::Handle;
 use super::thread::Order;
 use crate::control::{Controller, Refusal};
 use crate::error::{Error, Result, require};
-use crate::robot::index_of;
+use crate::robot::place_by_name;
 use crate::ros::node::{Node, respond, verdict};
 use crate::system::System;
 
@@ -85,10 +85,8 @@ fn by_state(system: &System, Request { names, values }: &Request) -> Result<Vec<
         values.len()
     );
     let mut by_state = vec![None; system.robot.states.len()];
-    for (name, &value) in names.iter().zip(values) {
-        let before = by_state[index_of(&system.robot.states, name)?].replace(value);
-        require!(before.is_none(), "`{name}` is named twice");
-    }
+    let named = names.iter().map(String::as_str).zip(values.iter().copied());
+    place_by_name(&system.robot.states, named, &mut by_state)?;
     Ok(by_state)
 }
 

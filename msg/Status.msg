@@ -35,5 +35,6 @@ string law
 string model_id
 # One of the constants above: 0 none, 1 inside, 2 outside.
 uint8 certificate
-# True while the measured z keeps leaving the model's bounds: the model is bad, or the plant changed.
+# True while, under a model, V grows or stalls away from the goal, the command chatters, or the measured
+# z keeps leaving the model's bounds: the model is bad, or the plant changed. /diagnostics says which.
 bool alarm

@@ -11,6 +11,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::parameters::Parameters;
 use crate::error::{Error, Result, Within};
+use crate::runtime::LOOK_PERIOD;
 use crate::system::System;
 
 /// A node that is being set up. Create its topics, services and parameters, then call [`Node::spin`].
@@ -89,7 +90,16 @@ impl Node {
 
     /// Starts to receive. `received` runs on the receiving thread whenever messages may have
     /// arrived; a stream that it empties never overflows, and its messages wait for no other thread.
-    pub fn spin(mut self, received: impl FnMut() + Send + 'static) -> Result<Running> {
+    pub fn spin(self, received: impl FnMut() + Send + 'static) -> Result<Running> {
+        self.spin_and_look(received, |_| ())
+    }
+
+    /// The same. `look` runs now and then on the services' thread, where it may ask about the graph.
+    pub fn spin_and_look(
+        mut self,
+        mut received: impl FnMut() + Send + 'static,
+        look: impl FnMut(&r2r::Node) + Send + 'static,
+    ) -> Result<Running> {
         for name in self.parameters.unknown() {
             self.log
                 .warn(format!("ignoring the parameter `{name}`, which this node does not have"));
@@ -97,8 +107,8 @@ impl Node {
         self.parameters.serve(&mut self.services, &self.topics.fully_qualified_name()?)?;
         let mut running =
             Running { stop: Arc::default(), threads: Vec::new(), signals: self.signals };
-        running.spawn("topics", self.topics, received)?;
-        running.spawn("services", self.services, || ())?;
+        running.spawn("topics", self.topics, move |_| received())?;
+        running.spawn("services", self.services, look)?;
         Ok(running)
     }
 }
@@ -133,7 +143,7 @@ impl Running {
         &mut self,
         name: &str,
         mut node: r2r::Node,
-        mut received: impl FnMut() + Send + 'static,
+        mut received: impl FnMut(&r2r::Node) + Send + 'static,
     ) -> Result<()> {
         let stop = self.stop.clone();
         // rcl's wait fails at once when there is nothing to wait for, and the loop would burn a core.
@@ -141,8 +151,8 @@ impl Running {
         let spin = move || {
             let _timer = timer;
             while !stop.load(Ordering::Relaxed) {
-                node.spin_once(Duration::from_millis(50));
-                received();
+                node.spin_once(Duration::from_nanos(LOOK_PERIOD.unsigned_abs()));
+                received(&node);
             }
             node
         };

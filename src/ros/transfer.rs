@@ -29,3 +29,11 @@ pub(super) fn from_message(layout: &str, message: &Message) -> Result<Sample> {
         _ => Error::input("the controller's samples are not in the format of this release"),
     })
 }
+
+/// The topic on which the controller says whether automatic retraining is paused.
+pub(super) const PAUSED: &str = "controller/retraining_paused";
+
+/// A subscriber that comes later still gets the last message.
+pub(super) fn latched() -> r2r::QosProfile {
+    r2r::QosProfile::default().reliable().transient_local().keep_last(1)
+}

@@ -39,6 +39,12 @@ pub enum RuntimeError {
     NotReadable { path: PathBuf, folders: Vec<String> },
     #[error("{}: it is no file or folder", .0.display())]
     NoFileOrFolder(PathBuf),
+    #[error(
+        "{}: another controller is using it; stop that one, or give this one its own namespace or \
+         `folder`",
+        .0.display()
+    )]
+    FolderInUse(PathBuf),
 }
 
 /// The request was fine, but the store cannot serve it.

@@ -9,7 +9,7 @@ use super::error::RuntimeError;
 use super::store::{ModelFolder, sweep};
 use crate::control::{Controller, PreparedModel};
 use crate::error::{Error, Result, Within, ensure};
-use crate::files::read_bounded;
+use crate::files::{read_bounded, write_atomic};
 use crate::model::{MAX_MODEL_BYTES, Model};
 use crate::system::System;
 
@@ -41,6 +41,8 @@ pub struct ModelHistory<H> {
     /// Oldest first. The last is running.
     models: Vec<StoredModel>,
     on_trial: bool,
+    is_paused: bool,
+    dropped: Option<String>,
 }
 
 pub struct StoredModel {
@@ -53,7 +55,15 @@ pub struct StoredModel {
 impl<H: ModelHost> ModelHistory<H> {
     /// Without a folder, nothing outlives the process.
     pub fn new(system: Arc<System>, host: H, folder: Option<ModelFolder>) -> Self {
-        Self { system, host, folder, models: Vec::new(), on_trial: false }
+        Self {
+            system,
+            host,
+            folder,
+            models: Vec::new(),
+            on_trial: false,
+            is_paused: false,
+            dropped: None,
+        }
     }
 
     pub fn running(&self) -> Option<&StoredModel> {
@@ -66,16 +76,34 @@ impl<H: ModelHost> ModelHistory<H> {
         self.on_trial
     }
 
+    /// Whether an operator has taken a model back, and nobody has given a new one since. An
+    /// automatic retrain would bring the same model again, from the same data.
+    pub fn is_paused(&self) -> bool {
+        self.is_paused
+    }
+
+    /// Why the last run's model is not running, until there is a new one.
+    pub fn dropped(&self) -> Option<&str> {
+        self.dropped.as_deref()
+    }
+
     /// Goes back to the models of the last run. One that cannot run is passed over, and left on
     /// disk; the reasons are returned.
     pub fn restore(&mut self) -> Result<Vec<Error>> {
         let mut skipped = Vec::new();
         let Some(folder) = &self.folder else { return Ok(skipped) };
         sweep(&folder.0);
-        for (_, path) in folder.list()?.into_iter().rev().take(HISTORY) {
+        self.is_paused = folder.pause_mark().exists();
+        let listed = folder.list().inspect_err(|error| self.dropped = Some(error.to_string()))?;
+        for (_, path) in listed.into_iter().rev().take(HISTORY) {
             match self.recall(&path) {
                 Ok(model) => self.models.insert(0, model),
-                Err(error) => skipped.push(error),
+                Err(error) => {
+                    if self.models.is_empty() {
+                        self.dropped.get_or_insert_with(|| error.to_string());
+                    }
+                    skipped.push(error);
+                }
             }
         }
         Ok(skipped)
@@ -103,6 +131,11 @@ impl<H: ModelHost> ModelHistory<H> {
         self.run(Some(&model), true)?;
 
         let mut message = format!("model {id} is running");
+        self.dropped = None;
+        if std::mem::take(&mut self.is_paused) {
+            // A mark that stays only pauses the next run too.
+            let _ = self.folder.as_ref().map(|folder| std::fs::remove_file(folder.pause_mark()));
+        }
         let saved = self.folder.as_ref().map(|folder| keep(folder, &id, &bytes));
         if let Some(Err(error)) = &saved {
             message += &format!(", but will not be after a restart: {error}");
@@ -127,6 +160,18 @@ impl<H: ModelHost> ModelHistory<H> {
             && file.exists()
         {
             message += &format!(", but a restart will bring back {}: {error}", file.display());
+        }
+        Ok(message)
+    }
+
+    /// The same at an operator's word, which also pauses automatic retraining.
+    pub fn overrule(&mut self) -> Result<String> {
+        let mut message = self.roll_back()?;
+        self.is_paused = true;
+        message += "; automatic retraining is paused until you retrain or set a model";
+        let mark = self.folder.as_ref().map(|folder| write_atomic(&folder.pause_mark(), &[]));
+        if let Some(Err(error)) = mark {
+            message += &format!(", or restart: {error}");
         }
         Ok(message)
     }

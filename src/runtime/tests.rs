@@ -136,3 +136,60 @@ fn an_upload_takes_each_byte_once_and_leaves_no_gap() {
     assert!(upload.append(5, 4, b"ef").is_err() && upload.append(u64::MAX, 5, b"f").is_err());
     assert_eq!(upload.take(), b"abcde");
 }
+
+#[test]
+fn a_pause_outlives_a_restart_and_a_new_model_ends_it_and_the_word_of_a_dropped_one() {
+    let root = tempfile::tempdir().unwrap();
+    let folder = root.path().join("models");
+    let (mut history, ..) = start(&folder);
+    assert!(history.overrule().is_err() && !history.is_paused());
+    history.install(MODEL.into()).unwrap();
+    assert!(history.roll_back().is_ok() && !history.is_paused());
+    history.install(MODEL.into()).unwrap();
+    assert!(history.overrule().unwrap().contains("paused") && history.is_paused());
+
+    std::fs::write(folder.join("000009_cut.model"), &MODEL[..100]).unwrap();
+    let (mut history, ..) = start(&folder);
+    assert!(history.is_paused() && history.dropped().unwrap().contains("000009_cut.model"));
+    history.install(MODEL.into()).unwrap();
+    for history in [history, start(&folder).0] {
+        assert!(!history.is_paused() && history.dropped().is_none());
+    }
+}
+
+#[test]
+fn a_trial_counts_only_control_without_an_alarm_and_no_model_has_no_alarm() {
+    let (system, model) = (pendulum(), Model::from_bytes(MODEL).unwrap());
+    let hold = |watch: &mut Watch, steps: std::ops::Range<i64>, v: f64| {
+        for time in steps.map(|step| step * 10_000_000) {
+            let (state, command) = (&[0.0; 2], &[0.0]);
+            let (reference, dither) = (state, command);
+            watch.step(&Observed { time, v, state, reference, command, dither, decay_rate: 5.0 });
+        }
+    };
+    let mut watch = Watch::new(&system, Some(ResidualMonitor::new(&system, &model)), 5.0);
+    hold(&mut watch, 0..1000, 50.0);
+    assert!(watch.alarm() && watch.is_on_trial());
+    hold(&mut watch, 5000..5100, 0.0);
+    assert!(!watch.alarm() && watch.is_on_trial());
+    hold(&mut watch, 5100..5400, 0.0);
+    assert!(!watch.is_on_trial());
+
+    let mut watch = Watch::new(&system, None, 0.0);
+    hold(&mut watch, 0..1000, 50.0);
+    assert!(!watch.alarm() && watch.symptoms().describe(&system.robot).unwrap().contains("stalls"));
+}
+
+#[test]
+fn a_folder_has_one_claim_at_a_time_under_any_name() {
+    let root = tempfile::tempdir().unwrap();
+    let (folder, link) = (root.path().join("a/robot"), root.path().join("link"));
+    let first = store::Claim::new(&folder).unwrap();
+    assert!(store::Claim::new(&folder).is_err() && !folder.exists());
+    assert!(store::Claim::new(&root.path().join("a/other")).is_ok());
+    std::fs::create_dir(&folder).unwrap();
+    std::os::unix::fs::symlink(&folder, &link).unwrap();
+    assert!(store::Claim::new(&link).is_err());
+    drop(first);
+    assert!(store::Claim::new(&link).is_ok());
+}

@@ -8,12 +8,14 @@ use std::time::Duration;
 use super::realtime::Placement;
 use super::record::{Course, Record};
 use super::references::Received;
+use super::rivals::Rivals;
 use super::thread::{ControlLoop, Order, Outlet};
 use crate::control::{Controller, PreparedModel};
 use crate::data::nanoseconds;
 use crate::data::wire::CommandCodec;
 use crate::error::{Error, Result};
-use crate::ros::node::{Node, advertise};
+use crate::robot::MAX_INPUTS;
+use crate::ros::node::Node;
 use crate::runtime::{Clock, Schedule, Snapshot};
 
 /// Gives orders to the control thread, which takes them between two steps.
@@ -56,6 +58,7 @@ fn stopping<E>(_: E) -> Error {
 pub(super) struct ControlThread {
     pub handle: Handle,
     pub records: rtrb::Consumer<Record>,
+    pub rivals: Rivals,
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<bool>>,
 }
@@ -75,8 +78,7 @@ impl ControlThread {
         let topic =
             node.parameters.fixed("command_topic", topics.command.topic.clone(), description)?;
         let codec = CommandCodec::new(topics, system.robot.inputs.len());
-        // An old command is worse than none, so only the last is ever sent again.
-        let publisher = advertise(&mut node.topics, &topic, codec.type_name(), 1)?;
+        let (publisher, rivals) = Rivals::advertise(&mut node.topics, &topic, codec.type_name())?;
         let placement = Placement::declare(&mut node.parameters)?;
 
         let (order_sender, orders) = rtrb::RingBuffer::new(1);
@@ -94,6 +96,8 @@ impl ControlThread {
             latest,
             references,
             course: Course::new(),
+            decay_rate: system.controller.decay_rate,
+            dither: [[0.0; MAX_INPUTS]; 2],
             outlet: Outlet::new(publisher, codec),
             orders,
             replies,
@@ -109,7 +113,7 @@ impl ControlThread {
         let thread = thread.map_err(Error::failed)?;
         let queues = Arc::new(Mutex::new((order_sender, reply_receiver)));
         let handle = Handle { queues, thread: thread.thread().clone() };
-        Ok(Self { handle, records: record_receiver, stop, thread: Some(thread) })
+        Ok(Self { handle, records: record_receiver, rivals, stop, thread: Some(thread) })
     }
 
     pub fn has_ended(&self) -> bool {

@@ -6,10 +6,10 @@ use hdrhistogram::Histogram;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use r2r::gp_clf::msg::Status;
 
+use super::notices::Notices;
 use super::record::Record;
 use crate::control::Outcome;
 use crate::error::{Error, Result};
-use crate::ros::host::ALARM;
 use crate::ros::node::{Log, Node, stamp};
 use crate::runtime::Clock;
 
@@ -32,8 +32,7 @@ pub(super) struct Health {
     /// The counts at the last periodic report, and its time.
     reported: (Counts, Instant),
     latest: Option<(Outcome, Status)>,
-    /// A refused reference, or a goal that can't be held.
-    warning: Option<String>,
+    notices: Notices,
     /// The last fault in the log, until its end is logged too, and when it was written.
     logged: (Option<String>, Instant),
 }
@@ -67,7 +66,7 @@ impl Health {
             counts: Counts::default(),
             reported: (Counts::default(), Instant::now()),
             latest: None,
-            warning: None,
+            notices: Notices::default(),
             logged: (None, Instant::now()),
         })
     }
@@ -88,12 +87,10 @@ impl Health {
     }
 
     /// Takes each status. The start, change or end of a fault, an alarm or a warning is published at once.
-    pub fn update(&mut self, outcome: Outcome, status: Status, warning: Option<String>) {
+    pub fn update(&mut self, outcome: Outcome, status: Status, notices: Notices) {
         let fault = |outcome: Outcome| outcome.is_fault().then_some(outcome);
-        let changed = self.latest.as_ref().is_none_or(|(before, last)| {
-            (fault(*before), last.alarm) != (fault(outcome), status.alarm)
-        }) || self.warning.is_some() != warning.is_some();
-        self.warning = warning;
+        let changed = self.latest.as_ref().is_none_or(|(last, _)| fault(*last) != fault(outcome));
+        let changed = self.note(notices) || changed;
         self.write_log(&status);
         self.latest = Some((outcome, status));
         if changed {
@@ -101,8 +98,19 @@ impl Health {
         }
     }
 
+    /// Returns whether they have changed.
+    fn note(&mut self, notices: Notices) -> bool {
+        if notices.rivals != self.notices.rivals {
+            notices.rivals.iter().for_each(|warning| self.log.warn(warning));
+        }
+        std::mem::replace(&mut self.notices, notices).differ(&self.notices)
+    }
+
     /// Publishes once a second by the wall clock, so also while ROS time stands still.
-    pub fn tick(&mut self) {
+    pub fn tick(&mut self, notices: Notices) {
+        if self.note(notices) {
+            self.publish();
+        }
         if self.reported.1.elapsed() >= PERIOD {
             self.publish();
             // A stall also makes the state stale, and that fault must not hide what was missed.
@@ -123,7 +131,30 @@ impl Health {
         }
     }
 
+    /// No warning hides another.
     fn summary(&self) -> (u8, String) {
+        let (level, message) = self.condition();
+        let warnings = self.notices.warnings().join(". Also, ");
+        match level {
+            _ if warnings.is_empty() => (level, message),
+            OK => (WARN, warnings),
+            _ => (level, format!("{message}. Also, {warnings}")),
+        }
+    }
+
+    /// An entry of its own, which warns without a model too.
+    fn outcome(&self) -> DiagnosticStatus {
+        let words = self.notices.standing.outcome.clone();
+        DiagnosticStatus {
+            level: if words.is_some() { WARN } else { OK },
+            name: format!("{}: outcome", self.name),
+            message: words.unwrap_or("no sign of growth, a stall or chatter".into()),
+            hardware_id: self.hardware.clone(),
+            values: Vec::new(),
+        }
+    }
+
+    fn condition(&self) -> (u8, String) {
         let Some((outcome, status)) = &self.latest else {
             return (ERROR, "no step yet: use_sim_time is set, and nothing came on /clock".into());
         };
@@ -134,10 +165,6 @@ impl Health {
             (level, format!("{}: {}", status.outcome, status.reason))
         } else if now.unsent > before.unsent {
             (ERROR, "ROS refuses to publish the command".into())
-        } else if status.alarm {
-            (WARN, ALARM.into())
-        } else if let Some(warning) = &self.warning {
-            (WARN, warning.clone())
         } else if status.certificate == Status::CERTIFICATE_OUTSIDE as u8 {
             (WARN, "the state is outside the certified set".into())
         } else if missed > 0 {
@@ -155,8 +182,11 @@ impl Health {
         let pair = |key: &str, value: String| KeyValue { key: key.into(), value };
         let Counts { steps, read, faults, fallbacks, overruns, .. } = self.counts;
         let model = self.latest.as_ref().map(|(_, status)| status.model_id.clone());
+        let standing = &self.notices.standing;
         let mut values = vec![
             pair("model", model.unwrap_or_default()),
+            pair("model on trial", standing.is_on_trial.to_string()),
+            pair("automatic retraining paused", standing.is_paused.to_string()),
             pair("steps", steps.to_string()),
             pair("steps with a fault", faults.to_string()),
             pair("steps that fell back", fallbacks.to_string()),
@@ -171,7 +201,8 @@ impl Health {
         }
         let (level, message) = self.summary();
         let (name, hardware_id) = (self.name.clone(), self.hardware.clone());
-        let status = vec![DiagnosticStatus { level, name, message, hardware_id, values }];
+        let status =
+            vec![DiagnosticStatus { level, name, message, hardware_id, values }, self.outcome()];
         let mut array = DiagnosticArray { status, ..Default::default() };
         array.header.stamp = stamp(self.clock.stamp());
         // There is nowhere else to report that a report failed.

@@ -1,13 +1,15 @@
 //! Receives the state topics and /clock, and leaves the latest for the control thread.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::Thread;
+use std::time::Instant;
 
 use crate::data::nanoseconds;
 use crate::data::wire::{CLOCK, StateReader, read_clock};
 use crate::error::Result;
 use crate::ros::node::{Node, RawStream, listen, waiting};
-use crate::runtime::{Clock, Snapshot, StateAssembler};
+use crate::runtime::{Arrival, Clock, Snapshot, StateAssembler, Timeliness, Untimely};
 use crate::system::System;
 
 pub(super) struct Inlet {
@@ -16,6 +18,8 @@ pub(super) struct Inlet {
     times: Option<RawStream>,
     clock: Clock,
     values: Vec<f64>,
+    begun: Instant,
+    timeliness: Timeliness,
     assembler: StateAssembler,
     latest: triple_buffer::Input<Snapshot>,
     pub reception: Reception,
@@ -32,7 +36,8 @@ impl Inlet {
 
         let states = system.robot.states.len();
         let given = system.topics()?;
-        let assembler = StateAssembler::new(states, nanoseconds(system.controller.state_timeout))
+        let timeout = nanoseconds(system.controller.state_timeout);
+        let assembler = StateAssembler::new(states, timeout)
             .estimating(system.estimator(|state| given.gives(state)));
         let (latest, output) = triple_buffer::triple_buffer(&assembler.snapshot);
         let part = |topic: &String| Part { topic: topic.clone(), ..Part::default() };
@@ -43,21 +48,32 @@ impl Inlet {
             times: times.transpose()?,
             clock,
             values: vec![0.0; states],
+            begun: Instant::now(),
+            timeliness: Timeliness::new(states, timeout, node.use_sim_time),
             assembler,
             latest,
-            reception: Reception { parts: Arc::new(Mutex::new(parts)), topics: topics.into() },
+            reception: Reception {
+                parts: Arc::new(Mutex::new(parts)),
+                topics: topics.into(),
+                forgives: Arc::default(),
+            },
         };
         Ok((inlet, output))
     }
 
     /// Handles every waiting message, and wakes `control` when the simulated time has moved.
     pub fn drain(&mut self, control: &Thread) {
+        self.look();
+        if self.reception.forgives.swap(false, Ordering::Relaxed) {
+            self.timeliness.forgive();
+        }
         let mut moved = false;
         while let Some(message) = self.times.as_mut().and_then(waiting) {
             let Ok(time) = read_clock(&message) else { continue };
             if Some(time) < self.clock.now() {
                 // Before the new time is seen, or a state from the future would count as fresh.
                 self.assembler.clear();
+                self.timeliness.clear();
                 self.latest.write(self.assembler.snapshot);
                 self.reception.lock().iter_mut().for_each(|part| part.arrived = None);
             }
@@ -67,7 +83,10 @@ impl Inlet {
         for topic in 0..self.streams.len() {
             while let Some(message) = waiting(&mut self.streams[topic]) {
                 if let Some(now) = self.clock.now() {
-                    self.read(topic, &message, now);
+                    let arrival = Arrival { now, ros_time: self.clock.stamp() };
+                    // After the clock is read, so that no stop can fall between the two unseen.
+                    self.look();
+                    self.read(topic, &message, arrival);
                 }
             }
         }
@@ -76,16 +95,23 @@ impl Inlet {
         }
     }
 
-    fn read(&mut self, topic: usize, message: &[u8], now: i64) {
+    fn look(&mut self) {
+        self.timeliness.look(self.begun.elapsed().as_nanos() as i64);
+    }
+
+    fn read(&mut self, topic: usize, message: &[u8], arrival: Arrival) {
+        let now = arrival.now;
         let name = &self.reception.topics[topic].0;
         let reading = self.reader.read(topic, message, &mut self.values);
         let taken = reading.map(|reading| {
-            (
-                self.assembler.take(now, reading.stamp, reading.updated, &self.values),
-                reading.updated,
-            )
+            let (stamp, updated) = (reading.stamp, reading.updated);
+            let verdict = self.timeliness.judge(arrival, stamp, updated).and_then(|()| {
+                let is_new = self.assembler.take(now, stamp, updated, &self.values);
+                is_new.then_some(()).ok_or(Untimely::Frozen)
+            });
+            (verdict, updated)
         });
-        if let Ok((true, _)) = taken {
+        if let Ok((Ok(()), _)) = taken {
             self.latest.write(self.assembler.snapshot);
         }
 
@@ -97,8 +123,8 @@ impl Inlet {
                 Ok((_, updated)) if !updated.contains(&self.assembler.source(state)) => {
                     absent.push(state)
                 }
-                Ok((true, _)) => part.problem = None,
-                Ok((false, _)) => part.problem = Some((now, "the stamp is frozen".into())),
+                Ok((Ok(()), _)) => part.problem = None,
+                Ok((Err(why), _)) => part.problem = Some((now, why.to_string())),
                 Err(error) => part.problem = Some((now, error.to_string())),
             }
         }
@@ -115,6 +141,7 @@ impl Inlet {
 pub(super) struct Reception {
     parts: Arc<Mutex<Vec<Part>>>,
     topics: Arc<[(String, &'static str)]>,
+    forgives: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
@@ -126,6 +153,11 @@ struct Part {
 }
 
 impl Reception {
+    /// Has the clock of a sender whose states are being refused taken as it now is.
+    pub fn forgive(&self) {
+        self.forgives.store(true, Ordering::Relaxed);
+    }
+
     /// Names the state that has been missing for longest, and says why.
     pub fn explain(&self, system: &System, now: i64) -> String {
         let parts = self.lock();

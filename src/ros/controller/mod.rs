@@ -12,10 +12,12 @@ mod guide;
 mod handle;
 mod health;
 mod inlet;
+mod notices;
 mod realtime;
 mod record;
 mod references;
 mod reporter;
+mod rivals;
 mod thread;
 mod tuning;
 
@@ -72,18 +74,21 @@ async fn run(mut node: Node) -> Result<()> {
     let clock = Clock::new(node.use_sim_time);
     let (mut inlet, latest) = Inlet::new(&mut node, clock.clone())?;
     let (mut references, queue) = References::new(&mut node, clock.clone())?;
-    let mut reporter = Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone())?;
-    let control = ControlThread::spawn(&mut node, controller, clock, latest, queue)?;
+    let control = ControlThread::spawn(&mut node, controller, clock.clone(), latest, queue)?;
+    let mut rivals = control.rivals.clone();
+    let mut reporter =
+        Reporter::new(&mut node, law, clock, inlet.reception.clone(), rivals.clone())?;
     let handle = control.handle.clone();
     let host = Host::start(&mut node, law, Box::new(move |model| handle.swap(model)))?;
-    tuning::start(&mut node, &control.handle, host.alarm.clone()).await?;
+    tuning::start(&mut node, &control.handle, host.alarm.clone(), inlet.reception.clone()).await?;
     goal::serve(&mut node, control.handle.clone())?;
 
     let thread = control.handle.thread.clone();
-    let mut running = node.spin(move || {
+    let received = move || {
         inlet.drain(&thread);
         references.drain(&thread);
-    })?;
+    };
+    let mut running = node.spin_and_look(received, move |node| rivals.look(node))?;
     // Moved, so that on any way out it is dropped before the node that publishes its last command.
     let mut control = control;
     control.handle.order(Order::Start).await?;

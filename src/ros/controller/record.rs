@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::references::Rejection;
 use crate::control::{Certified, Controller, Outcome, Refusal};
-use crate::robot::MAX_STATES;
-use crate::runtime::{Sent, Snapshot};
+use crate::robot::{MAX_INPUTS, MAX_STATES};
+use crate::runtime::{Observed, Sent, Snapshot};
 
 #[derive(Clone, Copy)]
 pub(super) struct Record {
@@ -21,6 +21,9 @@ pub(super) struct Record {
     pub sigma: f64,
     pub slack: f64,
     pub certificate: Certified,
+    pub decay_rate: f64,
+    /// The amplitude on each input.
+    pub dither: [f64; MAX_INPUTS],
     /// The state that left the envelope.
     pub tripped: Option<usize>,
     pub model: Option<ModelId>,
@@ -28,6 +31,20 @@ pub(super) struct Record {
     pub timing: Timing,
     /// Commands that ROS has refused since the start.
     pub unsent: u64,
+}
+
+impl Record {
+    pub fn observed(&self) -> Observed<'_> {
+        Observed {
+            time: self.sent.time,
+            v: self.v,
+            state: &self.snapshot.state,
+            reference: &self.course.reference,
+            command: &self.sent.command,
+            dither: &self.dither,
+            decay_rate: self.decay_rate,
+        }
+    }
 }
 
 /// Where the controller is taking the robot.

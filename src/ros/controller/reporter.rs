@@ -7,12 +7,14 @@ use r2r::gp_clf::msg::Status;
 use super::guide::Guide;
 use super::health::Health;
 use super::inlet::Reception;
+use super::notices::Notices;
 use super::record::Record;
+use super::rivals::Rivals;
 use crate::control::{Certified, Outcome};
 use crate::data::Sample;
 use crate::data::wire::{SAMPLE, write_sample};
 use crate::error::Result;
-use crate::ros::host::Host;
+use crate::ros::host::{Host, Standing};
 use crate::ros::node::{Node, advertise, stamp};
 use crate::runtime::{Clock, Sampler};
 use crate::study::Law;
@@ -27,8 +29,11 @@ pub(super) struct Reporter {
     system: Arc<System>,
     law: Law,
     reception: Reception,
+    rivals: Rivals,
     sampler: Sampler,
     guide: Guide,
+    /// The guide's last warning.
+    guidance: Option<String>,
     health: Health,
     statuses: r2r::Publisher<Status>,
     samples: r2r::PublisherUntyped,
@@ -40,15 +45,23 @@ pub(super) struct Reporter {
 }
 
 impl Reporter {
-    pub fn new(node: &mut Node, law: Law, clock: Clock, reception: Reception) -> Result<Self> {
+    pub fn new(
+        node: &mut Node,
+        law: Law,
+        clock: Clock,
+        reception: Reception,
+        rivals: Rivals,
+    ) -> Result<Self> {
         let qos = r2r::QosProfile::default().keep_last(100);
         Ok(Self {
             stopping: false,
             system: node.system.clone(),
             law,
             reception,
+            rivals,
             sampler: Sampler::new(node.system.clone()),
             guide: Guide::new(node)?,
+            guidance: None,
             health: Health::new(node, clock)?,
             statuses: node.topics.create_publisher("status", qos)?,
             samples: advertise(&mut node.topics, "samples", SAMPLE, 1000)?,
@@ -63,10 +76,13 @@ impl Reporter {
     pub fn drain(&mut self, records: &mut rtrb::Consumer<Record>, host: &Host) {
         for _ in 0..records.slots() {
             let Ok(record) = records.pop() else { break };
-            if let Some(sample) = self.sample(&record) {
-                write_sample(&self.layout, &sample, &mut self.message);
+            let sample = self.sample(&record);
+            if let Some(sample) = &sample {
+                write_sample(&self.layout, sample, &mut self.message);
                 let _ = self.samples.publish_raw(&self.message);
-                host.offer(sample);
+            }
+            if !record.outcome.is_fault() {
+                host.offer(&record.observed(), sample);
             }
             let known = self.escape.filter(|(index, _)| Some(*index) == record.tripped);
             self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));
@@ -77,13 +93,20 @@ impl Reporter {
             let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
             let every = (self.system.controller.rate_hz / STATUS_RATE_HZ).ceil() as u64;
             if changed || self.stopping || record.sequence.is_multiple_of(every) {
-                let status = self.status(&record, *host.alarm.borrow());
+                let standing = host.standing();
+                let status = self.status(&record, standing.alarm);
                 let _ = self.statuses.publish(&status);
-                self.health.update(record.outcome, status, self.guide.publish(&record));
+                self.guidance = self.guide.publish(&record);
+                self.health.update(record.outcome, status, self.notices(standing));
             }
             self.last = Some(record);
         }
-        self.health.tick();
+        // Also while there is no step.
+        self.health.tick(self.notices(host.standing()));
+    }
+
+    fn notices(&self, standing: Standing) -> Notices {
+        Notices { standing, guidance: self.guidance.clone(), rivals: self.rivals.warning() }
     }
 
     fn sample(&mut self, record: &Record) -> Option<Sample> {

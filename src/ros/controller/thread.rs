@@ -41,6 +41,9 @@ pub(super) struct ControlLoop {
     pub latest: triple_buffer::Output<Snapshot>,
     pub references: rtrb::Consumer<Received>,
     pub course: Course,
+    /// As last ordered. The dither's amplitudes are those without a model, and with one.
+    pub decay_rate: f64,
+    pub dither: [[f64; MAX_INPUTS]; 2],
     pub outlet: Outlet,
     pub orders: rtrb::Consumer<Order>,
     pub replies: rtrb::Producer<Order>,
@@ -114,6 +117,10 @@ impl ControlLoop {
                 let _ = beta.map(|beta| controller.set_beta(beta));
                 let _ = controller.set_decay_rate(*decay_rate);
                 let _ = controller.set_dither_per_input(&dither.0, &dither.1);
+                self.decay_rate = *decay_rate;
+                for (kept, given) in self.dither.iter_mut().zip([&dither.0, &dither.1]) {
+                    kept[..given.len()].copy_from_slice(given);
+                }
             }
             Order::Swap(model) => {
                 // The node prepares models for its own system only.
@@ -156,6 +163,8 @@ impl ControlLoop {
             sigma: step.sigma,
             slack: step.slack,
             certificate: step.certificate,
+            decay_rate: self.decay_rate,
+            dither: self.dither[usize::from(self.controller.model_id().is_some())],
             tripped: self.controller.tripped(),
             model: self.controller.model_id().map(ModelId::new),
             course: self.course.take(&mut self.controller),

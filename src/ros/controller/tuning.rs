@@ -5,6 +5,7 @@ use r2r::std_srvs::srv::SetBool;
 use tokio::sync::watch;
 
 use super::Handle;
+use super::inlet::Reception;
 use super::thread::Order;
 use crate::control::check_amplitudes;
 use crate::error::Result;
@@ -17,6 +18,7 @@ pub(super) async fn start(
     node: &mut Node,
     control: &Handle,
     alarm: watch::Receiver<bool>,
+    reception: Reception,
 ) -> Result<()> {
     let mut tuning = Tuning::declare(node, alarm)?;
     tuning.send(control).await?;
@@ -27,7 +29,7 @@ pub(super) async fn start(
 
     let description = "Whether control is on at the start; later, call controller/enable";
     control.order(Order::Enable(node.parameters.fixed("enabled", true, description)?)).await?;
-    serve_enable(node, control.clone())
+    serve_enable(node, control.clone(), reception)
 }
 
 /// What an error calls a parameter's value, after its name.
@@ -99,7 +101,7 @@ impl Tuning {
     }
 }
 
-fn serve_enable(node: &mut Node, control: Handle) -> Result<()> {
+fn serve_enable(node: &mut Node, control: Handle, reception: Reception) -> Result<()> {
     let qos = r2r::QosProfile::services_default();
     let mut requests =
         node.services.create_service::<SetBool::Service>("controller/enable", qos)?;
@@ -107,6 +109,9 @@ fn serve_enable(node: &mut Node, control: Handle) -> Result<()> {
     tokio::spawn(async move {
         while let Some(request) = requests.next().await {
             let enable = request.message.data;
+            if enable {
+                reception.forgive();
+            }
             let (success, message) = match control.order(Order::Enable(enable)).await {
                 Ok(_) if enable => (true, "enabled".into()),
                 Ok(_) => (true, "disabled: sending the safe command".into()),

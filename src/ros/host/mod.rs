@@ -1,12 +1,13 @@
 //! The controller node's samples and models. Nothing here runs on the control thread.
 
 mod models;
+mod observations;
 mod services;
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
-use tokio::sync::watch::{Receiver, Sender};
+use tokio::sync::watch::Receiver;
 
 use super::folder;
 use super::node::{Log, Node};
@@ -16,47 +17,31 @@ use crate::data::Sample;
 use crate::error::{Result, Within};
 use crate::files::read_bounded;
 use crate::model::MAX_MODEL_BYTES;
-use crate::runtime::store::{BagFolder, ModelFolder};
-use crate::runtime::{ResidualMonitor, SampleBuffer};
+use crate::runtime::store::{BagFolder, Claim, ModelFolder};
+use crate::runtime::{Observed, SampleBuffer, Watch};
 use crate::study::Law;
 use crate::system::System;
 use models::Models;
+use observations::Shared;
+pub(crate) use observations::Standing;
 
 /// Gives the controller a model, or none, and returns once that is running.
 pub(crate) type Swap = Box<dyn Fn(Option<PreparedModel>) -> Result<()> + Send>;
 
 pub(crate) struct Host {
-    /// True while the measured z keeps leaving the running model's bounds.
+    /// True while the running model's bounds fail, or the loop does under it.
     pub alarm: Receiver<bool>,
     system: Arc<System>,
     log: Log,
     shared: Shared,
     saved: Option<BagFolder>,
-}
-
-/// What each sample updates.
-struct Observed {
-    buffer: SampleBuffer,
-    monitor: Option<ResidualMonitor>,
-    alarm: Sender<bool>,
-    /// The first sample after the last alarm fired; only a new model clears it. The second before
-    /// is no use for training: it holds the jolt of the change, which no input accounts for.
-    alarm_first: Option<u64>,
-}
-
-#[derive(Clone)]
-struct Shared(Arc<Mutex<Observed>>);
-
-impl Shared {
-    fn lock(&self) -> MutexGuard<'_, Observed> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+    _claim: Option<Claim>,
 }
 
 impl Host {
     /// Runs before the first step. An error ends the node before it has sent any command.
     pub fn start(node: &mut Node, law: Law, swap: Swap) -> Result<Self> {
-        let folder = folder::declare(node)?.join("controller");
+        let folder = folder::declare(node)?;
         let parameters = &mut node.parameters;
         let path = parameters.fixed("model", String::new(), "A model file to start from")?;
         let description = "Keep the models and the buffer on disk, and start from them";
@@ -66,7 +51,13 @@ impl Host {
             parameters.checked("buffer_size", 60_000, description, within(1..=10_000_000))?;
         let description = "Go back to the model before when the alarm fires";
         let auto_rollback = parameters.live("auto_rollback", false, description, |_| Ok(()))?;
+        let description = "Seconds of control without an alarm after which a new model is kept";
+        let trial = Watch::default_trial(&node.system);
+        let trial = parameters.checked("trial_period", trial, description, within(0.0..=1e300))?;
 
+        // Without `persist`, nothing in the folder is read or written.
+        let claim = persist.then(|| Claim::new(&folder)).transpose()?;
+        let folder = folder.join("controller");
         let (system, log) = (node.system.clone(), node.log.clone());
         let saved = persist.then(|| BagFolder(folder.join("buffer")));
         let mut buffer = SampleBuffer::new(capacity as usize);
@@ -77,12 +68,10 @@ impl Host {
             Some(Err(error)) => log.warn(format!("not restoring the buffer: {error}")),
             None => {}
         }
-        let (sender, alarm) = tokio::sync::watch::channel(false);
-        let observed = Observed { buffer, monitor: None, alarm: sender, alarm_first: None };
-        let shared = Shared(Arc::new(Mutex::new(observed)));
+        let (shared, alarm) = Shared::new(node, buffer, trial);
 
         let kept = persist.then(|| ModelFolder(folder.join("models")));
-        let mut models = Models::restore(node, law, swap, shared.clone(), kept);
+        let mut models = Models::restore(node, law, swap, shared.clone(), kept)?;
         if !path.is_empty() && law.learns() {
             let bytes = read_bounded(Path::new(&path), MAX_MODEL_BYTES)?;
             models.install(bytes).within(&path)?;
@@ -92,24 +81,18 @@ impl Host {
 
         let models = Arc::new(tokio::sync::Mutex::new(models));
         services::serve(node, &shared, &models)?;
-        tokio::spawn(guard(models, alarm.clone(), auto_rollback));
-        Ok(Self { alarm, system, log, shared, saved })
+        tokio::spawn(guard(models, shared.clone(), alarm.clone(), auto_rollback));
+        Ok(Self { alarm, system, log, shared, saved, _claim: claim })
     }
 
-    /// Takes each new sample. The status and the diagnostics wait meanwhile.
-    pub fn offer(&self, sample: Sample) {
-        let Observed { buffer, monitor, alarm, alarm_first } = &mut *self.shared.lock();
-        let on = monitor.as_mut().is_some_and(|monitor| monitor.take(&sample));
-        buffer.push(sample);
-        if *alarm.borrow() != on {
-            alarm.send_replace(on);
-            if on {
-                *alarm_first = Some(buffer.next_number());
-                self.log.warn(ALARM);
-            } else {
-                self.log.info("the model's bounds hold again");
-            }
-        }
+    /// Takes each step without a fault, and the sample that it ends. The status and the diagnostics
+    /// wait meanwhile.
+    pub fn offer(&self, step: &Observed, sample: Option<Sample>) {
+        self.shared.lock().take(step, sample);
+    }
+
+    pub fn standing(&self) -> Standing {
+        self.shared.lock().standing.clone()
     }
 
     /// Saves the buffer, after the last sample.
@@ -125,12 +108,10 @@ impl Host {
     }
 }
 
-pub(crate) const ALARM: &str = "the measured z keeps leaving the model's bounds: if the plant has \
-    changed, call retrain with `since_alarm: true`; if the model is bad, call controller/rollback";
-
-/// Takes back a new model that raises the alarm.
+/// Takes back a model that raises the alarm while it is on trial.
 async fn guard(
     models: Arc<tokio::sync::Mutex<Models>>,
+    shared: Shared,
     mut alarm: Receiver<bool>,
     mut auto_rollback: Receiver<bool>,
 ) {
@@ -144,7 +125,10 @@ async fn guard(
         }
         // With the models locked, the alarm is that of the running model.
         let mut models = models.lock().await;
-        let due = *alarm.borrow() && *auto_rollback.borrow() && models.history.on_trial();
+        let due = *alarm.borrow()
+            && *auto_rollback.borrow()
+            && models.history.on_trial()
+            && shared.lock().standing.is_on_trial;
         if due && let Err(error) = models.roll_back() {
             models.log.warn(format!("cannot roll back: {error}"));
         }

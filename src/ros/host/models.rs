@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use r2r::std_msgs::msg::Bool;
 use tokio::task::block_in_place;
 
 use super::{Shared, Swap};
@@ -9,6 +10,7 @@ use crate::control::PreparedModel;
 use crate::error::{Result, require};
 use crate::model::Model;
 use crate::ros::node::{Log, Node};
+use crate::ros::transfer::{PAUSED, latched};
 use crate::runtime::store::ModelFolder;
 use crate::runtime::{Handover, ModelHistory, ModelHost};
 use crate::study::Law;
@@ -18,18 +20,20 @@ pub(super) struct Models {
     pub history: ModelHistory<Running>,
     pub log: Log,
     law: Law,
+    shared: Shared,
+    paused: r2r::Publisher<Bool>,
 }
 
 impl Models {
     /// Starts from the last model in `folder`.
     pub fn restore(
-        node: &Node,
+        node: &mut Node,
         law: Law,
         swap: Swap,
         shared: Shared,
         folder: Option<ModelFolder>,
-    ) -> Self {
-        let running = Running { system: node.system.clone(), law, swap, shared };
+    ) -> Result<Self> {
+        let running = Running { system: node.system.clone(), law, swap, shared: shared.clone() };
         let folder = folder.filter(|_| law.learns());
         let mut history = ModelHistory::new(node.system.clone(), running, folder);
         let log = node.log.clone();
@@ -40,16 +44,45 @@ impl Models {
         if let Some(path) = history.running().and_then(|model| model.file.as_ref()) {
             log.info(format!("restored the last model, {}", path.display()));
         }
-        Self { history, log, law }
+        let paused = node.topics.create_publisher(PAUSED, latched())?;
+        let models = Self { history, log, law, shared, paused };
+        models.announce();
+        Ok(models)
     }
 
     pub fn install(&mut self, bytes: Vec<u8>) -> Result<String> {
         require!(self.law.learns(), "the controller's law `{}` uses no model", self.law.name());
-        block_in_place(|| self.history.install(bytes)).inspect(|message| self.log.info(message))
+        self.change(|history| history.install(bytes))
     }
 
     pub fn roll_back(&mut self) -> Result<String> {
-        block_in_place(|| self.history.roll_back()).inspect(|message| self.log.info(message))
+        self.change(ModelHistory::roll_back)
+    }
+
+    /// A rollback at an operator's word.
+    pub fn overrule(&mut self) -> Result<String> {
+        self.change(ModelHistory::overrule)
+    }
+
+    fn change(
+        &mut self,
+        change: impl FnOnce(&mut ModelHistory<Running>) -> Result<String>,
+    ) -> Result<String> {
+        let message = block_in_place(|| change(&mut self.history))?;
+        self.log.info(&message);
+        self.announce();
+        Ok(message)
+    }
+
+    /// Tells the trainer and /diagnostics how the history stands.
+    fn announce(&self) {
+        let is_paused = self.history.is_paused();
+        let _ = self.paused.publish(&Bool { data: is_paused });
+        let dropped = self.history.dropped();
+        let standing = &mut self.shared.lock().standing;
+        standing.dropped =
+            dropped.map(|why| format!("the last model was dropped at the start: {why}"));
+        standing.is_paused = is_paused;
     }
 }
 
@@ -68,10 +101,7 @@ impl ModelHost for Running {
 
     fn run(&mut self, handover: Handover) -> Result<()> {
         (self.swap)(handover.model)?;
-        let mut observed = self.shared.lock();
-        observed.monitor = handover.monitor;
-        observed.alarm.send_replace(false);
-        observed.alarm_first.take_if(|_| handover.is_new);
+        self.shared.lock().hand_over(handover.monitor, handover.is_new);
         Ok(())
     }
 }

@@ -40,7 +40,7 @@ pub(super) fn serve(node: &mut Node, shared: &Shared, models: &Arc<Mutex<Models>
     add::<Trigger::Service, _>(node, "rollback", QosProfile::services_default(), move |_| {
         let models = shared.clone();
         async move {
-            let (success, message) = verdict(models.lock().await.roll_back());
+            let (success, message) = verdict(models.lock().await.overrule());
             Trigger::Response { success, message }
         }
     })

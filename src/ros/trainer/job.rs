@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use r2r::gp_clf::srv::Retrain::{Request, Response};
 use tokio::task::block_in_place;
 
-use super::link::Link;
+use super::link::{Link, Paused};
 use crate::data::Recording;
 use crate::error::{Error, Result, Within, require};
 use crate::learn::Trained;
@@ -35,7 +35,12 @@ pub(super) struct Job {
 impl Job {
     /// Fills in `reply` as far as it gets. The swap comes last, so an error leaves the controller
     /// as it was.
-    pub async fn run(&mut self, request: &Request, reply: &mut Response) -> Result<String> {
+    pub async fn run(
+        &mut self,
+        request: &Request,
+        paused: Option<&Paused>,
+        reply: &mut Response,
+    ) -> Result<String> {
         let _lock = self.lock().within(self.folder.display())?;
         [&self.folder, &self.sources.bags.0, &self.models.0].into_iter().for_each(|f| sweep(f));
 
@@ -52,7 +57,7 @@ impl Job {
         }
         let path = block_in_place(|| self.models.add(id, &bytes))?;
         reply.model_path = path.display().to_string();
-        let swapped = self.link.swap(id, bytes).await?;
+        let swapped = self.link.swap(id, bytes, paused).await?;
 
         if let Some(Err(error)) = horizon.map(|horizon| self.sources.set_horizon(horizon)) {
             reply.warnings.push(format!("the next retrain will use the older data again: {error}"));

@@ -19,6 +19,9 @@ use crate::system::System;
 /// How often a model's transfer may go back to its start.
 const RESTARTS: usize = 5;
 
+/// Whether an operator's rollback has paused automatic retraining.
+pub(super) type Paused = tokio::sync::watch::Receiver<bool>;
+
 pub(super) struct Link {
     system: Arc<System>,
     pace: Pace,
@@ -107,11 +110,19 @@ impl Link {
         model.map(Some).inspect_err(|_| self.known = Default::default()).within("the running model")
     }
 
-    /// Returns the controller's words once the model is running.
-    pub async fn swap(&mut self, id: &str, bytes: Vec<u8>) -> Result<String> {
+    /// Returns the controller's words once the model is running. It gives up once `paused` is true.
+    pub async fn swap(
+        &mut self,
+        id: &str,
+        bytes: Vec<u8>,
+        paused: Option<&Paused>,
+    ) -> Result<String> {
         let (transfer, size) = (random_id(), bytes.len() as u64);
         let (mut offset, mut restarts) = (0, 0);
         while restarts <= RESTARTS {
+            if paused.is_some_and(|paused| *paused.borrow()) {
+                return Err(Error::failed("a rollback has paused automatic retraining meanwhile"));
+            }
             let rest = &bytes[offset as usize..];
             let request = |count: usize| {
                 let data = rest[..count.min(rest.len())].to_vec();

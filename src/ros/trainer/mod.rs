@@ -14,15 +14,17 @@ use futures::{FutureExt, StreamExt};
 use r2r::QosProfile;
 use r2r::gp_clf::msg::Status;
 use r2r::gp_clf::srv::Retrain::{Request, Response, Service};
+use r2r::std_msgs::msg::Bool;
 use tokio::sync::{Mutex, watch};
 
 use super::folder;
 use super::node::{self, Log, Node, printable, verdict};
 use super::parameters::within;
+use super::transfer::{PAUSED, latched};
 use crate::error::{Error, Result};
 use crate::runtime::store::{BagFolder, ModelFolder, Sources};
 use job::Job;
-use link::Link;
+use link::{Link, Paused};
 
 /// How much less of a busy CPU the trainer gets, as for `nice`.
 const NICENESS: i32 = 10;
@@ -37,7 +39,8 @@ pub fn main() -> ExitCode {
 }
 
 async fn run(mut node: Node) -> Result<()> {
-    let trainer = Trainer { job: Arc::new(Mutex::new(declare(&mut node)?)), log: node.log.clone() };
+    let job = Arc::new(Mutex::new(declare(&mut node)?));
+    let trainer = Trainer { job, log: node.log.clone(), paused: paused(&mut node)? };
     let mut seconds = |name, description| {
         let value = node.parameters.checked(name, 0.0, description, within(0.0..=LONGEST))?;
         Result::<_>::Ok((value > 0.0).then(|| Duration::from_secs_f64(value)))
@@ -57,7 +60,7 @@ async fn run(mut node: Node) -> Result<()> {
         while let Some(request) = requests.next().await {
             let trainer = trainer.clone();
             tokio::spawn(async move {
-                let response = trainer.retrain(&request.message).await;
+                let response = trainer.retrain(&request.message, None).await;
                 deliver(request, response).await;
             });
         }
@@ -113,14 +116,28 @@ fn alarm(node: &mut Node) -> Result<watch::Receiver<bool>> {
     Ok(alarm)
 }
 
+/// Follows whether an operator's rollback has paused automatic retraining.
+fn paused(node: &mut Node) -> Result<Paused> {
+    let mut messages = node.topics.subscribe::<Bool>(PAUSED, latched())?;
+    let (sender, paused) = watch::channel(false);
+    tokio::spawn(async move {
+        while let Some(message) = messages.next().await {
+            sender.send_replace(message.data);
+        }
+    });
+    Ok(paused)
+}
+
 #[derive(Clone)]
 struct Trainer {
     job: Arc<Mutex<Job>>,
     log: Log,
+    paused: Paused,
 }
 
 impl Trainer {
-    async fn retrain(&self, request: &Request) -> Response {
+    /// With `paused`, the retrain is an automatic one, which gives way to a rollback.
+    async fn retrain(&self, request: &Request, paused: Option<&Paused>) -> Response {
         let (begun, nan) = (Instant::now(), f64::NAN);
         let mut reply = Response {
             input_delay: nan,
@@ -130,7 +147,7 @@ impl Trainer {
             coverage: nan,
             ..Default::default()
         };
-        let outcome = self.attempt(request, &mut reply).await;
+        let outcome = self.attempt(request, paused, &mut reply).await;
         (reply.success, reply.message) = verdict(outcome);
         reply.warnings = reply.warnings.iter().map(printable).collect();
         reply.duration = begun.elapsed().as_secs_f64();
@@ -143,27 +160,43 @@ impl Trainer {
     }
 
     /// A call during another is refused at once: the data that it would add are only seconds old.
-    async fn attempt(&self, request: &Request, reply: &mut Response) -> Result<String> {
+    async fn attempt(
+        &self,
+        request: &Request,
+        paused: Option<&Paused>,
+        reply: &mut Response,
+    ) -> Result<String> {
         job::check(request)?;
         let busy = |_| Error::failed("another retrain is running; call again when it has ended");
         let mut job = self.job.try_lock().map_err(busy)?;
         self.log.info("retraining");
-        let outcome = AssertUnwindSafe(job.run(request, reply)).catch_unwind().await;
+        let outcome = AssertUnwindSafe(job.run(request, paused, reply)).catch_unwind().await;
         outcome.unwrap_or(Err(Error::failed("the trainer has a bug; see its output")))
     }
 
-    async fn periodically(self, period: Duration) {
+    /// While paused, this only waits for the pause to end.
+    async fn automatically(&mut self, request: &Request) {
+        if *self.paused.borrow() {
+            self.log
+                .info("automatic retraining is paused by a rollback; call retrain to resume it");
+            let _ = self.paused.wait_for(|&paused| !paused).await;
+        } else {
+            self.retrain(request, Some(&self.paused)).await;
+        }
+    }
+
+    async fn periodically(mut self, period: Duration) {
         loop {
             tokio::time::sleep(period).await;
-            self.retrain(&Request::default()).await;
+            self.automatically(&Request::default()).await;
         }
     }
 
     /// Tries again for as long as the alarm lasts, each time with more data.
-    async fn on_alarm(self, mut alarm: watch::Receiver<bool>, delay: Duration) {
+    async fn on_alarm(mut self, mut alarm: watch::Receiver<bool>, delay: Duration) {
         while alarm.wait_for(|&on| on).await.is_ok() {
             if tokio::time::timeout(delay, alarm.wait_for(|&on| !on)).await.is_err() {
-                self.retrain(&Request { since_alarm: true, ..Default::default() }).await;
+                self.automatically(&Request { since_alarm: true, ..Default::default() }).await;
             }
         }
     }

@@ -1,6 +1,7 @@
 //! What the controller and the trainer keep on disk. Each file or bag appears whole or not at all.
 
 mod bags;
+mod claim;
 mod models;
 mod sources;
 
@@ -9,6 +10,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 pub use bags::{BagFolder, StoredBag, Stretch};
+pub use claim::Claim;
 pub use models::ModelFolder;
 pub use sources::{Horizon, Sources};
 

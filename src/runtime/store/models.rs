@@ -20,6 +20,11 @@ impl ModelFolder {
         Ok(models)
     }
 
+    /// An empty file, which is there while automatic retraining is paused.
+    pub fn pause_mark(&self) -> PathBuf {
+        self.0.with_file_name("paused")
+    }
+
     /// Writes a model file under the next number.
     pub fn add(&self, id: &str, bytes: &[u8]) -> Result<PathBuf> {
         let number = self.list()?.last().map_or(1, |last| last.0.saturating_add(1));

@@ -30,6 +30,18 @@ find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin")
 if(NOT CARGO)
   message(FATAL_ERROR "cargo was not found. Install Rust from https://rustup.rs")
 endif()
+# rosdep installs the distribution's cargo, which may be too old.
+file(STRINGS Cargo.toml needed REGEX "^rust-version = \"" LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9.]+" needed "${needed}")
+execute_process(COMMAND "${CARGO}" --version WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}" OUTPUT_VARIABLE found)
+string(REGEX MATCH "[0-9]+\\.[0-9.]+" found "${found}")
+if(NOT found VERSION_GREATER_EQUAL needed)
+  set(old "${CARGO}")
+  # So that the next build looks again.
+  unset(CARGO CACHE)
+  message(FATAL_ERROR "gp_clf needs Rust ${needed} or later, and ${old} is version '${found}'. "
+    "Install Rust from https://rustup.rs, or run `rustup update stable`, and build again.")
+endif()
 
 # r2r follows no dependencies between interface packages, so this names them all.
 set(packages gp_clf diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs service_msgs std_msgs std_srvs)
@@ -56,12 +68,19 @@ function(search_path out)
   set(${out} "${joined}" PARENT_SCOPE)
 endfunction()
 search_path(ament_path "${CMAKE_INSTALL_PREFIX}" "$ENV{AMENT_PREFIX_PATH}")
-search_path(library_path "${CMAKE_INSTALL_PREFIX}/lib" "$ENV{LD_LIBRARY_PATH}")
 
 # Jazzy's vendor packages announce Gazebo on CMAKE_PREFIX_PATH, and cargo asks pkg-config.
 string(REPLACE ":" ";" prefixes "$ENV{CMAKE_PREFIX_PATH}")
 list(FILTER prefixes INCLUDE REGEX "/gz_[a-z]+_vendor$")
-list(TRANSFORM prefixes APPEND /lib/pkgconfig)
+# One that rosdep installed after ROS was sourced has announced nothing yet.
+string(REPLACE ":" ";" underlays "$ENV{AMENT_PREFIX_PATH}")
+foreach(underlay IN LISTS underlays)
+  file(GLOB vendors "${underlay}/opt/gz_*_vendor")
+  list(APPEND prefixes ${vendors})
+endforeach()
+list(TRANSFORM prefixes APPEND /lib)
+search_path(library_path "${CMAKE_INSTALL_PREFIX}/lib" "$ENV{LD_LIBRARY_PATH}" ${prefixes})
+list(TRANSFORM prefixes APPEND /pkgconfig)
 search_path(pkg_config_path "$ENV{PKG_CONFIG_PATH}" ${prefixes})
 execute_process(
   COMMAND "${CMAKE_COMMAND}" -E env "PKG_CONFIG_PATH=${pkg_config_path}" pkg-config --exists gz-transport13 gz-msgs10
@@ -70,7 +89,8 @@ execute_process(
 file(GLOB nodes CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/src/bin" src/bin/*.rs)
 list(TRANSFORM nodes REPLACE "\\.rs$" "")
 if(gazebo_missing)
-  message(STATUS "Gazebo Harmonic was not found: building without gazebo_bridge")
+  message(WARNING "Gazebo Harmonic was not found, so gazebo_bridge is left out and the Gazebo launch "
+    "files will not work. To add it, install Gazebo and build again with --cmake-force-configure.")
   list(REMOVE_ITEM nodes gazebo_bridge)
   set(features ros)
 else()

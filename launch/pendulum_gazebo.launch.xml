@@ -9,6 +9,9 @@
   <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum_goals.yaml" description="The system file" if="$(var goals)"/>
   <arg name="world" default="$(find-pkg-share gp_clf)/config/pendulum.sdf" description="The Gazebo world"/>
 
+  <!-- Gazebo knows no ROS domain. Without a partition of its own, two launches would share their topics. -->
+  <set_env name="GZ_PARTITION" value="$(env GZ_PARTITION $(anon gp_clf))"/>
+
   <!-- The world starts paused. The bridge starts it at the first command. -->
   <executable cmd="gz sim -s $(var world)" output="screen" unless="$(var gui)"/>
   <executable cmd="gz sim $(var world)" output="screen" if="$(var gui)"/>

@@ -62,7 +62,8 @@ impl Joints {
         Ok(Self { sensed, start_positions, has_velocities, driven, topics })
     }
 
-    pub fn message(&self, model: &Model, time: i64) -> Result<JointState> {
+    /// Its efforts are the `forces` on the driven joints, since Gazebo reports none.
+    pub fn message(&self, model: &Model, time: i64, forces: &[f64]) -> Result<JointState> {
         let mut message = JointState { name: self.sensed.clone(), ..Default::default() };
         message.header.stamp = stamp(time);
         for (name, start) in self.sensed.iter().zip(&self.start_positions) {
@@ -73,7 +74,8 @@ impl Joints {
             })?;
             message.position.push(start + joint.axis1.position);
             message.velocity.extend(self.has_velocities.then_some(joint.axis1.velocity));
-            message.effort.push(joint.axis1.force);
+            let force = self.driven.iter().zip(forces).find(|(driven, _)| *driven == name);
+            message.effort.push(force.map_or(0.0, |(_, force)| *force));
         }
         Ok(message)
     }

@@ -98,7 +98,7 @@ impl Bridge {
                 let repeat = time == before && published.elapsed() > RESEND;
                 if time >= due || time < before || repeat {
                     due = time - time % robot.state_period + robot.state_period;
-                    let message = self.joints.message(&model, robot.tick(time)?)?;
+                    let message = self.joints.message(&model, robot.tick(time)?, &input)?;
                     self.publishers.iter().try_for_each(|out| out.publish(&message))?;
                     published = Instant::now();
                 }

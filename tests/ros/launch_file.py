@@ -3,7 +3,9 @@
 It knows only what those files use, and fails on anything else.
 """
 
+import os
 import re
+import uuid
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -30,11 +32,19 @@ def node_command(executable, parameters, namespace="/", remaps=None):
 
 def commands(file, arguments, parameters=None):
     """Yields the name and command line of each program. `parameters` adds to a node's, by name."""
-    values = {}
+    values, environment = {}, []
 
     def expand(text):
-        lookups = {"var": values.__getitem__, "find-pkg-share": get_package_share_directory}
-        return re.sub(r"\$\((\S+) (\S+?)\)", lambda match: lookups[match[1]](match[2]), text)
+        lookups = {
+            "var": values.__getitem__,
+            "find-pkg-share": get_package_share_directory,
+            "env": os.environ.get,
+            "anon": lambda name: f"{name}_{uuid.uuid4().hex}",
+        }
+        # The innermost first.
+        while match := re.search(r"\$\((\S+) ([^()]+)\)", text):
+            text = text.replace(match[0], lookups[match[1]](*match[2].split()))
+        return text
 
     def holds(condition):
         return {"true": True, "false": False}[expand(condition).lower()]
@@ -50,9 +60,11 @@ def commands(file, arguments, parameters=None):
             name = element.get("name")
             given = name in arguments
             values[name] = str(arguments[name]) if given else expand(element.attrib["default"])
+        elif element.tag == "set_env":
+            environment += ["env", f"{element.get('name')}={expand(element.get('value'))}"]
         elif element.tag == "executable":
             command = [expand(word) for word in re.findall(r"\$\(.*?\)|\S+", element.get("cmd"))]
-            yield command[0], command
+            yield command[0], environment + command
         else:
             assert (element.tag, element.get("pkg")) == ("node", "gp_clf")
             assert {child.tag for child in element} <= {"param", "remap"}
@@ -60,5 +72,6 @@ def commands(file, arguments, parameters=None):
             own = {child.get("name"): value(child) for child in element.iter("param")}
             own |= (parameters or {}).get(name, {})
             remaps = {child.get("from"): expand(child.get("to")) for child in element.iter("remap")}
-            yield name, node_command(name, own, expand(element.get("namespace", "/")), remaps)
+            namespace = expand(element.get("namespace", "/"))
+            yield name, environment + node_command(name, own, namespace, remaps)
     assert set(arguments) <= set(values), f"{file} takes only {list(values)}"

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 from harness import needs_gazebo, seconds
+from launch_file import commands
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -132,3 +133,14 @@ def test_simulator_changes_its_mass_during_a_run(graph):
         result = graph.set_parameter("simulator", name, value)
         assert not result.successful and name in result.reason
     plant.until_torque(-3, mass=4)
+
+
+@needs_gazebo
+def test_each_gazebo_launch_has_its_own_partition_and_reports_the_applied_force(graph, monkeypatch):
+    monkeypatch.delenv("GZ_PARTITION")
+    files = ["pendulum_gazebo.launch.xml", "arm_gazebo.launch.xml"] * 2
+    partitions = [{line[1] for _, line in commands(file, {})} for file in files]
+    assert all(len(own) == 1 for own in partitions) and len(set.union(*partitions)) == 4
+    plant = Plant(graph, "gazebo")
+    plant.command(-3.0)
+    graph.next(plant.states, lambda state: list(state.effort) == [-3], "the force")

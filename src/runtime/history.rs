@@ -209,10 +209,5 @@ impl<H: ModelHost> ModelHistory<H> {
 }
 
 fn keep(folder: &ModelFolder, id: &str, bytes: &[u8]) -> Result<PathBuf> {
-    let path = folder.add(id, bytes)?;
-    for (_, old) in folder.list()?.iter().rev().skip(HISTORY) {
-        // One that stays does no harm, and is tried again next time.
-        let _ = std::fs::remove_file(old);
-    }
-    Ok(path)
+    folder.add(id, bytes).inspect(|_| folder.trim(HISTORY))
 }

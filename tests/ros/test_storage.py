@@ -45,7 +45,7 @@ def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_mod
     (allowed / "nested/inner").symlink_to(outside)
     (allowed / "junk.db3").write_bytes(b"junk")
     graph.node("controller")
-    graph.node("trainer", read_folders=[str(allowed)])
+    graph.node("trainer", read_folders=[str(allowed)], max_models=1)
     robot = Learner(graph)
 
     for name in (outside, "../allowed2/bag", "link", "nested", tmp_path / "absent"):
@@ -70,6 +70,7 @@ def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_mod
     assert robot.set_model((tmp_path / "certified").read_bytes()).success
     record(PENDULUM, allowed / "more", 3, seed=1)
     assert "had a certificate" in " ".join(robot.learn(bags=["good", "more"]).warnings)
+    assert [model.name[:6] for model in robot.models()] == ["000002"]
 
 
 def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):

@@ -30,6 +30,7 @@ pub(super) struct Job {
     pub sources: Sources,
     pub models: ModelFolder,
     pub max_bag_bytes: u64,
+    pub max_models: usize,
 }
 
 impl Job {
@@ -56,6 +57,7 @@ impl Job {
             return Ok(format!("the data give model {id} again, which is running already"));
         }
         let path = block_in_place(|| self.models.add(id, &bytes))?;
+        block_in_place(|| self.models.trim(self.max_models));
         reply.model_path = path.display().to_string();
         let swapped = self.link.swap(id, bytes, paused).await?;
 

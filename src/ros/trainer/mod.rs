@@ -76,6 +76,8 @@ fn declare(node: &mut Node) -> Result<Job> {
     let read_folders: Vec<String> = parameters.fixed("read_folders", Vec::new(), description)?;
     let description = "Past this size, the oldest bags that the trainer wrote are removed";
     let cap = parameters.checked("max_bag_megabytes", 500.0, description, within(0.0..=1e9))?;
+    let description = "Past this number, the oldest files in models/ are removed";
+    let max_models = parameters.checked("max_models", 100, description, within(1..=1_000_000))?;
     let description = "Seconds without an answer from the controller after which a retrain fails";
     let timeout = parameters.checked("timeout", 20.0, description, within(0.1..=3600.0))?;
     Ok(Job {
@@ -89,6 +91,7 @@ fn declare(node: &mut Node) -> Result<Job> {
         },
         models: ModelFolder(folder.join("models")),
         max_bag_bytes: (cap * 1e6) as u64,
+        max_models: max_models as usize,
         folder,
     })
 }

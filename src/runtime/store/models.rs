@@ -20,6 +20,13 @@ impl ModelFolder {
         Ok(models)
     }
 
+    /// Removes all but the `kept` newest. One that stays does no harm, and is tried again next time.
+    pub fn trim(&self, kept: usize) {
+        for (_, old) in self.list().unwrap_or_default().iter().rev().skip(kept) {
+            let _ = std::fs::remove_file(old);
+        }
+    }
+
     /// An empty file, which is there while automatic retraining is paused.
     pub fn pause_mark(&self) -> PathBuf {
         self.0.with_file_name("paused")

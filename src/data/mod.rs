@@ -21,7 +21,7 @@ pub mod wire;
 pub use digest::Digest;
 pub use held::HeldCommands;
 pub use label::{Label, Labeller};
-pub use load::{load, load_into, load_rows};
+pub use load::{load, load_into, load_rows, resolve};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};
 pub use timing::{EXCITED, estimate_labelling, longest_delay};

@@ -6,6 +6,7 @@ mod host;
 pub(crate) mod node;
 mod parameter_value;
 pub(crate) mod parameters;
+pub mod player;
 pub(crate) mod robot;
 pub mod simulator;
 pub mod trainer;

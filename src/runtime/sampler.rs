@@ -36,6 +36,13 @@ impl Sampler {
         self.commands.clear();
     }
 
+    /// Takes a command that was sent between two steps.
+    pub fn hold(&mut self, sent: Sent) {
+        // One that is read just after a step may bear the time from just before it.
+        let time = self.commands.last_time().map_or(sent.time, |last| last.max(sent.time));
+        self.commands.push(time, &sent.command[..self.system.robot.inputs.len()]);
+    }
+
     /// Takes a step without a fault, and returns the sample that it ends, if any.
     pub fn step(&mut self, measurement: Option<&Measurement>, sent: Sent) -> Option<Sample> {
         // After so long a stall, the robot's own timeout may have replaced the last command.

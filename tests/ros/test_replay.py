@@ -1,9 +1,12 @@
-"""replay.launch.xml's controller, with the test in the place of `ros2 bag play --clock`."""
+"""replay.launch.xml's controller, with its player and with the test in the player's place."""
 
+import numpy as np
+import pytest
 from fake_robot import clf_qp
 from gp_clf.msg import Sample, Status
 from harness import seconds
 from launch_file import share
+from learner import Learner, gp_clf, read_samples
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -19,8 +22,9 @@ class Player:
         self.commands = graph.listen(Float64MultiArray, "replay/command")
         self.statuses = graph.listen(Status, "replay/status")
         self.samples = graph.listen(Sample, "replay/samples")
-        self.clock = graph.publisher(Clock, "/clock", reliable=False)
-        self.states = graph.publisher(JointState, "joint_states")
+        self.clock = graph.publisher(Clock, "replay/recorded/clock", reliable=False)
+        self.states = graph.publisher(JointState, "replay/recorded/joint_states")
+        self.acted = graph.publisher(Float64MultiArray, "replay/recorded/command")
         self.time = 1_000_000 * MS
         # Discovery runs each way by itself, so wait until a state has made the round trip.
         playing = graph.every(0.01, lambda: self.tick(self.time + 10 * MS, 0.3))
@@ -36,6 +40,7 @@ class Player:
             state = JointState(name=["pivot"], position=[theta], velocity=[-0.2])
             state.header.stamp = stamp
             self.states.publish(state)
+            self.acted.publish(Float64MultiArray(data=[1.0]))
         self.clock.publish(Clock(clock=stamp))
 
     def step(self, theta, jump=10 * MS):
@@ -48,7 +53,7 @@ class Player:
 def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph):
     live = graph.listen(Float64MultiArray, "command")
     system = share("config/pendulum.yaml")
-    graph.launch("replay.launch.xml", without=["ros2"], system=system, bag="unused")
+    graph.launch("replay.launch.xml", without=["player"], system=system, bag="unused")
     player = Player(graph)
 
     # A pause of five timeouts makes no step, and no state stale.
@@ -76,6 +81,46 @@ def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph)
     assert all(0 < sample.next_time - sample.time <= 100 * MS for sample in player.samples)
 
     # Switching off does not wait for the time to move.
-    assert graph.call(SetBool, "controller/enable", data=False).success
+    assert graph.call(SetBool, "replay/controller/enable", data=False).success
     graph.until(lambda: player.commands[-1].data[0] == 0, "the safe command")
     assert not live
+
+
+@pytest.mark.parametrize("name", ["pendulum", "pendulum_goals"])
+def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acted(graph, name):
+    # Absolute names, which a namespace alone would not move.
+    state = {"topic": "/joint_states", "joint": "pivot"}
+    fields = {"theta": state | {"field": "position"}, "omega": state | {"field": "velocity"}}
+    system = graph.system(name, ros={"state": fields, "command": {"topic": "/command"}})
+    bag, model = graph.folder / "bag", graph.folder / "model"
+    gp_clf("simulate", system, "--dither=5", "--duration=4", "--record", bag)
+    gp_clf("train", system, bag, "--out", model)
+    statuses, samples = (
+        graph.listen(Status, "replay/status"),
+        graph.listen(Sample, "replay/samples"),
+    )
+    programs = graph.launch("replay.launch.xml", system=system, bag=bag, model=model, rate=1.5)
+    graph.next(samples)
+    client = graph.client
+    names = [name for name, _ in client.get_topic_names_and_types()]
+    names += [name for name, _ in client.get_service_names_and_types()]
+    live = {name for name in names if not name.startswith(("/replay/", "/test/"))}
+    assert live <= {"/rosout", "/parameter_events"}
+
+    programs["player"].watched = False
+    graph.until(lambda: programs["player"].process.poll() is not None, "the bag's end")
+    assert programs["player"].wait() == 0
+    # From the controller's buffer, since this client may have found its topics late.
+    kept = Learner(graph, "replay").page().samples
+    recorded = {sample.time: sample for sample in read_samples(bag)}
+    assert kept[0].time <= 30 * MS and kept[-1].next_time >= 3970 * MS
+    errors = [abs(s.input[0] - recorded[s.time].input[0]) for s in kept if s.time in recorded]
+    assert len(errors) > 300 and np.median(errors) < 1e-3
+    assert statuses[-1].model_id and not any(status.alarm for status in statuses)
+
+
+def test_the_player_names_a_bag_that_it_cannot_play(graph):
+    gp_clf("simulate", share("config/pendulum.yaml"), "--record", graph.folder / "bag")
+    for bag, words in [("absent", "absent"), ("bag", "odom")]:
+        player = graph.node("player", system=share("config/bicycle.yaml"), bag=graph.folder / bag)
+        assert player.wait() == 2 and words in player.output()

@@ -12,6 +12,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use error::LoadError;
+pub use names::resolve;
 pub use table::load_rows;
 use table::load_table;
 

@@ -9,6 +9,7 @@ use crate::data::nanoseconds;
 use crate::data::wire::{CLOCK, StateReader, read_clock};
 use crate::error::Result;
 use crate::ros::node::{Node, RawStream, listen, waiting};
+use crate::ros::player::recorded;
 use crate::runtime::{Arrival, Clock, Snapshot, StateAssembler, Timeliness, Untimely};
 use crate::system::System;
 
@@ -26,13 +27,21 @@ pub(super) struct Inlet {
 }
 
 impl Inlet {
-    pub fn new(node: &mut Node, clock: Clock) -> Result<(Self, triple_buffer::Output<Snapshot>)> {
+    pub fn new(
+        node: &mut Node,
+        clock: Clock,
+        is_replay: bool,
+    ) -> Result<(Self, triple_buffer::Output<Snapshot>)> {
         let system = node.system.clone();
         let reader = StateReader::new(system.topics()?);
         let topics = reader.topics();
-        let streams = topics.iter().map(|(name, kind)| listen(&mut node.topics, name, kind));
+        let mut listen = |name: &str, kind: &str| match is_replay {
+            true => listen(&mut node.topics, &recorded(name), kind),
+            false => listen(&mut node.topics, name, kind),
+        };
+        let streams = topics.iter().map(|(name, kind)| listen(name, kind));
         let streams = streams.collect::<Result<_>>()?;
-        let times = node.use_sim_time.then(|| listen(&mut node.topics, "/clock", CLOCK));
+        let times = node.use_sim_time.then(|| listen("/clock", CLOCK));
 
         let states = system.robot.states.len();
         let given = system.topics()?;

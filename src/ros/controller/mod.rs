@@ -15,6 +15,7 @@ mod inlet;
 mod notices;
 mod realtime;
 mod record;
+mod recorded;
 mod references;
 mod reporter;
 mod rivals;
@@ -72,12 +73,18 @@ async fn run(mut node: Node) -> Result<()> {
     controller.set_seed(Clock::new(false).stamp().unsigned_abs());
 
     let clock = Clock::new(node.use_sim_time);
-    let (mut inlet, latest) = Inlet::new(&mut node, clock.clone())?;
+    let description =
+        "Take the states, the time and the commands that acted from the node `player`";
+    let is_replay = node.parameters.fixed("replay", false, description)?;
+    let (mut inlet, latest) = Inlet::new(&mut node, clock.clone(), is_replay)?;
+    let recorded = is_replay.then(|| recorded::subscribe(&mut node, clock.clone()));
+    let (mut command_inlet, recorded) = recorded.transpose()?.unzip();
     let (mut references, queue) = References::new(&mut node, clock.clone())?;
     let control = ControlThread::spawn(&mut node, controller, clock.clone(), latest, queue)?;
     let mut rivals = control.rivals.clone();
     let mut reporter =
         Reporter::new(&mut node, law, clock, inlet.reception.clone(), rivals.clone())?;
+    reporter.recorded = recorded;
     let handle = control.handle.clone();
     let host = Host::start(&mut node, law, Box::new(move |model| handle.swap(model)))?;
     tuning::start(&mut node, &control.handle, host.alarm.clone(), inlet.reception.clone()).await?;
@@ -87,6 +94,7 @@ async fn run(mut node: Node) -> Result<()> {
     let received = move || {
         inlet.drain(&thread);
         references.drain(&thread);
+        command_inlet.iter_mut().for_each(recorded::CommandInlet::drain);
     };
     let mut running = node.spin_and_look(received, move |node| rivals.look(node))?;
     // Moved, so that on any way out it is dropped before the node that publishes its last command.

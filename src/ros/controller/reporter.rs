@@ -9,6 +9,7 @@ use super::health::Health;
 use super::inlet::Reception;
 use super::notices::Notices;
 use super::record::Record;
+use super::recorded::RecordedCommands;
 use super::rivals::Rivals;
 use crate::control::{Certified, Outcome};
 use crate::data::Sample;
@@ -26,6 +27,8 @@ const STATUS_RATE_HZ: f64 = 100.0;
 pub(super) struct Reporter {
     /// Set for the last records, whose cause is not `controller/enable`.
     pub stopping: bool,
+    /// Set in a replay.
+    pub recorded: Option<RecordedCommands>,
     system: Arc<System>,
     law: Law,
     reception: Reception,
@@ -55,6 +58,7 @@ impl Reporter {
         let qos = r2r::QosProfile::default().keep_last(100);
         Ok(Self {
             stopping: false,
+            recorded: None,
             system: node.system.clone(),
             law,
             reception,
@@ -82,7 +86,8 @@ impl Reporter {
                 let _ = self.samples.publish_raw(&self.message);
             }
             if !record.outcome.is_fault() {
-                host.offer(&record.observed(), sample);
+                // In a replay the loop is another controller's, and its outcome says nothing of this one.
+                host.offer(self.recorded.is_none().then(|| record.observed()), sample);
             }
             let known = self.escape.filter(|(index, _)| Some(*index) == record.tripped);
             self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));
@@ -112,11 +117,16 @@ impl Reporter {
     fn sample(&mut self, record: &Record) -> Option<Sample> {
         let follows =
             |last: &Record| last.sequence + 1 == record.sequence && last.unsent == record.unsent;
-        if record.outcome.is_fault() || !self.last.as_ref().is_none_or(follows) {
+        let acted = match &mut self.recorded {
+            Some(recorded) => recorded.until(record.sent.time, &mut self.sampler),
+            None => Some(record.sent),
+        };
+        let is_sound = !record.outcome.is_fault() && self.last.as_ref().is_none_or(follows);
+        let Some(acted) = acted.filter(|_| is_sound) else {
             self.sampler.cut();
             return None;
-        }
-        self.sampler.step(record.snapshot.measurement.as_ref(), record.sent)
+        };
+        self.sampler.step(record.snapshot.measurement.as_ref(), acted)
     }
 
     fn status(&self, record: &Record, alarm: bool) -> Status {

@@ -87,7 +87,7 @@ impl Host {
 
     /// Takes each step without a fault, and the sample that it ends. The status and the diagnostics
     /// wait meanwhile.
-    pub fn offer(&self, step: &Observed, sample: Option<Sample>) {
+    pub fn offer(&self, step: Option<Observed>, sample: Option<Sample>) {
         self.shared.lock().take(step, sample);
     }
 

@@ -80,8 +80,8 @@ impl Observations {
         self.alarm_first.take_if(|_| is_new);
     }
 
-    pub fn take(&mut self, step: &Observed, sample: Option<Sample>) {
-        self.watch.step(step);
+    pub fn take(&mut self, step: Option<Observed>, sample: Option<Sample>) {
+        step.inspect(|step| self.watch.step(step));
         if let Some(sample) = sample {
             self.watch.sample(&sample);
             self.buffer.push(sample);

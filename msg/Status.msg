@@ -7,7 +7,9 @@ uint8 CERTIFICATE_OUTSIDE=2
 
 builtin_interfaces/Time stamp
 
-# solved, fallback, solver_failed, no_state, stale_state, invalid_state, disabled or outside_envelope.
+# solved; fallback; guarded, when the model was too unsure and the command is wholly or partly the
+# nominal controller's; or a fault: solver_failed, no_state, stale_state, invalid_state, disabled or
+# outside_envelope.
 string outcome
 # True when the command is the safe command.
 bool fault
@@ -29,7 +31,7 @@ float64 solve_time
 # Periods missed since the start.
 uint64 overruns
 
-# nominal, plant, gp-qp or gp-socp: the law that made this command.
+# nominal, plant, pid, gp-qp or gp-socp: the law that made this command.
 string law
 # Empty while no model is loaded.
 string model_id

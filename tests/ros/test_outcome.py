@@ -138,3 +138,18 @@ def test_a_rollback_pauses_automatic_retraining_through_a_restart_until_a_retrai
             lambda p=program, n=begun[kind]: p.output().count("]: retraining") >= n + 2,
             "an automatic retrain",
         )
+
+
+def test_guarded_steps_are_counted_and_sampled_and_are_no_fault(graph, trained):
+    diagnostics = Diagnostics(graph)
+    for kind, (system, model) in trained.items():
+        graph.node("controller", kind, system=system, model=model, beta=1e9)
+    robots = {kind: FakeRobot(graph, kind, theta=0.1, omega=0.1) for kind in KINDS}
+    for kind, robot in robots.items():
+        status = robot.until_status("guarded")
+        assert not status.fault and status.reason == ""
+        assert graph.next(robot.samples).input == pytest.approx(status.command)
+        entry = diagnostics.until(f"/{kind}/controller", "too unsure in 100 % of the steps", WARN)
+        assert {pair.key: pair.value for pair in entry.values}["guarded lately (%)"] == "100"
+        assert graph.set_parameter(f"{kind}/controller", "beta", 0).successful
+        robot.until_status("solved")

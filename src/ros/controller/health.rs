@@ -14,6 +14,8 @@ use crate::ros::node::{Log, Node, stamp};
 use crate::runtime::Clock;
 
 const PERIOD: Duration = Duration::from_secs(1);
+/// A greater share of guarded steps is a warning.
+const MOSTLY: f64 = 0.5;
 
 // The levels of diagnostic_msgs/DiagnosticStatus.
 const OK: u8 = 0;
@@ -44,6 +46,7 @@ struct Counts {
     read: u64,
     faults: u64,
     fallbacks: u64,
+    guarded: u64,
     overruns: u64,
     unsent: u64,
 }
@@ -77,6 +80,7 @@ impl Health {
         counts.read += 1;
         counts.faults += u64::from(fault);
         counts.fallbacks += u64::from(record.outcome == Outcome::Fallback);
+        counts.guarded += u64::from(record.outcome == Outcome::Guarded);
         (counts.steps, counts.overruns) = (record.sequence + 1, timing.overruns);
         counts.unsent = record.unsent;
         let solve = (!fault).then_some(timing.solve.as_nanos() as i64);
@@ -154,12 +158,20 @@ impl Health {
         }
     }
 
+    /// Of the steps without a fault since the last periodic report.
+    fn guarded_share(&self) -> f64 {
+        let (now, before) = (self.counts, self.reported.0);
+        let sound = (now.read - now.faults) - (before.read - before.faults);
+        (now.guarded - before.guarded) as f64 / sound.max(1) as f64
+    }
+
     fn condition(&self) -> (u8, String) {
         let Some((outcome, status)) = &self.latest else {
             return (ERROR, "no step yet: use_sim_time is set, and nothing came on /clock".into());
         };
         let (now, before) = (self.counts, self.reported.0);
         let missed = now.overruns - before.overruns;
+        let guarded = self.guarded_share();
         if status.fault {
             let level = if *outcome == Outcome::Disabled { WARN } else { ERROR };
             (level, format!("{}: {}", status.outcome, status.reason))
@@ -167,6 +179,14 @@ impl Health {
             (ERROR, "ROS refuses to publish the command".into())
         } else if status.certificate == Status::CERTIFICATE_OUTSIDE as u8 {
             (WARN, "the state is outside the certified set".into())
+        } else if guarded > MOSTLY {
+            let share = 100.0 * guarded;
+            (
+                WARN,
+                format!(
+                    "the model is too unsure in {share:.0} % of the steps: retrain with more dither"
+                ),
+            )
         } else if missed > 0 {
             (WARN, format!("missed {missed} more periods"))
         } else if now.steps == before.steps {
@@ -180,7 +200,7 @@ impl Health {
 
     fn publish(&self) {
         let pair = |key: &str, value: String| KeyValue { key: key.into(), value };
-        let Counts { steps, read, faults, fallbacks, overruns, .. } = self.counts;
+        let Counts { steps, read, faults, fallbacks, guarded, overruns, .. } = self.counts;
         let model = self.latest.as_ref().map(|(_, status)| status.model_id.clone());
         let standing = &self.notices.standing;
         let mut values = vec![
@@ -190,6 +210,8 @@ impl Health {
             pair("steps", steps.to_string()),
             pair("steps with a fault", faults.to_string()),
             pair("steps that fell back", fallbacks.to_string()),
+            pair("steps guarded", guarded.to_string()),
+            pair("guarded lately (%)", format!("{:.0}", 100.0 * self.guarded_share())),
             pair("steps not reported", (steps - read).to_string()),
             pair("overruns", overruns.to_string()),
         ];

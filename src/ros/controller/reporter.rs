@@ -94,7 +94,12 @@ impl Reporter {
             self.health.count(&record);
             self.guide.note(&record);
 
-            let kind = |record: &Record| (record.outcome, record.model, record.certificate);
+            // The guard comes in smoothly, and at its onset may come and go with each step.
+            let kind = |record: &Record| {
+                let is_guarded = record.outcome == Outcome::Guarded;
+                let outcome = if is_guarded { Outcome::Solved } else { record.outcome };
+                (outcome, record.model, record.certificate)
+            };
             let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
             let every = (self.system.controller.rate_hz / STATUS_RATE_HZ).ceil() as u64;
             if changed || self.stopping || record.sequence.is_multiple_of(every) {

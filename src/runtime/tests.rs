@@ -193,3 +193,30 @@ fn a_folder_has_one_claim_at_a_time_under_any_name() {
     drop(first);
     assert!(store::Claim::new(&link).is_ok());
 }
+
+#[test]
+fn the_cap_spares_the_bag_with_dither_unless_it_lies_before_the_horizon() {
+    let system = pendulum();
+    let dithered = samples(&system, 1.0);
+    let still = vec![dithered[0].clone(); dithered.len()];
+    for (has_horizon, left) in [(false, [1, 4]), (true, [3, 4])] {
+        let root = tempfile::tempdir().unwrap();
+        let sources = Sources {
+            bags: BagFolder(root.path().join("bags")),
+            read_folders: Vec::new(),
+            horizon_file: root.path().join("horizon.json"),
+        };
+        for (first, samples) in (0..).step_by(100).zip([&dithered, &still, &still, &still]) {
+            let stretch = Stretch { run: 7, first, samples: samples.clone() };
+            sources.bags.add(&system.robot, None, &stretch).unwrap();
+        }
+        if has_horizon {
+            sources.set_horizon(sources.at(7, 150).unwrap()).unwrap();
+        }
+        let files = std::fs::read_dir(&sources.bags.list().unwrap()[0].path).unwrap();
+        let size: u64 = files.map(|file| file.unwrap().metadata().unwrap().len()).sum();
+        assert_eq!(sources.trim(&system.robot, 5 * size / 2).unwrap(), 2);
+        let numbers: Vec<_> = sources.bags.list().unwrap().iter().map(|bag| bag.number).collect();
+        assert_eq!(numbers, left);
+    }
+}

@@ -163,10 +163,9 @@ impl Job {
             block_in_place(|| self.sources.bags.add(robot, ros.as_ref(), &stretch))?;
             reply.new_samples += stretch.samples.len() as u64;
             stored = stretch.end();
-            let removed = block_in_place(|| self.sources.bags.trim(self.max_bag_bytes))?;
+            let removed = block_in_place(|| self.sources.trim(robot, self.max_bag_bytes))?;
             if removed > 0 {
-                self.log
-                    .info(format!("removed the {removed} oldest bags, for `max_bag_megabytes`"));
+                self.log.info(format!("removed {removed} old bags, for `max_bag_megabytes`"));
             }
             self.link.survey(run, stored).await?;
         }

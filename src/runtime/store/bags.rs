@@ -74,11 +74,18 @@ impl BagFolder {
 
     /// Removes the oldest of its own bags until the rest have at most `limit` bytes, and returns
     /// how many went. The newest stays, since it says which samples are stored.
-    pub fn trim(&self, limit: u64) -> Result<usize> {
+    ///
+    /// Hours at rest must not push out the one bag with dither. So the bag with the greatest `worth`
+    /// goes last. That is asked only when some must go.
+    pub fn trim(&self, limit: u64, worth: impl Fn(&StoredBag) -> f64) -> Result<usize> {
         let mut bags: Vec<_> =
             self.list()?.into_iter().filter_map(|bag| Some((bag.own_bytes()?, bag))).collect();
         let mut total: u64 = bags.iter().map(|(bytes, _)| bytes).sum();
         bags.pop();
+        let worths = bags.iter().filter(|_| total > limit).map(|(_, bag)| worth(bag)).enumerate();
+        if let Some((best, _)) = worths.max_by(|a, b| a.1.total_cmp(&b.1)) {
+            bags[best..].rotate_left(1);
+        }
         let mut removed = 0;
         for (bytes, bag) in bags {
             if total <= limit {
@@ -158,9 +165,9 @@ mod tests {
         write_bag(&system, &users, [&sample]).unwrap();
         let size = folder.list().unwrap()[1].own_bytes().unwrap();
         let left = || paths.iter().map(|path| path.exists()).collect::<Vec<_>>();
-        assert_eq!(folder.trim(3 * size).unwrap(), 1);
+        assert_eq!(folder.trim(3 * size, |_| 0.0).unwrap(), 1);
         assert_eq!(left(), [true, false, true, true, true]);
-        assert_eq!(folder.trim(0).unwrap(), 2);
+        assert_eq!(folder.trim(0, |_| 0.0).unwrap(), 2);
         assert_eq!(left(), [true, false, false, false, true]);
         assert!(users.exists());
     }

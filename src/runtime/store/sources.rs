@@ -5,14 +5,18 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{BagFolder, StoredBag};
+use crate::data::Sample;
 use crate::data::bag::{find_bags, is_storage};
 use crate::data::{self, Recording, seconds};
 use crate::error::{Error, Result, ensure};
 use crate::files::{read_bounded, write_atomic};
+use crate::robot::Robot;
 use crate::runtime::error::{RuntimeError, StoreFailure};
 use crate::system::System;
 
 const FORMAT_VERSION: u32 = 1;
+/// A bag with fewer samples counts for less.
+const FEW: usize = 300;
 
 pub struct Sources {
     pub bags: BagFolder,
@@ -39,6 +43,24 @@ impl Horizon {
 }
 
 impl Sources {
+    /// Caps the bags, and returns how many went. Of those that a retrain still uses, the one whose
+    /// inputs jump most goes last.
+    pub fn trim(&self, robot: &Robot, limit: u64) -> Result<usize> {
+        let first = self.horizon().ok().flatten().map_or(0, |horizon| horizon.bag);
+        let jumps = |bag: &StoredBag| {
+            let samples = (bag.number >= first).then(|| bag.read(&robot.layout()).ok()).flatten();
+            let samples = samples.unwrap_or_default();
+            let jump = |pair: &[Sample]| -> f64 {
+                let changes = pair[0].input.iter().zip(&pair[1].input).map(|(a, b)| b - a);
+                let scales = robot.inputs.iter().map(|input| input.scale().unwrap_or(1.0));
+                changes.zip(scales).map(|(change, scale)| (change / scale).powi(2)).sum()
+            };
+            samples.windows(2).map(jump).fold(0.0, |sum, jump| sum + jump)
+                / samples.len().max(FEW) as f64
+        };
+        self.bags.trim(limit, jumps)
+    }
+
     /// Everything in the bag folder, the user's own bags too.
     pub fn all(&self, system: &System) -> Result<Recording> {
         ensure!(

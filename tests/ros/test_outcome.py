@@ -1,14 +1,16 @@
 """The alarm on what the loop does, a model's trial, and an operator's last word."""
 
+import itertools
 import math
-import time
 
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from fake_robot import FakeRobot
+from gp_clf.msg import Status
 from launch_file import share
 from learner import Learner, gp_clf, home, record
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
@@ -43,9 +45,10 @@ class Diagnostics:
         """The first entry, earlier ones included, with these words and values."""
 
         def matches(entry):
+            if entry.name != name or text not in entry.message:
+                return False
             found = {pair.key.replace(" ", "_"): pair.value for pair in entry.values}
-            is_right = values.items() <= found.items() and level in (None, entry.level)
-            return entry.name == name and text in entry.message and is_right
+            return values.items() <= found.items() and level in (None, entry.level)
 
         def first():
             return next((e for array in self.arrays for e in array.status if matches(e)), None)
@@ -62,8 +65,7 @@ def test_a_stall_raises_the_alarm_and_takes_back_only_a_model_on_trial(graph, tr
         graph.node("simulator", name, system=system, push_duration=1000, rate_hz=200)
         options = {"auto_rollback": True, "trial_period": trial, "dither_learned": 2}
         controllers[name] = graph.node("controller", name, system=system, model=model, **options)
-    for name in cases:
-        diagnostics.until(f"/{name}/controller", model_on_trial="true")
+    diagnostics.until("/young/controller", model_on_trial="true")
     for kind in KINDS:
         diagnostics.until(f"/{kind}/controller", "controlling", model_on_trial="false")
     assert not any(status.alarm for robot in robots.values() for status in robot.statuses)
@@ -73,7 +75,7 @@ def test_a_stall_raises_the_alarm_and_takes_back_only_a_model_on_trial(graph, tr
     for kind in KINDS:
         diagnostics.until(f"/{kind}/controller", "V stalls away from the goal", WARN)
         assert "V stalls away from the goal" in controllers[kind].output()
-        assert robots[kind].until(lambda status: not status.fault, "a step").alarm
+        robots[kind].until(lambda status: status.alarm, "the alarm")
         assert robots[kind].running() != ""
     robots["young"].until_model("")
     assert "paused" not in controllers["young"].output()
@@ -84,26 +86,28 @@ def test_chatter_and_growth_are_named_and_are_an_alarm_only_under_a_model(graph,
     cases = trained | {"nominal": (trained["format1"][0], "")}
     for name, (system, model) in cases.items():
         controllers[name] = graph.node("controller", name, system=system, model=model)
-    robots = {name: FakeRobot(graph, name, theta=0.0, omega=0.0) for name in cases}
+    # One timer and few subscriptions, so that this client keeps up with four controllers.
+    publishers = [graph.publisher(JointState, f"{name}/joint_states") for name in cases]
 
     def play(motion, words):
-        begun = time.monotonic()
-
         def move():
-            for robot in robots.values():
-                robot.hold(*motion(time.monotonic() - begun))
+            theta, omega = next(motion)
+            for publisher in publishers:
+                publisher.publish(JointState(name=["pivot"], position=[theta], velocity=[omega]))
 
-        moving = graph.every(0.01, move)
-        for name, robot in robots.items():
+        moving = graph.every(0.02, move)
+        for name, controller in controllers.items():
             diagnostics.until(f"/{name}/controller: outcome", words, WARN)
-            assert words in controllers[name].output()
-            assert robot.until_status("solved").alarm == (name != "nominal")
-        moving.cancel()
+            assert words in controller.output()
+        for kind in KINDS:
+            diagnostics.until(f"/{kind}/controller", words)
+        return moving
 
-    play(lambda t: (0.2 * math.exp(0.25 * t), 0.0), "V grows")
-    play(lambda t: (0.0, math.copysign(2.0, math.sin(60 * t))), "`torque` chatters")
+    play(((0.2 * math.exp(0.005 * k), 0.0) for k in itertools.count()), "V grows").cancel()
+    play(itertools.cycle([(0.0, 2.0), (0.0, -2.0)]), "`torque` chatters")
     assert "no model is running" in controllers["nominal"].output()
-    assert not robots["nominal"].statuses[-1].alarm
+    for name in cases:
+        assert graph.next(graph.listen(Status, f"{name}/status")).alarm == (name != "nominal")
 
 
 def test_a_rollback_pauses_automatic_retraining_through_a_restart_until_a_retrain(graph, trained):

@@ -145,8 +145,7 @@ pub fn evaluate(
     })?;
     let mut evaluation = replay.evaluation;
     for candidate in &mut evaluation.candidates {
-        candidate.dropped =
-            recording.dropped.clone().into_iter().chain(candidate.scorer.dropped()).collect();
+        candidate.dropped = candidate.scorer.dropped(recording);
     }
     let Candidate { accuracy, dropped, .. } = &evaluation.candidates[0];
     require_labels(accuracy.score.count, dropped)?;

@@ -1,5 +1,6 @@
 //! From data to a validated model.
 
+mod account;
 pub mod checks;
 mod confidence;
 mod disturbance;
@@ -12,8 +13,9 @@ mod selection;
 mod train;
 mod validation;
 
+pub use account::require_labels;
 pub use regression::Regression;
 pub use score::{Comparison, Score};
 pub use scorer::Scorer;
-pub use train::{Labelled, Trained, require_labels};
+pub use train::{Labelled, Trained};
 pub use validation::{Objection, Validation};

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::Comparison;
-use super::train::{NOT_FINITE, WITHOUT_INPUT};
-use crate::data::{Event, Labeller, Sample, Timing, Window, Windower};
+use super::account::account;
+use crate::data::{Event, Labeller, Recording, Sample, Timing, Window, Windower};
 use crate::model::dynamics::RatePredictor;
 use crate::model::{DecayPredictor, Labelling, Model, Residual};
 use crate::system::System;
@@ -122,14 +122,14 @@ impl Scorer {
         self.push(Event::State(sample.next_time, &sample.next_state), wanted)
     }
 
-    /// What gave no label, by reason.
-    pub fn dropped(&self) -> BTreeMap<String, u64> {
-        let counts = match &self.form {
-            Form::Decay(parts) => [parts.0.without_input, parts.0.not_finite],
-            Form::Dynamics(parts) => [parts.0.without_input(), self.judge.not_finite],
-        };
-        let reasons = [WITHOUT_INPUT, NOT_FINITE].map(String::from).into_iter();
-        reasons.zip(counts).filter(|entry| entry.1 > 0).collect()
+    /// What gave no label, by reason, once all of `recording` has been pushed.
+    pub fn dropped(&self, recording: &Recording) -> BTreeMap<String, u64> {
+        match &self.form {
+            Form::Decay(parts) => account(recording, parts.0.without_input, parts.0.not_finite),
+            Form::Dynamics(parts) => {
+                account(recording, parts.0.without_input(), self.judge.not_finite)
+            }
+        }
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use super::account::{account, require_labels};
 use super::checks::Implausible;
 use super::disturbance::{Screened, screen};
 use super::regression::{Accumulator, Regression};
 use super::selection::{Census, Selection};
 use super::{Objection, Validation, excitation};
-use crate::data::{Labeller, Recording};
-use crate::error::{Error, Result};
+use crate::data::Recording;
+use crate::error::Result;
 use crate::gp::Posterior;
 use crate::model::{DecayModel, Encoding, Model, Provenance, Residual};
 use crate::system::System;
@@ -19,9 +20,6 @@ const FIT_LABELS: usize = 800;
 const EXACT_FIT_LABELS: usize = 1500;
 /// The labels that a sparse basis is chosen from.
 const CANDIDATES: usize = 4000;
-
-pub const WITHOUT_INPUT: &str = "the command that acted on the interval is not known";
-pub const NOT_FINITE: &str = "the label is not finite";
 
 #[derive(Debug, Clone)]
 pub struct Trained {
@@ -73,7 +71,7 @@ impl<'a> Labelled<'a> {
             census.add(&learning.features, label);
             largest_v = largest_v.max(clf.at(&label.x).0.clamp(0.0, f64::MAX));
         })?;
-        let mut dropped = account(original, &labeller);
+        let mut dropped = account(original, labeller.without_input, labeller.not_finite);
         if screened.dropped > 0 {
             let reason = "a burst that no input explains, such as a push";
             dropped.insert(reason.into(), screened.dropped);
@@ -155,25 +153,4 @@ impl<'a> Labelled<'a> {
             fault: None,
         })
     }
-}
-
-/// What was not used, by reason.
-fn account(recording: &Recording, labeller: &Labeller) -> BTreeMap<String, u64> {
-    let own = [(WITHOUT_INPUT, labeller.without_input), (NOT_FINITE, labeller.not_finite)];
-    let own = own
-        .into_iter()
-        .filter(|entry| entry.1 > 0)
-        .map(|(reason, count)| (reason.to_owned(), count));
-    recording.dropped.clone().into_iter().chain(own).collect()
-}
-
-/// Refuses data that gave no label, and says where they went.
-pub fn require_labels(count: u64, dropped: &BTreeMap<String, u64>) -> Result<()> {
-    if count > 0 { Ok(()) } else { Err(no_labels(dropped)) }
-}
-
-pub fn no_labels(dropped: &BTreeMap<String, u64>) -> Error {
-    let reasons: String =
-        dropped.iter().map(|(reason, count)| format!("; dropped {count}: {reason}")).collect();
-    Error::input(format!("the data hold no usable sample{reasons}"))
 }

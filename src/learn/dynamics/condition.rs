@@ -10,8 +10,8 @@ use super::noise::Filter;
 use crate::data::{Event, Recording, Windower};
 use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
+use crate::learn::account::account;
 use crate::learn::selection::is_held_out;
-use crate::learn::train::{NOT_FINITE, WITHOUT_INPUT};
 
 /// Labels are summed in batches of this size.
 const BATCH: usize = 256;
@@ -132,9 +132,7 @@ pub fn condition(
         }
         normal.posterior(&means, &deviations).ok_or_else(singular)
     });
-    let own = [(WITHOUT_INPUT, windower.without_input()), (NOT_FINITE, labels.not_finite)];
-    let own = own.into_iter().filter(|entry| entry.1 > 0).map(|(why, count)| (why.into(), count));
-    let dropped = recording.dropped.clone().into_iter().chain(own).collect();
+    let dropped = account(recording, windower.without_input(), labels.not_finite);
     Ok(Conditioned {
         unseen: unseen?,
         posterior: posterior?,

@@ -15,7 +15,8 @@ mod stationary;
 
 use fit::Fit;
 
-use super::train::{Trained, require_labels};
+use super::account::{no_labels, require_labels};
+use super::train::Trained;
 use super::{Validation, checks, excitation};
 use crate::data::{Digest, Event, Recording, Timing, longest_delay};
 use crate::error::{Result, require};
@@ -62,7 +63,7 @@ pub fn train(
         let reason =
             "no stretch is longer than the input delay and the label window, with finite rates";
         let dropped = recording.dropped.clone().into_iter().chain([(reason.into(), digest.steps)]);
-        return Err(super::train::no_labels(&dropped.collect()));
+        return Err(no_labels(&dropped.collect()));
     };
 
     progress("fitting", 0.0);

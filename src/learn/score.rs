@@ -16,7 +16,6 @@ pub struct Score {
     squared_error: f64,
     squared_z: f64,
     covered: u64,
-    within_two: u64,
 }
 
 impl Comparison {
@@ -31,7 +30,6 @@ impl Score {
         self.count += 1;
         self.squared_error += (comparison.z - comparison.mean).powi(2);
         self.squared_z += comparison.z.powi(2);
-        self.within_two += u64::from(comparison.covered(2.0));
         self.covered += u64::from(comparison.covered(beta));
     }
 
@@ -43,11 +41,6 @@ impl Score {
     /// The error of the nominal model, which predicts z = 0.
     pub fn nominal_rmse(&self) -> f64 {
         (self.squared_z / self.count as f64).sqrt()
-    }
-
-    /// The share within two standard deviations, whatever β is.
-    pub fn calibration(&self) -> f64 {
-        self.within_two as f64 / self.count as f64
     }
 
     pub fn coverage(&self) -> f64 {

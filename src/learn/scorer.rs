@@ -26,6 +26,8 @@ pub struct Scored {
     pub rates: Vec<Comparison>,
     /// Whether the label lies outside the model's bounds by enough to matter.
     pub is_surprise: bool,
+    /// Whether it counts towards the coverage that validation asks for, whatever β is.
+    pub is_covered: bool,
 }
 
 #[derive(Debug)]
@@ -99,6 +101,7 @@ impl Scorer {
                 let harmless = HARMLESS_DECAY * judge.decay_rate * judge.nominal.clf.at(&label.x).0;
                 let is_within = (decay.z - mean).abs() <= BOUNDS[0] * decay.deviation + harmless;
                 (judge.scored.decay, judge.scored.is_surprise) = (decay, !is_within);
+                judge.scored.is_covered = decay.covered(BOUNDS[0]);
             }
             Form::Dynamics(parts) => {
                 let window = parts.0.push(event).filter(|_| wanted())?;
@@ -161,7 +164,7 @@ impl Judge {
                 deviation: (variance + sum(&|i, s| s * s * noise[i])).sqrt(),
             }
         };
-        let Scored { decay, rates, is_surprise } = &mut self.scored;
+        let Scored { decay, rates, is_surprise, is_covered } = &mut self.scored;
         rates.clear();
         rates.extend((0..n).map(|i| compare(&[(i, 1.0)])));
         let gradient = self.nominal.clf.at(&window.state).1;
@@ -171,6 +174,8 @@ impl Judge {
             (rates[i].z - rates[i].mean).abs()
                 > bound * rates[i].deviation + HARMLESS_RATE * authority[i]
         });
+        // On clean data, σ of a rate is far below any error that matters.
+        *is_covered = !*is_surprise;
         let is_finite =
             rates.iter().chain([&*decay]).all(|c| (c.z + c.mean + c.deviation).is_finite());
         self.not_finite += u64::from(!is_finite);

@@ -100,7 +100,7 @@ impl Validation {
         let mut candidate = (scorer(unseen), Score::default());
         let mut rival = running.map(|model| (scorer(model), Score::default()));
         let stride = (labels / 5).div_ceil(MAX_HELD_OUT as u64).max(1);
-        let (mut index, mut is_wanted, mut surprises) = (0, false, 0);
+        let (mut index, mut is_wanted, mut covered) = (0, false, 0);
         recording.replay(|event| {
             let next = || {
                 is_wanted = is_held_out(index, labels) && index.is_multiple_of(stride);
@@ -109,7 +109,7 @@ impl Validation {
             };
             if let Some(scored) = candidate.0.push(event, next) {
                 candidate.1.add(&scored.decay, beta);
-                surprises += u32::from(scored.is_surprise);
+                covered += u32::from(scored.is_covered);
             }
             if let Some((scorer, score)) = &mut rival {
                 scorer.push(event, || is_wanted).inspect(|scored| score.add(&scored.decay, beta));
@@ -122,12 +122,7 @@ impl Validation {
             candidate: candidate.1,
             running: rival.map(|rival| rival.1).filter(|score| score.count > 0),
             beta,
-            // On clean data, σ of a rate is far below any error that matters. The alarm's bounds
-            // allow for that.
-            within_bounds: match model.dynamics() {
-                Some(_) => 1.0 - f64::from(surprises) / candidate.1.count as f64,
-                None => candidate.1.calibration(),
-            },
+            within_bounds: f64::from(covered) / candidate.1.count as f64,
             confidence: Confidence::of(system, model, around)?,
             running_confidence: running
                 .map(|model| Confidence::of(system, model, around))
@@ -194,7 +189,7 @@ mod tests {
                 candidate,
                 running,
                 beta: 2.0,
-                within_bounds: candidate.calibration(),
+                within_bounds: candidate.coverage(),
                 confidence: Confidence { sure, doubt },
                 running_confidence: running.map(|_| Confidence { sure: 1.0, doubt: 0.1 }),
             };

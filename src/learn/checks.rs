@@ -56,7 +56,7 @@ impl Implausible {
 }
 
 /// The means over one window.
-struct Mean {
+pub struct Mean {
     state: Vec<f64>,
     rate: Vec<f64>,
     /// Of the states at which its steps began, which are the ones that a controller answered.
@@ -64,7 +64,7 @@ struct Mean {
     input: Vec<f64>,
 }
 
-fn means(system: &System, digest: &Digest) -> Vec<Mean> {
+pub fn means(system: &System, digest: &Digest) -> Vec<Mean> {
     let mut means = Vec::new();
     digest.windows(system, Timing { window: WINDOW, ..Timing::default() }, 0.0, |window| {
         let (mut input, mut step) = (vec![0.0; system.robot.inputs.len()], 0.0);
@@ -84,8 +84,7 @@ fn means(system: &System, digest: &Digest) -> Vec<Mean> {
 }
 
 /// Whether some input varied apart from the state, or the data are too few to tell.
-pub fn is_excited(system: &System, digest: &Digest) -> bool {
-    let means = means(system, digest);
+pub fn is_excited(system: &System, means: &[Mean]) -> bool {
     system.robot.inputs.iter().enumerate().any(|(j, input)| {
         let samples = means.iter().map(|mean| (&mean.answered[..], [], mean.input[j]));
         let spread = moments(means.iter().map(|mean| [mean.input[j]; 2]))[0].sqrt();
@@ -156,15 +155,15 @@ fn gains(system: &System, model: &DynamicsModel) -> Vec<f64> {
 }
 
 /// The first thing that is wrong, in the order in which one causes another.
-pub fn first_fault(system: &System, digest: &Digest, model: &DynamicsModel) -> Option<Implausible> {
-    let (robot, means) = (&system.robot, means(system, digest));
+pub fn first_fault(system: &System, means: &[Mean], model: &DynamicsModel) -> Option<Implausible> {
+    let robot = &system.robot;
     (means.len() >= FEWEST).then_some(())?;
     let exact = (0..robot.states.len())
-        .filter_map(|i| kinematics(system, &means, i, robot.dynamics.velocity_of(i)?));
+        .filter_map(|i| kinematics(system, means, i, robot.dynamics.velocity_of(i)?));
     let gains = robot.inputs.iter().zip(gains(system, model));
     let gains = gains.filter(|(_, factor)| *factor < GAIN.recip() || *factor > GAIN);
     exact
-        .chain((!is_excited(system, digest)).then_some(Implausible::NoDither))
+        .chain((!is_excited(system, means)).then_some(Implausible::NoDither))
         .chain(gains.map(|(input, factor)| Implausible::Gain { input: input.name.clone(), factor }))
         .find(|fault| !system.learning.skip_checks.contains(&fault.check()))
 }

@@ -73,8 +73,9 @@ pub fn train(
         design.states.iter().zip(&design.inputs).map(|(x, y)| (&x[..], &y[1..])).collect();
     let weak = excitation::warnings(system, &samples);
     progress("fitting", 0.2);
+    let means = checks::means(system, &digest);
     // Under pure feedback, a delay can't be told from an error in the dynamics.
-    let is_timed = checks::is_excited(system, &digest) && longest > timing.delay + digest.period;
+    let is_timed = checks::is_excited(system, &means) && longest > timing.delay + digest.period;
     if is_timed {
         latency::search(&mut fit, longest)?;
     }
@@ -152,7 +153,7 @@ pub fn train(
         ));
     }
     Ok(Trained {
-        fault: model.dynamics().and_then(|model| checks::first_fault(system, &digest, model)),
+        fault: model.dynamics().and_then(|model| checks::first_fault(system, &means, model)),
         model,
         log_likelihood: Some(-fit.cost),
         validation,

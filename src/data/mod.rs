@@ -24,7 +24,7 @@ pub use label::{Label, Labeller};
 pub use load::{load, load_into, load_rows, resolve};
 pub use recording::{Event, Recording};
 pub use sample::{Sample, nanoseconds, seconds};
-pub use timing::{EXCITED, estimate_labelling, longest_delay};
+pub use timing::{EXCITED, estimate_labelling, longest_delay, quiet_window};
 pub use trajectory::Trajectory;
 pub use window::{Timing, Window, Windower};
 

@@ -12,22 +12,27 @@ pub fn regressed_states(system: &System) -> &[usize] {
     &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)]
 }
 
-/// The share of an input's spread that a quadratic in `features` and some other regressors leave
-/// unexplained. Each sample is a state, those others, and the input. `None` if the samples are
-/// fewer than `redundancy` for each coefficient.
+/// The share of an input's spread that the state and some other regressors leave unexplained. Each
+/// sample is a state, those others, and the input. The regression is linear in every state, and
+/// quadratic in as many as leave `redundancy` samples for each coefficient. `None` if none would.
 pub fn free_share<'a, Others: IntoIterator<Item = f64>>(
     system: &System,
-    features: &[usize],
     redundancy: usize,
     samples: impl Iterator<Item = (&'a [f64], Others, f64)>,
 ) -> Option<f64> {
-    let (mut values, mut count) = (Vec::new(), 0);
-    for (state, others, input) in samples {
-        push_quadratic(system, features, state, &mut values);
-        values.extend(others.into_iter().chain([input]));
-        count += 1;
+    let tail = |others: Others, input| others.into_iter().chain([input]).collect::<Vec<_>>();
+    let samples: Vec<_> =
+        samples.map(|(state, others, input)| (state, tail(others, input))).collect();
+    let (count, first) = (samples.len(), samples.first()?);
+    let spare = (count / redundancy).saturating_sub(1 + first.0.len() + first.1.len());
+    let features = regressed_states(system);
+    let squared = (1..=features.len()).take_while(|k| k * (k + 1) / 2 <= spare).count();
+    let mut values = Vec::new();
+    for (state, tail) in samples {
+        push_quadratic(system, &features[..squared], state, &mut values);
+        values.extend(tail);
     }
-    let mut rows = DMatrix::from_vec(values.len().checked_div(count)?, count, values);
+    let mut rows = DMatrix::from_vec(values.len() / count, count, values);
     let mut inputs = rows.row_mut(rows.nrows() - 1);
     let mean = inputs.mean();
     inputs.add_scalar_mut(-mean);
@@ -39,12 +44,13 @@ pub fn free_share<'a, Others: IntoIterator<Item = f64>>(
     Some((residual / total).sqrt())
 }
 
-/// Appends each term of a quadratic in the offsets of `features` from the goal.
+/// Appends 1, each state's offset from the goal, and each product of two offsets of `features`.
 fn push_quadratic(system: &System, features: &[usize], state: &[f64], values: &mut Vec<f64>) {
-    let offsets = features.iter().map(|&i| state[i] - system.task.goal_state[i]);
-    let linear: Vec<_> = [1.0].into_iter().chain(offsets).collect();
-    for (i, a) in linear.iter().enumerate() {
-        values.extend(linear[i..].iter().map(|b| a * b));
+    let offset = |i: usize| state[i] - system.task.goal_state[i];
+    values.push(1.0);
+    values.extend((0..state.len()).map(offset));
+    for (k, &a) in features.iter().enumerate() {
+        values.extend(features[k..].iter().map(|&b| offset(a) * offset(b)));
     }
 }
 

@@ -8,8 +8,6 @@ use crate::system::System;
 
 /// The least share of an input's spread that neither the state nor the other inputs explain.
 const ENOUGH: f64 = 0.1;
-/// The most states in the polynomial.
-const MAX_FEATURES: usize = 8;
 
 /// A state, and the inputs that acted there.
 pub type Sample<'a> = (&'a [f64], &'a [f64]);
@@ -32,10 +30,9 @@ pub fn warnings(system: &System, samples: &[Sample]) -> Vec<String> {
 
 /// Regresses one input on the state and on the other inputs.
 fn independence(system: &System, samples: &[Sample], input: usize) -> Option<f64> {
-    let features = &system.learning.features[..system.learning.features.len().min(MAX_FEATURES)];
     let samples = samples.iter().map(|&(x, u)| {
         let others = u[..input].iter().chain(&u[input + 1..]).copied();
         (x, others, u[input])
     });
-    free_share(system, features, 3, samples)
+    free_share(system, 3, samples)
 }

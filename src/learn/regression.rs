@@ -9,7 +9,7 @@ use crate::model::{Encoder, Encoding};
 use crate::system::{KernelChoice, System};
 
 /// Without `max_points`, the basis stops here even if more would help.
-const DEFAULT_MAX_POINTS: usize = 512;
+pub const DEFAULT_MAX_POINTS: usize = 512;
 /// The basis may miss as much variance as the mean of N/`RESOLUTION` noisy labels has.
 const RESOLUTION: f64 = 3.0;
 

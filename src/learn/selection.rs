@@ -39,10 +39,6 @@ impl Census {
         }
     }
 
-    pub fn is_held_out(&self, index: u64) -> bool {
-        is_held_out(index, self.count)
-    }
-
     /// A hash of the label's cell in a grid over the data.
     fn cell(&self, features: &[usize], label: &Label) -> u64 {
         self.ranges.iter().zip(coordinates(features, label)).fold(
@@ -87,23 +83,23 @@ impl Lowest {
 /// keeps one label from each occupied cell of a grid, beside a uniform subset.
 pub struct Selection<'a> {
     pub census: Census,
+    /// The labels of the stream, with those that were screened out.
+    pub total: u64,
     features: &'a [usize],
     rng: Pcg64,
-    seen: u64,
     spread: Lowest,
     uniform: Lowest,
 }
 
 impl<'a> Selection<'a> {
     /// If there are at most `capacity` labels, all of them are kept.
-    pub fn new(census: Census, features: &'a [usize], capacity: usize) -> Self {
+    pub fn new(census: Census, total: u64, features: &'a [usize], capacity: usize) -> Self {
         let (spread, uniform) = (Lowest::new(capacity), Lowest::new(capacity));
-        Self { census, features, rng: Pcg64::seed_from_u64(0), seen: 0, spread, uniform }
+        Self { census, total, features, rng: Pcg64::seed_from_u64(0), spread, uniform }
     }
 
-    pub fn add(&mut self, label: &Label) {
-        let (index, draw) = (self.seen, self.rng.random());
-        self.seen += 1;
+    pub fn add(&mut self, index: u64, label: &Label) {
+        let draw = self.rng.random();
         self.spread.offer(self.census.cell(self.features, label), draw, index, label);
         self.uniform.offer(draw, 0, index, label);
     }
@@ -111,7 +107,7 @@ impl<'a> Selection<'a> {
     /// Up to `count` labels in the order of the stream, two thirds of them spread over the grid.
     pub fn subset(&self, count: usize, with_held_out: bool) -> Vec<Label> {
         let allowed =
-            |&(index, _): &(u64, &Label)| with_held_out || !self.census.is_held_out(index);
+            |&(index, _): &(u64, &Label)| with_held_out || !is_held_out(index, self.total);
         let mut chosen: BTreeMap<_, _> =
             self.spread.iter().filter(allowed).take(count * 2 / 3).collect();
         for (index, label) in self.uniform.iter().filter(allowed) {

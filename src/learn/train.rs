@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use super::account::{account, require_labels};
 use super::checks::Implausible;
 use super::disturbance::{Screened, screen};
-use super::regression::{Accumulator, Regression};
-use super::selection::{Census, Selection};
+use super::dynamics::{Examination, examine};
+use super::regression::{Accumulator, DEFAULT_MAX_POINTS, Regression};
+use super::selection::{Census, Selection, is_held_out};
 use super::{Objection, Validation, excitation};
+use crate::control::{Controller, Refusal};
 use crate::data::Recording;
 use crate::error::Result;
 use crate::gp::Posterior;
@@ -33,6 +35,8 @@ pub struct Trained {
     pub warnings: Vec<String>,
     /// What is wrong with the data themselves.
     pub fault: Option<Implausible>,
+    /// For a model of the decay, the fit of the physics terms that the checks made, if they did.
+    pub physics: Option<Model>,
 }
 
 impl Trained {
@@ -43,10 +47,11 @@ impl Trained {
     }
 }
 
-/// A recording, screened and surveyed, from which GPs of the decay can be fitted.
+/// A recording, checked, screened and surveyed, from which GPs of the decay can be fitted.
 pub struct Labelled<'a> {
     system: &'a System,
     original: &'a Recording,
+    examination: Examination,
     screened: Screened,
     pub selection: Selection<'a>,
     largest_v: f64,
@@ -61,27 +66,49 @@ impl<'a> Labelled<'a> {
         progress: &mut dyn FnMut(&str, f64),
     ) -> Result<Self> {
         progress("labelling", 0.0);
-        let screened = screen(system, original)?;
-        let recording = screened.recording.as_ref().unwrap_or(original);
+        Self::after(examine(system, original)?, system, original, progress)
+    }
+
+    /// Without the checks against physics, for data that come from the simulator.
+    pub fn trusted(
+        system: &'a System,
+        original: &'a Recording,
+        progress: &mut dyn FnMut(&str, f64),
+    ) -> Result<Self> {
+        Self::after(Examination::default(), system, original, progress)
+    }
+
+    fn after(
+        examination: Examination,
+        system: &'a System,
+        original: &'a Recording,
+        progress: &mut dyn FnMut(&str, f64),
+    ) -> Result<Self> {
+        let recording = examination.unsaturated.as_ref().unwrap_or(original);
+        let screened = screen(system, recording)?;
         let learning = &system.learning;
         let mut census = Census::default();
         let mut clf = system.task.clf.evaluator();
         let mut largest_v = 0f64;
-        let labeller = recording.labels(system, screened.labelling, |label| {
+        let (total, labeller) = screened.labels(system, recording, |_, label| {
             census.add(&learning.features, label);
             largest_v = largest_v.max(clf.at(&label.x).0.clamp(0.0, f64::MAX));
         })?;
         let mut dropped = account(original, labeller.without_input, labeller.not_finite);
-        if screened.dropped > 0 {
+        if screened.dropped() > 0 {
             let reason = "a burst that no input explains, such as a push";
-            dropped.insert(reason.into(), screened.dropped);
+            dropped.insert(reason.into(), screened.dropped());
         }
         require_labels(census.count, &dropped)?;
         progress("labelling", 0.5);
         let capacity = CANDIDATES.max(2 * learning.max_points.unwrap_or(0));
-        let mut selection = Selection::new(census, &learning.features, capacity);
-        recording.labels(system, screened.labelling, |label| selection.add(label))?;
-        Ok(Self { system, original, screened, selection, largest_v, dropped })
+        let mut selection = Selection::new(census, total, &learning.features, capacity);
+        screened.labels(system, recording, |index, label| selection.add(index, label))?;
+        Ok(Self { system, original, examination, screened, selection, largest_v, dropped })
+    }
+
+    fn recording(&self) -> &Recording {
+        self.examination.unsaturated.as_ref().unwrap_or(self.original)
     }
 
     /// Takes every label into `regression`, with a basis of at most `max_points`.
@@ -94,14 +121,12 @@ impl<'a> Labelled<'a> {
         let census = &self.selection.census;
         let candidates = self.selection.subset(self.selection.capacity(), true);
         let mut accumulator = regression.accumulator(census.count, &candidates, max_points);
-        let recording = self.screened.recording.as_ref().unwrap_or(self.original);
-        let mut index = 0;
-        recording.labels(self.system, self.screened.labelling, |label| {
+        let total = self.selection.total;
+        self.screened.labels(self.system, self.recording(), |index, label| {
             if index % 4096 == 0 {
-                progress(index as f64 / census.count as f64);
+                progress(index as f64 / total as f64);
             }
-            accumulator.add(label, census.is_held_out(index));
-            index += 1;
+            accumulator.add(label, is_held_out(index, total));
         })?;
         Ok(accumulator)
     }
@@ -138,19 +163,65 @@ impl<'a> Labelled<'a> {
         let model = model_of(conditioned.posterior(true)?)?;
         let unseen = model_of(conditioned.posterior(false)?)?;
         let around: Vec<_> = fitted.iter().map(|label| &label.x[..]).collect();
-        let recording = self.screened.recording.as_ref().unwrap_or(self.original);
-        let validation =
-            Validation::of(system, recording, samples, [&unseen, &model], running, &around)?;
-        let samples: Vec<_> = fitted.iter().map(|label| (&label.x[..], &label.u[..])).collect();
-        let excitation = excitation::warnings(system, &samples);
-        let warnings = [self.original.warnings.clone(), excitation].concat();
-        Ok(Trained {
-            model,
-            log_likelihood,
-            validation,
-            dropped: self.dropped.clone(),
-            warnings,
-            fault: None,
-        })
+        // The held-out labels are scored as they came: the screen would take out the worst.
+        let recording = self.recording();
+        let validation = Validation::of(
+            system,
+            recording,
+            selection.total,
+            [&unseen, &model],
+            running,
+            &around,
+        )?;
+
+        let Examination { fault, warnings, .. } = &self.examination;
+        let pairs: Vec<_> = fitted.iter().map(|label| (&label.x[..], &label.u[..])).collect();
+        let mut warnings =
+            [recording.warnings.clone(), warnings.clone(), excitation::warnings(system, &pairs)]
+                .concat();
+        if !exact {
+            warnings
+                .extend(full_basis(model.basis_points(), max_points.unwrap_or(DEFAULT_MAX_POINTS)));
+        }
+        let physics = self.examination.sketch.clone().and_then(|(sketch, labelling)| {
+            Model::new(
+                system,
+                Residual::Dynamics(Box::new(sketch)),
+                Provenance { labelling, ..provenance },
+            )
+            .ok()
+        });
+        match fault {
+            None => {
+                warnings.extend(physics.as_ref().and_then(|physics| drift_at_goal(system, physics)))
+            }
+            // Such data are poor, not wrong, so the score on them still means something.
+            Some(Implausible::NoDither) => {
+                warnings
+                    .extend(validation.and_then(|v| v.approve().err()).map(|why| why.to_string()));
+            }
+            Some(_) => {}
+        }
+        let (dropped, fault) = (self.dropped.clone(), fault.clone());
+        Ok(Trained { model, log_likelihood, validation, dropped, warnings, fault, physics })
     }
+}
+
+/// The error in V̇ vanishes at the goal whether or not the robot can rest there, so only the fit of
+/// the physics terms can tell.
+fn drift_at_goal(system: &System, physics: &Model) -> Option<String> {
+    let mut controller = Controller::new(system);
+    controller.set_model(physics).ok()?;
+    let drift = controller.goal_obstacle().filter(|why| matches!(why, Refusal::Drifts { .. }))?;
+    Some(format!("by the data, {}", drift.describe(&system.robot)))
+}
+
+/// A warning, if a basis of `points` could not grow past its `limit`.
+pub fn full_basis(points: usize, limit: usize) -> Option<String> {
+    (points > 0 && points >= limit).then(|| {
+        format!(
+            "the basis is full at {points} points, so the model is less sure than the data allow: raise \
+             `learning.max_points`, or name fewer `learning.features`"
+        )
+    })
 }

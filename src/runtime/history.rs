@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::ResidualMonitor;
 use super::error::RuntimeError;
+use super::speed::step_seconds;
 use super::store::{ModelFolder, sweep};
 use crate::control::{Controller, PreparedModel};
 use crate::error::{Error, Result, Within, ensure};
@@ -182,16 +182,10 @@ impl<H: ModelHost> ModelHistory<H> {
         Ok(model)
     }
 
-    /// Takes the fastest of a few steps, since other load can only add to the time.
     fn require_speed(&self, model: &Model) -> Result<()> {
         let mut trial = Controller::new(&self.system);
         trial.swap_model(&mut Some(self.host.prepare(model)?))?;
-        let time = |_| {
-            let begun = Instant::now();
-            std::hint::black_box(trial.step(0.0, &self.system.task.goal_state));
-            begun.elapsed().as_secs_f64()
-        };
-        let step = (0..15).map(time).fold(f64::INFINITY, f64::min);
+        let step = step_seconds(&self.system, &mut trial);
         let allowed = STEP_BUDGET * self.system.period();
         let rate_hz = self.system.controller.rate_hz;
         let points = model.basis_points();

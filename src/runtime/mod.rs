@@ -17,6 +17,7 @@ mod monitor;
 mod outcome;
 mod sampler;
 mod schedule;
+mod speed;
 pub mod store;
 #[cfg(test)]
 mod tests;

@@ -28,6 +28,12 @@ pub enum Check {
     Kinematics,
     Excitation,
     Gain,
+    Causality,
+    Delay,
+    Saturation,
+    Stiction,
+    /// The screen, which drops them from the labels of the decay.
+    Pushes,
 }
 
 /// What a model learns.
@@ -57,6 +63,12 @@ pub struct LearningSettings {
     pub input_delay: Option<f64>,
     /// The seconds that one label spans; chosen from the noise if `None`.
     pub label_window: Option<f64>,
+}
+
+impl LearningSettings {
+    pub fn makes(&self, check: Check) -> bool {
+        !self.skip_checks.contains(&check)
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 
 import gp_clf
 import numpy as np
@@ -76,6 +77,21 @@ def test_validation_compares_with_the_running_model():
         gp_clf.train(SYSTEM, **log, running=stored("arm")[1])
     worse = gp_clf.train(SYSTEM, **log, running=running)
     assert worse.accepted is False and "the running model" in worse.warnings[-1]
+
+
+def test_the_running_model_is_scored_with_its_own_delay(tmp_path):
+    t, x, u = dithered(5).values()
+    late = {"t": t[:-4], "x": x[:-4], "u": u[4:]}
+    running = gp_clf.train(SYSTEM, **late)
+    assert running.latency == pytest.approx(0.04, abs=0.002)
+    # With the candidate's delay of zero, it would be no better than the candidate.
+    path = tmp_path / "system.yaml"
+    path.write_text(PENDULUM.read_text() + "learning: {input_delay: 0}")
+    candidate = gp_clf.train(gp_clf.System.load(path), **late, running=running)
+    new, old = re.search(
+        r"running model \(RMSE (\S+) against (\S+)\)", candidate.warnings[-1]
+    ).groups()
+    assert float(old) < 0.1 * float(new)
 
 
 def test_a_pickle_keeps_the_whole_model():

@@ -4,11 +4,13 @@ mod excerpt;
 mod regression;
 #[cfg(test)]
 mod tests;
+mod vibration;
 
 use excerpt::{Excerpt, Survey};
 use rayon::prelude::*;
+pub use vibration::quiet_window;
 
-use super::Recording;
+use super::{Digest, Recording};
 use crate::error::Result;
 use crate::model::Labelling;
 use crate::system::System;
@@ -43,7 +45,11 @@ pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labe
     let excerpts = excerpt::excerpts(system, recording, survey, history)?;
     let input_delay =
         given_delay.unwrap_or_else(|| delay(system, &excerpts, survey.period, history));
-    let window = given_window.unwrap_or_else(|| window(system, &excerpts, survey, input_delay));
+    let window = match given_window {
+        Some(window) => window,
+        None => quiet_window(system, &Digest::of(system, recording)?)
+            .unwrap_or_else(|| window(system, &excerpts, survey, input_delay)),
+    };
     Ok(Labelling { input_delay, window })
 }
 

@@ -113,7 +113,7 @@ pub fn independence(system: &System, excerpts: &[Excerpt], input: usize) -> Opti
         excerpt.commands.average(step.start.midpoint(step.end), step.end, &mut sent);
         (&step.first[..], [], sent[input])
     });
-    free_share(system, regressed_states(system), 4, samples)
+    free_share(system, 4, samples)
 }
 
 fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Transition)> {

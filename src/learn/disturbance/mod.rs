@@ -12,10 +12,10 @@ use nalgebra::DVector;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::data::{Event, Labeller, Recording, estimate_labelling};
+use crate::data::{Event, Label, Labeller, Recording, estimate_labelling};
 use crate::error::Result;
 use crate::model::Labelling;
-use crate::system::System;
+use crate::system::{Check, System};
 use expectation::{Expectation, blocks, whitening};
 
 /// The most blocks that the regression is fitted on.
@@ -25,34 +25,69 @@ const LONGEST: u32 = 20;
 /// If bursts hold a larger share of the labels, they too are the plant's nature.
 const MAX_SHARE: f64 = 0.25;
 
-/// A recording without its bursts.
+/// Where a recording's bursts are, and how to label the rest.
 pub struct Screened {
-    /// `None` if it had none.
-    pub recording: Option<Recording>,
-    /// The steps that the bursts held.
-    pub dropped: u64,
+    bursts: Bursts,
+    /// The single steps by which they were found.
+    steps: Labelling,
     pub labelling: Labelling,
 }
 
 /// Bursts mislead the search for the delay, and a wrong delay blurs the bursts, so they take turns.
 pub fn screen(system: &System, recording: &Recording) -> Result<Screened> {
     let labelling = estimate_labelling(system, recording)?;
-    let mut screened = Screened { recording: None, dropped: 0, labelling };
-    for _ in 0..3 {
+    let mut screened = Screened { bursts: Bursts::default(), steps: labelling, labelling };
+    for _ in 0..if system.learning.makes(Check::Pushes) { 3 } else { 0 } {
         let steps = Labelling { window: 0.0, ..screened.labelling };
-        let bursts = Bursts::find(system, recording, steps)?;
-        screened.dropped = bursts.count();
-        if screened.dropped == 0 {
-            screened.recording = None;
+        screened.steps = steps;
+        screened.bursts = Bursts::find(system, recording, steps)?;
+        if screened.dropped() == 0 {
             break;
         }
-        let rest = screened.recording.insert(bursts.remove(system, recording, steps)?);
-        screened.labelling = estimate_labelling(system, rest)?;
+        let rest = screened.bursts.remove(system, recording, steps)?;
+        screened.labelling = estimate_labelling(system, &rest)?;
         if (screened.labelling.input_delay - steps.input_delay).abs() < 1e-3 {
             break;
         }
     }
     Ok(screened)
+}
+
+impl Screened {
+    /// The steps that the bursts hold.
+    pub fn dropped(&self) -> u64 {
+        self.bursts.count()
+    }
+
+    /// Hands over each label that no burst touches, with its position among all labels. Returns the
+    /// count of those, and the labeller.
+    pub fn labels(
+        &self,
+        system: &System,
+        recording: &Recording,
+        mut each: impl FnMut(u64, &Label),
+    ) -> Result<(u64, Labeller)> {
+        let mut labeller = Labeller::new(system, self.labelling);
+        let mut steps = Labeller::new(system, self.steps);
+        let mut bursts = self.bursts.0.iter().peekable();
+        let (mut step, mut index, mut is_spoiled) = (0, 0, false);
+        recording.replay(|event| {
+            if let Some(burst) = bursts.peek()
+                && steps.push(event).is_some()
+            {
+                is_spoiled |= burst.contains(&step);
+                step += 1;
+                bursts.next_if(|burst| burst.end == step);
+            }
+            if let Some(label) = labeller.push(event) {
+                if !std::mem::take(&mut is_spoiled) {
+                    each(index, label);
+                }
+                index += 1;
+            }
+        })?;
+        Ok((index, labeller))
+    }
 }
 
 /// The spoiled labels, by their position in the stream.
@@ -122,11 +157,17 @@ impl Bursts {
     ) -> Result<Recording> {
         let (mut rest, mut labeller) = (Recording::new(system), Labeller::new(system, labelling));
         let (mut bursts, mut index) = (self.0.iter().peekable(), 0);
+        let mut held = (0, Vec::new());
         recording.replay(|event| {
+            if let Event::Command(time, input) = event {
+                held = (time, input.to_vec());
+            }
             let burst = bursts.peek().filter(|burst| burst.contains(&index)).copied();
             if labeller.push(event).is_some() {
                 if burst.is_some_and(|burst| burst.start == index) {
                     rest.cut();
+                    // A command that does not change is recorded only once.
+                    rest.command(held.0, &held.1);
                 }
                 index += 1;
             }

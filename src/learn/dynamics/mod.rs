@@ -6,6 +6,7 @@
 mod basis;
 mod condition;
 mod design;
+mod examine;
 mod findings;
 mod fit;
 mod latency;
@@ -13,12 +14,14 @@ mod noise;
 mod priors;
 mod stationary;
 
+pub use examine::{Examination, examine};
 use fit::Fit;
 
 use super::account::{no_labels, require_labels};
-use super::train::Trained;
-use super::{Validation, checks, excitation};
-use crate::data::{Digest, Event, Recording, Timing, longest_delay};
+use super::checks::Audit;
+use super::train::{Trained, full_basis};
+use super::{Validation, excitation};
+use crate::data::{Digest, Event, Recording, Timing, longest_delay, quiet_window};
 use crate::error::{Result, require};
 use crate::model::dynamics::{DynamicsModel, Finding, Regressors, Structure};
 use crate::model::{Labelling, Model, Provenance, Residual};
@@ -55,17 +58,14 @@ pub fn train(
     );
     require_labels(digest.steps, &recording.dropped)?;
     let physics = physics(system, &digest)?;
-    let given = system.learning.input_delay;
-    let timing = Timing { delay: given.unwrap_or(0.0), lag: 0.0, window: window(system, &digest) };
-    let longest = timing.delay + longest_delay(digest.period).min(digest.longest() / 3.0);
-    let history = given.unwrap_or(longest);
-    let Some(mut fit) = Fit::new(system, &digest, &physics, timing, history) else {
+    let Some((mut fit, longest)) = start(system, &digest, &physics) else {
         let reason =
             "no stretch is longer than the input delay and the label window, with finite rates";
         let dropped = recording.dropped.clone().into_iter().chain([(reason.into(), digest.steps)]);
         return Err(no_labels(&dropped.collect()));
     };
 
+    let (timing, history) = (fit.timing, fit.history);
     progress("fitting", 0.0);
     fit.converge()?;
     let design = fit.design();
@@ -73,14 +73,11 @@ pub fn train(
         design.states.iter().zip(&design.inputs).map(|(x, y)| (&x[..], &y[1..])).collect();
     let weak = excitation::warnings(system, &samples);
     progress("fitting", 0.2);
-    let means = checks::means(system, &digest);
-    // Under pure feedback, a delay can't be told from an error in the dynamics.
-    let is_timed = checks::is_excited(system, &means) && longest > timing.delay + digest.period;
-    if is_timed {
-        latency::search(&mut fit, longest)?;
+    let mut audit = Audit::new(system, &digest);
+    let is_timed = time(&mut fit, &mut audit, longest)?;
+    if let Some((system, recording)) = audit.unsaturated(recording)? {
+        return train(&system, &recording, running, progress);
     }
-    fit.history = fit.timing.delay;
-    fit.converge()?;
     progress("fitting", 0.6);
     if system.learning.stationary {
         stationary::select(&mut fit)?;
@@ -93,18 +90,7 @@ pub fn train(
     require_labels(conditioned.labels, &conditioned.dropped)?;
 
     let Timing { delay, lag, window } = fit.timing;
-    let structure = Structure {
-        terms: physics.terms.clone(),
-        centre: fit.centre.clone(),
-        priors: fit.priors.deviations(),
-        widths: fit.widths.clone(),
-        expansion: fit.expansion.clone(),
-        components: fit.components.clone(),
-        noise: fit.noise.clone(),
-        input_lag: lag,
-        findings: Vec::new(),
-        support: support(&design.states),
-    };
+    let structure = fit.structure(&design.states);
     let mut learned = DynamicsModel { structure, posterior: conditioned.posterior };
     let mut findings = findings::list(
         &system.robot,
@@ -143,7 +129,8 @@ pub fn train(
         &around,
     )?;
 
-    let mut warnings = [recording.warnings.clone(), weak].concat();
+    let mut warnings = [recording.warnings.clone(), audit.warnings.clone(), weak].concat();
+    warnings.extend(full_basis(model.basis_points(), stationary::allowed(&fit)));
     let share = conditioned.outliers as f64 / conditioned.labels as f64;
     if share > MANY_OUTLIERS {
         warnings.push(format!(
@@ -153,13 +140,68 @@ pub fn train(
         ));
     }
     Ok(Trained {
-        fault: model.dynamics().and_then(|model| checks::first_fault(system, &means, model)),
+        fault: audit.fault(model.dynamics()),
+        physics: None,
         model,
         log_likelihood: Some(-fit.cost),
         validation,
         dropped: conditioned.dropped,
         warnings,
     })
+}
+
+/// The fit at the nominal model, and the longest latency to look for. `None` if there is no label.
+fn start<'a>(
+    system: &'a System,
+    digest: &'a Digest,
+    physics: &'a Physics,
+) -> Option<(Fit<'a>, f64)> {
+    let given = system.learning.input_delay;
+    let timing = Timing { delay: given.unwrap_or(0.0), lag: 0.0, window: window(system, digest) };
+    let longest = timing.delay + longest_delay(digest.period).min(digest.longest() / 3.0);
+    Some((Fit::new(system, digest, physics, timing, given.unwrap_or(longest))?, longest))
+}
+
+/// Finds the latency, and then makes the checks that need it. Returns whether it was sought.
+fn time(fit: &mut Fit, audit: &mut Audit, longest: f64) -> Result<bool> {
+    // Under pure feedback, a delay can't be told from an error in the dynamics.
+    let is_timed = audit.is_excited && longest > fit.timing.delay + fit.digest.period;
+    if is_timed {
+        latency::search(fit, longest)?;
+    }
+    fit.history = fit.timing.delay;
+    fit.converge()?;
+    if audit.is_open() {
+        let stray = is_timed.then(|| examine::stray(fit, longest)).flatten();
+        audit.probe(fit.digest, &fit.model(), fit.timing, stray);
+    }
+    Ok(is_timed)
+}
+
+impl Fit<'_> {
+    /// `states` are those of the data.
+    fn structure(&self, states: &[Vec<f64>]) -> Structure {
+        Structure {
+            terms: self.physics.terms.clone(),
+            centre: self.centre.clone(),
+            priors: self.priors.deviations(),
+            widths: self.widths.clone(),
+            expansion: self.expansion.clone(),
+            components: self.components.clone(),
+            noise: self.noise.clone(),
+            input_lag: self.timing.lag,
+            findings: Vec::new(),
+            support: support(states),
+        }
+    }
+
+    /// With the weights that the digest alone gives.
+    fn model(&self) -> DynamicsModel {
+        DynamicsModel {
+            structure: self.structure(&self.design().states),
+            posterior: self.posterior.clone(),
+        }
+    }
 }
 
 /// The robot's terms, without those that are not finite where the nominal model is.
@@ -181,7 +223,7 @@ fn physics(system: &System, digest: &Digest) -> Result<Physics> {
 }
 
 fn window(system: &System, digest: &Digest) -> f64 {
-    system.learning.label_window.unwrap_or_else(|| {
+    system.learning.label_window.or_else(|| quiet_window(system, digest)).unwrap_or_else(|| {
         let steps = digest.steps as f64;
         let affordable = (steps / FEWEST_LABELS).min(steps / digest.unbroken.max(1) as f64 / 4.0);
         let length = (WINDOW / digest.period).min(affordable).round();

@@ -206,10 +206,15 @@ impl<'a> Trial<'a> {
     }
 }
 
+/// The most basis points of all base kernels together.
+pub fn allowed(fit: &Fit) -> usize {
+    fit.system.learning.max_points.unwrap_or(POINTS).min(MAX_WEIGHTS - fit.centre.len())
+}
+
 /// Adds to the fit whatever base kernels the evidence asks for.
 pub fn select(fit: &mut Fit) -> Result<()> {
     let terms = fit.centre.len();
-    let allowed = fit.system.learning.max_points.unwrap_or(POINTS).min(MAX_WEIGHTS - terms);
+    let allowed = allowed(fit);
     let mut open = fit.physics.learned.clone();
     for _ in 0..ROUNDS {
         let (design, mut used) = (fit.design(), fit.posterior.mean.len() - terms);

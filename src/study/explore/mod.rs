@@ -127,7 +127,7 @@ pub fn explore(
     if model.decay().is_some() {
         add_baseline(
             system,
-            &Labelled::new(system, &record(system, &samples), progress)?,
+            &Labelled::trusted(system, &record(system, &samples), progress)?,
             &mut model,
         )?;
     }
@@ -182,7 +182,7 @@ fn fit(system: &System, old: &[Sample], new: &[Sample]) -> Result<Model> {
     let silent = &mut |_: &str, _| ();
     let trained = match system.learning.target {
         Target::Dynamics => learn::dynamics::train(system, &recording, None, silent),
-        Target::Decay => Labelled::new(system, &recording, silent)
+        Target::Decay => Labelled::trusted(system, &recording, silent)
             .and_then(|labelled| labelled.train(None, silent)),
     };
     // The data are the simulator's, so a fault in them is not the user's input.

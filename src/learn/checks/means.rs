@@ -1,0 +1,76 @@
+//! A digest's means over short windows, on which the checks work.
+
+use crate::data::{Digest, Timing};
+use crate::robot::Field;
+use crate::system::System;
+
+/// The seconds that are averaged: within the dither's hold, and long beside white noise.
+pub const WINDOW: f64 = 0.06;
+
+#[derive(Clone)]
+pub struct Mean {
+    pub state: Vec<f64>,
+    pub rate: Vec<f64>,
+    /// Of the states at which its steps began, which are the ones that a controller answered.
+    pub answered: Vec<f64>,
+    pub input: Vec<f64>,
+    /// Each step's share of the time, and its inputs.
+    pub steps: Vec<(f64, Vec<f64>)>,
+    /// The nominal [f, g].
+    field: Vec<f64>,
+}
+
+impl Mean {
+    /// Leaves out the windows in which the nominal model is not finite.
+    pub fn all(system: &System, digest: &Digest, timing: Timing) -> Vec<Self> {
+        let (n, m) = (system.robot.states.len(), system.robot.inputs.len());
+        let mut nominal = system.robot.dynamics.evaluator();
+        let mut means = Vec::new();
+        digest.windows(system, Timing { window: WINDOW, ..timing }, timing.delay, |window| {
+            let mut mean = Self {
+                state: window.state.clone(),
+                rate: window.rate.clone(),
+                answered: window.state.clone(),
+                input: vec![0.0; m],
+                steps: Vec::new(),
+                field: vec![0.0; n * (1 + m)],
+            };
+            for (share, state, y) in window.steps() {
+                add(&mut mean.input, share, &y[1..]);
+                add(&mut mean.field, share, nominal.at(state));
+                add(&mut mean.answered, -share * share * window.duration() / 2.0, &window.rate);
+                mean.steps.push((share, y[1..].into()));
+            }
+            if mean.field.iter().all(|value| value.is_finite()) {
+                means.push(mean);
+            }
+        });
+        means
+    }
+
+    pub fn drift(&self, state: usize) -> f64 {
+        self.field[state]
+    }
+
+    pub fn gain(&self, state: usize, input: usize) -> f64 {
+        self.field[(1 + input) * self.state.len() + state]
+    }
+}
+
+fn add(sums: &mut [f64], weight: f64, values: &[f64]) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+}
+
+/// The variance of the first of each pair, that of the second, and their covariance.
+pub fn moments(pairs: impl Iterator<Item = [f64; 2]> + Clone) -> [f64; 3] {
+    let count = pairs.clone().count() as f64;
+    let mean = |value: &dyn Fn([f64; 2]) -> f64| pairs.clone().map(value).sum::<f64>() / count;
+    let centre = [mean(&|pair| pair[0]), mean(&|pair| pair[1])];
+    [(0, 0), (1, 1), (0, 1)]
+        .map(|(a, b)| mean(&|pair| (pair[a] - centre[a]) * (pair[b] - centre[b])))
+}
+
+/// The standard deviation of some value over the windows.
+pub fn spread(means: &[Mean], value: impl Fn(&Mean) -> f64) -> f64 {
+    moments(means.iter().map(|mean| [value(mean); 2]))[0].sqrt()
+}

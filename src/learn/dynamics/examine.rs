@@ -1,0 +1,96 @@
+//! The checks of the data that need a fit of the physics terms. Both learners make them.
+
+use rayon::prelude::*;
+
+use super::fit::Fit;
+use super::latency::cost_at;
+use super::{physics, start, time};
+use crate::data::{Digest, Recording, Timing};
+use crate::error::Result;
+use crate::learn::checks::{Audit, Implausible, Stray, wrong_gains};
+use crate::model::Labelling;
+use crate::model::dynamics::DynamicsModel;
+use crate::system::System;
+
+/// The seconds between the delays that are tried outside the search, and how many are tried before
+/// zero and after its end. They are well within the dither's hold of each other.
+const SPACING: f64 = 0.04;
+const EARLIER: u32 = 5;
+const LATER: u32 = 10;
+/// The nats that such a delay must gain: in all, and for each label.
+const GAIN: [f64; 2] = [20.0, 0.1];
+/// A lead under this many seconds, or under half a step, is the clocks' own error.
+const LEAST_LEAD: f64 = 0.005;
+
+/// What the checks say of a recording.
+#[derive(Default)]
+pub struct Examination {
+    pub fault: Option<Implausible>,
+    pub warnings: Vec<String>,
+    /// The commands that really acted, if an input saturates.
+    pub unsaturated: Option<Recording>,
+    /// The physics terms' fit, if there is one, with its own delay and window.
+    pub sketch: Option<(DynamicsModel, Labelling)>,
+}
+
+/// For a learner that fits no physics terms of its own. Data that those can't fit get only the
+/// checks that need none.
+pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
+    let digest = Digest::of(system, recording)?;
+    let mut audit = Audit::new(system, &digest);
+    let mut sketched = || {
+        audit.is_open().then_some(())?;
+        let physics = physics(system, &digest).ok()?;
+        let (mut fit, longest) = start(system, &digest, &physics)?;
+        fit.converge().ok()?;
+        time(&mut fit, &mut audit, longest).ok()?;
+        Some((fit.model(), Labelling { input_delay: fit.timing.delay, window: fit.timing.window }))
+    };
+    let sketch = sketched();
+    if let Some((system, cut)) = audit.unsaturated(recording)? {
+        let examination = examine(&system, &cut)?;
+        return Ok(Examination { unsaturated: Some(cut), ..examination });
+    }
+    let fault = audit.fault(sketch.as_ref().map(|sketch| &sketch.0));
+    Ok(Examination { fault, warnings: audit.warnings, unsaturated: None, sketch })
+}
+
+/// Whether the data call for a latency outside the search, which ended at `longest` seconds.
+pub fn stray(fit: &Fit, longest: f64) -> Option<Stray> {
+    let period = fit.digest.period;
+    let late = |latency| Stray::Late { latency, searched: longest };
+    let found = fit.timing.delay + fit.timing.lag;
+    match better_delay(fit, longest) {
+        Some(delay) if -delay > LEAST_LEAD.max(period / 2.0) => Some(Stray::Early(-delay)),
+        Some(delay) if delay > longest => Some(late(delay)),
+        _ => (found > 0.99 * longest).then(|| late(found)),
+    }
+}
+
+fn better_delay(fit: &Fit, longest: f64) -> Option<f64> {
+    let mut spacing = SPACING.max(fit.digest.period);
+    let later = (1..=LATER).map(|k| longest + f64::from(k) * spacing);
+    let later: Vec<_> = later.filter(|&delay| delay < fit.digest.longest() / 4.0).collect();
+    let history = later.last().map_or(longest, |last| last + spacing);
+    let fit = Fit { history, ..fit.clone() };
+    let timing = |delay| Timing { delay, lag: 0.0, ..fit.timing };
+    let least = |delays: Vec<f64>| {
+        let costs = delays.into_par_iter().map(|delay| (cost_at(&fit, timing(delay)), delay));
+        costs.collect::<Vec<_>>().into_iter().min_by(|a, b| a.0.total_cmp(&b.0))
+    };
+    let earlier = (0..EARLIER).map(|k| -(f64::from(k) + 0.5) * spacing);
+    let mut best = least(earlier.chain(later).collect())?;
+    for _ in 0..3 {
+        spacing /= 2.0;
+        let sides = [best.1 - spacing, best.1 + spacing].into_iter();
+        let side = least(sides.filter(|&delay| delay < 0.0 || delay > longest).collect());
+        best = side.filter(|side| side.0 < best.0).unwrap_or(best);
+    }
+    let needed = GAIN[0].max(GAIN[1] * fit.design().states.len() as f64);
+    (cost_at(&fit, fit.timing) - best.0 > needed).then_some(())?;
+
+    // Feedback answers a motion, so a later command tells of it too, but with the opposite sign.
+    let mut moved = Fit { timing: timing(best.1), ..fit.clone() };
+    moved.converge().ok()?;
+    wrong_gains(fit.system, &moved.model()).is_empty().then_some(best.1)
+}

@@ -155,6 +155,7 @@ fn model_seeds() -> Vec<Vec<u8>> {
             limits: crate::model::Certificate::limits_of(&system.robot.limits),
             ranges: vec![(0, -1.0, 1.0)],
             task: None,
+            controller_level: Some(19.0),
         });
         let bytes = model.to_bytes();
         assert_eq!(resealed(&bytes).as_ref(), Some(&bytes));

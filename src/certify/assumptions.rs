@@ -7,6 +7,7 @@ pub fn list(space: &Space, beta: f64, proved: bool) -> Vec<String> {
     let system = space.system;
     let mut list = vec![
         format!("the true error in V̇ is at most μ + βσ, with β = {beta:.4}, all over the set"),
+        "the error holds no surprise between the states of the data, or just beside them".into(),
         "the state is exact, and the input acts at once and is not held over a period".into(),
     ];
     if system.robot.inputs.iter().any(|input| input.max_rate.is_finite()) {

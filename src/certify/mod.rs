@@ -15,6 +15,8 @@ mod plant;
 mod proof;
 mod search;
 mod space;
+mod stall;
+mod support;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -23,11 +25,13 @@ mod walls;
 
 pub use band::{Band, Cause};
 pub use space::Space;
+pub use stall::slack_warning;
 pub use trial_inputs::TrialInputs;
 
-use band::{BACK_OFF, Finding, Limit};
+use band::{BACK_OFF, DEEPEST, Finding, Limit};
 use decay::Decay;
 use search::{RESTARTS, Search};
+use support::Support;
 
 use crate::control::{Controller, learned_task};
 use crate::error::Result;
@@ -37,12 +41,12 @@ use crate::system::System;
 
 /// A proof is tried up to this many states with a goal, and one more in all.
 const MAX_PROVED_STATES: usize = 3;
-/// A level may be this many times the largest V in the data. The kernel was fitted to the data, so
-/// far from them its σ is no evidence.
-const EXTRAPOLATION: f64 = 2.0;
 /// With fewer samples than this for each fitted hyperparameter, the fit can explain anything, and
 /// σ comes out far too small.
 const SAMPLES_PER_HYPERPARAMETER: usize = 4;
+/// Deviations of what a model left unexplained. A missing term is largest at the edge of the data,
+/// well above its mean size.
+const MISFIT: f64 = 4.0;
 /// Where the search for the level of known dynamics starts, if no wall is nearer.
 const HIGHEST: f64 = 1e9;
 
@@ -60,6 +64,8 @@ pub struct Certification {
     pub before_plant: Option<Band>,
     /// Where the controller's own command, slack and all, makes the bound negative. It is sampled.
     pub controller: Option<Band>,
+    /// Whether it was searched for such a band, and has none.
+    pub command_fails: bool,
     pub assumptions: Vec<String>,
 }
 
@@ -77,10 +83,17 @@ pub fn certify(
     let mut space =
         Space::new(system, &[&system.robot.dynamics], &model.features(&system.task.clf.states));
     let (mut decay, beta) = (Decay::learned(system, model), model.beta(system));
-    let mut finding = ceiling(&mut space, model);
+    let mut finding = ceiling(&mut space, model, f64::MAX);
     progress("searching", 0.0);
+    let support = Support::new(&mut space, model);
+    if support.largest_v < finding.band.level {
+        finding = Finding::below(support.largest_v, Cause::Data, support.furthest.clone());
+    }
+    let reached = finding.clone();
+    stop_at_the_data(&space, &support, &mut finding);
     Search::new(&space, &mut decay, &mut |decay, state| decay.margin(state))
         .band(&mut finding, Cause::NoInput);
+    allow_for_misfit(&space, &mut decay, &mut finding);
 
     let mut unproved = obstacle(&space);
     if unproved.is_none() && finding.band().is_some() {
@@ -98,7 +111,10 @@ pub fn certify(
     }
 
     progress("checking the controller", 0.0);
-    let mut commanded = finding.clone();
+    // Data that surround no level may be those of a robot that its command let fall.
+    let is_unsupported = finding.band().is_none() && finding.limit.cause == Cause::Data;
+    let mut commanded = if is_unsupported { reached } else { finding.clone() };
+    let is_searched = commanded.band().is_some();
     let mut margin = |decay: &mut Decay, state: &[f64]| {
         controller.reset();
         let (v, step) = (decay.at(state), controller.step(0.0, state));
@@ -115,13 +131,15 @@ pub fn certify(
             limits: Certificate::limits_of(&system.robot.limits),
             ranges: space.assumed_ranges(),
             task: model.dynamics().map(|_| CertifiedTask::of(&system.task)),
+            controller_level: Some(commanded.band().map_or(0.0, |band| band.level)),
         }),
         goal: system.task.goal.clone(),
-        limit: finding.limit,
+        limit: finding.limit.clone(),
         beta,
         unproved,
         before_plant,
-        controller: commanded.band(),
+        controller: finding.band().and(commanded.band()),
+        command_fails: is_searched && commanded.band().is_none(),
         assumptions: assumptions::list(&space, beta, proved),
     })
 }
@@ -142,13 +160,21 @@ pub fn exact_level(system: &System, dynamics: &Dynamics) -> f64 {
     }
 }
 
-/// The level of `model`, up to `highest`, by a quick search. Zero if it has none.
+/// The level of `model`, by a quick search. Zero if it has none. The caller vouches that there are
+/// data in every direction up to `highest`.
 pub fn sampled_level(system: &System, model: &Model, highest: f64) -> f64 {
     let mut space =
         Space::new(system, &[&system.robot.dynamics], &model.features(&system.task.clf.states));
-    let mut finding = ceiling(&mut space, model);
-    finding.band.level = finding.band.level.min(highest);
+    let finding = ceiling(&mut space, model, highest);
     outer_level(&space, Decay::learned(system, model), finding, 1)
+}
+
+/// As much of `level` as the data of `model` support.
+pub fn supported_level(space: &mut Space, model: &Model, level: f64) -> f64 {
+    let support = Support::new(space, model);
+    let mut finding = Finding::below(level.min(support.largest_v), Cause::Data, None);
+    stop_at_the_data(space, &support, &mut finding);
+    finding.band.level
 }
 
 /// The level at which an angle wraps or a state leaves its envelope; infinite if none does.
@@ -179,22 +205,40 @@ pub fn fewest_samples(system: &System, encoding: &Encoding) -> usize {
     if system.learning.hyperparameters.is_some() { 1 } else { SAMPLES_PER_HYPERPARAMETER * fitted }
 }
 
-/// The highest level that the data and the walls leave open.
-fn ceiling(space: &mut Space, model: &Model) -> Finding {
+/// What the walls leave open of `level`, if the model has enough samples.
+fn ceiling(space: &mut Space, model: &Model, level: f64) -> Finding {
     let encoding = model.decay().map_or(Encoding::of(space.system), |model| model.encoding.clone());
     if model.provenance.samples < fewest_samples(space.system, &encoding) as u64 {
         return Finding::below(0.0, Cause::FewSamples, None);
     }
-    let mut largest_v = model.provenance.largest_v;
-    for state in model.dynamics().iter().flat_map(|model| &model.structure.support) {
-        let mut state = state.clone();
-        space.system.canonicalise(&mut state);
-        largest_v = largest_v.max(space.v(&state));
-    }
-    let level = (EXTRAPOLATION * largest_v).min(f64::MAX);
     let mut finding = Finding::below(level, Cause::Data, None);
     space.stop_at_walls(&mut finding);
     finding
+}
+
+/// Narrows the band to the states that the data support.
+fn stop_at_the_data(space: &Space, support: &Support, finding: &mut Finding) {
+    let mut nominal = Decay::exact(space.system, &space.system.robot.dynamics);
+    Search::new(space, &mut nominal, &mut |_, state| support.margin(state))
+        .band(finding, Cause::Data);
+    // Only a hole around the goal is to outlast a level that falls further.
+    if finding.band.inner_level <= DEEPEST * finding.band.level {
+        finding.band.inner_level = 0.0;
+    }
+}
+
+/// A model of the dynamics takes what it can't explain for noise, and its σ holds none of that. It
+/// may as well be a term that the model lacks, so the level must bear it.
+fn allow_for_misfit<'a>(space: &Space<'a>, decay: &mut Decay<'a>, finding: &mut Finding) {
+    let Some(model) = decay.model.and_then(|(model, _)| model.dynamics()) else { return };
+    let mut clf = space.system.task.clf.evaluator();
+    let mut margin = |decay: &mut Decay, state: &[f64]| {
+        let (v, gradient) = clf.at(state);
+        let parts = gradient.iter().zip(&model.structure.noise);
+        let variance: f64 = parts.map(|(slope, noise)| slope * slope * noise.process).sum();
+        decay.margin(state) + MISFIT * variance.sqrt() / v
+    };
+    Search::new(space, decay, &mut margin).outer(finding, Cause::Misfit, RESTARTS);
 }
 
 /// Why no proof can be tried.

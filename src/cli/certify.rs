@@ -11,6 +11,10 @@ use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::system::System;
 
+/// The share of the level that the controller's own should reach. At the very edge only an input at
+/// its limit lowers V.
+const MOST: f64 = 0.95;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// The system file
@@ -51,6 +55,7 @@ pub(super) fn require_certificate(result: &Certification) -> Result<()> {
     let cause = result.limit.cause;
     let advice = match cause {
         Cause::NoInput | Cause::FewSamples => "; more data near the goal, with dither, may help",
+        Cause::Data => "; record on all sides of the goal, and over the range of each free state",
         _ => "",
     };
     let nothing = || Error::failed(format!("nothing is certified: {cause}{advice}"));
@@ -86,6 +91,9 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
         });
         lines.insert(1, ("method", method));
         lines.push(("controller", format!("its command {controller} (sampled)")));
+        let rule =
+            "V falls where the slack, which is never zero when the constraint acts, is below λV";
+        lines.push(("guarantee", rule.into()));
         lines.push(("plant", plant));
         lines.push(("goal", describe_goal(&system.state_names(), &result.goal)));
         lines.push(("CLF", format!("V = {}", system.task.clf)));
@@ -98,6 +106,7 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
             band(before.inner_level, before.level)
         ));
     }
+    command_warning(result).into_iter().for_each(|warning| out.warn(warning));
     lines.iter().try_for_each(|(label, text)| out.text(format_args!("{label:12}{text}")))?;
     Ok(json!({
         "level": level,
@@ -105,14 +114,31 @@ pub(super) fn describe(system: &System, result: &Certification, out: &Output) ->
         "proved": certificate.is_some_and(|c| c.proved),
         "unproved_because": result.unproved,
         "beta": result.beta,
-    "goal": result.goal,
-    "clf": system.task.clf.to_string(),
+        "goal": result.goal,
+        "clf": system.task.clf.to_string(),
         "limit": {"cause": limit.cause.name(), "state": limit.state},
         "controller": result.controller.map(as_json),
         "before_plant": result.before_plant.map(as_json),
         "plant_level": plant_level,
         "assumptions": result.assumptions,
     }))
+}
+
+/// The band is of the best input. Says where in it the controller's own falls short.
+fn command_warning(result: &Certification) -> Option<String> {
+    let place = if result.command_fails {
+        "nowhere: no band of V is sure to fall, so the robot may not reach the goal".to_owned()
+    } else {
+        let (certificate, band) = (result.certificate.as_ref()?, result.controller?);
+        if band.inner_level <= certificate.arrival() && band.level >= MOST * certificate.level {
+            return None;
+        }
+        format!("for sure only in {} ≤ V ≤ {}", short(band.inner_level), short(band.level))
+    };
+    Some(format!(
+        "the controller's own command lowers V {place}. The status will not say `inside` where it \
+         does not. Raise `slack_weight` or `decay_rate`, or record more data, and certify again"
+    ))
 }
 
 pub(super) fn describe_goal(names: &[impl AsRef<str>], goal: &[Option<f64>]) -> String {

@@ -29,6 +29,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             .within(args.system.display())?;
     }
     let mut warnings = system.warnings();
+    warnings.extend(crate::certify::slack_warning(&system));
     if let Err(cause) = system.simulation.plant.affine("that") {
         warnings.push(format!("not checking that the plant can hold the goal: {cause}"));
     }

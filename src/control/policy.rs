@@ -259,16 +259,6 @@ impl Policy {
             self.track(now, elapsed, state);
             self.follow(beta)
         };
-        // What holds at one β holds at any smaller one.
-        if let Some(Prepared { certificate: Some(certificate), .. }) =
-            self.model.as_ref().map(|model| &*model.0)
-            && beta <= certificate.beta
-            && certificate.level > 0.0
-            && (self.is_plain || self.guidance.is_home())
-        {
-            let inside = certificate.contains(state, step.v);
-            step.certificate = if inside { Certified::Inside } else { Certified::Outside };
-        }
         let latency = self.latency();
         let Self { settings, solver, decay, centre, .. } = self;
         let mut choice = Choice { settings, solver, limits, bounds };
@@ -281,6 +271,18 @@ impl Policy {
         step.slack = self.decay.value(&step.command).max(0.0);
         if !step.slack.is_finite() {
             step.outcome = Outcome::SolverFailed;
+        }
+        // What holds at one β holds at any smaller one.
+        if let Some(Prepared { certificate: Some(certificate), .. }) =
+            self.model.as_ref().map(|model| &*model.0)
+            && beta <= certificate.beta
+            && certificate.level > 0.0
+            && (self.is_plain || self.guidance.is_home())
+        {
+            // The cone is the bound on V̇, plus λV.
+            let bound = self.decay.value(&step.command) - self.settings.decay_rate * step.v;
+            let inside = certificate.covers(state, step.v, bound);
+            step.certificate = if inside { Certified::Inside } else { Certified::Outside };
         }
     }
 

@@ -50,6 +50,7 @@ impl Outcome {
 /// Where the state lies against the model's certified set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Certified {
+    /// In the set, with a command that is sure to lower V or with V all but at its least.
     Inside,
     Outside,
     /// There is no certificate for this model, β and input limits, or no usable state.

@@ -13,7 +13,7 @@ use crate::control::{Controller, Refusal};
 use crate::data::Recording;
 use crate::error::Result;
 use crate::gp::Posterior;
-use crate::model::{DecayModel, Encoding, Model, Provenance, Residual};
+use crate::model::{DecayModel, Encoding, Model, Provenance, Residual, support};
 use crate::system::System;
 
 /// The labels that hyperparameters are fitted on. The fit's cost is cubic in this.
@@ -152,11 +152,18 @@ impl<'a> Labelled<'a> {
 
         let labelling = self.screened.labelling;
         let provenance = Provenance { samples, largest_v: self.largest_v, labelling };
+        let labels = selection.subset(selection.capacity(), true);
+        let support = support::spread(&labels.iter().map(|label| &label.x).collect::<Vec<_>>());
         let model_of = |posterior: Posterior| {
             let (encoding, drift) = (Encoding::of(system), posterior.prior_of_drift());
             Model::new(
                 system,
-                Residual::Decay(Box::new(DecayModel { encoding, posterior, drift })),
+                Residual::Decay(Box::new(DecayModel {
+                    encoding,
+                    posterior,
+                    drift,
+                    support: support.clone(),
+                })),
                 provenance,
             )
         };

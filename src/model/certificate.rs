@@ -22,6 +22,10 @@ pub struct Certificate {
     /// What it holds for. A model of the decay has that in its fingerprint instead.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub task: Option<CertifiedTask>,
+    /// The level of the band in which the controller's own command made that bound negative, or
+    /// zero if there was none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub controller_level: Option<f64>,
 }
 
 /// A goal and a CLF.
@@ -48,12 +52,24 @@ impl CertifiedTask {
 }
 
 impl Certificate {
-    /// Whether a state, at which the CLF is `v`, lies in the certified set.
-    pub fn contains(&self, state: &[f64], v: f64) -> bool {
+    /// The share of a level that counts as the goal: a tenth of the set's radius.
+    pub const NEAR_GOAL: f64 = 0.01;
+
+    /// The V below which the robot has arrived. Every controller lets V stall somewhere.
+    pub fn arrival(&self) -> f64 {
+        self.inner_level + Self::NEAR_GOAL * self.level
+    }
+
+    /// Whether it vouches for a step at `state`, where the CLF is `v` and the command leaves V̇ at
+    /// most `bound`.
+    pub fn covers(&self, state: &[f64], v: f64, bound: f64) -> bool {
         let within = |&(i, low, high): &(usize, f64, f64)| {
             state.get(i).is_some_and(|x| (low..=high).contains(x))
         };
-        v <= self.level && self.ranges.iter().all(within)
+        v <= self.level
+            && self.controller_level.is_none_or(|level| v < level)
+            && (bound < 0.0 || v <= self.arrival())
+            && self.ranges.iter().all(within)
     }
 
     /// Input limits as a certificate stores them.

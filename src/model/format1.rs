@@ -20,6 +20,8 @@ pub struct Header {
     drift: PosteriorHeader,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     verdict: Option<Verdict>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    support: Vec<Vec<f64>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -78,6 +80,7 @@ impl Header {
             posterior: PosteriorHeader::of(&decay.posterior),
             drift: PosteriorHeader::of(&decay.drift),
             verdict: model.verdict.clone(),
+            support: decay.support.clone(),
         }
     }
 
@@ -89,8 +92,10 @@ impl Header {
                 && posterior.basis.shape.outputs == outputs
         };
         ensure!(fits(&posterior, 1 + self.system.inputs.len()) && fits(&drift, 1), Damage::Sizes);
+        let Self { encoding, support, .. } = self;
+        ensure!(support.iter().all(|state| state.len() == self.system.states.len()), Damage::Sizes);
         let residual =
-            Residual::Decay(Box::new(DecayModel { encoding: self.encoding, posterior, drift }));
+            Residual::Decay(Box::new(DecayModel { encoding, posterior, drift, support }));
         Ok(Model::assemble(self.system, residual, self.provenance, self.certificate, self.verdict))
     }
 }

@@ -8,6 +8,7 @@ mod file;
 mod fingerprint;
 mod format1;
 mod format2;
+pub mod support;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -54,6 +55,8 @@ pub struct DecayModel {
     /// The same labels regressed on the state alone, for the GP-CLF-QP baseline. It is a prior
     /// until the study has fitted it.
     pub drift: Posterior,
+    /// States that are spread over the data. A file need not have any.
+    pub support: Vec<Vec<f64>>,
 }
 
 /// What validation decided when a model was trained.

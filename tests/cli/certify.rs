@@ -1,6 +1,7 @@
 //! `gp-clf certify` and `gp-clf explore`.
 
 mod commands;
+mod honesty;
 mod soundness;
 
 use serde_json::Value;

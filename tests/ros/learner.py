@@ -25,8 +25,8 @@ def gp_clf(*arguments):
     return json.loads(done.stdout)
 
 
-def record(system, bag, duration, seed=0):
-    gp_clf("simulate", system, "--controller=nominal", "--dither=5", f"--seed={seed}",
+def record(system, bag, duration, seed=0, controller="nominal"):
+    gp_clf("simulate", system, f"--controller={controller}", "--dither=5", f"--seed={seed}",
            f"--duration={duration}", "--record", bag)  # fmt: skip
     return bag
 

@@ -132,11 +132,12 @@ def test_a_model_whose_bounds_fail_is_taken_back_when_that_is_asked_for(graph, m
     robot.until(lambda status: status.model_id == good_id and not status.alarm, "the rollback")
 
 
-def test_the_status_says_where_the_certificate_holds(graph, models, tmp_path):
+def test_the_status_says_where_the_certificate_holds(graph, tmp_path):
     model = tmp_path / "certified.model"
-    found = gp_clf(
-        "certify", share("config/pendulum.yaml"), "--model", models["good"][0], "--out", model
-    )
+    # A certificate needs data around the goal, which the nominal controller does not reach.
+    system, plain = share("config/pendulum.yaml"), tmp_path / "plain.model"
+    gp_clf("train", system, record(system, tmp_path / "bag", 3, controller="plant"), "--out", plain)
+    found = gp_clf("certify", system, "--model", plain, "--out", model)
     assert 0 < found["level"] < clf_terms(1.0, 0.0)[0]
     graph.node("controller", model=model)
     robot, plant = Learner(graph), FakeRobot(graph, theta=0.0, omega=0.0)
@@ -151,6 +152,6 @@ def test_the_status_says_where_the_certificate_holds(graph, models, tmp_path):
     plant.until_diagnostic(DiagnosticStatus.WARN, "outside the certified set")
 
     plant.hold(0.0, 0.0)
-    assert robot.set_model(models["good"][0].read_bytes()).success
+    assert robot.set_model(plain.read_bytes()).success
     until(Status.CERTIFICATE_NONE)
     plant.until_diagnostic(DiagnosticStatus.OK, "no certificate applies")

@@ -35,7 +35,7 @@ def test_without_a_controller_or_samples_the_answer_says_so(graph):
 
 def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_model(graph, tmp_path):
     allowed, outside = tmp_path / "allowed", record(PENDULUM, tmp_path / "allowed2/bag", 3)
-    record(PENDULUM, allowed / "good", 3)
+    record(PENDULUM, allowed / "good", 3, controller="plant")
     record(PENDULUM, allowed / "short", 0.3)
     # Labels that flip with time alone. Shuffled neighbours would predict them; a stretch cannot be.
     rows = [f"{0.5 + i / 1000},0,{i % 7},{10 * (-1) ** (i // 20)}\n" for i in range(400)]

@@ -24,7 +24,7 @@ use super::{Validation, excitation};
 use crate::data::{Digest, Event, Recording, Timing, longest_delay, quiet_window};
 use crate::error::{Result, require};
 use crate::model::dynamics::{DynamicsModel, Finding, Regressors, Structure};
-use crate::model::{Labelling, Model, Provenance, Residual};
+use crate::model::{Labelling, Model, Provenance, Residual, support};
 use crate::robot::Physics;
 use crate::system::System;
 
@@ -33,8 +33,6 @@ use crate::system::System;
 const WINDOW: f64 = 0.03;
 /// A window is not allowed to leave fewer labels than this.
 const FEWEST_LABELS: f64 = 100.0;
-/// The states that a model keeps, to say where its data lay.
-const SUPPORT: usize = 128;
 /// Above this share of outliers, they are worth a warning.
 const MANY_OUTLIERS: f64 = 0.05;
 
@@ -90,7 +88,7 @@ pub fn train(
     require_labels(conditioned.labels, &conditioned.dropped)?;
 
     let Timing { delay, lag, window } = fit.timing;
-    let structure = fit.structure(&design.states);
+    let structure = fit.structure(&fit.design().states);
     let mut learned = DynamicsModel { structure, posterior: conditioned.posterior };
     let mut findings = findings::list(
         &system.robot,
@@ -191,7 +189,7 @@ impl Fit<'_> {
             noise: self.noise.clone(),
             input_lag: self.timing.lag,
             findings: Vec::new(),
-            support: support(states),
+            support: support::spread(states),
         }
     }
 
@@ -229,29 +227,4 @@ fn window(system: &System, digest: &Digest) -> f64 {
         let length = (WINDOW / digest.period).min(affordable).round();
         if length >= 2.0 { length * digest.period } else { 0.0 }
     })
-}
-
-/// The state nearest to the mean, and then always the one that is furthest from those before it.
-fn support(states: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let over = |value: &dyn Fn(&[f64]) -> f64| {
-        states.iter().map(|x| value(x)).sum::<f64>() / states.len() as f64
-    };
-    let mean: Vec<_> = (0..states[0].len()).map(|i| over(&|x| x[i])).collect();
-    let variances: Vec<_> = (0..mean.len()).map(|i| over(&|x| (x[i] - mean[i]).powi(2))).collect();
-    let distance = |a: &[f64], b: &[f64]| -> f64 {
-        let parts = a.iter().zip(b).zip(&variances).filter(|part| *part.1 > 0.0);
-        parts.map(|((a, b), variance)| (a - b).powi(2) / variance).sum()
-    };
-    let mut gaps: Vec<_> = states.iter().map(|x| -distance(x, &mean)).collect();
-    let mut chosen = Vec::new();
-    while chosen.len() < SUPPORT.min(states.len()) {
-        let next = (0..gaps.len())
-            .max_by(|&a, &b| gaps[a].total_cmp(&gaps[b]))
-            .map_or(&mean, |at| &states[at]);
-        for (gap, x) in gaps.iter_mut().zip(states) {
-            *gap = if chosen.is_empty() { distance(x, next) } else { gap.min(distance(x, next)) };
-        }
-        chosen.push(next.clone());
-    }
-    chosen
 }

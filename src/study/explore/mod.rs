@@ -9,7 +9,8 @@ use rand_pcg::Pcg64;
 
 use super::add_baseline;
 use crate::certify::{
-    Band, Certification, Space, certify, exact_level, fewest_samples, sampled_level, wall_level,
+    Band, Certification, Space, certify, exact_level, fewest_samples, sampled_level,
+    supported_level, wall_level,
 };
 use crate::data::{Recording, Sample};
 use crate::error::{Error, Result};
@@ -30,6 +31,8 @@ const GROWTH: f64 = 3.0;
 const CREEP: f64 = 1.25;
 /// A level that grows by less than this has stopped.
 const STALL: f64 = 1.02;
+/// The share of the last level that the data must support before exploring ends.
+const SUPPORTED: f64 = 0.95;
 
 /// Where a rollout starts.
 #[derive(Debug, Clone)]
@@ -85,7 +88,14 @@ pub fn explore(
     let mut collector = Collector::new(space, Pcg64::seed_from_u64(seed));
     let (mut episodes, mut samples) = (Vec::<Episode>::new(), Vec::new());
     let (mut reached, mut stalls) = (first, 0);
-    while stalls < 2 && samples.len() + STEPS <= budget {
+    while samples.len() + STEPS <= budget {
+        // The largest variance can lie in a few directions, and a certificate needs data in all.
+        let is_closing = stalls >= 2;
+        if let Some(Episode { model, level, .. }) = episodes.last().filter(|_| is_closing)
+            && supported_level(&mut collector.space, model, *level) >= SUPPORTED * level
+        {
+            break;
+        }
         let stage = format!("episode {}", episodes.len());
         progress(&stage, samples.len() as f64 / budget as f64);
         let last = episodes.last().map(|episode| &episode.model);
@@ -97,6 +107,9 @@ pub fn explore(
         let target = if last.is_some() { wall.min(growth * reached) } else { first };
         let starts = match last {
             None => collector.random(Band { inner_level: first / 16.0, level: first }, count),
+            Some(_) if is_closing => {
+                collector.random(Band { inner_level: SUPPORTED * reached, level: reached }, count)
+            }
             Some(model) => collector.most_uncertain(model, &shells(reached, target, count)),
         };
         let mut kept = collector.run(last, &starts)?;

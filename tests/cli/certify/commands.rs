@@ -105,7 +105,8 @@ fn too_little_data_give_a_small_level_or_none() {
         };
         let (found, _) = uncertified(&scratch, &train("few", "--duration 0.2"));
         assert_eq!(found["limit"]["cause"], "few_samples");
-        let near = scratch.json(&train("near", "--from 0.05,0 --duration 0.5"));
+        let near = scratch.run(&(train("near", "--from 0.05,0 --duration 0.5") + " --json"));
+        let near: Value = serde_json::from_slice(&near.stdout).unwrap();
         assert!(number(&near["level"]) < 1.0, "{near}");
     }
 }

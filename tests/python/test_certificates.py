@@ -13,7 +13,7 @@ def test_the_judge_finds_levels_that_have_a_closed_form():
     assert abs(saturating.level() - 0.25) < 1e-3
     assert saturating.is_false(0.01, 0.251) and not saturating.is_false(0.01, 0.249)
     # This one fails only on the line x = 0.
-    assert abs(truth(lambda x, u: [1e9 * u, x[1] ** 3 - x[1]]).level() - 1) < 1e-3
+    assert abs(truth(lambda x, u: [x[0] + 1e9 * u, x[1] ** 3 - x[1]]).level() - 1) < 1e-3
 
 
 def test_no_level_is_false_and_data_on_all_sides_give_much_of_it(tmp_path):

@@ -6,8 +6,8 @@
 use super::Cone;
 use crate::system::System;
 
-/// The doubt, as a share of the gain, at which the nominal command starts to come in. From there on
-/// the cone would more than double its input to make up for the doubt.
+/// The nominal command starts to come in when the doubt is this share of the gain, and the slack
+/// this share of λV. From there on the cone more than doubles its input to make up for the doubt.
 const ONSET: f64 = 0.5;
 
 #[derive(Debug)]
@@ -49,10 +49,17 @@ impl Guard {
     }
 
     /// The nominal controller's share of the command, from 0 to 1. It is continuous in the state.
+    /// `slack` is that of the model's own command, and `decay` is the λV that was asked for.
     #[inline]
-    pub fn share(&self, cone: &Cone, v: f64) -> f64 {
-        let doubt = self.doubt(cone, v);
-        // At the goal itself there is neither a gain nor a doubt.
-        if doubt > ONSET { ((doubt - ONSET) / (1.0 - ONSET)).min(1.0) } else { 0.0 }
+    pub fn share(&self, cone: &Cone, v: f64, slack: f64, decay: f64) -> f64 {
+        // While the slack is below λV, V falls whatever the doubt.
+        let unmet = ramp(slack / decay.max(ONSET * self.idle * v));
+        if unmet > 0.0 { unmet * ramp(self.doubt(cone, v)) } else { 0.0 }
     }
+}
+
+/// From 0 at the onset to 1 at 1. At the goal itself a ratio is 0/0, and there is nothing to guard.
+#[inline]
+fn ramp(ratio: f64) -> f64 {
+    if ratio > ONSET { ((ratio - ONSET) / (1.0 - ONSET)).min(1.0) } else { 0.0 }
 }

@@ -263,12 +263,14 @@ impl Policy {
         let Self { settings, solver, decay, centre, .. } = self;
         let mut choice = Choice { settings, solver, limits, bounds };
         step.outcome = choice.make(decay, centre, latency, &mut step.command);
+        step.slack = self.decay.value(&step.command).max(0.0);
         let guard = self.guard.as_ref().filter(|_| beta > 0.0 && !step.outcome.is_fault());
-        let share = guard.map_or(0.0, |guard| guard.share(&self.decay, step.v));
+        let decay = self.settings.decay_rate * step.v;
+        let share = guard.map_or(0.0, |guard| guard.share(&self.decay, step.v, step.slack, decay));
         if share > 0.0 {
             self.hand_over(share, limits, bounds, step);
+            step.slack = self.decay.value(&step.command).max(0.0);
         }
-        step.slack = self.decay.value(&step.command).max(0.0);
         if !step.slack.is_finite() {
             step.outcome = Outcome::SolverFailed;
         }

@@ -57,6 +57,7 @@ def system_file(m, kernel, lengthscales, variances):
             "decay_rate": DECAY,
             "slack_weight": SLACK_WEIGHT,
             "beta": BETA,
+            "guard": "none",
             "trim": "none",
         },
         "learning": {

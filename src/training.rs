@@ -36,6 +36,8 @@ pub fn train(
             .extend(controller.goal_warning().map(|why| format!("by the new model, {why}")));
     }
 
+    progress("rehearsing", 0.0);
+    trained.rehearse(system, running)?;
     let objection = trained.approve().err().map(|objection| objection.to_string());
     trained.model.warnings = trained.warnings.iter().chain(&objection).cloned().collect();
     trained.model.verdict = Some(Verdict { objection });
@@ -114,8 +116,8 @@ impl Model {
     ///
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if the data cannot be read, and
-    /// [`Error::Failed`](crate::Error::Failed) if held-out data do not show that the model is fit
-    /// to run.
+    /// [`Error::Failed`](crate::Error::Failed) if the model is not
+    /// [`accepted`](Model::accepted).
     pub fn train(system: &System, data: &[impl AsRef<Path>]) -> Result<Self> {
         let mut all = Data::new(system);
         all.add_files(data)?;

@@ -7,6 +7,7 @@ mod disturbance;
 pub mod dynamics;
 mod excitation;
 mod regression;
+mod rehearsal;
 mod score;
 mod scorer;
 mod selection;

@@ -7,6 +7,7 @@ use super::checks::Implausible;
 use super::disturbance::{Screened, screen};
 use super::dynamics::{Examination, examine};
 use super::regression::{Accumulator, DEFAULT_MAX_POINTS, Regression};
+use super::rehearsal::{Mishap, rehearse};
 use super::selection::{Census, Selection, is_held_out};
 use super::{Objection, Validation, excitation};
 use crate::control::{Controller, Refusal};
@@ -14,7 +15,7 @@ use crate::data::Recording;
 use crate::error::Result;
 use crate::gp::Posterior;
 use crate::model::{DecayModel, Encoding, Model, Provenance, Residual, support};
-use crate::system::System;
+use crate::system::{Check, System};
 
 /// The labels that hyperparameters are fitted on. The fit's cost is cubic in this.
 const FIT_LABELS: usize = 800;
@@ -37,13 +38,27 @@ pub struct Trained {
     pub fault: Option<Implausible>,
     /// For a model of the decay, the fit of the physics terms that the checks made, if they did.
     pub physics: Option<Model>,
+    /// What went wrong in the rehearsal, if there was one.
+    pub mishap: Option<Mishap>,
 }
 
 impl Trained {
-    /// Fails, with the figures, unless held-out data show that the model is fit to run.
+    /// Fails, with the figures, unless the data, their held-out part and the rehearsal show that
+    /// the model is fit to run.
     pub fn approve(&self) -> Result<(), Objection> {
         self.fault.clone().map_or(Ok(()), |fault| Err(Objection::Data { fault }))?;
-        self.validation.ok_or(Objection::TooFewSamples(self.model.provenance.samples))?.approve()
+        let samples = self.model.provenance.samples;
+        self.validation.ok_or(Objection::TooFewSamples(samples))?.approve()?;
+        self.mishap.clone().map_or(Ok(()), |mishap| Err(Objection::Rehearsal(mishap)))
+    }
+
+    /// Sets the model against `running` in closed loop, unless it is refused already.
+    pub fn rehearse(&mut self, system: &System, running: Option<&Model>) -> Result<()> {
+        if self.approve().is_ok() && system.learning.makes(Check::Rehearsal) {
+            let physics = self.physics.as_ref().unwrap_or(&self.model);
+            self.mishap = rehearse(system, physics, &self.model, running)?;
+        }
+        Ok(())
     }
 }
 
@@ -210,7 +225,16 @@ impl<'a> Labelled<'a> {
             Some(_) => {}
         }
         let (dropped, fault) = (self.dropped.clone(), fault.clone());
-        Ok(Trained { model, log_likelihood, validation, dropped, warnings, fault, physics })
+        Ok(Trained {
+            model,
+            log_likelihood,
+            validation,
+            dropped,
+            warnings,
+            fault,
+            physics,
+            mishap: None,
+        })
     }
 }
 

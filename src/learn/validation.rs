@@ -2,6 +2,7 @@
 
 use super::checks::Implausible;
 use super::confidence::Confidence;
+use super::rehearsal::Mishap;
 use super::selection::{MAX_HELD_OUT, is_held_out};
 use super::{Score, Scorer};
 use crate::data::Recording;
@@ -33,6 +34,11 @@ pub enum Objection {
     TooFewSamples(u64),
     #[error("the new model fails on held-out data: {0}")]
     HeldOut(#[from] Shortfall),
+    #[error(
+        "the new model fails in rehearsal, on plants that the data allow: {0}. If you know better, \
+         add `rehearsal` to `learning.skip_checks`"
+    )]
+    Rehearsal(Mishap),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]

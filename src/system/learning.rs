@@ -21,7 +21,7 @@ pub enum KernelChoice {
     Matern52,
 }
 
-/// A check of the data against physics.
+/// A check of the data against physics, or of the model that they give.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Check {
@@ -34,6 +34,8 @@ pub enum Check {
     Stiction,
     /// The screen, which drops them from the labels of the decay.
     Pushes,
+    /// The closed-loop runs of the model.
+    Rehearsal,
 }
 
 /// What a model learns.

@@ -73,6 +73,22 @@ def test_named_bags_must_be_under_a_configured_folder_and_must_give_a_better_mod
     assert [model.name[:6] for model in robot.models()] == ["000002"]
 
 
+def test_retrain_and_train_refuse_the_same_model_in_rehearsal(graph, tmp_path):
+    # The nominal law has half the gain here, so it bears a delay that the right one can't.
+    stiff = {"clf": {"lqr": {"q": [600, 1], "r": [1]}}, "controller": {"decay_rate": 8}}
+    system = graph.system(simulation={"input_delay": 0.11}, **stiff)
+    bag = record(system, tmp_path / "bags/late", 6)
+    offline = gp_clf("train", system, bag, "--out", tmp_path / "model")
+    assert not offline["accepted"] and "fails in rehearsal" in offline["warnings"][-1]
+
+    graph.node("controller", system=system)
+    graph.node("trainer", system=system, read_folders=[str(bag.parent)])
+    robot = Learner(graph)
+    reply = robot.retrain(bags=["late"])
+    assert not reply.success and offline["warnings"][-1] in reply.message
+    assert robot.running() == "" and not robot.models()
+
+
 def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
     published = graph.listen(Sample, "samples")
     robot, programs = start(graph)

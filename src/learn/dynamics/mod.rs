@@ -23,7 +23,7 @@ use super::train::{Trained, full_basis};
 use super::{Validation, excitation};
 use crate::data::{Digest, Event, Recording, Timing, longest_delay, quiet_window};
 use crate::error::{Result, require};
-use crate::model::dynamics::{DynamicsModel, Finding, Regressors, Structure};
+use crate::model::dynamics::{DynamicsModel, Finding, LATENCY, Regressors, Structure};
 use crate::model::{Labelling, Model, Provenance, Residual, support};
 use crate::robot::Physics;
 use crate::system::System;
@@ -100,7 +100,7 @@ pub fn train(
     if is_timed {
         let deviation =
             latency::deviation(&Fit { history: history.max(delay), ..fit.clone() }, longest);
-        let (name, unit) = ("delay and lag".into(), "ms".into());
+        let (name, unit) = (LATENCY.into(), "ms".into());
         let nominal = 1e3 * timing.delay;
         findings.push(Finding {
             name,
@@ -138,6 +138,7 @@ pub fn train(
         ));
     }
     Ok(Trained {
+        mishap: None,
         fault: audit.fault(model.dynamics()),
         physics: None,
         model,

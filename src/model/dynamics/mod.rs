@@ -21,6 +21,8 @@ use crate::robot::{Expansion, Term};
 
 /// The most weights.
 pub const MAX_WEIGHTS: usize = 2048;
+/// The name of the finding that is the latency, in ms.
+pub const LATENCY: &str = "delay and lag";
 
 #[derive(Debug, Clone)]
 pub struct DynamicsModel {
@@ -96,6 +98,12 @@ pub struct Finding {
 impl Structure {
     pub fn weights(&self) -> usize {
         self.terms.len() + self.basis_points()
+    }
+
+    /// The standard deviation of the delay and the lag together, in seconds. Zero if they were not sought.
+    pub fn latency_deviation(&self) -> f64 {
+        let found = self.findings.iter().find(|finding| finding.name == LATENCY);
+        found.map_or(0.0, |finding| 1e-3 * finding.deviation)
     }
 
     pub fn basis_points(&self) -> usize {

@@ -52,6 +52,7 @@ impl Piece {
 #[derive(Default)]
 struct Highest {
     pieces: BTreeMap<(u64, u64), Piece>,
+    most_steps: usize,
     steps: usize,
     seconds: f64,
 }
@@ -62,7 +63,7 @@ impl Highest {
         self.steps += piece.states.len();
         self.seconds += piece.duration();
         self.pieces.insert((key.to_bits(), number), piece.clone());
-        while (self.steps > STEPS || self.seconds > SECONDS && self.steps > STEPS / 10)
+        while (self.steps > self.most_steps || self.seconds > SECONDS && self.steps > STEPS / 10)
             && let Some((_, lowest)) = self.pieces.pop_first()
         {
             self.steps -= lowest.states.len();
@@ -84,7 +85,13 @@ pub struct Digest {
 
 impl Digest {
     pub fn of(system: &System, recording: &Recording) -> Result<Self> {
-        let (mut lively, mut random) = (Highest::default(), Highest::default());
+        Self::within(system, recording, STEPS)
+    }
+
+    /// With at most `most_steps` in each half.
+    pub fn within(system: &System, recording: &Recording, most_steps: usize) -> Result<Self> {
+        let half = || Highest { most_steps, ..Highest::default() };
+        let (mut lively, mut random) = (half(), half());
         let (mut rng, mut number) = (Pcg64::seed_from_u64(0), 0);
         let (mut steps, mut unbroken, mut duration) = (0, 0, 0.0);
         let mut close = |piece: &Piece| {
@@ -103,7 +110,7 @@ impl Digest {
             Event::State(time, state) => {
                 piece.states.push((time, state.into()));
                 let count = piece.states.len();
-                if count > PIECE_STEPS && piece.duration() >= PIECE || count > STEPS / 4 {
+                if count > PIECE_STEPS && piece.duration() >= PIECE || count > most_steps / 4 {
                     close(&piece);
                     piece.states.drain(..count - 1);
                     piece.commands.drain(..piece.commands.len().saturating_sub(1));

@@ -201,6 +201,7 @@ impl<'a> Labelled<'a> {
         let mut warnings =
             [recording.warnings.clone(), warnings.clone(), excitation::warnings(system, &pairs)]
                 .concat();
+        warnings.extend(self.screened.warning());
         if !exact {
             warnings
                 .extend(full_basis(model.basis_points(), max_points.unwrap_or(DEFAULT_MAX_POINTS)));

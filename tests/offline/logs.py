@@ -82,6 +82,11 @@ class Bench:
         self.version = version
         self.system, self.log, self.model = (folder / n for n in ("s.yaml", "log.csv", "model"))
 
+    def check(self, rows, header="t,theta,omega,torque", system=None, skip=""):
+        """As `train`, with a coarse model, for what is said of the data alone."""
+        coarse = "label_window: 0.04" if self.version == 1 else "stationary: false"
+        return self.train(rows, header, system, f"{{{coarse}, skip_checks: [{skip}]}}")
+
     def train(self, rows, header="t,theta,omega,torque", system=None, learning="{}"):
         """The report of `train`, with its warnings as one text under `said`."""
         text = f"version: {self.version}\n{system or PENDULUM.read_text()}\nlearning: {learning}"

@@ -33,7 +33,7 @@ def pushed(report):
     ids=str,
 )
 def test_a_sound_log_raises_nothing(bench, rig):
-    report = bench.train(pendulum(0, **rig))
+    report = bench.train(pendulum(0, **{"seconds": 5} | rig))
     assert report["accepted"] and not report["warnings"], report
 
 
@@ -51,18 +51,18 @@ def test_a_sound_log_raises_nothing(bench, rig):
 )
 def test_a_wrong_sign_or_scale_is_refused_with_its_factor(bench, scales, pattern, factor, check):
     rows = pendulum(1, seconds=5) * [1, *scales]
-    report = bench.train(rows)
+    report = bench.check(rows)
     assert not report["accepted"] and f"add `{check}`" in report["said"]
     assert figure(pattern, report) == pytest.approx(factor, rel=0.25, abs=1e-3)
-    assert f"add `{check}`" not in bench.train(rows, learning=f"{{skip_checks: [{check}]}}")["said"]
+    assert f"add `{check}`" not in bench.check(rows, skip=check)["said"]
 
 
 def test_swapped_columns_are_named(bench):
     rows = carts(0)
-    assert bench.train(rows, COLUMNS, CARTS)["accepted"]
+    assert bench.check(rows, COLUMNS, CARTS)["accepted"]
     for first, second in [("v", "w"), ("x", "y"), ("x", "v"), ("left", "right")]:
         names = [{first: second, second: first}.get(name, name) for name in COLUMNS.split(",")]
-        report = bench.train(rows, ",".join(names), CARTS)
+        report = bench.check(rows, ",".join(names), CARTS)
         assert not report["accepted"] and "swapped" in report["said"], report
         # Exchanging the positions and exchanging the velocities are one mistake to the data.
         pairs = ["`x` and `y`", "`v` and `w`"] if second in "wy" else [f"`{first}` and `{second}`"]
@@ -73,23 +73,23 @@ def test_swapped_columns_are_named(bench):
 def test_an_effect_before_its_command_is_refused(bench, steps):
     rows = pendulum(2, seconds=6)
     rows = np.c_[rows[steps:, :3], rows[:-steps, 3]]
-    report = bench.train(rows)
+    report = bench.check(rows)
     assert not report["accepted"]
     assert figure("`torque` precedes the command by about # ms", report) == pytest.approx(
         10 * steps, abs=5
     )
-    assert "precedes" not in bench.train(rows, learning="{skip_checks: [causality]}")["said"]
+    assert "precedes" not in bench.check(rows, skip="causality")["said"]
 
 
 @pytest.mark.parametrize("steps", [15, 30])
 def test_a_delay_past_the_search_is_named_and_its_advice_works(bench, steps):
     rows = pendulum(3, lambda *_: 0, start=math.pi, delay=steps)
-    advised = figure("`learning.input_delay` to about #,", bench.train(rows))
+    advised = figure("`learning.input_delay` to about #,", bench.check(rows))
     assert advised == pytest.approx(steps / 100, abs=0.011)
     report = bench.train(rows, learning=f"{{input_delay: {advised}}}")
     score = report["held_out"]
     assert "input_delay" not in report["said"] and score["rmse"] < 0.3 * score["nominal_rmse"]
-    assert "input_delay" not in bench.train(rows, learning="{skip_checks: [delay]}")["said"]
+    assert "input_delay" not in bench.check(rows, skip="delay")["said"]
 
 
 @pytest.mark.parametrize("limits", [(-10, 10), (-30, 7)])
@@ -107,13 +107,13 @@ def test_saturation_is_located_and_not_taken_for_a_push(bench, limits):
         assert figure("below # N·m", report) == pytest.approx(limits[0], abs=0.5)
     assert ("below" in report["said"]) == (limits[0] > -30)
     assert report["accepted"] and pushed(report) == 0, report
-    assert "saturates" not in bench.train(rows, learning="{skip_checks: [saturation]}")["said"]
+    assert "saturates" not in bench.check(rows, skip="saturation")["said"]
 
 
 def test_a_push_that_the_controller_fights_is_no_saturation(bench):
     for seed, size in enumerate([8, -15]):
         rows = pendulum(seed, push=lambda time, _, size=size: size * (4.5 < time < 5.2))
-        assert "saturates" not in bench.train(rows)["said"]
+        assert "saturates" not in bench.check(rows)["said"]
 
 
 def test_dither_under_the_stiction_is_named(bench):
@@ -123,8 +123,8 @@ def test_dither_under_the_stiction_is_named(bench):
     for start in [0.0, 0.3]:
         rows = pendulum(5, hold, start=start, dither=1, friction=3)
         assert "never beat the stiction" in bench.train(rows)["said"]
-    assert "stiction" not in bench.train(rows, learning="{skip_checks: [stiction]}")["said"]
-    assert "stiction" not in bench.train(pendulum(5, hold, dither=8, friction=1))["said"]
+    assert "stiction" not in bench.check(rows, skip="stiction")["said"]
+    assert "stiction" not in bench.check(pendulum(5, hold, dither=8, friction=1))["said"]
 
 
 def test_pure_feedback_is_refused_whichever_state_it_answers(bench):
@@ -165,7 +165,7 @@ clf: {lqr: {q: [100, 10], r: [1]}}"""
             rows.append([step / 100, y + rng.normal(0, 2e-4), heading + rng.normal(0, 2e-4), turn])
             y += 0.01 * (0.5 * math.sin(heading + 0.004 * turn) + slip)
             heading += 0.008 * turn
-        said = bench.train(rows, "t,y,heading,turn", system)["said"]
+        said = bench.check(rows, "t,y,heading,turn", system)["said"]
         assert ("can't be held" in said and "`auto`" in said) == (slip > 0), said
 
 
@@ -184,7 +184,7 @@ def test_a_log_that_is_too_short_is_not_accepted(bench):
 
 
 def test_a_full_basis_warns(bench):
-    rows = pendulum(8, push=lambda _, theta: 2 * math.sin(25 * theta))
+    rows = pendulum(8, seconds=4, push=lambda _, theta: 2 * math.sin(25 * theta))
     assert "basis is full at 3" in bench.train(rows, learning="{max_points: 3}")["said"]
     assert "basis" not in bench.train(rows)["said"]
 
@@ -200,6 +200,14 @@ def test_only_the_push_is_dropped_and_the_screen_has_a_switch(tmp_path):
     assert pushed(bench.train(rows, learning="{skip_checks: [pushes]}")) == 0
 
 
+def test_a_wall_that_the_screen_drops_is_reported_and_can_be_learned(tmp_path):
+    bench = Bench(tmp_path, 1)
+    rows = pendulum(0, push=lambda _, theta: -100 * max(theta - 0.35, 0))
+    screened, whole = bench.check(rows), bench.check(rows, skip="pushes")
+    assert "add `pushes`" in screened["said"] and "pushes" not in whole["said"]
+    assert whole["held_out"]["rmse"] < screened["held_out"]["rmse"]
+
+
 def test_held_out_labels_are_scored_before_the_screen(tmp_path):
     """From 3.5 to 4 s is held out. The push is dropped from the fit, and not from the score."""
     bench, learning = Bench(tmp_path, 1), "{label_window: 0, input_delay: 0}"
@@ -212,7 +220,7 @@ def test_held_out_labels_are_scored_before_the_screen(tmp_path):
 
 def test_the_verdict_on_coverage_does_not_depend_on_beta(bench):
     system = PENDULUM.read_text().replace("beta: 2", "beta: 0.2")
-    report = bench.train(pendulum(11), system=system)
+    report = bench.train(pendulum(11, seconds=4), system=system)
     assert report["held_out"]["coverage"] < 0.5 and report["accepted"], report
 
 

@@ -39,6 +39,7 @@ pub enum Stray {
 /// What the checks have found so far.
 pub struct Audit<'a> {
     system: &'a System,
+    digest: &'a Digest,
     is_enough: bool,
     /// Whether some input varied apart from the state, or the data are too few to tell.
     pub is_excited: bool,
@@ -51,10 +52,11 @@ pub struct Audit<'a> {
 
 impl<'a> Audit<'a> {
     /// Makes the checks that need no model.
-    pub fn new(system: &'a System, digest: &Digest) -> Self {
+    pub fn new(system: &'a System, digest: &'a Digest) -> Self {
         let means = Mean::all(system, digest, Timing::default());
         let mut audit = Self {
             system,
+            digest,
             is_enough: means.len() >= FEWEST,
             is_excited: (0..system.robot.inputs.len()).any(|j| is_excited(system, &means, j)),
             faults: Vec::new(),
@@ -85,14 +87,8 @@ impl<'a> Audit<'a> {
     }
 
     /// Makes the checks that need a fit of the physics terms, and its timing.
-    pub fn probe(
-        &mut self,
-        digest: &Digest,
-        model: &DynamicsModel,
-        timing: Timing,
-        stray: Option<Stray>,
-    ) {
-        let (system, robot) = (self.system, &self.system.robot);
+    pub fn probe(&mut self, model: &DynamicsModel, timing: Timing, stray: Option<Stray>) {
+        let (system, digest, robot) = (self.system, self.digest, &self.system.robot);
         let names: Vec<_> = robot.inputs.iter().map(|input| format!("`{}`", input.name)).collect();
         let inputs = names.join(", ");
         match stray {

@@ -24,6 +24,8 @@ const SAMPLED: usize = 2000;
 const LONGEST: u32 = 20;
 /// If bursts hold a larger share of the labels, they too are the plant's nature.
 const MAX_SHARE: f64 = 0.25;
+/// Above this share, they are worth a warning.
+const MANY: f64 = 0.05;
 
 /// Where a recording's bursts are, and how to label the rest.
 pub struct Screened {
@@ -59,6 +61,18 @@ impl Screened {
         self.bursts.count()
     }
 
+    /// A wall or a cable that the robot meets now and then looks like a push too.
+    pub fn warning(&self) -> Option<String> {
+        let share = self.bursts.share;
+        (share > MANY).then(|| {
+            format!(
+                "{:.0} % of the data were dropped as pushes. If the robot was not pushed, they are its \
+                 own: add `pushes` to `learning.skip_checks` to learn them",
+                100.0 * share
+            )
+        })
+    }
+
     /// Hands over each label that no burst touches, with its position among all labels. Returns the
     /// count of those, and the labeller.
     pub fn labels(
@@ -69,7 +83,7 @@ impl Screened {
     ) -> Result<(u64, Labeller)> {
         let mut labeller = Labeller::new(system, self.labelling);
         let mut steps = Labeller::new(system, self.steps);
-        let mut bursts = self.bursts.0.iter().peekable();
+        let mut bursts = self.bursts.ranges.iter().peekable();
         let (mut step, mut index, mut is_spoiled) = (0, 0, false);
         recording.replay(|event| {
             if let Some(burst) = bursts.peek()
@@ -90,9 +104,13 @@ impl Screened {
     }
 }
 
-/// The spoiled labels, by their position in the stream.
 #[derive(Debug, Default)]
-struct Bursts(Vec<Range<u64>>);
+struct Bursts {
+    /// The spoiled labels, by their position in the stream.
+    ranges: Vec<Range<u64>>,
+    /// Their share of all labels.
+    share: f64,
+}
 
 impl Bursts {
     fn find(system: &System, recording: &Recording, labelling: Labelling) -> Result<Self> {
@@ -132,20 +150,20 @@ impl Bursts {
             needed = if surprise <= 1.0 { remoteness.max(1.0) } else { f64::INFINITY };
             before = block.labels.clone();
         })?;
-        let too_many = found.count() as f64 > MAX_SHARE * before.end as f64;
-        Ok(if too_many { Self::default() } else { found })
+        found.share = found.count() as f64 / before.end as f64;
+        Ok(if found.share > MAX_SHARE { Self::default() } else { found })
     }
 
     /// Ranges come in the order of their ends.
     fn insert(&mut self, mut range: Range<u64>) {
-        while let Some(last) = self.0.pop_if(|last| last.end >= range.start) {
+        while let Some(last) = self.ranges.pop_if(|last| last.end >= range.start) {
             range.start = range.start.min(last.start);
         }
-        self.0.push(range);
+        self.ranges.push(range);
     }
 
     fn count(&self) -> u64 {
-        self.0.iter().map(|range| range.end - range.start).sum()
+        self.ranges.iter().map(|range| range.end - range.start).sum()
     }
 
     /// Cuts where a burst starts, and keeps its commands and only the last of its states.
@@ -156,7 +174,7 @@ impl Bursts {
         labelling: Labelling,
     ) -> Result<Recording> {
         let (mut rest, mut labeller) = (Recording::new(system), Labeller::new(system, labelling));
-        let (mut bursts, mut index) = (self.0.iter().peekable(), 0);
+        let (mut bursts, mut index) = (self.ranges.iter().peekable(), 0);
         let mut held = (0, Vec::new());
         recording.replay(|event| {
             if let Event::Command(time, input) = event {

@@ -21,6 +21,9 @@ const LATER: u32 = 10;
 const GAIN: [f64; 2] = [20.0, 0.1];
 /// A lead under this many seconds, or under half a step, is the clocks' own error.
 const LEAST_LEAD: f64 = 0.005;
+/// The steps in each half of the digest that is fitted for the checks alone. The fit's time grows
+/// with them, and at 100 Hz they are 20 s.
+const SKETCHED: usize = 2000;
 
 /// What the checks say of a recording.
 #[derive(Default)]
@@ -38,10 +41,11 @@ pub struct Examination {
 pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
     let digest = Digest::of(system, recording)?;
     let mut audit = Audit::new(system, &digest);
+    let part = Digest::within(system, recording, SKETCHED)?;
     let mut sketched = || {
         audit.is_open().then_some(())?;
-        let physics = physics(system, &digest).ok()?;
-        let (mut fit, longest) = start(system, &digest, &physics)?;
+        let physics = physics(system, &part).ok()?;
+        let (mut fit, longest) = start(system, &part, &physics)?;
         fit.converge().ok()?;
         time(&mut fit, &mut audit, longest).ok()?;
         Some((fit.model(), Labelling { input_delay: fit.timing.delay, window: fit.timing.window }))

@@ -172,7 +172,7 @@ fn time(fit: &mut Fit, audit: &mut Audit, longest: f64) -> Result<bool> {
     fit.converge()?;
     if audit.is_open() {
         let stray = is_timed.then(|| examine::stray(fit, longest)).flatten();
-        audit.probe(fit.digest, &fit.model(), fit.timing, stray);
+        audit.probe(&fit.model(), fit.timing, stray);
     }
     Ok(is_timed)
 }

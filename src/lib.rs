@@ -61,5 +61,7 @@ pub use control::{Controller, Observation, Outcome, PreparedModel, Step};
 pub use error::{Error, Result};
 pub use model::Model;
 pub use model::dynamics::Finding;
+pub use robot::arm::RigidBodies;
 pub use system::{Expr, System};
+pub use task::Excitation;
 pub use training::Data;

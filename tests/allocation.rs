@@ -59,3 +59,44 @@ fn the_count_sees_clarabel_allocate() {
     let text = example("pendulum").replace("controller:", "controller:\n  solver: clarabel");
     assert!(calls(&text) > 1000);
 }
+
+#[test]
+fn an_arm_holds_faults_and_is_excited_without_allocating() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR"));
+    for line in [
+        &["simulate", &file, "--dither", "1", "--duration", "1", "--record", "bag"][..],
+        &["train", &file, "bag", "--out", "m"],
+    ] {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_gp-clf"));
+        let output = command.args(line).current_dir(&folder).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+    let system = System::load(&file).unwrap();
+    let mut learned = Controller::new(&system);
+    learned.set_model(&Model::load(folder.path().join("m")).unwrap()).unwrap();
+    for mut controller in
+        [learned, Controller::new(&system), Controller::pid(&system, None).unwrap()]
+    {
+        let (mut rng, mut solved) = (Pcg64::seed_from_u64(0), 0);
+        let [mut state, mut rate] = [[0.0; 12]; 2];
+        controller.set_holding(true).unwrap();
+        let before = CALLS.get();
+        let excitation = system.excitation(&state).unwrap();
+        controller.set_dither_per_input(excitation.dither(), excitation.dither()).unwrap();
+        for index in 0..2000 {
+            let time = f64::from(index) * system.period();
+            excitation.at(time, &mut state, &mut rate);
+            if index > 500 {
+                controller.set_reference(time, &state, Some(&rate)).unwrap();
+            }
+            // The larger errors saturate the motors.
+            let size = 0.1f64.powi(index % 4);
+            state.iter_mut().for_each(|value| *value += size * rng.random_range(-1.0..1.0));
+            state[1] = if index % 20 == 0 { f64::NAN } else { state[1] };
+            controller.set_enabled(index % 20 != 10);
+            solved += usize::from(controller.step(time, &state).outcome == Outcome::Solved);
+        }
+        assert_eq!((CALLS.get() - before, solved), (0, 1800));
+    }
+}

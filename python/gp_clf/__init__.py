@@ -10,10 +10,12 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 __all__ = [
     "Controller",
     "Error",
+    "Excitation",
     "FailedError",
     "Finding",
     "InputError",
     "Model",
+    "RigidBodies",
     "Step",
     "System",
     "__version__",
@@ -22,7 +24,17 @@ __all__ = [
 
 if TYPE_CHECKING:
     from ._errors import Error, FailedError, InputError
-    from ._gp_clf import Controller, Finding, Model, Step, System, __version__, train
+    from ._gp_clf import (
+        Controller,
+        Excitation,
+        Finding,
+        Model,
+        RigidBodies,
+        Step,
+        System,
+        __version__,
+        train,
+    )
 else:
 
     def __getattr__(name):

@@ -103,6 +103,7 @@ impl Controller {
             command: to_numpy(x.py(), &step.command)?.unbind(),
             outcome: step.outcome.name(),
             is_fault: step.outcome.is_fault(),
+            is_silent: step.is_silent,
             v: step.v,
             mu: step.mu,
             sigma: step.sigma,
@@ -190,6 +191,12 @@ impl Controller {
         self.change(|controller| controller.set_enabled(enabled))
     }
 
+    /// With `holds`, an arm stays where it is at its first step, on enable and after a fault.
+    #[pyo3(signature = (holds = true))]
+    fn set_holding(&self, holds: bool) -> PyResult<()> {
+        self.with(|controller| controller.set_holding(holds))
+    }
+
     /// Forgets the past, so that the next step meets no rate limit, old trip or old integral.
     fn reset(&self) -> PyResult<()> {
         self.change(gp_clf::Controller::reset)
@@ -205,6 +212,8 @@ pub struct Step {
     outcome: &'static str,
     /// Whether the command is the safe command.
     is_fault: bool,
+    /// Whether to send nothing, as for an arm until its first usable state.
+    is_silent: bool,
     /// The CLF at the state.
     v: f64,
     /// The posterior mean of Δ at the command, or zero with no model.

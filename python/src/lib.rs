@@ -1,5 +1,6 @@
 //! The extension module of the Python package. `python/gp_clf/_gp_clf.pyi` gives its types.
 
+mod arm;
 mod arrays;
 mod controller;
 mod error;
@@ -16,6 +17,8 @@ fn _gp_clf(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<model::Finding>()?;
     module.add_class::<controller::Controller>()?;
     module.add_class::<controller::Step>()?;
+    module.add_class::<arm::RigidBodies>()?;
+    module.add_class::<arm::Excitation>()?;
     module.add_function(wrap_pyfunction!(train::train, module)?)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))
 }

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
+use crate::arm::{Excitation, RigidBodies};
+use crate::arrays::Array;
 use crate::error::{call, call_detached};
 
 /// A robot: its nominal model, goal, control Lyapunov function, limits and settings.
@@ -47,6 +49,17 @@ impl System {
     #[getter]
     fn warnings(&self) -> PyResult<Vec<String>> {
         call(|| Ok(self.0.warnings()))
+    }
+
+    /// The rigid-body dynamics of its URDF.
+    fn rigid_bodies(&self) -> PyResult<RigidBodies> {
+        call(|| self.0.rigid_bodies()).map(RigidBodies::new)
+    }
+
+    /// A reference for collecting an arm's data, from the positions in the state `start`.
+    fn excitation(&self, start: &Bound<PyAny>) -> PyResult<Excitation> {
+        let start = Array::read("start", start)?.into_vector(&self.state_names())?;
+        call(|| self.0.excitation(&start)).map(Excitation)
     }
 
     fn __repr__(&self) -> String {

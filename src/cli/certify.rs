@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::Output;
 use super::target::model_target;
 use crate::certify::{Band, Cause, Certification};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Within};
 use crate::model::Model;
 use crate::system::System;
 
@@ -32,6 +32,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
+    system.require_equations("`certify`").within(args.system.display())?;
     let mut model = Model::load_for(&args.model, &system)?;
     let target = model_target(args.out.as_ref().unwrap_or(&args.model), &args.system, &[])?;
     let mut check_plant = system.simulation.has_plant && !args.ignore_plant;

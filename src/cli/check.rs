@@ -7,7 +7,8 @@ use serde_json::json;
 use super::Output;
 use super::certify::describe_goal;
 use crate::error::{Result, Within};
-use crate::system::{Centre, System};
+use crate::robot::arm::Arm;
+use crate::system::{ArmSettings, Centre, System};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -41,25 +42,29 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         system.task.linear.states.iter().map(|&i| &system.robot.states[i].name[..]).collect();
     let matrix = rows(&system.task.clf.matrix);
     out.text(format!("system   {}", system.name))?;
-    out.text(format!("states   {}", system.state_names().join(", ")))?;
-    out.text(format!("inputs   {}", system.input_names().join(", ")))?;
-    out.text(format!("trim     {:.4?}", system.task.linear.trim))?;
     let task = &system.task;
-    out.text(format!("goal     {}", describe_goal(&system.state_names(), &task.goal)))?;
-    if let Some(expression) = &system.task.clf.expression {
-        out.text(format!("CLF      V = {expression}, which near the goal is"))?;
-    }
-    out.text(format!("CLF      V = eᵀPe, with e = [{}] − goal and P =", tracked.join(", ")))?;
-    for row in &matrix {
-        out.text(format!(
-            "       {}",
-            row.iter().map(|value| format!(" {value:10.4}")).collect::<String>()
-        ))?;
-    }
     let feedback = task.feedback.as_ref().filter(|_| system.controller.centre == Centre::Feedback);
     let feedback = feedback.map(|feedback| rows(&feedback.gain));
-    if let Some(gain) = &feedback {
-        out.text(format!("feedback u = feed-forward − Ke near the goal, with K = {gain:.4?}"))?;
+    if let Ok((arm, settings)) = system.require_arm("") {
+        describe_arm(&system, arm, settings, out)?;
+    } else {
+        out.text(format!("states   {}", system.state_names().join(", ")))?;
+        out.text(format!("inputs   {}", system.input_names().join(", ")))?;
+        out.text(format!("trim     {:.4?}", system.task.linear.trim))?;
+        out.text(format!("goal     {}", describe_goal(&system.state_names(), &task.goal)))?;
+        if let Some(expression) = &system.task.clf.expression {
+            out.text(format!("CLF      V = {expression}, which near the goal is"))?;
+        }
+        out.text(format!("CLF      V = eᵀPe, with e = [{}] − goal and P =", tracked.join(", ")))?;
+        for row in &matrix {
+            out.text(format!(
+                "       {}",
+                row.iter().map(|value| format!(" {value:10.4}")).collect::<String>()
+            ))?;
+        }
+        if let Some(gain) = &feedback {
+            out.text(format!("feedback u = feed-forward − Ke near the goal, with K = {gain:.4?}"))?;
+        }
     }
     let allowed = match best {
         Some(rate) if rate.is_finite() => format!("the best near the goal is {rate:.3}"),
@@ -87,6 +92,35 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "best_decay_rate": best,
         "warnings": warnings,
     }))
+}
+
+fn describe_arm(system: &System, arm: &Arm, settings: &ArmSettings, out: &Output) -> Result<()> {
+    let width = arm.joints.iter().map(|joint| joint.name.chars().count()).fold(8, usize::max);
+    let heads = ["min", "max", "goal", "effort", "to hold", "rotor", "bandwidth"];
+    out.text(format!("{:width$}{}", "joint", heads.map(|head| format!(" {head:>9}")).concat()))?;
+    for (j, (joint, rating)) in arm.joints.iter().zip(&settings.ratings).enumerate() {
+        let (goal, trim) = (system.task.goal_state[j], system.task.linear.trim[j]);
+        let values = [
+            rating.lower,
+            rating.upper,
+            goal,
+            rating.effort,
+            trim,
+            arm.drives[j].rotor,
+            settings.bandwidths[j],
+        ];
+        out.text(format!(
+            "{:width$}{}",
+            joint.name,
+            values.map(|value| format!(" {value:9.3}")).concat()
+        ))?;
+    }
+    let mass: f64 = arm.inertias.iter().map(|inertia| inertia.mass()).sum();
+    let carrier = if arm.firmware.is_some() { ", whose weight the firmware carries" } else { "" };
+    out.text(format!("moves    {mass:.3} kg{carrier}"))?;
+    let locked: Vec<_> =
+        settings.locked.iter().map(|(joint, at)| format!("{joint} at {at}")).collect();
+    if locked.is_empty() { Ok(()) } else { out.text(format!("locked   {}", locked.join(", "))) }
 }
 
 fn rows(matrix: &nalgebra::DMatrix<f64>) -> Vec<Vec<f64>> {

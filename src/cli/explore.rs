@@ -27,6 +27,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
+    system.require_equations("`explore`").within(args.system.display())?;
     system.simulation.plant.affine("`explore`").within(args.system.display())?;
     let (model, bags) = (args.out.join("model"), args.out.join("bags"));
     for path in [&model, &bags] {

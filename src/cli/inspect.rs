@@ -74,7 +74,10 @@ fn model(model: &Model, out: &Output) -> Result<()> {
         }
         Residual::Dynamics(dynamics) => {
             let structure = &dynamics.structure;
-            lines.push(("physics terms", structure.terms.len().to_string()));
+            lines.push((
+                "physics terms",
+                (structure.weights() - structure.basis_points()).to_string(),
+            ));
             lines.push(("input lag", milliseconds(structure.input_lag)));
             json!({"target": "dynamics", "input_lag": structure.input_lag, "learned": structure.findings})
         }

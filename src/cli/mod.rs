@@ -5,6 +5,7 @@ mod certify;
 mod check;
 mod demo;
 mod evaluate;
+mod excite;
 mod explore;
 mod inspect;
 mod new;
@@ -40,7 +41,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run one of the paper's studies from nothing, and write its bags, model and report
+    /// Run one of the paper's studies, or the arm's, from nothing, and write its bags, model and report
     Demo(demo::Args),
     /// Write a commented system file to start from
     New(new::Args),
@@ -48,6 +49,8 @@ enum Command {
     Check(check::Args),
     /// Run one controller on the built-in plant
     Simulate(simulate::Args),
+    /// Write a reference that moves every joint of an arm, for its first data
+    Excite(excite::Args),
     /// Learn a model from bags or CSV files
     Train(train::Args),
     /// Print the command for each state in a CSV file
@@ -86,6 +89,7 @@ fn run(command: Command, out: &Output) -> Result<()> {
         Command::New(args) => new::run(args, out),
         Command::Check(args) => check::run(args, out),
         Command::Simulate(args) => simulate::run(args, out),
+        Command::Excite(args) => excite::run(args, out),
         Command::Train(args) => train::run(args, out),
         Command::Step(args) => step::run(args, out),
         Command::Evaluate(args) => evaluate::run(args, out),

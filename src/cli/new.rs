@@ -2,15 +2,16 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
 use super::Output;
-use crate::error::{Error, Result};
-use crate::system::{System, example_text};
+use crate::error::{Error, Result, Within};
+use crate::system::{System, example_text, joints_to_lock};
 
 const TEMPLATE: &str = include_str!("template.yaml");
+const ARM_TEMPLATE: &str = include_str!("template_arm.yaml");
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,6 +20,9 @@ pub struct Args {
     /// Copy an example instead: pendulum, bicycle, cartpole, arm or quadrotor
     #[arg(long, value_name = "EXAMPLE")]
     from: Option<String>,
+    /// Describe an arm by its URDF or xacro file
+    #[arg(long, value_name = "FILE", conflicts_with = "from")]
+    urdf: Option<String>,
 }
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
@@ -28,19 +32,50 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     }
     // A JSON string is a YAML string, whatever the name holds.
     let name = json!(path.file_stem().unwrap_or_default().to_string_lossy());
-    let source = args.from.as_deref().map_or(Ok(TEMPLATE), example_text)?;
+    let source = match &args.urdf {
+        Some(urdf) => arm_template(urdf, &path, out)?,
+        None => args.from.as_deref().map_or(Ok(TEMPLATE), example_text)?.into(),
+    };
     let rename = |line: &str| {
         if line.starts_with("name:") { format!("name: {name}\n") } else { format!("{line}\n") }
     };
     let text: String = source.lines().map(rename).collect();
-    System::parse(&text, &path.display().to_string())?;
+    let loaded = System::parse_as(&text, &path);
+    // What a URDF lacks is cured in the system file, so that is written all the same.
+    match loaded {
+        Err(error) if args.urdf.is_some() && error.to_string().contains("robot.urdf") => {
+            out.warn(error)
+        }
+        other => drop(other?),
+    }
 
     let mut file =
         File::create_new(&path).map_err(|error| Error::input(error).within(path.display()))?;
     file.write_all(text.as_bytes()).map_err(|error| Error::failed(error).within(path.display()))?;
-    out.text(format!(
-        "Wrote {0}. Put your equations in it, then run: gp-clf check {0}",
-        path.display()
-    ))?;
+    let task = if args.urdf.is_some() { "Read its comments" } else { "Put your equations in it" };
+    out.text(format!("Wrote {0}. {task}, then run: gp-clf check {0}", path.display()))?;
     out.json(json!({"path": path.to_string_lossy()}))
+}
+
+/// The text for the system file at `path`, in which whatever has no motor of its own is locked.
+fn arm_template(urdf: &str, path: &Path, out: &Output) -> Result<String> {
+    let locked = joints_to_lock(urdf, Path::new("")).within("--urdf")?;
+    for (joint, position) in &locked {
+        out.warn(format_args!(
+            "locking `{joint}` at {position}: it floats, mimics a joint or is mimicked"
+        ));
+    }
+    let locked: Vec<_> =
+        locked.iter().map(|(joint, position)| format!("{}: {position}", json!(joint))).collect();
+    let is_beside = path.parent().is_none_or(|folder| folder.as_os_str().is_empty());
+    let urdf = match is_beside || urdf.contains("://") {
+        true => urdf.into(),
+        false => std::path::absolute(urdf).map_err(Error::input).within("--urdf")?,
+    };
+    let fill = |line: &str| match line.trim_start() {
+        "urdf: URDF" => format!("  urdf: {}\n", json!(urdf.to_string_lossy())),
+        "locked: LOCKED" => format!("  locked: {{{}}}\n", locked.join(", ")),
+        _ => format!("{line}\n"),
+    };
+    Ok(ARM_TEMPLATE.lines().map(fill).collect())
 }

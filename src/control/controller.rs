@@ -1,5 +1,6 @@
 //! The controller: the fault policy, the envelope and the dither around the control law.
 
+use super::arm::{ArmLaw, Knowledge};
 use super::choice::InputBox;
 use super::dither::Dither;
 use super::pid::Pid;
@@ -8,8 +9,7 @@ use super::{Certified, Outcome, Step};
 use crate::error::Result;
 use crate::expr::Registers;
 use crate::robot::{Dynamics, MAX_STATES};
-use crate::system::{SafeCommand, System, not_negative};
-use crate::task::Linearisation;
+use crate::system::{SafeCommand, System};
 
 /// The dither stops within this share of the way from the goal to a state's bound.
 const NEAR_BOUND: f64 = 0.2;
@@ -32,6 +32,8 @@ pub struct Controller {
     pub(super) policy: Policy,
     /// Decides in the place of `policy`.
     pub(super) pid: Option<Pid>,
+    /// So does this, for a robot from a URDF.
+    pub(super) arm: Option<Box<ArmLaw>>,
     pub(super) dither: Dither,
     /// Without a model, and with one.
     pub(super) amplitudes: [Vec<f64>; 2],
@@ -55,51 +57,31 @@ impl Controller {
         Self::with_policy(
             system,
             Policy::new(system, &system.robot.dynamics, &system.task.linear, latency),
+            Self::arm_law(system, &system.robot.dynamics, Knowledge::Nominal),
         )
     }
 
-    /// The baseline to compare with: LQR on the CLF's weights, with an integrator and anti-windup.
-    /// It has the same faults, limits and dither, and takes no model. The integrator cancels a
-    /// constant disturbance at `integral_rate` per second, by default that of the slowest LQR pole.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if the rate is negative, or no linear feedback lowers V.
-    pub fn pid(system: &System, integral_rate: Option<f64>) -> Result<Self> {
-        let rate = integral_rate.map(|rate| not_negative("integral_rate", rate)).transpose()?;
-        Ok(Self { pid: Some(Pid::new(&system.task, rate)?), ..Self::new(system) })
-    }
-
-    /// The bound to compare with: the same law, which knows the equations of `simulation.plant`.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if they are not affine in the inputs, or have hidden states.
-    pub fn plant(system: &System) -> Result<Self> {
-        let plant = system.simulation.plant.affine("the controller `plant`")?;
-        Ok(Self::with_dynamics(system, &plant.dynamics, &plant.linear))
-    }
-
-    /// With the simulator's plant in the place of the nominal model. It knows the latency too.
-    pub(crate) fn with_dynamics(
+    pub(super) fn arm_law(
         system: &System,
         dynamics: &Dynamics,
-        linear: &Linearisation,
-    ) -> Self {
-        let latency = system.simulation.input_delay + system.simulation.input_lag;
-        Self::with_policy(system, Policy::new(system, dynamics, linear, latency))
+        knowledge: Knowledge,
+    ) -> Option<Box<ArmLaw>> {
+        ArmLaw::new(system, dynamics.arm()?, knowledge).map(Box::new)
     }
 
-    fn with_policy(system: &System, policy: Policy) -> Self {
+    pub(super) fn with_policy(system: &System, policy: Policy, arm: Option<Box<ArmLaw>>) -> Self {
         let (limits, nan) = (&system.robot.limits, f64::NAN);
         let mut controller = Self {
             policy,
             pid: None,
+            arm,
             dither: Dither::new(system.robot.inputs.len(), system.period(), 0),
             amplitudes: std::array::from_fn(|_| vec![0.0; limits.min.len()]),
             enabled: true,
             tripped: None,
             safe_registers: match &system.safe_command {
                 SafeCommand::Law { law, .. } => Some(law.registers()),
-                SafeCommand::Trim => None,
+                SafeCommand::Trim | SafeCommand::Weight => None,
             },
             last_time: nan,
             continuous: true,
@@ -112,6 +94,7 @@ impl Controller {
                 mu: nan,
                 sigma: nan,
                 slack: nan,
+                is_silent: false,
                 certificate: Certified::None,
             },
             system: system.clone(),
@@ -138,8 +121,16 @@ impl Controller {
         self.continuous = false;
         self.tripped = None;
         self.pid.iter_mut().for_each(Pid::reset);
+        self.arm.iter_mut().for_each(|arm| arm.forget());
         self.policy.guidance.reference.rest();
         self.policy.guidance.is_detached = true;
+        self.policy.guidance.jumps = true;
+    }
+
+    /// As [`reset`](Self::reset), for a run: an arm moves to its goal smoothly, as a new one does.
+    pub(crate) fn restart(&mut self) {
+        self.reset();
+        self.policy.guidance.jumps = self.arm.is_none();
     }
 
     /// One step from a fresh state. `time` is in seconds, on any steady clock.
@@ -165,6 +156,10 @@ impl Controller {
             self.tripped = self.tripped.or((self.enabled && follows && has_crossed).then_some(i));
             self.state[i] = value;
         }
+        // An arm's rate limits start from what carries it.
+        if self.arm.as_mut().is_some_and(|arm| arm.remember(&self.state)) {
+            self.fault(Outcome::NoState, true);
+        }
         let mut near_bound = false;
         for (i, bounded) in self
             .system
@@ -176,7 +171,9 @@ impl Controller {
         {
             let clearance = bounded.clearance(state[i], self.policy.guidance.goal[i]);
             near_bound |= clearance < NEAR_BOUND;
-            self.tripped = self.tripped.or((self.enabled && clearance < 0.0).then_some(i));
+            let is_outside =
+                clearance < 0.0 && !(self.arm.is_some() && bounded.is_near_envelope(state[i]));
+            self.tripped = self.tripped.or((self.enabled && is_outside).then_some(i));
         }
         if let Some(outcome) = self.halted() {
             return self.fault(outcome, true);
@@ -193,6 +190,14 @@ impl Controller {
             let is_finite = pid.decide(error, seconds, limits, &self.bounds, &mut step.command);
             step.outcome = if is_finite { Outcome::Solved } else { Outcome::SolverFailed };
             step.slack = 0.0;
+        } else if let Some(arm) = &mut self.arm {
+            arm.decide(
+                &mut self.policy,
+                [now, elapsed],
+                &self.state,
+                (limits, &self.bounds),
+                &mut self.step,
+            );
         } else {
             self.policy.decide([now, elapsed], &self.state, limits, &self.bounds, &mut self.step);
         }
@@ -204,7 +209,10 @@ impl Controller {
             self.dither.add(amplitudes, &self.bounds, &limits.rows, &mut self.step.command);
         }
         limits.confine(&mut self.step.command);
-        (self.step.mu, self.step.sigma) = self.policy.posterior(&self.step.command);
+        (self.step.mu, self.step.sigma) = match &self.arm {
+            Some(arm) => arm.posterior(&mut self.policy, &self.step.command),
+            None => self.policy.posterior(&self.step.command),
+        };
         &self.step
     }
 
@@ -253,7 +261,14 @@ impl Controller {
         self.policy.guidance.is_detached = true;
         let step = &mut self.step;
         let resting = &mut [0.0; MAX_STATES][..self.state.len()];
-        self.policy.resting(resting, &mut step.command);
+        match (&self.system.safe_command, &mut self.arm) {
+            (SafeCommand::Weight, Some(arm)) => {
+                let state = state_is_usable.then_some(&self.state[..]);
+                arm.rest(&mut self.policy, state, &mut step.command);
+            }
+            _ => self.policy.resting(resting, &mut step.command),
+        }
+        step.is_silent = self.arm.as_ref().is_some_and(|arm| !arm.has_pose());
         if let (SafeCommand::Law { law, at_goal }, Some(registers)) =
             (&self.system.safe_command, &mut self.safe_registers)
         {

@@ -1,5 +1,7 @@
 //! The control step: the CLF constraint, its solvers, and the fault policy around them.
 
+mod arm;
+mod baselines;
 mod choice;
 mod cone;
 mod conic;

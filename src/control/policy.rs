@@ -152,13 +152,13 @@ impl Policy {
         self.nominal.clf.at(&self.tracking.shifted).0
     }
 
-    fn latency(&self) -> f64 {
+    pub fn latency(&self) -> f64 {
         self.model.as_ref().map_or(self.latency, |model| model.0.latency)
     }
 
     /// Moves the reference on, and sets the state against it.
     #[inline]
-    fn track(&mut self, now: f64, elapsed: f64, state: &[f64]) {
+    pub fn track(&mut self, now: f64, elapsed: f64, state: &[f64]) {
         let latency = self.latency();
         let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
         self.guidance.advance(field, now, elapsed, state);

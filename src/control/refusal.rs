@@ -10,6 +10,8 @@ pub enum Refusal {
     FixedLaw,
     /// So does the running model, or the one that would be trained.
     FixedModel,
+    /// The arm will hold wherever its next good step finds it.
+    NotHeld,
     WrongSize {
         what: &'static str,
         found: usize,
@@ -56,6 +58,7 @@ impl Refusal {
             Self::FixedModel => "a model of the decay holds one fixed goal: one that moves needs \
                                  `learning.target: dynamics`, and a model trained so"
                 .into(),
+            Self::NotHeld => "the arm is not under control, and will hold where it is once it is: give the goal then".into(),
             Self::WrongSize { what, found } => format!(
                 "the {what} has {found} values, and needs one for each of {}",
                 robot.state_names().join(", ")

@@ -41,6 +41,18 @@ impl Controller {
         self.try_reference(time, state, rate).map_err(|refusal| refusal.error(&self.system.robot))
     }
 
+    /// With `holds`, an arm stays where it is at its first step, on enable and after a fault, and
+    /// moves only when it is told to afterwards. An integrator then carries any load that its model
+    /// lacks. Without, it goes to its goal.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the system has no URDF.
+    pub fn set_holding(&mut self, holds: bool) -> Result<()> {
+        self.system.require_arm("holding")?;
+        self.policy.guidance.holds = holds;
+        Ok(())
+    }
+
     /// The goal, with its `auto` states solved for and zero for a free state. After a stream of
     /// references, it is where the robot comes to rest.
     pub fn goal(&self) -> &[f64] {

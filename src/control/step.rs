@@ -73,5 +73,8 @@ pub struct Step {
     pub sigma: f64,
     /// By how much the program's input, before any dither, misses the decay constraint.
     pub slack: f64,
+    /// Whether to send nothing. It is true for an arm until its first usable state: no command is
+    /// safe at an unknown pose, and its driver or its brakes should keep it.
+    pub is_silent: bool,
     pub(crate) certificate: Certified,
 }

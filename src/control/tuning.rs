@@ -1,5 +1,6 @@
 //! Changing a controller's model and settings between two steps.
 
+use super::arm::Knowledge;
 use super::dither::{Dither, check_amplitudes};
 use super::{Controller, PreparedModel};
 use crate::error::{Result, ensure};
@@ -24,7 +25,12 @@ impl Controller {
     pub fn swap_model(&mut self, model: &mut Option<PreparedModel>) -> Result<()> {
         if let Some(PreparedModel(model)) = model {
             ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
-            ensure!(self.pid.is_none(), ModelError::NotForPid);
+            let is_pid =
+                self.arm.as_ref().is_some_and(|arm| matches!(arm.knowledge, Knowledge::Pid { .. }));
+            ensure!(self.pid.is_none() && !is_pid, ModelError::NotForPid);
+        }
+        if model.is_some() || self.policy.model.is_some() {
+            self.arm.iter_mut().for_each(|arm| arm.forget());
         }
         self.policy.swap(model);
         Ok(())

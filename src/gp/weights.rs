@@ -126,6 +126,19 @@ impl WeightPredictor {
             self.features[output * self.stride + weight] += value;
             self.prediction.mean[output] += value * self.mean[weight];
         }
+        self.finish(variances)
+    }
+
+    /// The covariance alone, of outputs whose coefficients of every weight follow one another.
+    #[inline]
+    pub fn spread(&mut self, features: &[f64]) -> &Prediction {
+        self.features[..features.len()].copy_from_slice(features);
+        self.prediction.mean.fill(0.0);
+        self.finish(std::iter::empty())
+    }
+
+    #[inline]
+    fn finish(&mut self, variances: impl Iterator<Item = (usize, f64)>) -> &Prediction {
         self.arch.dispatch(Covariance(self));
         let Prediction { covariance, prior, .. } = &mut self.prediction;
         let diagonal = prior.len() + 1;

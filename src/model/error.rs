@@ -77,6 +77,8 @@ pub enum Damage {
     Labelling,
     #[error("its parts do not fit one another")]
     Structure,
+    #[error("no arm could have its inertias")]
+    Inertias,
     #[error("its largest V is negative")]
     NegativeV,
 }

@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::dynamics::{DynamicsModel, Structure};
+use super::dynamics::{DynamicsModel, Finding, RateNoise, Structure};
 use super::error::Damage;
 use super::file::take;
 use super::{Certificate, Fingerprint, Model, Provenance, Residual, Verdict};
 use crate::error::ensure;
 use crate::gp::WeightPosterior;
+use crate::robot::arm::Arm;
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 
 #[derive(Serialize, Deserialize)]
@@ -24,7 +25,36 @@ pub struct Header {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Kind {
-    Equations(Structure),
+    Equations(Box<Structure>),
+    Arm {
+        nominal: Arm,
+        noise: Vec<RateNoise>,
+        input_lag: f64,
+        findings: Vec<Finding>,
+        support: Vec<Vec<f64>>,
+    },
+}
+
+impl From<Structure> for Kind {
+    fn from(structure: Structure) -> Self {
+        match structure {
+            Structure { arm: Some(nominal), noise, input_lag, findings, support, .. } => {
+                Self::Arm { nominal, noise, input_lag, findings, support }
+            }
+            _ => Self::Equations(Box::new(structure)),
+        }
+    }
+}
+
+impl From<Kind> for Structure {
+    fn from(kind: Kind) -> Self {
+        match kind {
+            Kind::Equations(structure) => *structure,
+            Kind::Arm { nominal, noise, input_lag, findings, support } => {
+                Self { arm: Some(nominal), noise, input_lag, findings, support, ..Self::default() }
+            }
+        }
+    }
 }
 
 pub fn numbers(model: &DynamicsModel) -> Vec<f64> {
@@ -39,12 +69,12 @@ impl Header {
             certificate: model.certificate.clone(),
             verdict: model.verdict.clone(),
             information_gain: dynamics.posterior.information_gain,
-            dynamics: Kind::Equations(dynamics.structure.clone()),
+            dynamics: dynamics.structure.clone().into(),
         }
     }
 
     pub fn read(self, numbers: &mut &[u8]) -> Result<Model, Damage> {
-        let Kind::Equations(structure) = self.dynamics;
+        let structure = Structure::from(self.dynamics);
         let (states, inputs) = (self.system.states.len(), self.system.inputs.len());
         ensure!(
             (1..=MAX_STATES).contains(&states) && (1..=MAX_INPUTS).contains(&inputs),
@@ -60,6 +90,8 @@ impl Header {
             factor: take(numbers, size * (size + 1) / 2)?,
             information_gain: self.information_gain,
         };
+        let learned = structure.arm.as_ref().map(|arm| arm.with_weights(&posterior.mean));
+        ensure!(learned.is_none_or(|arm| arm.is_consistent()), Damage::Inertias);
         let residual = Residual::Dynamics(Box::new(DynamicsModel { structure, posterior }));
         Ok(Model::assemble(self.system, residual, self.provenance, self.certificate, self.verdict))
     }

@@ -20,7 +20,7 @@ pub use fingerprint::Fingerprint;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, ensure, require};
 use crate::gp::Posterior;
 use crate::system::System;
 use dynamics::{DynamicsModel, Finding, RatePredictor};
@@ -219,7 +219,11 @@ impl Model {
         self.fingerprint.require_match(&match self.residual {
             Residual::Decay(_) => Fingerprint::of(system),
             Residual::Dynamics(_) => Fingerprint::of_robot(&system.name, &system.robot),
-        })
+        })?;
+        let is_of_arm = self.dynamics().is_some_and(|model| model.structure.arm.is_some());
+        let (name, difference) = (self.fingerprint.name.clone(), error::Difference::Dynamics);
+        ensure!(is_of_arm == system.arm.is_some(), ModelError::OtherSystem { name, difference });
+        Ok(())
     }
 
     /// Reads a model file, and checks that it was made for `system`.

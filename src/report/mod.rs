@@ -10,5 +10,5 @@ mod table;
 pub use evaluation::EvaluationReport;
 pub use findings::findings;
 pub use page::is_report;
-pub use study::Study;
+pub use study::{ArmStudy, Study};
 pub use table::{Table, number, percent};

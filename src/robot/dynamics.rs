@@ -1,12 +1,20 @@
-//! Control-affine dynamics, compiled from equations.
+//! Control-affine dynamics: compiled from equations, or those of an arm.
 
 use std::sync::Arc;
 
+use super::arm::{Arm, Mechanics};
 use crate::expr::{Graph, Id, Node, Registers, Tape};
 
 /// ẋ = f(x) + g(x)u. It takes angles as they are, and wraps none.
 #[derive(Debug, Clone)]
-pub struct Dynamics {
+pub enum Dynamics {
+    Equations(Symbolic),
+    Arm(Arc<Arm>),
+}
+
+/// Dynamics as expressions.
+#[derive(Debug, Clone)]
+pub struct Symbolic {
     pub states: usize,
     /// Its first variables are the states.
     pub graph: Arc<Graph>,
@@ -44,29 +52,57 @@ impl Field for Evaluator {
 
 /// Evaluates [`Dynamics`] without allocating.
 #[derive(Debug, Clone)]
-pub struct Evaluator {
-    field: Tape,
-    registers: Registers,
+pub enum Evaluator {
+    Equations { field: Tape, registers: Registers },
+    Arm(Box<Mechanics>),
 }
 
 impl Dynamics {
     pub fn new(graph: &Graph, columns: Vec<Vec<Id>>) -> Self {
         let states = columns[0].len();
         let field = Tape::compile(graph, states, &columns.concat());
-        Self { states, graph: Arc::new(graph.clone()), columns, field }
+        Self::Equations(Symbolic { states, graph: Arc::new(graph.clone()), columns, field })
+    }
+
+    pub fn arm(&self) -> Option<&Arm> {
+        if let Self::Arm(arm) = self { Some(arm) } else { None }
+    }
+
+    /// # Panics
+    /// For an arm. Whatever works on expressions must have refused one before.
+    pub fn symbolic(&self) -> &Symbolic {
+        match self {
+            Self::Equations(symbolic) => symbolic,
+            Self::Arm(_) => unreachable!("an arm's dynamics are not expressions"),
+        }
+    }
+
+    pub fn inputs(&self) -> usize {
+        match self {
+            Self::Equations(symbolic) => symbolic.columns.len() - 1,
+            Self::Arm(arm) => arm.joints.len(),
+        }
     }
 
     /// The state that is the whole right side of `state`'s equation, as ω is in θ̇ = ω.
     pub fn velocity_of(&self, state: usize) -> Option<usize> {
-        let is_free = self.columns[1..].iter().all(|gains| self.graph.is_zero(gains[state]));
-        match self.graph.node(self.columns[0][state]) {
+        let Self::Equations(Symbolic { graph, columns, .. }) = self else {
+            return (state < self.inputs()).then_some(self.inputs() + state);
+        };
+        let is_free = columns[1..].iter().all(|gains| graph.is_zero(gains[state]));
+        match graph.node(columns[0][state]) {
             Node::Variable(velocity) if is_free && velocity != state => Some(velocity),
             _ => None,
         }
     }
 
     pub fn evaluator(&self) -> Evaluator {
-        Evaluator { registers: self.field.registers(), field: self.field.clone() }
+        match self {
+            Self::Equations(Symbolic { field, .. }) => {
+                Evaluator::Equations { registers: field.registers(), field: field.clone() }
+            }
+            Self::Arm(arm) => Evaluator::Arm(Box::new(Mechanics::new(arm))),
+        }
     }
 }
 
@@ -74,11 +110,21 @@ impl Evaluator {
     /// [f, g₁, …, gₘ], column by column.
     #[inline]
     pub fn field(&mut self, state: &[f64]) -> &[f64] {
-        self.field.run(&mut self.registers, state)
+        match self {
+            Self::Equations { field, registers } => field.run(registers, state),
+            Self::Arm(mechanics) => {
+                mechanics.set(state, state);
+                mechanics.expand()
+            }
+        }
     }
 
     /// Writes ẋ.
     pub fn rate(&mut self, state: &[f64], input: &[f64], rate: &mut [f64]) {
+        if let Self::Arm(mechanics) = self {
+            mechanics.set(state, state);
+            return mechanics.rate(input, rate);
+        }
         driven(self.field(state), input, rate);
     }
 }

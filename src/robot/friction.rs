@@ -16,8 +16,12 @@ impl Robot {
     pub fn is_velocity(&self, state: usize) -> bool {
         let Self { dynamics, states, .. } = self;
         let is_rate = (0..states.len()).any(|i| dynamics.velocity_of(i) == Some(state));
+        if dynamics.arm().is_some() {
+            return is_rate;
+        }
         // Nothing depends on a unicycle's x or y. Nor on a bare flywheel's speed, but its gain is
         // a constant.
+        let dynamics = dynamics.symbolic();
         let is_read = dynamics.graph.variables(&dynamics.columns.concat()).contains(&state);
         let is_driven = self.direct_inputs(state).into_iter().any(|input| {
             is_read || dynamics.graph.variables(&[dynamics.columns[1 + input][state]]).is_empty()

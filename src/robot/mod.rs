@@ -1,5 +1,7 @@
 //! A robot: its state space, its input limits and its nominal dynamics. It knows of no task.
 
+pub mod arm;
+mod cholesky;
 mod dynamics;
 mod equations;
 mod error;
@@ -8,8 +10,10 @@ mod friction;
 mod limits;
 mod physics;
 mod terms;
+pub mod urdf;
 mod variables;
 
+pub use cholesky::Cholesky;
 pub use dynamics::{Dynamics, Evaluator, Field, affine, driven};
 pub use equations::{Equations, Symbols};
 pub use error::RobotError;

@@ -21,7 +21,7 @@ const GAIN: [f64; 2] = [0.1, 0.5];
 const SUMMAND: [f64; 2] = [0.03, 0.3];
 /// A joint may be stuck within this many widths of dry friction. The doubt must outlast the tail of
 /// the tanh, whose error always has one sign, and would bias the friction and the gain.
-const STUCK: f64 = 2.0;
+pub(super) const STUCK: f64 = 2.0;
 
 #[derive(Debug, Clone)]
 pub struct Physics {

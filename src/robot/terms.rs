@@ -40,7 +40,7 @@ pub struct Entry {
 ///
 /// The variables are the states, and then the states again as dry friction sees them. A controller
 /// puts the reference there, since friction that follows a noisy velocity would chatter.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Expansion {
     pub operations: Vec<Operation>,
     /// Positions in `operations`: [f, g₁, …, gₘ], column by column.

@@ -77,6 +77,20 @@ impl State {
         if sign > 0.0 { self.max - value } else { value - self.min }
     }
 
+    /// Whether `value` is inside the envelope, or no further out than a joint that rests on its stop
+    /// may read.
+    pub fn is_near_envelope(&self, value: f64) -> bool {
+        const PLAY: f64 = 0.005;
+        let play = PLAY * (self.max - self.min);
+        (self.min - play..=self.max + play).contains(&value)
+    }
+
+    /// `value`, or the nearest to it that is just inside an envelope with two bounds.
+    pub fn inside(&self, value: f64) -> f64 {
+        let margin = 1e-4 * (self.max - self.min);
+        if margin.is_finite() { value.clamp(self.min + margin, self.max - margin) } else { value }
+    }
+
     /// How far `value` is from the nearer bound, as a share of that bound's distance from `goal`
     /// (or from the middle, if the goal is outside). Negative outside the envelope.
     pub fn clearance(&self, value: f64, goal: f64) -> f64 {

@@ -6,6 +6,8 @@
 //!                            model history ◄─► store
 //! ```
 
+#[cfg(test)]
+mod arm_tests;
 mod assembler;
 mod buffer;
 mod clock;

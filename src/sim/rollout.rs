@@ -46,7 +46,7 @@ pub fn steered_rollout(
 ) -> Rollout {
     let period = system.period();
     let mut robot = SimulatedRobot::new(system, start, seed);
-    controller.reset();
+    controller.restart();
     let mut run = Rollout {
         period,
         states: vec![start.to_vec()],

@@ -18,6 +18,8 @@ pub enum SettingError {
     UnknownTrim(String),
     #[error("trim: {0:?} is outside the input limits")]
     TrimOutside(Vec<f64>),
+    #[error("{0}: follows from the URDF's dynamics, and can't be given")]
+    NotForArm(&'static str),
     #[error("terms: is over the limit of {0} terms")]
     TooManyTerms(usize),
     #[error("terms: need `target: dynamics`")]

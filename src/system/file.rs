@@ -46,6 +46,26 @@ pub struct SystemFile {
     ros: Option<RosSection>,
 }
 
+pub fn checked_version(given: Option<u32>) -> Result<u32> {
+    let version = given.unwrap_or(1);
+    ensure!(
+        (1..=LATEST_VERSION).contains(&version),
+        SettingError::Version { found: version, latest: LATEST_VERSION }
+    );
+    Ok(version)
+}
+
+/// The name becomes a folder's name.
+pub fn checked_name(Text(name): Text) -> Result<String> {
+    ensure!(
+        (1..=64).contains(&name.len())
+            && !name.starts_with('.')
+            && !name.contains(|c: char| c.is_control() || c == '/' || c == '\\'),
+        SettingError::Name
+    );
+    Ok(name)
+}
+
 impl SystemFile {
     /// The names of the states and of the inputs.
     pub fn names(&self) -> Result<(Vec<String>, Vec<String>)> {
@@ -59,19 +79,8 @@ impl SystemFile {
         let mut digest = DefaultHasher::new();
         (text, self.definitions.texts(), self.dynamics.texts()).hash(&mut digest);
 
-        let version = self.version.unwrap_or(1);
-        ensure!(
-            (1..=LATEST_VERSION).contains(&version),
-            SettingError::Version { found: version, latest: LATEST_VERSION }
-        );
-        let name = self.name.0;
-        // The name becomes a folder's name.
-        ensure!(
-            (1..=64).contains(&name.len())
-                && !name.starts_with('.')
-                && !name.contains(|c: char| c.is_control() || c == '/' || c == '\\'),
-            SettingError::Name
-        );
+        let version = checked_version(self.version)?;
+        let name = checked_name(self.name)?;
         let states = variables::states(self.states).within("states")?;
         let inputs = variables::inputs(self.inputs).within("inputs")?;
         let equations = Equations::new(
@@ -126,6 +135,7 @@ impl SystemFile {
             learning,
             simulation,
             ros,
+            arm: None,
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Reads the system file, and builds a robot, a task and settings from it.
 
+mod arm;
 mod clf;
 mod error;
 mod examples;
@@ -20,6 +21,7 @@ mod yaml;
 
 use std::path::Path;
 
+pub use arm::{ArmSettings, joints_to_lock};
 #[cfg(any(test, fuzzing))]
 pub use examples::EXAMPLES;
 pub use examples::example_text;
@@ -51,6 +53,8 @@ pub struct System {
     pub(crate) learning: LearningSettings,
     pub(crate) simulation: Simulation,
     pub(crate) ros: Option<Topics>,
+    /// For a robot from a URDF.
+    pub(crate) arm: Option<ArmSettings>,
 }
 
 impl System {
@@ -61,19 +65,33 @@ impl System {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let bytes = files::read_bounded(path, yaml::MAX_FILE_BYTES)?;
-        Self::from_bytes(&bytes, &path.display().to_string())
+        Self::parse_as(&yaml::decode(&bytes), path)
     }
 
+    /// Reads the text of the file that is, or will be, at `path`.
+    pub(crate) fn parse_as(text: &str, path: &Path) -> Result<Self> {
+        Self::build(text, path.parent().unwrap_or(Path::new(""))).within(path.display())
+    }
+
+    fn build(text: &str, folder: &Path) -> Result<Self> {
+        match arm::ArmFile::is(text) {
+            true => yaml::read::<arm::ArmFile>(text)?.build(text, folder),
+            false => yaml::read::<file::SystemFile>(text)?.build(text),
+        }
+    }
+
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn from_bytes(bytes: &[u8], origin: &str) -> Result<Self> {
         Self::parse(&yaml::decode(bytes), origin)
     }
 
-    /// Reads the text of a system file. Errors start with `origin`.
+    /// Reads the text of a system file. Errors start with `origin`. The path of a URDF starts at the
+    /// working directory.
     ///
     /// # Errors
     /// As [`System::load`].
     pub fn parse(text: &str, origin: &str) -> Result<Self> {
-        yaml::read(text).and_then(|file: file::SystemFile| file.build(text)).within(origin)
+        Self::build(text, Path::new("")).within(origin)
     }
 
     /// The control period, in seconds.
@@ -154,9 +172,15 @@ impl System {
                 warnings.push(format!("ros.state.{state}: reads the same number as `{other}`"));
             }
         }
+        let cure = if self.arm.is_some() {
+            "Lower the bandwidth, or raise the rate"
+        } else {
+            "Raise r, or the rate"
+        };
         let rehearsed = self.simulation.input_delay + self.simulation.input_lag;
         let latency = rehearsed.max(self.learning.input_delay.unwrap_or(0.0)) + self.period() / 2.0;
-        warnings.extend(self.controller.gain_margin.and_then(|margin| margin.warning(latency)));
+        warnings
+            .extend(self.controller.gain_margin.and_then(|margin| margin.warning(latency, cure)));
         let asked = self.controller.decay_rate;
         match self.task.best_decay_rate() {
             Some(best) if best <= 0.0 => warnings.push(format!(

@@ -1,10 +1,13 @@
 //! The plant of the built-in simulator: the nominal equations with other parameters or rates, and
 //! perhaps with states of its own.
 
-use super::System;
+use std::sync::Arc;
+
+use super::{System, arm};
 use crate::error::{Error, Result, Within, require};
-use crate::expr::Tape;
-use crate::robot::{Dynamics, Equations, InputLimits, Symbols};
+use crate::expr::{Graph, Tape};
+use crate::robot::arm::Arm;
+use crate::robot::{Dynamics, Equations, InputLimits, Robot, Symbols};
 use crate::task::{Goal, Linearisation};
 
 /// Its state is the robot's, followed by the hidden states.
@@ -15,7 +18,7 @@ pub struct Plant {
     hidden: Vec<(String, String)>,
     /// Those first values, from the robot's state.
     hidden_start: Tape,
-    /// ẋ, from the state followed by the input.
+    /// ẋ, from the state followed by the input. An arm has only its `affine` form.
     pub rates: Tape,
     /// Or why it has no such form.
     affine: Result<AffinePlant>,
@@ -54,6 +57,20 @@ impl Plant {
             Err(cause) => Err(cause),
         };
         Ok(Self { equations, hidden, hidden_start, rates, affine })
+    }
+
+    /// `robot` is an arm, and `equations` hold only the parameters of its plant.
+    pub(super) fn of_arm(
+        robot: &Robot,
+        nominal: &Arm,
+        equations: Equations,
+        goal: &Goal,
+    ) -> Result<Self> {
+        let dynamics = Dynamics::Arm(Arc::new(arm::plant_of(nominal, equations.parameters())?));
+        let linear = Linearisation::new(&robot.states, &dynamics, goal, &robot.limits)?;
+        let none = Tape::compile(&Graph::default(), robot.states.len(), &[]);
+        let affine = Ok(AffinePlant { dynamics, linear });
+        Ok(Self { equations, hidden: Vec::new(), hidden_start: none.clone(), rates: none, affine })
     }
 
     /// Each parameter, with the plant's value.
@@ -101,6 +118,9 @@ impl System {
     pub(crate) fn plant_with(&self, changes: &[(String, f64)]) -> Result<Plant> {
         let Plant { equations, hidden, .. } = &self.simulation.plant;
         let equations = equations.with_parameters(changes)?;
-        Plant::new(equations, hidden.clone(), &self.task.given, &self.robot.limits)
+        match self.robot.dynamics.arm() {
+            Some(nominal) => Plant::of_arm(&self.robot, nominal, equations, &self.task.given),
+            None => Plant::new(equations, hidden.clone(), &self.task.given, &self.robot.limits),
+        }
     }
 }

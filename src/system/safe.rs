@@ -10,6 +10,8 @@ use nalgebra::{DMatrix, DVector};
 pub enum SafeCommand {
     /// The trim in force: the model's if one is loaded, otherwise the nominal one.
     Trim,
+    /// An arm's: it carries the weight at the last good pose, and damps any velocity that is known.
+    Weight,
     /// A function of the state. With no usable state, its value at the goal is sent: one that
     /// came from an old state would hold, say, a damping torque for ever.
     Law { law: Tape, at_goal: Vec<f64> },

@@ -184,6 +184,24 @@ impl ControllerSection {
         self.decay_rate.map_or(1.0, |number| number.0)
     }
 
+    pub fn build_for_arm(
+        self,
+        inputs: &[Input],
+        task: &Task,
+        bandwidths: &[f64],
+    ) -> Result<ControllerSettings> {
+        ensure!(self.input_weights.is_none(), SettingError::NotForArm("input_weights"));
+        let is_auto = |trim: &Short<_>| matches!(trim, Short::Value(word) if word == "auto");
+        ensure!(self.trim.as_ref().is_none_or(is_auto), SettingError::NotForArm("trim"));
+        let is_default = self.slack_weight.is_none();
+        let mut settings = self.build(2, inputs, task)?;
+        if is_default {
+            settings.slack_weight = slack::ARM_WEIGHT;
+            settings.gain_margin = Some(GainMargin::of_bandwidths(bandwidths));
+        }
+        Ok(settings)
+    }
+
     pub fn build(self, version: u32, inputs: &[Input], task: &Task) -> Result<ControllerSettings> {
         let or = |number: Option<Number>, default| number.map_or(default, |number| number.0);
         let rate_hz = or(self.rate_hz, 100.0);

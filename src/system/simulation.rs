@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
-use super::Plant;
 use super::yaml::{Number, Table, Text};
+use super::{Plant, arm};
 use crate::error::{Result, Within, require};
-use crate::robot::{MAX_STATES, Robot, State};
+use crate::robot::{Equations, MAX_STATES, Robot, State};
 use crate::task::Task;
 
 /// What the built-in simulator runs. Times are in seconds.
@@ -62,12 +62,14 @@ impl SimulationSection {
         let duration = self.duration.map_or(4.0, |number| number.0);
         require!(duration > 0.0, "simulation.duration: must be positive, not {duration}");
         let equations = [&self.states, &self.definitions, &self.dynamics];
+        // Dry friction on a light wrist is stiff.
+        let max_step = if robot.dynamics.arm().is_some() { 0.001 } else { 0.0025 };
         Ok(Simulation {
             plant: self.plant(robot, task)?,
             has_plant: !self.plant.0.is_empty() || equations.iter().any(|e| !e.0.is_empty()),
             initial_state: start.map(|(x, goal)| x.map_or(*goal, |number| number.0)).collect(),
             duration,
-            max_step: seconds("max_step", self.max_step, 0.0025, 1e-6..=10.0)?,
+            max_step: seconds("max_step", self.max_step, max_step, 1e-6..=10.0)?,
             input_delay: seconds("input_delay", self.input_delay, 0.0, 0.0..=10.0)?,
             input_lag: seconds("input_lag", self.input_lag, 0.0, 0.0..=10.0)?,
             noise: sizes("noise", &self.noise, &robot.states)?,
@@ -76,6 +78,21 @@ impl SimulationSection {
     }
 
     fn plant(&self, robot: &Robot, task: &Task) -> Result<Plant> {
+        if let Some(nominal) = robot.dynamics.arm() {
+            require!(
+                [&self.states, &self.definitions, &self.dynamics]
+                    .iter()
+                    .all(|table| table.0.is_empty()),
+                "simulation: a URDF's plant has no `states`, `definitions` or `dynamics`; change it with `plant`"
+            );
+            let parameters = arm::plant_parameters(nominal);
+            let equations =
+                Equations::new(&robot.states, &robot.inputs, parameters, Vec::new(), Vec::new())?;
+            let equations =
+                equations.with_parameters(&self.plant.values()).within("simulation.plant")?;
+            return Plant::of_arm(robot, nominal, equations, &task.given)
+                .within("simulation.plant");
+        }
         let hidden = self.states.texts();
         require!(
             hidden.len() <= MAX_STATES,

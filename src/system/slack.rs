@@ -7,6 +7,10 @@ use crate::task::{Feedback, Task};
 /// ranges. Nearer the reference the slack is cheap, and noise can't make the cone chatter.
 const ENFORCED: f64 = 0.1;
 
+/// For an arm, whose cost is on its accelerations. The decay is then enforced from errors of about
+/// a milliradian on, and below that the velocities' noise can't make the cone chatter.
+pub const ARM_WEIGHT: f64 = 10.0;
+
 /// The cone moves the input by half of what it would take, where p·bᵀR⁻¹b = 1 for b = L_gV. Under
 /// the feedback u = −Ke, b is −2 times its weights times u. `None` if no input has a limit.
 pub fn default_weight(feedback: &Feedback, inputs: &[Input], weights: &[f64]) -> Option<f64> {
@@ -46,12 +50,19 @@ impl GainMargin {
         }
     }
 
+    /// For an arm, whose feedback asks for the acceleration −2wė, and whose cone for −6p·d·ė more.
+    pub fn of_bandwidths(bandwidths: &[f64]) -> Self {
+        let fastest = bandwidths.iter().copied().fold(0.0, f64::max);
+        let slowest = bandwidths.iter().copied().fold(fastest, f64::min);
+        Self { crossover: 2.0 * fastest, factor: 3.0 / slowest }
+    }
+
     /// Says so, if the smooth feedback alone would be near oscillation under `latency`.
-    pub fn warning(self, latency: f64) -> Option<String> {
+    pub fn warning(self, latency: f64, cure: &str) -> Option<String> {
         (self.crossover * latency > 2.0 * Self::PHASE).then(|| {
             format!(
                 "clf: its feedback is too stiff for a latency of {:.1} ms (the delay, the lag and half a period), \
-                 and may oscillate: it bears about {:.1} ms. Raise r, or the rate",
+                 and may oscillate: it bears about {:.1} ms. {cure}",
                 1e3 * latency,
                 1e3 * 2.0 * Self::PHASE / self.crossover
             )

@@ -1,8 +1,8 @@
 //! The input that holds a goal, and the values of the goal's `auto` states.
 
 use super::Inverse;
-use super::small::{Cholesky, product};
-use crate::robot::{Field, MAX_STATES};
+use super::small::product;
+use crate::robot::{Cholesky, Field, MAX_STATES};
 
 const MAX_STEPS: usize = 12;
 /// An angle moves at most this far in one step, so that the nearest solution is the one found.

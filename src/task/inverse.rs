@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::small::{Cholesky, product};
-use crate::robot::{InputLimits, MAX_INPUTS};
+use super::small::product;
+use crate::robot::{Cholesky, InputLimits, MAX_INPUTS};
 
 /// An input direction whose effect at the goal is below this share of the largest has none.
 const NEGLIGIBLE: f64 = 1e-6;

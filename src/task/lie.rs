@@ -23,6 +23,7 @@ impl Lie<'_> {
 impl Clf {
     /// x ↦ [V, ∇V, L_f V, L_g V] as one tape, for arithmetic on other numbers than `f64`.
     pub fn along(&self, dynamics: &Dynamics) -> Tape {
+        let dynamics = dynamics.symbolic();
         let mut graph = (*dynamics.graph).clone();
         let mut outputs = self.symbolic(&mut graph);
         let gradient = outputs[1..].to_vec();
@@ -49,7 +50,7 @@ impl LieEvaluator {
             clf: clf.evaluator(),
             dynamics: dynamics.evaluator(),
             rows: clf.states.clone(),
-            derivative: vec![0.0; dynamics.columns.len()],
+            derivative: vec![0.0; 1 + dynamics.inputs()],
         }
     }
 

@@ -4,7 +4,6 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Equilibrium, Goal, Inverse, TaskError};
 use crate::error::ensure;
-use crate::expr::Tape;
 use crate::robot::{Dynamics, InputLimits, State};
 
 type Result<T> = std::result::Result<T, TaskError>;
@@ -39,12 +38,12 @@ impl Linearisation {
         let states: Vec<_> = (0..variables.len()).filter(|&i| given.values[i].is_some()).collect();
         let names: Vec<_> = states.iter().map(|&i| variables[i].name.clone()).collect();
         let mut at_goal: Vec<_> = given.values.iter().map(|value| value.unwrap_or(0.0)).collect();
-        let (graph, n, m) = (&mut (*field.graph).clone(), states.len(), limits.min.len());
-        let entries: Vec<_> =
-            field.columns.iter().flat_map(|column| states.iter().map(|&i| column[i])).collect();
-        let tape = Tape::compile(graph, variables.len(), &entries);
+        let (n, m) = (states.len(), limits.min.len());
         let evaluate = |state: &[f64]| {
-            let values = tape.evaluate(state);
+            let mut evaluator = field.evaluator();
+            let columns = evaluator.field(state).chunks_exact(state.len());
+            let values: Vec<_> =
+                columns.flat_map(|column| states.iter().map(|&i| column[i])).collect();
             if let Some(index) = values.iter().position(|value| !value.is_finite()) {
                 return Err(TaskError::RateNotFinite(names[index % n].clone()));
             }
@@ -73,11 +72,7 @@ impl Linearisation {
         let goal: Vec<_> =
             given.values.iter().zip(&at_goal).map(|(given, &x)| given.map(|_| x)).collect();
 
-        let weights: Vec<_> =
-            [1.0].iter().chain(&trim).map(|&weight| graph.constant(weight)).collect();
-        let rate = |row| entries.iter().skip(row).step_by(n).copied().collect::<Vec<_>>();
-        let rates: Vec<_> = (0..n).map(|row| graph.dot(&rate(row), &weights)).collect();
-        let a = DMatrix::from_vec(n, n, graph.jacobian(&rates, &states, &at_goal));
+        let a = DMatrix::from_vec(n, n, jacobian(field, &states, &at_goal, &trim));
         let free = variables.iter().zip(&goal).filter(|(_, goal)| goal.is_none());
         let free = free.map(|(state, _)| state.name.clone()).collect();
         Ok(Self { states, names, free, a, b, drift, goal, trim, best })
@@ -148,6 +143,30 @@ impl Linearisation {
         decay.iter().all(|x| x.is_finite()).then_some(())?;
         Some(decay.try_symmetric_eigen(1e-14, 10_000)?.eigenvalues.min())
     }
+}
+
+/// ∂ẋ/∂x over some `states`, column by column: exact for equations, and by differences for an arm.
+fn jacobian(field: &Dynamics, states: &[usize], state: &[f64], input: &[f64]) -> Vec<f64> {
+    if let Dynamics::Equations(field) = field {
+        let graph = &mut (*field.graph).clone();
+        let weights: Vec<_> =
+            [1.0].iter().chain(input).map(|&weight| graph.constant(weight)).collect();
+        let row = |i: usize| field.columns.iter().map(|column| column[i]).collect::<Vec<_>>();
+        let rates: Vec<_> = states.iter().map(|&i| graph.dot(&row(i), &weights)).collect();
+        return graph.jacobian(&rates, states, state);
+    }
+    const STEP: f64 = 1e-6;
+    let mut evaluator = field.evaluator();
+    let column = |&moved: &usize| {
+        let [ahead, behind] = [STEP, -STEP].map(|step| {
+            let (mut probe, mut rate) = (state.to_vec(), state.to_vec());
+            probe[moved] += step;
+            evaluator.rate(&probe, input, &mut rate);
+            rate
+        });
+        states.iter().map(move |&i| (ahead[i] - behind[i]) / (2.0 * STEP))
+    };
+    states.iter().flat_map(column).collect()
 }
 
 /// Adds the part of `vector` that an orthonormal basis lacks, unless it is rounding beside `scale`.

@@ -1,8 +1,10 @@
 //! What a robot is asked to do: a goal, and the Lyapunov function that measures the way to it.
 
+mod bandwidth;
 mod clf;
 mod equilibrium;
 mod error;
+mod excitation;
 mod feedback;
 mod inverse;
 mod lie;
@@ -15,6 +17,7 @@ mod small;
 pub use clf::{Clf, ClfChoice, ClfEvaluator};
 pub use equilibrium::Equilibrium;
 pub use error::TaskError;
+pub use excitation::Excitation;
 pub use feedback::Feedback;
 pub use inverse::Inverse;
 pub use lie::LieEvaluator;

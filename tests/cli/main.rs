@@ -1,5 +1,6 @@
 //! Runs the built `gp-clf` command, as a user would.
 
+mod arms;
 mod bench;
 mod certify;
 mod commands;

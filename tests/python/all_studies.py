@@ -4,15 +4,19 @@ from collections.abc import Callable
 from functools import partial
 
 import robots
+import study_arms
 import study_learning
 import study_regulation
 import study_tracking
+from arms import ARMS
 from figures import Figure
 
 REGULATED = (robots.cartpole, robots.arm, robots.quadrotor, robots.bicycle, robots.chain)
 OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     "pendulum": study_tracking.pendulum,
     **{make.__name__: partial(study_regulation.against_the_truth, make) for make in REGULATED},
+    **{name: partial(study_arms.tracking, name) for name in ARMS},
+    **{f"{name}_first_minute": partial(study_arms.first_minute, name) for name in ARMS},
     "more_data": study_regulation.more_data,
     "side_slip": study_regulation.side_slip,
     "wind": study_regulation.wind,

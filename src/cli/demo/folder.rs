@@ -20,7 +20,8 @@ pub const HELD_OUT: &str = "bags/held-out";
 pub const MODEL: &str = "model";
 pub const REPORT: &str = "report.html";
 pub const SUMMARY: &str = "summary.svg";
-const ENTRIES: [&str; 6] = [SYSTEM, TRAINING, HELD_OUT, MODEL, REPORT, SUMMARY];
+pub const URDF: &str = "arm6.urdf";
+const ENTRIES: [&str; 7] = [SYSTEM, URDF, TRAINING, HELD_OUT, MODEL, REPORT, SUMMARY];
 
 pub struct Folder {
     path: PathBuf,

@@ -1,5 +1,6 @@
 //! `gp-clf demo`
 
+mod arm;
 mod folder;
 
 use std::path::PathBuf;
@@ -8,7 +9,7 @@ use clap::builder::PossibleValuesParser;
 use serde_json::{Map, Value, json};
 
 use super::Output;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::eval::evaluate;
 use crate::report::{Study, Table};
 use crate::study::{HeldOut, compare_laws};
@@ -19,7 +20,7 @@ use folder::{Folder, HELD_OUT, MODEL, REPORT, SUMMARY, SYSTEM, TRAINING};
 #[derive(clap::Args)]
 pub struct Args {
     /// The study
-    #[arg(default_value = "pendulum", value_parser = PossibleValuesParser::new(["pendulum", "bicycle"]))]
+    #[arg(default_value = "pendulum", value_parser = PossibleValuesParser::new(["pendulum", "bicycle", "arm"]))]
     study: String,
     /// The folder for the system file, the bags, the model and report.html
     #[arg(long, value_name = "DIR", default_value = "gp-clf-demo")]
@@ -34,6 +35,13 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let folder = Folder::claim(&args.out)?;
+    if args.study == "arm" {
+        require!(
+            args.kernel.is_none(),
+            "--kernel: the arm learns physics terms, and has no base kernel"
+        );
+        return arm::run(&folder, args.seed, out);
+    }
     let learning = args.kernel.map(|kernel| format!("learning:\n  kernel: {kernel}\n"));
     let text = example_text(&args.study)?.to_owned() + &learning.unwrap_or_default();
     let system = System::parse(&text, &args.study)?;
@@ -108,6 +116,7 @@ fn next_steps(study: &str, folder: &Folder) -> Table {
     table.fact("replay a bag", format!("gp-clf evaluate {system} {bag} --model {model}"));
     table.fact("time a step", format!("gp-clf bench {system} --model {model}"));
     table.fact("the other study", format!("gp-clf demo {other}"));
+    table.fact("a six-joint arm", "gp-clf demo arm");
     table.fact("your own robot", "gp-clf new my_robot");
     table
 }

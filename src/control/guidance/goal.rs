@@ -17,6 +17,7 @@ impl Guidance {
         nominal: &'a mut dyn Field,
         learned: Option<&'a mut dyn Field>,
     ) -> Result<(), Refusal> {
+        ensure!(!(self.holds && self.is_detached), Refusal::NotHeld);
         let (n, m) = (self.home.len(), self.bias.len());
         ensure!(values.len() == n, Refusal::WrongSize { what: "goal", found: values.len() });
         let (goal, input) = (&mut [0.0; MAX_STATES][..n], &mut [0.0; MAX_INPUTS][..m]);

@@ -1,6 +1,7 @@
 //! Where the robot should be, and the input that would keep it there. Nothing here allocates.
 
 mod goal;
+mod handover;
 mod pace;
 
 use pace::{Move, WAYPOINTS, Waypoints};
@@ -35,6 +36,11 @@ pub struct Guidance {
     velocities: Vec<Option<usize>>,
     /// Whether the robot may have left the reference: before the first step, and after a fault.
     pub is_detached: bool,
+    /// Whether it then stays where it is, and not goes on to its goal.
+    pub holds: bool,
+    /// Whether a reference at rest then stays there, so that the whole error acts at once. An arm
+    /// would pass its velocity limits, so it moves there smoothly, except after a reset.
+    pub jumps: bool,
 }
 
 impl Guidance {
@@ -67,6 +73,8 @@ impl Guidance {
             trim: linear.trim.clone(),
             velocities: (0..robot.states.len()).map(|i| robot.dynamics.velocity_of(i)).collect(),
             is_detached: true,
+            holds: false,
+            jumps: system.arm.is_none(),
         }
     }
 
@@ -204,56 +212,12 @@ impl Guidance {
     #[inline]
     pub fn advance(&mut self, field: &mut dyn Field, now: f64, elapsed: f64, measured: &[f64]) {
         let was_detached = std::mem::take(&mut self.is_detached);
-        let is_streaming = self.reference.is_streaming();
-        let is_live =
-            |reference: &mut Reference| is_streaming && reference.advance(now, 0.0, self.timeout);
-        if was_detached && !self.reference.is_at_rest() && !is_live(&mut self.reference) {
-            for (state, &i) in self.reference.state.iter_mut().zip(&self.equilibrium.inverse.states)
-            {
-                *state = measured[i];
-            }
-            // A stream that ended meanwhile has no goal to go on to.
-            if is_streaming {
-                self.stop(field);
-            } else {
-                self.reference.brake();
-                self.plan(field);
-            }
+        if was_detached {
+            self.attach(field, now, measured);
         }
         if !self.reference.advance(now, if was_detached { 0.0 } else { elapsed }, self.timeout) {
             self.stop(field);
             self.reference.advance(now, elapsed, self.timeout);
         }
-    }
-
-    /// Writes where the robot should stay if control ends now, and the allowed input that holds it
-    /// there. On a move that is where the reference would come to rest, and not the far goal.
-    pub fn resting(&mut self, field: &mut dyn Field, state: &mut [f64], input: &mut [f64]) {
-        state.copy_from_slice(&self.goal);
-        input.copy_from_slice(&self.trim);
-        if !self.reference.is_at_rest() {
-            let point = &mut [0.0; MAX_STATES][..self.states().len()];
-            self.reference.resting(point);
-            self.states().iter().zip(point).for_each(|(&i, value)| state[i] = *value);
-            self.robot.place(state, &self.home);
-            self.equilibrium.hold(field, state, &self.anchor, input);
-            input.iter_mut().zip(&self.bias).for_each(|(u, bias)| *u += bias);
-            self.robot.limits.confine(input);
-        }
-    }
-
-    /// Makes the goal wherever the reference can come to rest.
-    fn stop(&mut self, field: &mut dyn Field) {
-        self.reference.brake();
-        let (goal, input) =
-            (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
-        self.states()
-            .iter()
-            .zip(&self.reference.set_point)
-            .for_each(|(&i, value)| goal[i] = *value);
-        self.robot.place(goal, &self.home);
-        self.equilibrium.solve(field, goal, &self.anchor, input);
-        self.take_goal(goal, input);
-        self.plan(field);
     }
 }

@@ -7,11 +7,13 @@ use nalgebra::DMatrix;
 use super::design::{Labels, residual};
 use super::fit::{Fit, singular};
 use super::noise::Filter;
-use crate::data::{Event, Recording, Windower};
+use crate::data::{Recording, Timing, Window, Windower};
 use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
 use crate::learn::account::account;
 use crate::learn::selection::is_held_out;
+use crate::model::dynamics::RateNoise;
+use crate::system::System;
 
 /// Labels are summed in batches of this size.
 const BATCH: usize = 256;
@@ -34,12 +36,19 @@ pub struct Conditioned {
 }
 
 /// The sums of products of whitened columns.
-struct Moments {
+pub struct Moments {
     sums: DMatrix<f64>,
     pending: Vec<f64>,
 }
 
 impl Moments {
+    pub fn push(&mut self, column: &[f64]) {
+        self.pending.extend(column);
+        if self.pending.len() >= BATCH * column.len() {
+            self.flush();
+        }
+    }
+
     fn flush(&mut self) {
         let width = self.sums.nrows();
         let batch = DMatrix::from_column_slice(width, self.pending.len() / width, &self.pending);
@@ -48,73 +57,110 @@ impl Moments {
     }
 }
 
-/// One way to cut the recording into windows.
-struct Phase {
-    windower: Windower,
+/// Turns the windows of one phase into whitened columns, one for each row of a regression.
+pub trait Tally {
+    /// Adds the window's label to each row's sums, and returns whether it is a gross outlier.
+    fn add(&mut self, window: &Window, sums: &mut [Moments]) -> Option<bool>;
+    fn not_finite(&self) -> u64;
+}
+
+/// A regression: the weights of each row, how many there are in all, and how to solve for them.
+pub struct Sums<'a> {
+    pub weights: &'a [Vec<usize>],
+    pub size: usize,
+    pub posterior: &'a dyn Fn(&NormalEquations) -> Result<WeightPosterior>,
+}
+
+/// A row for each state's rate.
+struct Rates<'a> {
     labels: Labels,
     /// For each state: its filter, and what that carries from label to label.
     filters: Vec<(Filter, Vec<f64>)>,
+    /// Tells which labels are outliers.
+    mean: &'a [f64],
+    column: Vec<f64>,
 }
 
-impl Phase {
-    fn new(fit: &Fit, head_start: f64) -> Self {
-        let labels = Labels::new(fit.labeller());
-        let rows = labels.labeller.equations.iter().zip(&fit.noise);
-        let filters = rows
-            .map(|(equation, &noise)| (Filter::new(noise), vec![0.0; equation.weights.len() + 1]))
-            .collect();
-        let windower = Windower::new(fit.system, fit.timing).with_head_start(head_start);
-        Self { windower, labels, filters }
-    }
-
-    /// Adds the label that this event completes to each state's sums, and returns whether it is a
-    /// gross outlier from `mean`.
-    fn push(&mut self, event: Event, mean: &[f64], sums: &mut [Moments]) -> Option<bool> {
-        let label = self.labels.of(self.windower.push(event)?)?;
+impl Tally for Rates<'_> {
+    fn add(&mut self, window: &Window, sums: &mut [Moments]) -> Option<bool> {
+        let Self { labels, filters, mean, column } = self;
         let mut is_gross = false;
         for (((equation, rate, conditions), (filter, carried)), moments) in
-            label.zip(&mut self.filters).zip(sums)
+            labels.of(window)?.zip(filters).zip(sums)
         {
-            let first = moments.pending.len();
-            moments.pending.extend(equation.features.iter().copied().chain([rate]));
-            let column = &mut moments.pending[first..];
+            column.clear();
+            column.extend(equation.features.iter().copied().chain([rate]));
             let innovation = filter.step(conditions, residual(&equation.weights, column, mean));
             innovation.apply(conditions, carried, column);
             is_gross |= innovation.is_gross() && !equation.weights.is_empty();
-            if moments.pending.len() >= BATCH * carried.len() {
-                moments.flush();
-            }
+            moments.push(column);
         }
         Some(is_gross)
     }
+
+    fn not_finite(&self) -> u64 {
+        self.labels.not_finite
+    }
 }
 
-/// The fit's own mean tells which labels are outliers.
 pub fn condition(
     fit: &Fit,
     recording: &Recording,
     progress: &mut dyn FnMut(f64),
 ) -> Result<Conditioned> {
-    let phases = (fit.timing.window / fit.digest.period).round().clamp(1.0, PHASES);
-    let shifted = (1..phases as u32).map(|k| f64::from(k) / phases * fit.timing.window);
-    let mut others: Vec<_> = shifted.map(|head_start| Phase::new(fit, head_start)).collect();
-    let mut first = Phase::new(fit, 0.0);
-    let empty = |(_, carried): &(Filter, Vec<f64>)| Moments {
-        sums: DMatrix::zeros(carried.len(), carried.len()),
+    let weights: Vec<_> = fit.labeller().equations.into_iter().map(|row| row.weights).collect();
+    let tally = || Rates {
+        labels: Labels::new(fit.labeller()),
+        filters: filters(&weights, &fit.noise),
+        mean: &fit.posterior.mean,
+        column: Vec::new(),
+    };
+    let (means, deviations) = fit.prior();
+    let posterior =
+        &|normal: &NormalEquations| normal.posterior(&means, &deviations).ok_or_else(singular);
+    let sums = Sums { weights: &weights, size: means.len(), posterior };
+    pass((fit.system, recording), (fit.timing, fit.digest.period), &tally, &sums, progress)
+}
+
+/// For each row: its filter, and what that carries from label to label.
+pub fn filters(weights: &[Vec<usize>], noise: &[RateNoise]) -> Vec<(Filter, Vec<f64>)> {
+    let rows = weights.iter().zip(noise);
+    rows.map(|(weights, &noise)| (Filter::new(noise), vec![0.0; weights.len() + 1])).collect()
+}
+
+/// `period` is the recording's mean step, and `tally` starts a phase.
+pub fn pass<T: Tally>(
+    (system, recording): (&System, &Recording),
+    (timing, period): (Timing, f64),
+    tally: &dyn Fn() -> T,
+    regression: &Sums,
+    progress: &mut dyn FnMut(f64),
+) -> Result<Conditioned> {
+    let phases = (timing.window / period).round().clamp(1.0, PHASES);
+    let phase = |k: u32| {
+        let head_start = f64::from(k) / phases * timing.window;
+        (Windower::new(system, timing).with_head_start(head_start), tally())
+    };
+    let mut others: Vec<_> = (1..phases as u32).map(phase).collect();
+    let (mut windower, mut first) = phase(0);
+    let empty = |weights: &Vec<usize>| Moments {
+        sums: DMatrix::zeros(weights.len() + 1, weights.len() + 1),
         pending: Vec::new(),
     };
     // Of the labels that are not held out, and of those that are.
-    let mut parts = [0, 1].map(|_| first.filters.iter().map(empty).collect::<Vec<_>>());
+    let mut parts = [0, 1].map(|_| regression.weights.iter().map(empty).collect::<Vec<_>>());
     let (mut windows, mut count, mut outliers) = (0, 0, 0);
-    let mut counter = first.windower.clone();
+    let mut counter = windower.clone();
     recording.replay(|event| windows += u64::from(counter.push(event).is_some()))?;
     recording.replay(|event| {
-        let seen = count + first.labels.not_finite;
+        let seen = count + first.not_finite();
         let sums = &mut parts[usize::from(seen < windows && is_held_out(seen, windows))];
-        for phase in &mut others {
-            phase.push(event, &fit.posterior.mean, sums);
+        for (windower, tally) in &mut others {
+            windower.push(event).and_then(|window| tally.add(window, sums));
         }
-        let Some(is_gross) = first.push(event, &fit.posterior.mean, sums) else { return };
+        let Some(is_gross) = windower.push(event).and_then(|window| first.add(window, sums)) else {
+            return;
+        };
         if count % 4096 == 0 {
             progress((seen + 1) as f64 / windows as f64);
         }
@@ -122,17 +168,15 @@ pub fn condition(
         outliers += u64::from(is_gross);
     })?;
 
-    let Phase { windower, labels, .. } = first;
-    let (means, deviations) = fit.prior();
-    let mut normal = NormalEquations::new(means.len());
+    let mut normal = NormalEquations::new(regression.size);
     let [unseen, posterior] = parts.map(|part| {
-        for (equation, mut moments) in labels.labeller.equations.iter().zip(part) {
+        for (weights, mut moments) in regression.weights.iter().zip(part) {
             moments.flush();
-            normal.add(&equation.weights, &(moments.sums / phases));
+            normal.add(weights, &(moments.sums / phases));
         }
-        normal.posterior(&means, &deviations).ok_or_else(singular)
+        (regression.posterior)(&normal)
     });
-    let dropped = account(recording, windower.without_input(), labels.not_finite);
+    let dropped = account(recording, windower.without_input(), first.not_finite());
     Ok(Conditioned {
         unseen: unseen?,
         posterior: posterior?,

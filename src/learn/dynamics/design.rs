@@ -9,7 +9,7 @@ use crate::system::System;
 
 /// A stuck joint's error keeps its sign over many labels, so each counts for less than its
 /// variance alone would say.
-const STICTION: f64 = 4.0;
+pub const STICTION: f64 = 4.0;
 
 pub struct Design {
     pub rows: Vec<Row>,

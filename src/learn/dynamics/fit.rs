@@ -18,7 +18,7 @@ const CONVERGED: f64 = 0.01;
 const LONGEST_STEP: f64 = 0.7;
 const FURTHEST: f64 = 5.0;
 /// The least noise, as a share of a rate's size. Finite steps are about that exact.
-const NOISE_FLOOR: f64 = 1e-3;
+pub const NOISE_FLOOR: f64 = 1e-3;
 /// Dry friction turns within this share of a velocity's usual size, or within its noise: given a
 /// reading v, the sign's expectation is close to tanh(v/σ).
 const WIDTH: f64 = 0.015;

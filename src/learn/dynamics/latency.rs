@@ -3,8 +3,10 @@
 use rayon::prelude::*;
 
 use super::fit::Fit;
-use crate::data::Timing;
+use crate::data::{Digest, Timing};
 use crate::error::Result;
+use crate::model::dynamics::{Finding, LATENCY};
+use crate::system::System;
 
 /// A delay must raise the log likelihood by this much, which chance does about once in 10,000.
 const SIGNIFICANCE: f64 = 7.5;
@@ -13,24 +15,64 @@ const GRID: f64 = 12.0;
 /// The latency is split into a delay and a lag in steps of one part in this many.
 const SHARES: u32 = 8;
 
+/// A fit whose timing can be varied.
+pub trait Timed: Clone + Sync {
+    fn context(&self) -> (&System, &Digest);
+    fn timing(&self) -> Timing;
+    fn set_timing(&mut self, timing: Timing);
+    /// −ln marginal likelihood.
+    fn cost(&self) -> f64;
+    /// Fits the noise and the weights that are linear.
+    fn refit(&mut self) -> Result<()>;
+    /// Fits everything but the timing.
+    fn converge(&mut self) -> Result<()>;
+}
+
+impl Timed for Fit<'_> {
+    fn context(&self) -> (&System, &Digest) {
+        (self.system, self.digest)
+    }
+
+    fn timing(&self) -> Timing {
+        self.timing
+    }
+
+    fn set_timing(&mut self, timing: Timing) {
+        self.timing = timing;
+    }
+
+    fn cost(&self) -> f64 {
+        self.cost
+    }
+
+    fn refit(&mut self) -> Result<()> {
+        self.regress(&self.design(), 2)
+    }
+
+    fn converge(&mut self) -> Result<()> {
+        Fit::converge(self)
+    }
+}
+
 /// The latency is the delay and the lag together. The data pin it down far better than its parts.
-fn split(fit: &Fit, latency: f64, lag_share: f64) -> Timing {
-    match fit.system.learning.input_delay {
-        Some(delay) => Timing { delay, lag: (latency - delay).max(0.0), ..fit.timing },
+fn split(fit: &impl Timed, latency: f64, lag_share: f64) -> Timing {
+    match fit.context().0.learning.input_delay {
+        Some(delay) => Timing { delay, lag: (latency - delay).max(0.0), ..fit.timing() },
         None => {
-            Timing { delay: latency * (1.0 - lag_share), lag: latency * lag_share, ..fit.timing }
+            Timing { delay: latency * (1.0 - lag_share), lag: latency * lag_share, ..fit.timing() }
         }
     }
 }
 
 /// The cost after one linear fit.
-pub fn cost_at(fit: &Fit, timing: Timing) -> f64 {
-    let mut trial = Fit { timing, ..fit.clone() };
-    let fitted = trial.regress(&trial.design(), 2);
-    if fitted.is_ok() && trial.cost.is_finite() { trial.cost } else { f64::INFINITY }
+pub fn cost_at(fit: &impl Timed, timing: Timing) -> f64 {
+    let mut trial = fit.clone();
+    trial.set_timing(timing);
+    let fitted = trial.refit();
+    if fitted.is_ok() && trial.cost().is_finite() { trial.cost() } else { f64::INFINITY }
 }
 
-fn least(fit: &Fit, latencies: Vec<f64>, lag_share: f64) -> (f64, f64) {
+fn least(fit: &impl Timed, latencies: Vec<f64>, lag_share: f64) -> (f64, f64) {
     let costs = latencies
         .into_par_iter()
         .map(|latency| (latency, cost_at(fit, split(fit, latency, lag_share))));
@@ -42,9 +84,9 @@ fn least(fit: &Fit, latencies: Vec<f64>, lag_share: f64) -> (f64, f64) {
 }
 
 /// Halves the `spacing` around a latency until that is known to a small part of a step.
-fn refine(fit: &Fit, latency: f64, lag_share: f64, mut spacing: f64, longest: f64) -> f64 {
+fn refine(fit: &impl Timed, latency: f64, lag_share: f64, mut spacing: f64, longest: f64) -> f64 {
     let mut best = least(fit, vec![latency], lag_share);
-    while spacing > (fit.digest.period / 64.0).max(2e-5) {
+    while spacing > (fit.context().1.period / 64.0).max(2e-5) {
         let sides = [best.0 - spacing, best.0 + spacing]
             .into_iter()
             .filter(|side| (0.0..=longest).contains(side));
@@ -58,7 +100,7 @@ fn refine(fit: &Fit, latency: f64, lag_share: f64, mut spacing: f64, longest: f6
 /// The lag's share of the latency. At a given latency, a lag weakens a fast input in proportion to
 /// its square. So this is the root of that square's posterior mean, under a flat prior on it. To
 /// take a lag for a delay until the data prove otherwise would make every gain come out low.
-fn lag_share(fit: &Fit, latency: f64) -> f64 {
+fn lag_share(fit: &impl Timed, latency: f64) -> f64 {
     let tried = (0..=SHARES).into_par_iter().map(|k| {
         let share = f64::from(k) / f64::from(SHARES);
         let [low, high] =
@@ -75,11 +117,11 @@ fn lag_share(fit: &Fit, latency: f64) -> f64 {
 }
 
 /// Splits the latency anew, and then moves it by at most twice `reach` of itself.
-fn resplit(fit: &mut Fit, reach: f64, longest: f64) {
-    let latency = fit.timing.delay + fit.timing.lag;
-    let is_free = fit.system.learning.input_delay.is_none() && latency > 0.0;
+fn resplit(fit: &mut impl Timed, reach: f64, longest: f64) {
+    let latency = fit.timing().delay + fit.timing().lag;
+    let is_free = fit.context().0.learning.input_delay.is_none() && latency > 0.0;
     let share = if is_free { lag_share(fit, latency) } else { 0.0 };
-    fit.timing = split(fit, refine(fit, latency, share, reach * latency, longest), share);
+    fit.set_timing(split(fit, refine(fit, latency, share, reach * latency, longest), share));
 }
 
 /// Adjusts a timing that was found while the stationary part still passed for noise.
@@ -92,23 +134,24 @@ pub fn polish(fit: &mut Fit, longest: f64) -> Result<()> {
 }
 
 /// Sets the fit's timing, with a latency of at most `longest` seconds, and fits it there.
-pub fn search(fit: &mut Fit, longest: f64) -> Result<()> {
+pub fn search(fit: &mut impl Timed, longest: f64) -> Result<()> {
     let none = fit.clone();
-    let shortest = none.timing.delay;
+    let shortest = none.timing().delay;
     let spacing = (longest - shortest) / GRID;
     let grid = (0..=GRID as u32).map(|k| shortest + f64::from(k) * spacing);
     let (rough, _) = least(fit, grid.collect(), 0.0);
-    fit.timing = split(fit, rough, 0.0);
+    fit.set_timing(split(fit, rough, 0.0));
     fit.converge()?;
 
-    fit.timing = split(fit, refine(fit, rough, 0.0, spacing / 2.0, longest), 0.0);
+    fit.set_timing(split(fit, refine(fit, rough, 0.0, spacing / 2.0, longest), 0.0));
     // A pure delay falls short of a long lag, which in turn misleads the first split.
     resplit(fit, 0.25, longest);
     resplit(fit, 0.05, longest);
     fit.converge()?;
-    let gained = cost_at(fit, none.timing) - fit.cost;
+    let gained = cost_at(fit, none.timing()) - fit.cost();
     if gained < SIGNIFICANCE
-        || fit.timing.delay + fit.timing.lag < none.timing.delay + fit.digest.period / 40.0
+        || fit.timing().delay + fit.timing().lag
+            < none.timing().delay + fit.context().1.period / 40.0
     {
         *fit = none;
     }
@@ -116,15 +159,27 @@ pub fn search(fit: &mut Fit, longest: f64) -> Result<()> {
 }
 
 /// The standard deviation of the latency, from the curvature of the cost.
-pub fn deviation(fit: &Fit, longest: f64) -> f64 {
-    let at = |shift: f64| cost_at(fit, Timing { delay: fit.timing.delay + shift, ..fit.timing });
+fn deviation(fit: &impl Timed, longest: f64) -> f64 {
+    let at =
+        |shift: f64| cost_at(fit, Timing { delay: fit.timing().delay + shift, ..fit.timing() });
     let centre = at(0.0);
-    let mut step = fit.digest.period / 16.0;
+    let mut step = fit.context().1.period / 16.0;
     loop {
         let rise = (at(step) + at(-step)) / 2.0 - centre;
         if rise > 2.0 || step >= longest {
             return (step / (2.0 * rise.max(0.5)).sqrt()).min(longest);
         }
         step *= 2.0;
+    }
+}
+
+/// The latency, for people. `given` is the system file's timing.
+pub fn finding(fit: &impl Timed, given: Timing, longest: f64) -> Finding {
+    Finding {
+        name: LATENCY.into(),
+        value: 1e3 * (fit.timing().delay + fit.timing().lag),
+        deviation: 1e3 * deviation(fit, longest),
+        nominal: 1e3 * given.delay,
+        unit: "ms".into(),
     }
 }

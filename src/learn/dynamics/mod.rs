@@ -3,6 +3,7 @@
 //! Everything that is not linear is fitted on a bounded digest of the recording. One more pass then
 //! takes every label into the weights.
 
+mod arm;
 mod basis;
 mod condition;
 mod design;
@@ -10,21 +11,23 @@ mod examine;
 mod findings;
 mod fit;
 mod latency;
+mod learned;
 mod noise;
 mod priors;
 mod stationary;
 
 pub use examine::{Examination, examine};
 use fit::Fit;
+use learned::Learned;
 
 use super::account::{no_labels, require_labels};
 use super::checks::Audit;
+use super::excitation;
 use super::train::{Trained, full_basis};
-use super::{Validation, excitation};
 use crate::data::{Digest, Event, Recording, Timing, longest_delay, quiet_window};
-use crate::error::{Result, require};
-use crate::model::dynamics::{DynamicsModel, Finding, LATENCY, Regressors, Structure};
-use crate::model::{Labelling, Model, Provenance, Residual, support};
+use crate::error::{Error, Result, require};
+use crate::model::dynamics::{DynamicsModel, Regressors, Structure};
+use crate::model::{Model, support};
 use crate::robot::Physics;
 use crate::system::System;
 
@@ -33,8 +36,6 @@ use crate::system::System;
 const WINDOW: f64 = 0.03;
 /// A window is not allowed to leave fewer labels than this.
 const FEWEST_LABELS: f64 = 100.0;
-/// Above this share of outliers, they are worth a warning.
-const MANY_OUTLIERS: f64 = 0.05;
 
 /// The validation compares with `running`, if there is one. `progress` hears a stage's name and
 /// the share of it that is done. The same recording always gives the same model.
@@ -55,13 +56,12 @@ pub fn train(
         "rows that are labelled with `z` hold no rates: give a raw log with times, or set `learning.target: decay`"
     );
     require_labels(digest.steps, &recording.dropped)?;
+    if system.arm.is_some() {
+        return arm::train(system, recording, &digest, running, progress);
+    }
     let physics = physics(system, &digest)?;
-    let Some((mut fit, longest)) = start(system, &digest, &physics) else {
-        let reason =
-            "no stretch is longer than the input delay and the label window, with finite rates";
-        let dropped = recording.dropped.clone().into_iter().chain([(reason.into(), digest.steps)]);
-        return Err(no_labels(&dropped.collect()));
-    };
+    let (mut fit, longest) =
+        start(system, &digest, &physics).ok_or_else(|| too_short(recording, &digest))?;
 
     let (timing, history) = (fit.timing, fit.history);
     progress("fitting", 0.0);
@@ -87,9 +87,8 @@ pub fn train(
         condition::condition(&fit, recording, &mut |share| progress("conditioning", share))?;
     require_labels(conditioned.labels, &conditioned.dropped)?;
 
-    let Timing { delay, lag, window } = fit.timing;
     let structure = fit.structure(&fit.design().states);
-    let mut learned = DynamicsModel { structure, posterior: conditioned.posterior };
+    let mut learned = DynamicsModel { structure, posterior: conditioned.posterior.clone() };
     let mut findings = findings::list(
         &system.robot,
         &physics,
@@ -98,55 +97,38 @@ pub fn train(
         &fit.sizes,
     );
     if is_timed {
-        let deviation =
-            latency::deviation(&Fit { history: history.max(delay), ..fit.clone() }, longest);
-        let (name, unit) = (LATENCY.into(), "ms".into());
-        let nominal = 1e3 * timing.delay;
-        findings.push(Finding {
-            name,
-            value: 1e3 * (delay + lag),
-            deviation: 1e3 * deviation,
-            nominal,
-            unit,
-        });
+        let history = history.max(fit.timing.delay);
+        findings.push(latency::finding(&Fit { history, ..fit.clone() }, timing, longest));
     }
     learned.structure.findings = findings;
-
-    let labelling = Labelling { input_delay: delay, window };
-    let provenance = Provenance { samples: conditioned.labels, largest_v: 0.0, labelling };
-    let model_of = |learned| Model::new(system, Residual::Dynamics(Box::new(learned)), provenance);
-    let unseen = model_of(DynamicsModel { posterior: conditioned.unseen, ..learned.clone() })?;
-    let model = model_of(learned)?;
-    let around: Vec<_> = design.states.iter().map(Vec::as_slice).collect();
-    let validation = Validation::of(
-        system,
-        recording,
-        conditioned.windows,
-        [&unseen, &model],
-        running,
-        &around,
-    )?;
-
-    let mut warnings = [recording.warnings.clone(), audit.warnings.clone(), weak].concat();
-    warnings.extend(full_basis(model.basis_points(), stationary::allowed(&fit)));
-    let share = conditioned.outliers as f64 / conditioned.labels as f64;
-    if share > MANY_OUTLIERS {
-        warnings.push(format!(
-            "{:.0} % of the labels lie far from the model, and count for little: the robot may have been \
-             pushed, or has something that no term describes, such as backlash or contact",
-            100.0 * share
-        ));
-    }
-    Ok(Trained {
-        mishap: None,
-        fault: audit.fault(model.dynamics()),
-        physics: None,
-        model,
-        log_likelihood: Some(-fit.cost),
-        validation,
-        dropped: conditioned.dropped,
+    let mut warnings = weak;
+    warnings.extend(full_basis(learned.structure.basis_points(), stationary::allowed(&fit)));
+    let Fit { timing, cost, .. } = fit;
+    let learned = Learned {
+        structure: learned.structure,
+        conditioned,
+        timing,
+        cost,
+        states: design.states,
         warnings,
-    })
+    };
+    learned.validate(system, recording, running, &audit)
+}
+
+/// For a recording that has steps, and no label.
+fn too_short(recording: &Recording, digest: &Digest) -> Error {
+    let reason =
+        "no stretch is longer than the input delay and the label window, with finite rates";
+    no_labels(
+        &recording.dropped.clone().into_iter().chain([(reason.into(), digest.steps)]).collect(),
+    )
+}
+
+/// The timing to start from, and the longest latency to look for.
+fn first_timing(system: &System, digest: &Digest) -> (Timing, f64) {
+    let delay = system.learning.input_delay.unwrap_or(0.0);
+    let timing = Timing { delay, lag: 0.0, window: window(system, digest) };
+    (timing, delay + longest_delay(digest.period).min(digest.longest() / 3.0))
 }
 
 /// The fit at the nominal model, and the longest latency to look for. `None` if there is no label.
@@ -155,10 +137,9 @@ fn start<'a>(
     digest: &'a Digest,
     physics: &'a Physics,
 ) -> Option<(Fit<'a>, f64)> {
-    let given = system.learning.input_delay;
-    let timing = Timing { delay: given.unwrap_or(0.0), lag: 0.0, window: window(system, digest) };
-    let longest = timing.delay + longest_delay(digest.period).min(digest.longest() / 3.0);
-    Some((Fit::new(system, digest, physics, timing, given.unwrap_or(longest))?, longest))
+    let (timing, longest) = first_timing(system, digest);
+    let history = system.learning.input_delay.unwrap_or(longest);
+    Some((Fit::new(system, digest, physics, timing, history)?, longest))
 }
 
 /// Finds the latency, and then makes the checks that need it. Returns whether it was sought.
@@ -181,6 +162,7 @@ impl Fit<'_> {
     /// `states` are those of the data.
     fn structure(&self, states: &[Vec<f64>]) -> Structure {
         Structure {
+            arm: None,
             terms: self.physics.terms.clone(),
             centre: self.centre.clone(),
             priors: self.priors.deviations(),
@@ -222,7 +204,9 @@ fn physics(system: &System, digest: &Digest) -> Result<Physics> {
 }
 
 fn window(system: &System, digest: &Digest) -> f64 {
-    system.learning.label_window.or_else(|| quiet_window(system, digest)).unwrap_or_else(|| {
+    // The error of an arm's URDF under dither would pass for a vibration.
+    let quiet = || system.arm.is_none().then(|| quiet_window(system, digest)).flatten();
+    system.learning.label_window.or_else(quiet).unwrap_or_else(|| {
         let steps = digest.steps as f64;
         let affordable = (steps / FEWEST_LABELS).min(steps / digest.unbroken.max(1) as f64 / 4.0);
         let length = (WINDOW / digest.period).min(affordable).round();

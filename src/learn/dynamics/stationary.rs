@@ -95,8 +95,9 @@ impl<'a> Trial<'a> {
     fn shapes(&self) -> Vec<Shape> {
         let (robot, state) = (&self.fit.system.robot, self.state);
         let dynamics = &robot.dynamics;
-        let rates: Vec<_> = dynamics.columns.iter().map(|column| column[state]).collect();
-        let used = dynamics.graph.variables(&rates);
+        let symbolic = dynamics.symbolic();
+        let rates: Vec<_> = symbolic.columns.iter().map(|column| column[state]).collect();
+        let used = symbolic.graph.variables(&rates);
         let mut features = self.fit.system.learning.features.clone();
         features.sort_by_key(|&i| {
             (dynamics.velocity_of(i) != Some(state), i != state, !used.contains(&i))
@@ -110,7 +111,7 @@ impl<'a> Trial<'a> {
                 share,
             }));
         };
-        let columns = (1..rates.len()).filter(|&column| !dynamics.graph.is_zero(rates[column]));
+        let columns = (1..rates.len()).filter(|&column| !symbolic.graph.is_zero(rates[column]));
         for (index, &feature) in features.iter().enumerate() {
             add(0, &[feature], &FINE);
             if index < FEATURES - 2 {

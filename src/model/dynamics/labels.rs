@@ -1,7 +1,9 @@
 //! The mean rates over some steps, as linear equations in the weights.
 
+use super::arm::ArmLabeller;
 use super::{Component, Regressors};
 use crate::robot::Expansion;
+use crate::robot::arm::Arm;
 
 /// One state's mean rate is `predicted` + features·weights, plus noise.
 #[derive(Debug, Clone)]
@@ -18,6 +20,11 @@ pub struct Equation {
 }
 
 impl Equation {
+    pub(super) fn new(state: usize, weights: Vec<usize>) -> Self {
+        let features = vec![0.0; weights.len()];
+        Self { state, weights, features, predicted: 0.0, stiction: 0.0, missed: 0.0 }
+    }
+
     pub fn is_finite(&self) -> bool {
         (self.features.iter().sum::<f64>() + self.predicted + self.stiction + self.missed)
             .is_finite()
@@ -26,11 +33,16 @@ impl Equation {
 
 #[derive(Debug)]
 pub struct RateLabeller {
-    regressors: Regressors,
-    /// For each of their entries, its feature in its state's equation.
-    slots: Vec<usize>,
+    source: Source,
     /// For each state.
     pub equations: Vec<Equation>,
+}
+
+#[derive(Debug)]
+enum Source {
+    /// With the place of each of their entries among the features of its state's equation.
+    Terms(Box<Regressors>, Vec<usize>),
+    Arm(Box<ArmLabeller>),
 }
 
 impl RateLabeller {
@@ -42,14 +54,20 @@ impl RateLabeller {
             let mut weights: Vec<_> = own.map(|entry| entry.weight).collect();
             weights.sort_unstable();
             weights.dedup();
-            let features = vec![0.0; weights.len()];
-            Equation { state, weights, features, predicted: 0.0, stiction: 0.0, missed: 0.0 }
+            Equation::new(state, weights)
         };
         let equations: Vec<_> = (0..expansion.stiction.len()).map(equation).collect();
         let slots = regressors.entries.iter().map(|entry| {
             equations[entry.state].weights.partition_point(|&weight| weight < entry.weight)
         });
-        Self { slots: slots.collect(), regressors, equations }
+        let slots = slots.collect();
+        Self { source: Source::Terms(Box::new(regressors), slots), equations }
+    }
+
+    /// It is exact where the arm's weights are `mean`.
+    pub fn of_arm(nominal: &Arm, mean: &[f64]) -> Self {
+        let (labeller, equations) = ArmLabeller::new(nominal, mean);
+        Self { source: Source::Arm(Box::new(labeller)), equations }
     }
 
     /// Each step is its share of the time, its state, and [1, u].
@@ -57,11 +75,18 @@ impl RateLabeller {
         &mut self,
         steps: impl Iterator<Item = (f64, &'a [f64], &'a [f64])>,
     ) -> &[Equation] {
-        let Self { regressors, slots, equations } = self;
+        let Self { source, equations } = self;
         for equation in equations.iter_mut() {
             equation.features.fill(0.0);
             (equation.predicted, equation.stiction, equation.missed) = (0.0, 0.0, 0.0);
         }
+        let (regressors, slots) = match source {
+            Source::Terms(regressors, slots) => (regressors, slots),
+            Source::Arm(labeller) => {
+                labeller.average(steps, equations);
+                return equations;
+            }
+        };
         for (share, state, y) in steps {
             regressors.evaluate(state, state);
             for ((entry, value), &slot) in

@@ -3,11 +3,13 @@
 //! Its kernel has two parts, both in the space of their weights: physics terms, and a stationary
 //! ADP kernel. It knows of no goal and no CLF.
 
+mod arm;
 mod field;
 mod labels;
 mod predict;
 mod regressors;
 
+pub use arm::ArmPredictor;
 pub use field::FieldPredictor;
 pub use labels::{Equation, RateLabeller};
 pub use predict::RatePredictor;
@@ -17,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::expr::{Graph, Id};
 use crate::gp::{Nystrom, WeightPosterior};
+use crate::robot::arm::Arm;
 use crate::robot::{Expansion, Term};
 
 /// The most weights.
@@ -32,8 +35,12 @@ pub struct DynamicsModel {
 }
 
 /// All of a model but its posterior.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Structure {
+    /// The nominal arm, for a robot from a URDF. The weights are then the arm's own, and everything
+    /// from `terms` to `components` is empty.
+    #[serde(skip)]
+    pub arm: Option<Arm>,
     pub terms: Vec<Term>,
     /// The terms' weights that `expansion` is around.
     pub centre: Vec<f64>,
@@ -97,7 +104,7 @@ pub struct Finding {
 
 impl Structure {
     pub fn weights(&self) -> usize {
-        self.terms.len() + self.basis_points()
+        self.arm.as_ref().map_or(self.terms.len(), Arm::weights) + self.basis_points()
     }
 
     /// The standard deviation of the delay and the lag together, in seconds. Zero if they were not sought.
@@ -120,6 +127,9 @@ impl Structure {
 
     /// The states on which the rates of `rows` depend.
     pub fn features(&self, rows: &[usize]) -> Vec<usize> {
+        if self.arm.is_some() {
+            return (0..self.noise.len()).collect();
+        }
         let mut graph = Graph::default();
         let ids = self.symbolic(&mut graph);
         let Expansion { field, features, .. } = &self.expansion;
@@ -136,8 +146,21 @@ impl Structure {
 
     /// Whether its parts fit one another and a robot of this size, and each value is in range.
     pub fn is_valid(&self, states: usize, inputs: usize) -> bool {
+        let figures = self.findings.iter().flat_map(|f| [&f.value, &f.deviation, &f.nominal]);
+        let terms_fit = match &self.arm {
+            Some(arm) => states == 2 * inputs && arm.is_valid(inputs),
+            None => self.terms_fit(states, inputs),
+        };
+        terms_fit
+            && self.noise.len() == states
+            && self.noise.iter().all(|n| positive(n.process) && (0.0..f64::MAX).contains(&n.sensor))
+            && (0.0..=10.0).contains(&self.input_lag)
+            && self.support.iter().all(|state| state.len() == states)
+            && self.support.iter().flatten().chain(figures).all(|x| x.is_finite())
+    }
+
+    fn terms_fit(&self, states: usize, inputs: usize) -> bool {
         let Expansion { operations, field, stiction, features } = &self.expansion;
-        let positive = |value: f64| value.is_finite() && value > 0.0;
         let component_fits = |component: &Component| {
             component.state < states
                 && component.column <= inputs
@@ -150,30 +173,23 @@ impl Structure {
         let mut graph = Graph::default();
         let variables: Vec<_> = (0..2 * states).map(|index| graph.variable(index)).collect();
         let mut positions = field.iter().chain(stiction).chain(features.iter().map(|f| &f.1));
-        let figures = self.findings.iter().flat_map(|f| [&f.value, &f.deviation, &f.nominal]);
         self.weights() <= MAX_WEIGHTS
             && [self.centre.len(), self.priors.len()] == [self.terms.len(); 2]
-            && [field.len(), stiction.len(), self.noise.len()]
-                == [states * (1 + inputs), states, states]
+            && [field.len(), stiction.len()] == [states * (1 + inputs), states]
             && positions.all(|&position| position < operations.len())
             && features.iter().all(|(entry, _)| {
                 entry.weight < self.terms.len() && entry.state < states && entry.column <= inputs
             })
             && graph.restore(operations, &variables).is_some()
             && self.components.iter().all(component_fits)
-            && self.noise.iter().all(|n| positive(n.process) && (0.0..f64::MAX).contains(&n.sensor))
             && self.widths.len() == states
             && self.priors.iter().chain(&self.widths).all(|&size| positive(size))
-            && (0.0..=10.0).contains(&self.input_lag)
-            && self.support.iter().all(|state| state.len() == states)
-            && self
-                .support
-                .iter()
-                .flatten()
-                .chain(&self.centre)
-                .chain(figures)
-                .all(|x| x.is_finite())
+            && self.centre.iter().all(|x| x.is_finite())
     }
+}
+
+fn positive(value: f64) -> bool {
+    value.is_finite() && value > 0.0
 }
 
 impl std::fmt::Display for Finding {

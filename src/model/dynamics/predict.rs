@@ -13,11 +13,14 @@ pub struct RatePredictor {
 impl RatePredictor {
     pub fn new(DynamicsModel { structure, posterior }: &DynamicsModel) -> Self {
         Self {
-            labeller: RateLabeller::new(
-                &structure.expansion,
-                structure.terms.len(),
-                &structure.components,
-            ),
+            labeller: match &structure.arm {
+                Some(arm) => RateLabeller::of_arm(arm, &posterior.mean),
+                None => RateLabeller::new(
+                    &structure.expansion,
+                    structure.terms.len(),
+                    &structure.components,
+                ),
+            },
             noise: structure.noise.clone(),
             weights: WeightPredictor::new(posterior, 1),
         }

@@ -13,13 +13,18 @@ pub fn add(study: &Study, page: &mut Page) {
     let duration = study.system.simulation.duration;
     let scene = if study.is_pendulum() { pendulum } else { bicycle };
     let panels = study.runs.iter().map(|(law, run)| (title(*law).into(), scene(run, colour(*law))));
+    let shape = if study.is_pendulum() { "tall" } else { "wide" };
+    player(page, shape, duration, &panels.collect::<Vec<_>>());
+}
+
+/// Adds `panels`, whose animations last `duration` seconds, under one player.
+pub fn player(page: &mut Page, shape: &str, duration: f64, panels: &[(String, String)]) {
     page.markup(&format!(
-        "<section id=\"motion\" class=\"{}\">\n<p class=\"player\"><button>Pause</button>\
+        "<section id=\"motion\" class=\"{shape}\">\n<p class=\"player\"><button>Pause</button>\
          <input type=\"range\" aria-label=\"time\" max=\"{duration}\" step=\"any\" value=\"0\">\
-         <output></output></p>",
-        if study.is_pendulum() { "tall" } else { "wide" }
+         <output></output></p>"
     ));
-    page.panels(&panels.collect::<Vec<_>>());
+    page.panels(panels);
     page.markup(&format!("</section>\n<script>\n{}</script>", include_str!("player.js")));
 }
 

@@ -1,6 +1,7 @@
 //! The report of one of the paper's studies.
 
 mod animation;
+mod arm;
 mod plane;
 mod runs;
 mod search;
@@ -18,6 +19,7 @@ use crate::study::Episode;
 use crate::study::HeldOut;
 use crate::study::Law;
 use crate::system::{Beta, System};
+pub use arm::ArmStudy;
 use plane::Plane;
 
 /// The paper's δ.

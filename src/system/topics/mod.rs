@@ -1,6 +1,7 @@
 //! The `ros` section: which message field holds each state, and where the command goes.
 
 mod command;
+mod joints;
 
 use std::mem::discriminant;
 
@@ -12,6 +13,7 @@ use crate::error::{Error, Result, Within, require};
 use crate::robot::{Robot, State, Symbols, index_of};
 use command::CommandEntry;
 pub use command::{AXES, CommandKind, CommandTopic};
+pub use joints::JointTopics;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topics {

@@ -1,0 +1,147 @@
+"""The Panda's learned step against cbfpy, its dynamics against Pinocchio, and its training.
+
+    scripts/with-ros scripts/install-python
+    scripts/with-ros python3 -m pip install cbfpy elastiqp
+    scripts/with-ros python3 benches/arm.py [--no-hour]
+
+The contenders take turns on the states of a run in MuJoCo. cbfpy keeps the 14 joint limits with
+ElastiQP, its faster solver, and learns nothing. It is timed with the efforts as inputs and
+Pinocchio's dynamics, and with the accelerations or the velocities as inputs and no dynamics at all.
+The fastest of the three counts. Exits with status 1 if a target is missed.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+# cbfpy's own advice for a CPU.
+os.environ |= {"JAX_ENABLE_X64": "1", "JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
+os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests/python"))
+
+import cbfpy  # noqa: E402
+import gp_clf  # noqa: E402
+import jax  # noqa: E402
+import jax.numpy as jnp  # noqa: E402
+import numpy as np  # noqa: E402
+import pinocchio  # noqa: E402
+import plants  # noqa: E402
+from arms import ARMS, PERIOD  # noqa: E402
+from studies import GP_CLF, build, report  # noqa: E402
+from study_arms import Trial  # noqa: E402
+
+ROUNDS = 9
+N = 7
+PANDA = ARMS["panda"]
+MODEL = PANDA.pinocchio()
+DATA = MODEL.createData()
+
+
+def safety_filter(order: int, has_dynamics: bool) -> Callable[..., Any]:
+    """With dynamics, each call also takes M⁻¹ and the acceleration without any effort."""
+
+    def limits(self: object, z: Any, *args: Any) -> Any:
+        return jnp.concatenate([z[:N] - MODEL.lowerPositionLimit, MODEL.upperPositionLimit - z[:N]])
+
+    def drift(self: object, z: Any, *args: Any) -> Any:
+        return jnp.concatenate([z[N:], args[1] if has_dynamics else jnp.zeros(N)])
+
+    def gains(self: object, z: Any, *args: Any) -> Any:
+        return jnp.vstack(
+            [jnp.zeros((N * (order - 1), N)), args[0] if has_dynamics else jnp.eye(N)]
+        )
+
+    config = type("Limits", (cbfpy.CBFConfig,), {"f": drift, "g": gains, f"h_{order}": limits})
+    first = (np.eye(N), np.zeros(N)) if has_dynamics else ()
+    settings = config(n=order * N, m=N, backend="elastiqp", solver_tol=1e-5, init_args=first)
+    return jax.jit(cbfpy.CBF.from_config(settings).safety_filter)  # type: ignore[no-any-return]
+
+
+def median_us(call: Callable[..., object], rows: Iterable[tuple[Any, ...]]) -> float:
+    times = []
+    for row in rows:
+        start = time.perf_counter_ns()
+        call(*row)
+        times.append(time.perf_counter_ns() - start)
+    return float(np.median(times)) / 1e3
+
+
+def steps(trial: Trial, folder: Path) -> bool:
+    system, model = PANDA.system(), gp_clf.Model.load(folder / "model")
+    controller = gp_clf.Controller(system, model)
+    log = plants.run(trial.plant(), controller, PERIOD, 4, trial.path)
+    rows = [(t, x, *trial.path(t)) for t, x in zip(log.t, log.x, strict=True)]
+    np.array([np.hstack(row) for row in rows]).tofile(folder / "rows")
+    files = [str(folder / name) for name in ("system", "model", "rows")]
+    native = [build("--bench", "arm"), *files]
+    kinematic, second, dynamic = (
+        safety_filter(1, False),
+        safety_filter(2, False),
+        safety_filter(2, True),
+    )
+
+    def by_efforts(x: Any, u: Any) -> object:
+        inverse = pinocchio.computeMinverse(MODEL, DATA, x[:N])
+        return np.asarray(dynamic(x, u, inverse, pinocchio.aba(MODEL, DATA, x[:N], x[N:], 0 * u)))
+
+    def ours(t: float, x: Any, state: Any, rate: Any) -> object:
+        return controller.step(t, x, reference=state, reference_rate=rate).command
+
+    rounds = [
+        [
+            *json.loads(subprocess.check_output(native)),
+            median_us(ours, rows),
+            median_us(pinocchio.rnea, [(MODEL, DATA, x[:N], x[N:], r[N:]) for _, x, _, r in rows]),
+            median_us(
+                lambda *a: np.asarray(kinematic(*a)), [(x[:N], r[:N]) for _, x, _, r in rows]
+            ),
+            median_us(lambda *a: np.asarray(second(*a)), [(x, r[N:]) for _, x, _, r in rows]),
+            median_us(by_efforts, zip(log.x, log.u, strict=True)),
+        ]
+        for _ in range(ROUNDS)
+    ]
+    step, inverse, python, rnea, *peers = np.median(rounds, axis=0)
+    print("cbfpy by velocities, accelerations and efforts, µs:", np.round(peers, 1))
+    figures = [
+        ("the learned step / cbfpy's fastest", step, min(peers)),
+        ("the same from Python", python, min(peers)),
+        ("inverse dynamics / Pinocchio's from Python", inverse, rnea),
+    ]
+    met = [report(what, a / b, "<= 1", f"{a:.2f} and {b:.2f} µs") for what, a, b in figures]
+    return all(met)
+
+
+def train(folder: Path, log: plants.Log, repeats: int) -> tuple[float, float]:
+    """Seconds and megabytes of the whole process, on a CSV file that repeats the log."""
+    system = PANDA.system()
+    values = [",".join(f"{value:.9g}" for value in row) for row in np.hstack([log.x, log.u])]
+    with (folder / "log.csv").open("w") as file:
+        print("t", *system.state_names, *system.input_names, sep=",", file=file)
+        for repeat in range(repeats):
+            file.writelines(
+                f"{21 * repeat + t:.3f},{row}\n" for t, row in zip(log.t, values, strict=True)
+            )
+    command = ["time", "-f", "%e %U %M", "-o", "usage", GP_CLF, "train", "system", "log.csv"]
+    subprocess.check_output([*command, "--out", "model"], cwd=folder)
+    seconds, busy, kilobytes = map(float, (folder / "usage").read_text().split())
+    print(f"{20 * repeats} s of data: {seconds} s, {busy} s on a core, {kilobytes / 1024:.0f} MB")
+    return seconds, kilobytes / 1024
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        folder, trial = Path(name), Trial(PANDA, 200)
+        (folder / "system").write_text(PANDA.file())
+        log = trial.record()
+        met = report("training on 20 s, in seconds", train(folder, log, 1)[0], "<= 3", "")
+        met &= steps(trial, folder)
+        if "--no-hour" not in sys.argv:
+            met &= report("training on an hour, in MB", train(folder, log, 180)[1], "<= 200", "")
+    sys.exit(0 if met else 1)

@@ -1,0 +1,59 @@
+//! Where the reference goes when control begins, and when it or a stream ends.
+
+use super::Guidance;
+use crate::robot::{Field, MAX_INPUTS, MAX_STATES};
+
+impl Guidance {
+    /// Starts the reference anew from where the robot is, unless a stream is still running.
+    pub(super) fn attach(&mut self, field: &mut dyn Field, now: f64, measured: &[f64]) {
+        let is_arm = self.robot.dynamics.arm().is_some();
+        let jumps = std::mem::replace(&mut self.jumps, !is_arm) && !self.holds;
+        let is_streaming = self.reference.is_streaming();
+        if jumps && self.reference.is_at_rest()
+            || is_streaming && self.reference.advance(now, 0.0, self.timeout)
+        {
+            return;
+        }
+        for (state, &i) in self.reference.state.iter_mut().zip(&self.equilibrium.inverse.states) {
+            *state = if is_arm { self.robot.states[i].inside(measured[i]) } else { measured[i] };
+        }
+        // A stream that ended meanwhile has no goal to go on to.
+        if is_streaming || self.holds {
+            self.stop(field);
+        } else {
+            self.reference.brake();
+            self.plan(field);
+        }
+    }
+
+    /// Writes where the robot should stay if control ends now, and the allowed input that holds it
+    /// there. On a move that is where the reference would come to rest, and not the far goal.
+    pub fn resting(&mut self, field: &mut dyn Field, state: &mut [f64], input: &mut [f64]) {
+        state.copy_from_slice(&self.goal);
+        input.copy_from_slice(&self.trim);
+        if !self.reference.is_at_rest() {
+            let point = &mut [0.0; MAX_STATES][..self.states().len()];
+            self.reference.resting(point);
+            self.states().iter().zip(point).for_each(|(&i, value)| state[i] = *value);
+            self.robot.place(state, &self.home);
+            self.equilibrium.hold(field, state, &self.anchor, input);
+            input.iter_mut().zip(&self.bias).for_each(|(u, bias)| *u += bias);
+            self.robot.limits.confine(input);
+        }
+    }
+
+    /// Makes the goal wherever the reference can come to rest.
+    pub(super) fn stop(&mut self, field: &mut dyn Field) {
+        self.reference.brake();
+        let (goal, input) =
+            (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
+        self.states()
+            .iter()
+            .zip(&self.reference.set_point)
+            .for_each(|(&i, value)| goal[i] = *value);
+        self.robot.place(goal, &self.home);
+        self.equilibrium.solve(field, goal, &self.anchor, input);
+        self.take_goal(goal, input);
+        self.plan(field);
+    }
+}

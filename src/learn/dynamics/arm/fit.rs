@@ -1,0 +1,180 @@
+//! Fits an arm on a digest: Gauss–Newton steps, since a motor's gain multiplies the other weights,
+//! around iteratively reweighted least squares.
+
+use nalgebra::DMatrix;
+
+use super::labels::{EffortLabels, weights_of};
+use super::priors;
+use crate::data::{Digest, Timing};
+use crate::error::Result;
+use crate::gp::{NormalEquations, WeightPosterior};
+use crate::learn::dynamics::design::Row;
+use crate::learn::dynamics::fit::singular;
+use crate::learn::dynamics::latency::Timed;
+use crate::learn::dynamics::noise;
+use crate::model::dynamics::RateNoise;
+use crate::robot::arm::Arm;
+use crate::system::{ArmSettings, System};
+
+const MAX_STEPS: usize = 12;
+/// The steps end when no weight moves by this share of its prior's deviation.
+const CONVERGED: f64 = 0.02;
+/// The least noise, as a share of a joint's effort limit. A window's mean state is about that exact.
+const NOISE_FLOOR: f64 = 1e-4;
+
+#[derive(Clone)]
+pub struct ArmFit<'a> {
+    pub system: &'a System,
+    pub digest: &'a Digest,
+    pub nominal: &'a Arm,
+    settings: &'a ArmSettings,
+    pub timing: Timing,
+    /// The seconds at the start of each stretch that give no label.
+    pub history: f64,
+    /// The weights that the labels are linearised around.
+    pub centre: Vec<f64>,
+    pub deviations: Vec<f64>,
+    /// Of each joint's effort, or empty before the first fit.
+    pub noise: Vec<RateNoise>,
+    /// Of the weights less their centre.
+    posterior: WeightPosterior,
+    /// −ln marginal likelihood, by Laplace's approximation and up to a constant.
+    pub cost: f64,
+}
+
+impl<'a> ArmFit<'a> {
+    /// At the nominal arm. `None` if the digest gives no label.
+    pub fn new(
+        system: &'a System,
+        digest: &'a Digest,
+        timing: Timing,
+        history: f64,
+    ) -> Option<Self> {
+        let (nominal, settings) = system.require_arm("").ok()?;
+        let centre = vec![0.0; nominal.weights()];
+        let deviations = priors::deviations(nominal, &settings.ratings);
+        let posterior = NormalEquations::new(centre.len()).posterior(&centre, &deviations)?;
+        let (noise, cost) = (Vec::new(), f64::INFINITY);
+        let fit = Self {
+            system,
+            digest,
+            nominal,
+            settings,
+            timing,
+            history,
+            centre,
+            deviations,
+            noise,
+            posterior,
+            cost,
+        };
+        (!fit.rows()[0].conditions.is_empty()).then_some(fit)
+    }
+
+    pub fn labels(&self) -> EffortLabels {
+        EffortLabels::new(self.nominal.with_weights(&self.centre))
+    }
+
+    /// The regression of each joint's command.
+    fn rows(&self) -> Vec<Row> {
+        let mut labels = self.labels();
+        let mut rows = vec![(Vec::new(), Vec::new()); self.nominal.joints.len()];
+        self.digest.windows(self.system, self.timing, self.history, |window| {
+            for (balance, (values, conditions)) in
+                labels.of(window).into_iter().flatten().zip(&mut rows)
+            {
+                values.extend(&balance.column);
+                conditions.push(balance.conditions);
+            }
+        });
+        let row = |(joint, (values, conditions)): (usize, (Vec<f64>, Vec<_>))| {
+            let weights = weights_of(self.nominal, joint);
+            let values = DMatrix::from_vec(weights.len() + 1, conditions.len(), values);
+            Row { weights, values, conditions, power: self.settings.ratings[joint].effort.powi(2) }
+        };
+        rows.into_iter().enumerate().map(row).collect()
+    }
+
+    /// The posterior, of the weights less their centre, from the sums over some labels.
+    pub fn solve(&self, normal: &NormalEquations) -> Result<WeightPosterior> {
+        let means: Vec<_> = self.centre.iter().map(|centre| -centre).collect();
+        normal.posterior(&means, &self.deviations).ok_or_else(singular)
+    }
+
+    /// Alternates between the noise and the weights.
+    fn regress(&mut self, rounds: usize) -> Result<()> {
+        let rows = self.rows();
+        (!rows[0].conditions.is_empty()).then_some(()).ok_or_else(singular)?;
+        for _ in 0..rounds {
+            let mut normal = NormalEquations::new(self.centre.len());
+            let variances = self.posterior.variances();
+            let determined = |k: usize| (1.0 - variances[k] / self.deviations[k].powi(2)).max(0.0);
+            self.noise.clear();
+            for (joint, row) in rows.iter().enumerate() {
+                // A body's weights are fitted by each joint that moves it.
+                let sharers =
+                    |k: usize| rows.iter().filter(|row| row.weights.contains(&k)).count() as f64;
+                let freedom = row.weights.iter().map(|&k| determined(k) / sharers(k)).sum();
+                let residuals = row.residuals(&self.posterior.mean);
+                self.noise.push(noise::fit(
+                    &row.conditions,
+                    &residuals,
+                    freedom,
+                    NOISE_FLOOR.powi(2) * row.power,
+                ));
+                let innovations = row.innovations(self.noise[joint], &self.posterior.mean);
+                let white = row.whiten(&innovations, row.values.clone());
+                normal.add(&row.weights, &(&white * white.transpose()));
+            }
+            self.posterior = self.solve(&normal)?;
+        }
+        let mean = &self.posterior.mean;
+        let innovations =
+            rows.iter().zip(&self.noise).flat_map(|(row, &noise)| row.innovations(noise, mean));
+        let distance = |k: usize| ((self.centre[k] + mean[k]) / self.deviations[k]).powi(2) / 2.0;
+        self.cost = innovations.map(|innovation| innovation.cost()).sum::<f64>()
+            + (0..mean.len()).map(distance).sum::<f64>()
+            + self.posterior.information_gain;
+        Ok(())
+    }
+}
+
+impl Timed for ArmFit<'_> {
+    fn context(&self) -> (&System, &Digest) {
+        (self.system, self.digest)
+    }
+
+    fn timing(&self) -> Timing {
+        self.timing
+    }
+
+    fn set_timing(&mut self, timing: Timing) {
+        self.timing = timing;
+    }
+
+    fn cost(&self) -> f64 {
+        self.cost
+    }
+
+    fn refit(&mut self) -> Result<()> {
+        self.regress(1)
+    }
+
+    fn converge(&mut self) -> Result<()> {
+        let first = priors::deviations(self.nominal, &self.settings.ratings);
+        for _ in 0..MAX_STEPS {
+            self.regress(2)?;
+            let mut has_moved = false;
+            for (k, variance) in self.posterior.variances().into_iter().enumerate() {
+                let step = std::mem::take(&mut self.posterior.mean[k]);
+                has_moved |= step.abs() > CONVERGED * self.deviations[k];
+                self.centre[k] += step;
+                self.deviations[k] = priors::widened(first[k], self.centre[k].powi(2) + variance);
+            }
+            if !has_moved {
+                break;
+            }
+        }
+        self.regress(1)
+    }
+}

@@ -1,0 +1,252 @@
+//! The recursive Newton–Euler algorithm, with each body's vectors in its own frame (Luh, Walker and
+//! Paul, 1980). Nothing here allocates after `new`.
+
+use nalgebra::{Matrix3, Vector3};
+
+use super::{Arm, Inertia, Joint, MAX_JOINTS, PerJoint};
+
+/// In m/s², along the base's −z.
+const GRAVITY: f64 = 9.81;
+
+/// The angular velocity of a body and the velocity of its origin, or a torque and a force there.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Spatial {
+    pub angular: Vector3<f64>,
+    pub linear: Vector3<f64>,
+}
+
+impl Spatial {
+    #[inline]
+    fn dot(&self, other: &Self) -> f64 {
+        self.angular.dot(&other.angular) + self.linear.dot(&other.linear)
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Body {
+    parent: Option<usize>,
+    slides: bool,
+    /// Its twist for a unit velocity of its joint.
+    axis: Spatial,
+    /// By Rodrigues' formula, its rotation is the first of these, plus sin q times the second, plus
+    /// cos q times the third.
+    turns: [Matrix3<f64>; 3],
+    /// Its origin is the first of these, plus q times the second.
+    shifts: [Vector3<f64>; 2],
+    /// Its frame in its parent's.
+    rotation: Matrix3<f64>,
+    origin: Vector3<f64>,
+    angular_velocity: Vector3<f64>,
+    /// Gravity counts as an upward acceleration of the base.
+    acceleration: Spatial,
+    /// Its Jacobian: each joint that moves it, and the twist that a unit velocity there gives it.
+    jacobian: Vec<(usize, Spatial)>,
+}
+
+impl Body {
+    fn new(joint: &Joint, chain: impl Iterator<Item = usize>) -> Self {
+        let rotation = Matrix3::from(joint.rotation);
+        let origin = Vector3::from(joint.origin);
+        let direction = Vector3::from(joint.axis);
+        let axis = match joint.slides {
+            true => Spatial { linear: direction, ..Spatial::default() },
+            false => Spatial { angular: direction, ..Spatial::default() },
+        };
+        let cross = axis.angular.cross_matrix();
+        let square = rotation * cross * cross;
+        Self {
+            parent: joint.parent,
+            slides: joint.slides,
+            axis,
+            turns: [rotation + square, rotation * cross, -square],
+            shifts: [origin, rotation * axis.linear],
+            rotation,
+            origin,
+            angular_velocity: Vector3::zeros(),
+            acceleration: Spatial::default(),
+            jacobian: chain.map(|joint| (joint, axis)).collect(),
+        }
+    }
+
+    /// The twist of its parent, in its own frame.
+    #[inline]
+    fn inherit(&self, twist: &Spatial) -> Spatial {
+        Spatial {
+            angular: self.rotation.tr_mul(&twist.angular),
+            linear: self.rotation.tr_mul(&(twist.linear + twist.angular.cross(&self.origin))),
+        }
+    }
+}
+
+/// The momentum of a body at this twist, or the wrench that gives it this acceleration from rest.
+#[inline]
+fn apply(inertia: &Inertia, motion: &Spatial) -> Spatial {
+    let moment = inertia.moment();
+    Spatial {
+        angular: inertia.tensor() * motion.angular + moment.cross(&motion.linear),
+        linear: inertia.mass() * motion.linear + motion.angular.cross(&moment),
+    }
+}
+
+/// Where the bodies are, and how they move. It holds no mass.
+#[derive(Debug, Clone)]
+pub struct Kinematics {
+    bodies: Vec<Body>,
+    /// The joints, each after its parent.
+    order: Vec<usize>,
+}
+
+impl Kinematics {
+    pub fn new(arm: &Arm) -> Self {
+        let body = |(index, joint)| Body::new(joint, arm.chain(index));
+        let mut order: Vec<_> = (0..arm.joints.len()).collect();
+        order.sort_by_key(|&joint| arm.chain(joint).count());
+        Self { bodies: arm.joints.iter().enumerate().map(body).collect(), order }
+    }
+
+    pub fn place(&mut self, positions: &[f64]) {
+        for (body, &position) in self.bodies.iter_mut().zip(positions) {
+            if body.slides {
+                body.origin = body.shifts[0] + position * body.shifts[1];
+            } else {
+                let (sin, cos) = position.sin_cos();
+                body.rotation = body.turns[0] + sin * body.turns[1] + cos * body.turns[2];
+            }
+        }
+    }
+
+    /// After [`place`](Self::place), a point of a joint's frame in the base's.
+    pub fn locate(&self, joint: Option<usize>, point: [f64; 3]) -> [f64; 3] {
+        let chain = std::iter::successors(joint, |&joint| self.bodies[joint].parent);
+        let outward =
+            |point, joint: usize| self.bodies[joint].rotation * point + self.bodies[joint].origin;
+        chain.fold(Vector3::from(point), outward).into()
+    }
+
+    /// After [`place`](Self::place), finds each body's Jacobian.
+    pub fn differentiate(&mut self) {
+        for &joint in &self.order {
+            let Some(parent) = self.bodies[joint].parent else { continue };
+            let Ok([body, parent]) = self.bodies.get_disjoint_mut([joint, parent]) else {
+                continue;
+            };
+            for (column, (_, twist)) in parent.jacobian.iter().enumerate() {
+                body.jacobian[1 + column].1 = body.inherit(twist);
+            }
+        }
+    }
+
+    /// After [`place`](Self::place), the outward pass.
+    pub fn accelerate(&mut self, velocities: &[f64], accelerations: &[f64]) {
+        let base = Spatial { linear: Vector3::z() * GRAVITY, ..Spatial::default() };
+        for &joint in &self.order {
+            let parent = self.bodies[joint].parent.map(|parent| &self.bodies[parent]);
+            let spin = parent.map_or(Vector3::zeros(), |parent| parent.angular_velocity);
+            let mut carried = parent.map_or(base, |parent| parent.acceleration);
+            let body = &mut self.bodies[joint];
+            carried.linear += spin.cross(&spin.cross(&body.origin));
+            let spin = body.rotation.tr_mul(&spin);
+            let Spatial { mut angular, mut linear } = body.inherit(&carried);
+            let (axis, velocity) = (&body.axis, velocities[joint]);
+            if body.slides {
+                linear +=
+                    accelerations[joint] * axis.linear + 2.0 * velocity * spin.cross(&axis.linear);
+            } else {
+                angular +=
+                    accelerations[joint] * axis.angular + velocity * spin.cross(&axis.angular);
+            }
+            body.angular_velocity = spin + velocity * axis.angular;
+            body.acceleration = Spatial { angular, linear };
+        }
+    }
+
+    /// After [`accelerate`](Self::accelerate), the inward pass: the effort in each joint.
+    pub fn efforts(&self, inertias: &[Inertia]) -> PerJoint {
+        let mut efforts = [0.0; MAX_JOINTS];
+        let mut loads = [Spatial::default(); MAX_JOINTS];
+        for &joint in self.order.iter().rev() {
+            let (body, inertia) = (&self.bodies[joint], &inertias[joint]);
+            let spin = &body.angular_velocity;
+            let mut wrench = apply(inertia, &body.acceleration);
+            wrench.angular += loads[joint].angular + spin.cross(&(inertia.tensor() * spin));
+            wrench.linear += loads[joint].linear + spin.cross(&spin.cross(&inertia.moment()));
+            efforts[joint] = body.axis.dot(&wrench);
+            if let Some(parent) = body.parent {
+                let force = body.rotation * wrench.linear;
+                loads[parent].linear += force;
+                loads[parent].angular += body.rotation * wrench.angular + body.origin.cross(&force);
+            }
+        }
+        efforts
+    }
+
+    /// After [`differentiate`](Self::differentiate), writes M = Σ JᵀIJ.
+    pub fn mass_matrix(&self, inertias: &[Inertia], matrix: &mut [PerJoint]) {
+        matrix.fill([0.0; MAX_JOINTS]);
+        for (body, inertia) in self.bodies.iter().zip(inertias) {
+            for (column, (j, twist)) in body.jacobian.iter().enumerate() {
+                let momentum = apply(inertia, twist);
+                for (k, other) in &body.jacobian[column..] {
+                    matrix[*j][*k] += other.dot(&momentum);
+                }
+            }
+        }
+        for (j, body) in self.bodies.iter().enumerate() {
+            body.jacobian[1..].iter().for_each(|&(k, _)| matrix[k][j] = matrix[j][k]);
+        }
+    }
+
+    /// After both passes outward, the blocks of the regressor Y in τ = Yπ that are not zero. `each`
+    /// hears a joint, a body that it moves, and the factors of that body's parameters.
+    pub fn regressor(&self, mut each: impl FnMut(usize, usize, Factors)) {
+        for (index, body) in self.bodies.iter().enumerate() {
+            for (joint, twist) in &body.jacobian {
+                each(*joint, index, power(twist, &body.angular_velocity, &body.acceleration));
+            }
+        }
+    }
+
+    /// Likewise for directionᵀY, which is affine in further accelerations. `each` hears the joint
+    /// whose acceleration it is, or `None` for the part without any.
+    pub fn project(&self, direction: &[f64], mut each: impl FnMut(Option<usize>, usize, Factors)) {
+        for (index, body) in self.bodies.iter().enumerate() {
+            let mut twist = Spatial::default();
+            for (joint, column) in &body.jacobian {
+                twist.angular += direction[*joint] * column.angular;
+                twist.linear += direction[*joint] * column.linear;
+            }
+            each(None, index, power(&twist, &body.angular_velocity, &body.acceleration));
+            for (joint, column) in &body.jacobian {
+                each(Some(*joint), index, power_from_rest(&twist, column));
+            }
+        }
+    }
+}
+
+/// One for each inertial parameter.
+type Factors = [f64; Inertia::PARAMETERS];
+
+/// The factors of a body's parameters in twist·wrench, for the wrench that gives it this motion.
+#[inline]
+fn power(twist: &Spatial, spin: &Vector3<f64>, acceleration: &Spatial) -> Factors {
+    let mut factors = power_from_rest(twist, acceleration);
+    let moment = spin.cross(&spin.cross(&twist.linear));
+    let tensor = bilinear(&twist.angular.cross(spin), spin);
+    factors[1..].iter_mut().zip(moment.iter().chain(&tensor)).for_each(|(sum, x)| *sum += x);
+    factors
+}
+
+#[inline]
+fn power_from_rest(twist: &Spatial, acceleration: &Spatial) -> Factors {
+    let Spatial { angular, linear } = acceleration;
+    let moment = twist.linear.cross(angular) + linear.cross(&twist.angular);
+    let [xx, xy, yy, xz, yz, zz] = bilinear(&twist.angular, angular);
+    [twist.linear.dot(linear), moment.x, moment.y, moment.z, xx, xy, yy, xz, yz, zz]
+}
+
+/// The factors of a symmetric I's entries in aᵀIb.
+#[inline]
+fn bilinear(a: &Vector3<f64>, b: &Vector3<f64>) -> [f64; 6] {
+    let pair = |i: usize, j: usize| a[i] * b[j] + a[j] * b[i];
+    [a.x * b.x, pair(0, 1), a.y * b.y, pair(0, 2), pair(1, 2), a.z * b.z]
+}

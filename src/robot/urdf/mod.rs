@@ -1,0 +1,196 @@
+//! Reads what a URDF says of the dynamics. Its meshes, materials and plugins are never looked at,
+//! so a fault in them does no harm.
+
+mod assemble;
+mod error;
+mod xml;
+
+pub use assemble::{Assembly, Choice};
+pub use error::UrdfError;
+
+use nalgebra::{Isometry3, Matrix3, Quaternion, UnitQuaternion, Vector3};
+
+use crate::error::{Result, Within, ensure};
+use xml::Element;
+
+const MAX_LINKS: usize = 4096;
+
+#[derive(Debug)]
+pub struct Urdf {
+    links: Vec<UrdfLink>,
+    joints: Vec<UrdfJoint>,
+}
+
+#[derive(Debug, Default)]
+struct UrdfLink {
+    name: String,
+    /// The frame at its centre of mass, and its inertia there.
+    centre: Isometry3<f64>,
+    mass: f64,
+    inertia: Matrix3<f64>,
+}
+
+#[derive(Debug)]
+struct UrdfJoint {
+    name: String,
+    kind: String,
+    parent: String,
+    child: String,
+    origin: Isometry3<f64>,
+    axis: Vector3<f64>,
+    rating: Rating,
+    /// The joint that it follows, with the factor and the offset.
+    mimic: Option<(String, f64, f64)>,
+}
+
+/// What a URDF declares of a joint. A limit that it lacks is infinite.
+#[derive(Debug, Clone, Copy)]
+pub struct Rating {
+    pub lower: f64,
+    pub upper: f64,
+    /// Whether it turns without end.
+    pub wraps: bool,
+    pub velocity: f64,
+    pub effort: f64,
+    pub damping: f64,
+    pub friction: f64,
+}
+
+impl Rating {
+    /// Zero, or the middle of the range if zero is at or near a limit.
+    pub fn home(&self) -> f64 {
+        const NEAR: f64 = 0.05;
+        let margin = NEAR * (self.upper - self.lower);
+        let is_clear =
+            margin.is_infinite() || self.lower + margin < 0.0 && 0.0 < self.upper - margin;
+        if is_clear { 0.0 } else { self.lower.midpoint(self.upper) }
+    }
+}
+
+impl Urdf {
+    pub fn parse(text: &str) -> Result<Self> {
+        let outermost = xml::parse(text)?;
+        let [robot] = &outermost[..] else { return Err(UrdfError::NoRobot.into()) };
+        ensure!(robot.name == "robot", UrdfError::NoRobot);
+        let parts = robot.all("link").chain(robot.all("joint")).flat_map(|part| &part.children);
+        if let Some(found) =
+            robot.children.iter().chain(parts).find(|e| e.name.starts_with("xacro:"))
+        {
+            return Err(UrdfError::Xacro(found.name.clone()).into());
+        }
+        Ok(Self { links: each(robot, "link", link)?, joints: each(robot, "joint", joint)? })
+    }
+
+    /// The joints that could move and have no motor of their own: those that mimic another, the
+    /// ones that they mimic, and those with more than one axis. Each has a position to lock it at.
+    pub fn uncontrollable(&self) -> Vec<(String, f64)> {
+        let movable = self.joints.iter().filter(|joint| joint.kind != "fixed");
+        let is_led = |joint: &UrdfJoint| {
+            movable
+                .clone()
+                .any(|other| other.mimic.as_ref().is_some_and(|mimic| mimic.0 == joint.name))
+        };
+        let found = movable.clone().filter(|j| j.is_free() || j.mimic.is_some() || is_led(j));
+        found.map(|joint| (joint.name.clone(), joint.resting())).collect()
+    }
+}
+
+impl UrdfJoint {
+    /// Whether it has more than one axis.
+    fn is_free(&self) -> bool {
+        matches!(&*self.kind, "floating" | "planar")
+    }
+
+    /// The position within its limits that is nearest to zero.
+    fn resting(&self) -> f64 {
+        self.rating.lower.max(0.0).min(self.rating.upper)
+    }
+}
+
+/// Reads each element of one kind. An error names it.
+fn each<T>(
+    robot: &Element,
+    kind: &'static str,
+    read: fn(String, &Element) -> Result<T, UrdfError>,
+) -> Result<Vec<T>> {
+    let mut names = std::collections::HashSet::new();
+    let mut parts = Vec::new();
+    for element in robot.all(kind) {
+        let name = element.text("name")?;
+        ensure!(names.insert(name), UrdfError::Repeated { kind, name: name.into() });
+        ensure!(
+            parts.len() < MAX_LINKS,
+            UrdfError::TooLarge { what: "links or joints", limit: MAX_LINKS }
+        );
+        parts.push(read(name.into(), element).within(format_args!("{kind} `{name}`"))?);
+    }
+    Ok(parts)
+}
+
+fn origin(element: &Element) -> Result<Isometry3<f64>, UrdfError> {
+    let Some(origin) = element.child("origin") else { return Ok(Isometry3::identity()) };
+    let [roll, pitch, yaw] = origin.numbers("rpy")?.unwrap_or_default();
+    let quaternion = origin.numbers::<4>("quat_xyzw")?;
+    let rotation =
+        quaternion.and_then(|xyzw| UnitQuaternion::try_new(Quaternion::from(xyzw), 1e-9));
+    Ok(Isometry3::from_parts(
+        origin.numbers::<3>("xyz")?.unwrap_or_default().into(),
+        rotation.unwrap_or(UnitQuaternion::from_euler_angles(roll, pitch, yaw)),
+    ))
+}
+
+fn link(name: String, element: &Element) -> Result<UrdfLink, UrdfError> {
+    let Some(inertial) = element.child("inertial") else {
+        return Ok(UrdfLink { name, ..UrdfLink::default() });
+    };
+    let mass = inertial.required_child("mass")?.number("value")?;
+    let tensor = inertial.required_child("inertia")?;
+    let mut inertia = Matrix3::zeros();
+    let keys = ["ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz"];
+    for (entry, key) in inertia.iter_mut().zip(keys) {
+        *entry = tensor.number(key)?;
+    }
+    // Exporters round a moment of zero to either side.
+    ensure!(mass >= 0.0 && inertia.diagonal().min() > -1e-12, UrdfError::NegativeInertia);
+    Ok(UrdfLink { name, centre: origin(inertial)?, mass, inertia })
+}
+
+fn joint(name: String, element: &Element) -> Result<UrdfJoint, UrdfError> {
+    let kind = element.text("type")?;
+    let kinds = ["revolute", "continuous", "prismatic", "fixed", "floating", "planar"];
+    ensure!(kinds.contains(&kind), UrdfError::JointType(kind.into()));
+    let axis = element.child("axis").filter(|_| kind != "fixed").map(|axis| axis.numbers("xyz"));
+    let mimic = element.child("mimic").map(|mimic| {
+        let [factor] = mimic.numbers("multiplier")?.unwrap_or([1.0]);
+        Ok((mimic.text("joint")?.into(), factor, element.number_in("mimic", "offset")?))
+    });
+    Ok(UrdfJoint {
+        name,
+        kind: kind.into(),
+        parent: element.required_child("parent")?.text("link")?.into(),
+        child: element.required_child("child")?.text("link")?.into(),
+        origin: origin(element)?,
+        axis: axis.transpose()?.flatten().unwrap_or([1.0, 0.0, 0.0]).into(),
+        rating: rating(element, kind == "continuous")?,
+        mimic: mimic.transpose()?,
+    })
+}
+
+fn rating(joint: &Element, wraps: bool) -> Result<Rating, UrdfError> {
+    // Exporters write zero or −1 for a limit that they don't know.
+    let size = |key| joint.number_in("limit", key).map(|x| if x > 0.0 { x } else { f64::INFINITY });
+    let mut range = [f64::NEG_INFINITY, f64::INFINITY];
+    if !wraps {
+        let given = [joint.number_in("limit", "lower")?, joint.number_in("limit", "upper")?];
+        range = if given == [0.0; 2] { range } else { given };
+    }
+    Ok(Rating {
+        lower: range[0],
+        upper: range[1],
+        wraps,
+        velocity: size("velocity")?,
+        effort: size("effort")?,
+        damping: joint.number_in("dynamics", "damping")?.abs(),
+        friction: joint.number_in("dynamics", "friction")?.abs(),
+    })
+}

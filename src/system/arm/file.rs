@@ -1,0 +1,168 @@
+//! The file of an arm as it is written, and how it becomes a [`System`].
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::robot::{Described, RobotSection};
+use super::{ArmSettings, per_joint};
+use crate::error::{Result, Within, require};
+use crate::robot::arm::{Arm, Mechanics};
+use crate::robot::urdf::{Assembly, Rating};
+use crate::robot::{Dynamics, Equations, InputLimits, Robot, State};
+use crate::system::file::{checked_name, checked_version};
+use crate::system::learning::LearningSection;
+use crate::system::settings::ControllerSection;
+use crate::system::simulation::SimulationSection;
+use crate::system::topics::JointTopics;
+use crate::system::yaml::{self, List, Number, Short, Table, Text};
+use crate::system::{SafeCommand, System, Target, goal, positive};
+use crate::task::{Goal, Linearisation, Task};
+
+/// The dither of `excite` is at most these shares of a joint's effort limit, of what would push it
+/// off by its stated distance, and of what would bring it to its velocity limit.
+const DITHER: [f64; 3] = [0.05, 0.1, 0.3];
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a system file, with `name`, `robot` and `clf`")]
+pub struct ArmFile {
+    version: Option<u32>,
+    name: Text,
+    robot: RobotSection,
+    #[serde(default)]
+    constraints: List<Text>,
+    goal: Option<Table<Number>>,
+    clf: BandwidthSection,
+    controller: Option<ControllerSection>,
+    learning: Option<LearningSection>,
+    simulation: Option<SimulationSection>,
+    ros: Option<JointTopics>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a mapping such as {bandwidth: 20}")]
+struct BandwidthSection {
+    bandwidth: Short<List<Number>>,
+}
+
+impl ArmFile {
+    /// Whether this text has a `robot` section.
+    pub fn is(text: &str) -> bool {
+        #[derive(Deserialize)]
+        struct Probe {
+            robot: Option<IgnoredAny>,
+        }
+        text.contains("robot") && yaml::read(text).is_ok_and(|probe: Probe| probe.robot.is_some())
+    }
+
+    /// A relative path starts at `folder`.
+    pub fn build(self, text: &str, folder: &Path) -> Result<System> {
+        let version = checked_version(self.version)?;
+        require!(version > 1, "robot: needs `version: 2`");
+        let name = checked_name(self.name)?;
+        let Described { text: urdf, assembly, states, inputs, distances } =
+            self.robot.build(folder)?;
+        let Assembly { arm, ratings, locked } = assembly;
+        let mut digest = DefaultHasher::new();
+        (text, urdf).hash(&mut digest);
+
+        let bandwidths =
+            per_joint("clf.bandwidth", &Some(self.clf.bandwidth), inputs.len(), positive)?;
+        let bandwidths: Vec<_> = bandwidths.into_iter().flatten().collect();
+        require!(
+            bandwidths.iter().all(|bandwidth| (0.01..=1e4).contains(bandwidth)),
+            "clf.bandwidth: must be from 0.01 to 10000 rad/s"
+        );
+        let equations = Equations::new(&states, &inputs, Vec::new(), Vec::new(), Vec::new())?;
+        let mut symbols = equations.symbols().within("robot.urdf")?;
+        let limits = InputLimits::new(&inputs, &self.constraints.texts(), &mut symbols)?;
+        let given = goal(&self.goal.unwrap_or_default(), &states, &ratings)?;
+        let home: Vec<_> = given.values.iter().flatten().copied().collect();
+        let inertias = apparent_inertias(&arm, &home)?;
+        let dynamics = Dynamics::Arm(Arc::new(arm));
+        let linear = Linearisation::new(&states, &dynamics, &given, &limits)?;
+        let task = Task::of_bandwidths(&bandwidths, given, linear, &mut symbols)?;
+
+        let mut section = self.controller.unwrap_or_default();
+        let safe_command = match section.safe_command.take() {
+            None => SafeCommand::Weight,
+            given => SafeCommand::new(given, &mut symbols, &home, &limits)
+                .within("controller.safe_command")?,
+        };
+        let controller =
+            section.build_for_arm(&inputs, &task, &bandwidths).within_field("controller")?;
+        let learning = self.learning.unwrap_or_default();
+        let learning =
+            learning.build(version, &mut symbols, &task.goal).within_field("learning")?;
+        require!(learning.target == Target::Dynamics, "learning.target: a URDF needs `dynamics`");
+        require!(
+            learning.terms.is_empty(),
+            "learning.terms: a URDF has its own terms, and takes no others"
+        );
+
+        let dither = |j: usize| {
+            let (rating, w) = (&ratings[j], bandwidths[j]);
+            let sizes = [
+                rating.effort,
+                inertias[j] * w * w * distances[j],
+                inertias[j] * w * rating.velocity,
+            ];
+            sizes.iter().zip(DITHER).map(|(size, share)| share * size).fold(f64::INFINITY, f64::min)
+        };
+        let dither = (0..inputs.len()).map(dither).collect();
+        let robot = Robot { states, inputs, limits, equations, dynamics };
+        let simulation = self.simulation.unwrap_or_default().build(&robot, &task)?;
+        let ros = self
+            .ros
+            .unwrap_or_default()
+            .build(&robot, &controller, &mut symbols)
+            .within_field("ros")?;
+        Ok(System {
+            name,
+            digest: digest.finish(),
+            robot,
+            task,
+            safe_command,
+            controller,
+            learning,
+            simulation,
+            ros: Some(ros),
+            arm: Some(ArmSettings { bandwidths, ratings, distances, dither, locked }),
+        })
+    }
+}
+
+fn goal(table: &Table<Number>, states: &[State], ratings: &[Rating]) -> Result<Goal> {
+    let mut values = Vec::new();
+    for (i, given) in table.by_state(states).within("goal")?.into_iter().enumerate() {
+        let value = given.map_or(ratings.get(i).map_or(0.0, Rating::home), |number| number.0);
+        require!(
+            i < ratings.len() || value == 0.0,
+            "goal.{}: an arm rests at its goal, so this must be 0",
+            states[i].name
+        );
+        values.push(Some(value));
+    }
+    goal::require_inside(&values, states)?;
+    Ok(Goal { values, input_weights: vec![1.0; ratings.len()], ..Goal::default() })
+}
+
+/// The inertia that each joint's motor meets at `state`, while the other joints are free.
+fn apparent_inertias(arm: &Arm, state: &[f64]) -> Result<Vec<f64>> {
+    let mut mechanics = Mechanics::new(arm);
+    mechanics.set(state, state);
+    let joints = arm.joints.len();
+    let leading = |size: usize| nalgebra::DMatrix::from_fn(size, size, |i, j| mechanics.mass[i][j]);
+    for (index, joint) in arm.joints.iter().enumerate() {
+        require!(
+            leading(index + 1).cholesky().is_some(),
+            "robot.urdf: at the goal, joint `{}` meets no inertia: correct the `<inertial>` of the links \
+             that it moves, or give it a `robot.rotor_inertia`",
+            joint.name
+        );
+    }
+    Ok((0..joints).map(|j| mechanics.mobility(j)[j].recip()).collect())
+}

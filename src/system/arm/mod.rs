@@ -1,0 +1,112 @@
+//! A system file whose robot is a URDF.
+
+mod file;
+mod plant;
+mod robot;
+mod source;
+
+pub use file::ArmFile;
+pub use plant::{plant_of, plant_parameters};
+
+use std::path::Path;
+
+use super::System;
+use super::yaml::{List, Number, Short};
+use crate::error::{Error, Result, Within, require};
+use crate::expr;
+use crate::robot::arm::{Arm, RigidBodies};
+use crate::robot::urdf::{Rating, Urdf};
+use crate::task::Excitation;
+
+/// Each list has an entry for each joint.
+#[derive(Debug, Clone)]
+pub struct ArmSettings {
+    /// Per second.
+    pub bandwidths: Vec<f64>,
+    pub ratings: Vec<Rating>,
+    /// How far `excite` may move it, and with what dither.
+    pub distances: Vec<f64>,
+    pub dither: Vec<f64>,
+    /// The other joints that could move, with their positions.
+    pub locked: Vec<(String, f64)>,
+}
+
+/// One value for all `joints`, or one for each. All are `None` if the key is not given.
+fn per_joint(
+    key: &str,
+    entry: &Option<Short<List<Number>>>,
+    joints: usize,
+    check: fn(&str, f64) -> Result<f64>,
+) -> Result<Vec<Option<f64>>> {
+    let values = match entry {
+        None => return Ok(vec![None; joints]),
+        Some(Short::Value(text)) => vec![expr::constant(text).within(key)?],
+        Some(Short::Full(list)) => list.values(),
+    };
+    let found = values.len();
+    require!(
+        found == 1 || found == joints,
+        "{key}: needs one value, or one for each of the {joints} joints, and has {found}"
+    );
+    values.iter().cycle().take(joints).map(|&value| check(key, value).map(Some)).collect()
+}
+
+/// The joints of a URDF that must be locked, each with a position for that.
+pub fn joints_to_lock(urdf: &str, folder: &Path) -> Result<Vec<(String, f64)>> {
+    Ok(Urdf::parse(&source::read(urdf, folder, &[])?).within(urdf)?.uncontrollable())
+}
+
+impl System {
+    /// The error says that `purpose` needs a URDF.
+    pub(crate) fn require_arm(&self, purpose: &str) -> Result<(&Arm, &ArmSettings)> {
+        self.robot.dynamics.arm().zip(self.arm.as_ref()).ok_or_else(|| {
+            Error::input(format!(
+                "{purpose} needs a robot from a URDF, and `{}` has equations",
+                self.name
+            ))
+        })
+    }
+
+    /// The error says that `purpose` needs equations.
+    pub(crate) fn require_equations(&self, purpose: &str) -> Result<()> {
+        require!(
+            self.arm.is_none(),
+            "{purpose} needs a robot whose `dynamics` are equations, and `{}` comes from a URDF",
+            self.name
+        );
+        Ok(())
+    }
+
+    /// The rigid-body dynamics of its URDF.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if it has no URDF.
+    pub fn rigid_bodies(&self) -> Result<RigidBodies> {
+        Ok(RigidBodies::new(self.require_arm("`rigid_bodies`")?.0))
+    }
+
+    /// A reference for collecting an arm's data, which starts and ends at the positions in the state
+    /// `start`. This allocates only to word an error.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if the system has no URDF, or `start` is no state within its limits.
+    pub fn excitation(&self, start: &[f64]) -> Result<Excitation> {
+        let (_, settings) = self.require_arm("`excite`")?;
+        let (states, found) = (&self.robot.states, start.len());
+        require!(
+            found == states.len(),
+            "the start needs {} values, one for each state, and has {found}",
+            states.len()
+        );
+        for (state, &value) in states.iter().zip(start).take(settings.distances.len()) {
+            require!(
+                value.is_finite() && state.is_near_envelope(value),
+                "the start of `{}` is {value}, outside its limits [{}, {}]",
+                state.name,
+                state.min,
+                state.max
+            );
+        }
+        Ok(Excitation::new(states, start, &settings.distances, &settings.dither))
+    }
+}

@@ -1,0 +1,135 @@
+//! The `robot` section: a URDF, and what a URDF does not say.
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use super::{per_joint, source};
+use crate::error::{Result, Within, ensure, require};
+use crate::robot::arm::Arm;
+use crate::robot::urdf::{Assembly, Choice, Urdf, UrdfError};
+use crate::robot::{Input, State};
+use crate::system::yaml::{List, Number, Short, Table, Text};
+use crate::system::{not_negative, positive};
+
+/// A rotor's inertia is guessed as this times the root of the joint's effort limit, in SI units.
+/// That is at the low end of geared joints: too little makes a joint soft, and too much unstable.
+const ROTOR: f64 = 0.02;
+/// By default `excite` moves a joint by up to this many radians, or metres.
+const EXCITATION: [f64; 2] = [0.5, 0.1];
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a mapping such as {urdf: arm.urdf}")]
+pub struct RobotSection {
+    urdf: Text,
+    #[serde(default)]
+    arguments: Table<Text>,
+    joints: Option<List<Text>>,
+    #[serde(default)]
+    locked: Table<Number>,
+    #[serde(default)]
+    gravity_compensated: bool,
+    excitation: Option<Short<List<Number>>>,
+    rotor_inertia: Option<Short<List<Number>>>,
+    max_effort: Option<Short<List<Number>>>,
+    max_effort_rate: Option<Short<List<Number>>>,
+}
+
+/// What the section describes.
+pub struct Described {
+    /// Of the URDF, after xacro.
+    pub text: String,
+    pub assembly: Assembly,
+    pub states: Vec<State>,
+    pub inputs: Vec<Input>,
+    pub distances: Vec<f64>,
+}
+
+/// A joint's name, as the start of a state's or a parameter's.
+pub fn identifier(joint: &str) -> String {
+    let name = joint.replace(|c: char| !c.is_alphanumeric(), "_");
+    if name.starts_with(|c: char| c.is_alphabetic() || c == '_') {
+        name
+    } else {
+        format!("_{name}")
+    }
+}
+
+impl RobotSection {
+    pub fn build(self, folder: &Path) -> Result<Described> {
+        let text =
+            source::read(&self.urdf.0, folder, &self.arguments.texts()).within("robot.urdf")?;
+        let place = format!("robot.urdf: {}", self.urdf.0);
+        let choice =
+            Choice { joints: self.joints.as_ref().map(List::texts), locked: self.locked.values() };
+        let mut assembly = Urdf::parse(&text).within(&place)?.assemble(&choice).within(&place)?;
+        let Assembly { arm, ratings, .. } = &mut assembly;
+        let count = arm.joints.len();
+        let given = |key, entry, check| per_joint(key, entry, count, check);
+        let efforts = given("robot.max_effort", &self.max_effort, positive)?;
+        let rates = given("robot.max_effort_rate", &self.max_effort_rate, positive)?;
+        let rotors = given("robot.rotor_inertia", &self.rotor_inertia, not_negative)?;
+        let distances = given("robot.excitation", &self.excitation, not_negative)?;
+        require_distinct(arm).within(&place)?;
+
+        let (mut positions, mut velocities, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
+        for (j, (joint, rating)) in arm.joints.iter().zip(ratings).enumerate() {
+            rating.effort = efforts[j].unwrap_or(rating.effort);
+            let has_effort = || -> Result<()> {
+                ensure!(rating.effort.is_finite(), UrdfError::NoEffort(joint.name.clone()));
+                Ok(())
+            };
+            has_effort().within(&place)?;
+            arm.drives[j].rotor = rotors[j].unwrap_or(ROTOR * rating.effort.sqrt());
+            let name = identifier(&joint.name);
+            let (length, effort) = joint.units();
+            positions.push(State {
+                name: format!("{name}_position"),
+                unit: length.into(),
+                angle: rating.wraps,
+                min: rating.lower,
+                max: rating.upper,
+            });
+            velocities.push(State {
+                name: format!("{name}_velocity"),
+                unit: format!("{length}/s"),
+                angle: false,
+                min: -rating.velocity,
+                max: rating.velocity,
+            });
+            inputs.push(Input {
+                name: format!("{name}_effort"),
+                unit: effort.into(),
+                min: -rating.effort,
+                max: rating.effort,
+                max_rate: rates[j].unwrap_or(f64::INFINITY),
+            });
+        }
+        arm.firmware = self.gravity_compensated.then(|| arm.inertias.clone());
+        let usual = arm.joints.iter().map(|joint| EXCITATION[usize::from(joint.slides)]);
+        let distances =
+            distances.iter().zip(usual).map(|(given, usual)| given.unwrap_or(usual)).collect();
+        Ok(Described {
+            text,
+            assembly,
+            states: [positions, velocities].concat(),
+            inputs,
+            distances,
+        })
+    }
+}
+
+fn require_distinct(arm: &Arm) -> Result<()> {
+    for (index, joint) in arm.joints.iter().enumerate() {
+        let name = identifier(&joint.name);
+        for other in &arm.joints[..index] {
+            require!(
+                identifier(&other.name) != name,
+                "the joints `{}` and `{}` would both have the state `{name}_position`: rename one",
+                other.name,
+                joint.name
+            );
+        }
+    }
+    Ok(())
+}

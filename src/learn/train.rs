@@ -54,8 +54,7 @@ impl Trained {
 
     /// Sets the model against `running` in closed loop, unless it is refused already.
     pub fn rehearse(&mut self, system: &System, running: Option<&Model>) -> Result<()> {
-        if self.approve().is_ok() && system.learning.makes(Check::Rehearsal) && system.arm.is_none()
-        {
+        if self.approve().is_ok() && system.learning.makes(Check::Rehearsal) {
             let physics = self.physics.as_ref().unwrap_or(&self.model);
             self.mishap = rehearse(system, physics, &self.model, running)?;
         }

@@ -154,6 +154,27 @@ fn each_controller_brings_a_loaded_arm_to_a_new_goal() {
 }
 
 #[test]
+fn a_model_that_would_shake_the_arm_through_its_delay_is_not_accepted() {
+    // The URDF's inertia is a fifth of the real one, and so is the nominal controller's gain.
+    let system = with_robot("joints: [roll]")
+        + "controller: {rate_hz: 500}\nsimulation: {input_delay: 0.045, \
+           plant: {roll_rotor_inertia: 0.35, roll_viscous_friction: 1}, noise: {roll_velocity: 0.003}}";
+    let scratch = scratch(&system, URDF);
+    scratch.text("excite system.yaml --out e.csv");
+    let run = scratch.json("simulate system.yaml --reference e.csv --dither 0.6 --record run");
+    assert_eq!(run["outcomes"]["solved"], 10_000, "{run}");
+    let stiff = scratch.json("train system.yaml run --out m");
+    assert!(
+        stiff["accepted"] == false && stiff["warnings"].to_string().contains("clf.bandwidth"),
+        "{stiff}"
+    );
+    let shaken = scratch.json("simulate system.yaml --model m --reference e.csv");
+    assert!(number(&shaken["rms_error"][0]) > number(&run["rms_error"][0]), "{shaken}");
+    scratch.write("system.yaml", system.replace("bandwidth: 20", "bandwidth: 8"));
+    assert_eq!(scratch.json("train system.yaml run --out m")["accepted"], true);
+}
+
+#[test]
 fn the_demo_learns_the_plant_and_beats_the_pid() {
     let scratch = Scratch::new();
     let demo = scratch.json("demo arm --out d");

@@ -3,6 +3,7 @@
 //! Held-out labels lie along the recorded path. A model can predict them well, and still drop the
 //! robot from a start that the log never saw, or shake it through the delay.
 
+mod arm;
 mod plants;
 mod run;
 mod starts;
@@ -11,8 +12,9 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
+use arm::Course;
 use plants::DrawnPlant;
-use run::{Ending, run};
+use run::{Ending, follow, run};
 use starts::Starts;
 
 use crate::control::Controller;
@@ -51,6 +53,11 @@ pub enum Mishap {
         100.0 * chatter[1]
     )]
     Chatters { runs: usize, rival: &'static str, chatter: [f64; 2] },
+    #[error(
+        "the arm shakes or strays in {runs} of {RUNS} runs in which it does not under the {rival}; \
+         lower `clf.bandwidth` if the delay is long, or record the whole of `excite`"
+    )]
+    Shakes { runs: usize, rival: &'static str },
 }
 
 enum Verdict {
@@ -99,6 +106,22 @@ pub fn rehearse(
         running.map_or(Ok(()), |model| rival.set_model(model))?;
         let (goal, mut rng) = (own.goal().to_vec(), Pcg64::seed_from_u64(index as u64));
         let plant = DrawnPlant::new(system, dynamics, physics.latency(), &mut rng);
+        if let Some(arm) = plant.arm() {
+            let verdicts = (index..RUNS).step_by(PLANTS).map(|rung| {
+                let share = rung as f64 / (RUNS - 1) as f64;
+                let course = Course::draw(system, &dynamics.structure.support, share, &mut rng)?;
+                let from = |controller: &mut Controller, share| {
+                    let start = course.start(system, share);
+                    follow(system, controller, (&plant, &arm), &course, &start, rung as u64)
+                };
+                Ok(judge(
+                    |share| from(&mut own, share),
+                    || from(&mut rival, 1.0),
+                    course.start(system, 1.0),
+                ))
+            });
+            return verdicts.collect();
+        }
         let starts = Starts::new(system, &goal, &dynamics.structure.support);
         let verdicts = (index..RUNS).step_by(PLANTS).map(|rung| {
             let is_at_rest = (index + rung / PLANTS).is_multiple_of(2);
@@ -121,6 +144,10 @@ pub fn rehearse(
         }
     }
     let rival = if running.is_some() { "running model" } else { "nominal controller" };
+    let runs = falls.len() + chatters.len();
+    if system.arm.is_some() && (!falls.is_empty() || runs >= CHATTERING_RUNS) {
+        return Ok(Some(Mishap::Shakes { runs, rival }));
+    }
     if let Some(start) = falls.first() {
         let start = system.robot.describe(start, 3);
         return Ok(Some(Mishap::Falls { runs: falls.len(), rival, start }));

@@ -6,6 +6,7 @@ mod fit;
 mod labels;
 mod priors;
 
+pub use consistency::project;
 use fit::ArmFit;
 use labels::{EffortLabels, weights_of};
 
@@ -94,7 +95,7 @@ pub fn train(
 fn consistent(fit: &ArmFit, normal: &NormalEquations) -> Result<WeightPosterior> {
     let mut posterior = fit.solve(normal)?;
     posterior.mean.iter_mut().zip(&fit.centre).for_each(|(mean, centre)| *mean += centre);
-    posterior.mean = consistency::project(fit.nominal, &posterior).ok_or_else(singular)?;
+    posterior.mean = project(fit.nominal, &posterior).ok_or_else(singular)?;
     Ok(posterior)
 }
 

@@ -31,7 +31,17 @@ pub fn wrong_gains(system: &System, model: &DynamicsModel) -> Vec<(usize, f64)> 
         }
     }
     let factors = sums.iter().map(|[learned, nominal]| learned / nominal).enumerate();
-    factors.filter(|(_, factor)| *factor < GAIN.recip() || *factor > GAIN).collect()
+    let is_beyond = |factor: f64, limit: f64| factor < limit.recip() || factor > limit;
+    let Some(arm) = &structure.arm else {
+        return factors.filter(|&(_, factor)| is_beyond(factor, GAIN)).collect();
+    };
+    // A URDF has no rotors and no payload, so its joints' accelerations may be off by far more.
+    let drives = arm.with_weights(&model.posterior.mean).drives;
+    let wrong = factors.zip(drives).filter_map(|((input, factor), drive)| {
+        let motor = is_beyond(drive.gain, GAIN).then_some((input, drive.gain));
+        motor.or(is_beyond(factor, GAIN * GAIN).then_some((input, factor)))
+    });
+    wrong.collect()
 }
 
 pub fn drives(means: &[Mean], state: usize, input: usize) -> bool {

@@ -75,6 +75,32 @@ def carts(seed, masses=(1.5, 0.7)):
     return np.array(rows)
 
 
+def spring(seed, force, gains, period, steps, start, dither):
+    """Rows of t, x, v and u, for ẍ = force(x, v, u) under a PD controller."""
+    rng, x, v, rows = np.random.default_rng(seed), start, 0.0, []
+    for step in range(steps):
+        if step % round(0.1 / period) == 0:
+            offset = rng.uniform(-dither, dither)
+        u = offset - gains[0] * x - gains[1] * v
+        rows.append([step * period, x, v, u])
+        for _ in range(PARTS):
+            after = v + period / PARTS * force(x, v, u)
+            x, v = x + period / PARTS * (v + after) / 2, after
+    return np.array(rows)
+
+
+def spring_file(acceleration, q, rate_hz):
+    return f"""
+name: spring
+states: [x, v]
+inputs: [u]
+dynamics: {{x: v, v: {acceleration}}}
+goal: {{x: 0, v: 0}}
+clf: {{lqr: {{q: {q}, r: [1]}}}}
+controller: {{rate_hz: {rate_hz}}}
+"""
+
+
 class Bench:
     """Trains in one folder and one format."""
 

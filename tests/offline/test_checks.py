@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from command_line import PENDULUM, ROOT, gp_clf
-from logs import CARTS, Bench, carts, pendulum
+from logs import CARTS, Bench, carts, pendulum, spring, spring_file
 
 CASES = ROOT.parent / "shared/cases"
 COLUMNS = "t,x,y,v,w,left,right"
@@ -55,6 +55,25 @@ def test_a_wrong_sign_or_scale_is_refused_with_its_factor(bench, scales, pattern
     assert not report["accepted"] and f"add `{check}`" in report["said"]
     assert figure(pattern, report) == pytest.approx(factor, rel=0.25, abs=1e-3)
     assert f"add `{check}`" not in bench.check(rows, skip=check)["said"]
+
+
+@pytest.mark.parametrize("scales", [[1, 1, -1, 1], [1, 1, 1, -1]], ids=["velocity", "input"])
+def test_a_short_log_is_checked_too(bench, scales):
+    assert "are refused" not in bench.check(pendulum(1, seconds=1))["said"]
+    assert "are refused" in bench.check(pendulum(1, seconds=1) * scales)["said"]
+
+
+def test_a_robot_that_settles_within_the_dithers_hold_is_excited(bench):
+    rows = spring(0, lambda x, v, u: 40 * u - 13e3 * x - 15 * v, [800, 6], 5e-4, 4000, 0, 0.4)
+    file = spring_file("50*u - 1e4*x - 20*v", [1e6, 10], 2000)
+    assert "are refused" not in bench.check(rows, "t,x,v,u", file)["said"]
+
+
+def test_a_spring_that_stiffens_is_no_saturation(bench):
+    for start in (3, -2):
+        rows = spring(0, lambda x, v, u: (u - 3 * x - 2 * x**3) / 1.6, [8, 4], 0.01, 800, start, 3)
+        file = spring_file("u - 2*x - 0.3*v", [100, 4], 100)
+        assert "saturates" not in bench.check(rows, "t,x,v,u", file)["said"]
 
 
 def test_swapped_columns_are_named(bench):

@@ -31,13 +31,14 @@ pub enum Implausible {
     #[error(
         "the input `{input}` acts {factor:.3} times as strongly as the equations say: {}",
         match *factor {
+            _ if *is_late => "its delay lies past the search",
             _ if *is_stuck => "the dither never beat the stiction, or the motor was off",
-            factor if factor < -0.05 => "it acts the wrong way, so its sign is wrong",
+            factor if factor < -0.05 => "it acts the wrong way, so its sign is wrong, or it is swapped with another",
             factor if factor < 1.0 => "the motor was off, or its sign, its unit or a mass is wrong",
             _ => "its unit or a mass is wrong",
         }
     )]
-    Gain { input: String, factor: f64, is_stuck: bool },
+    Gain { input: String, factor: f64, is_stuck: bool, is_late: bool },
     #[error(
         "the effect of {inputs} precedes the command by about {:.0} ms: the commands were logged late, or \
          on another clock, so move them that much earlier, and by the robot's own delay too",

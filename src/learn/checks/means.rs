@@ -6,6 +6,20 @@ use crate::system::System;
 
 /// The seconds that are averaged: within the dither's hold, and long beside white noise.
 pub const WINDOW: f64 = 0.06;
+/// With fewer windows, nothing is concluded.
+pub const FEWEST: usize = 20;
+/// A window spans at most this many time constants of the loop. Once that has settled on a dither's
+/// value, the input is a function of the state again.
+const SETTLING: f64 = 2.0;
+/// No window is shortened to fewer steps.
+const STEPS: f64 = 3.0;
+
+/// [`WINDOW`], or less for a fast robot or a short log.
+fn window(system: &System, digest: &Digest) -> f64 {
+    let pole = system.task.feedback.as_ref().map_or(0.0, |feedback| feedback.slowest_pole());
+    let affordable = (digest.steps as f64 / (FEWEST + 5) as f64).floor() * digest.period;
+    (SETTLING / pole).min(affordable).max(STEPS * digest.period).min(WINDOW)
+}
 
 #[derive(Clone)]
 pub struct Mean {
@@ -14,6 +28,7 @@ pub struct Mean {
     /// Of the states at which its steps began, which are the ones that a controller answered.
     pub answered: Vec<f64>,
     pub input: Vec<f64>,
+    pub seconds: f64,
     /// Each step's share of the time, and its inputs.
     pub steps: Vec<(f64, Vec<f64>)>,
     /// The nominal [f, g].
@@ -26,12 +41,14 @@ impl Mean {
         let (n, m) = (system.robot.states.len(), system.robot.inputs.len());
         let mut nominal = system.robot.dynamics.evaluator();
         let mut means = Vec::new();
-        digest.windows(system, Timing { window: WINDOW, ..timing }, timing.delay, |window| {
+        let window = window(system, digest);
+        digest.windows(system, Timing { window, ..timing }, timing.delay, |window| {
             let mut mean = Self {
                 state: window.state.clone(),
                 rate: window.rate.clone(),
                 answered: window.state.clone(),
                 input: vec![0.0; m],
+                seconds: window.duration(),
                 steps: Vec::new(),
                 field: vec![0.0; n * (1 + m)],
             };

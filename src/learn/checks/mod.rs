@@ -9,7 +9,7 @@ mod saturation;
 mod stiction;
 
 pub use fault::Implausible;
-use means::{Mean, spread};
+use means::{FEWEST, Mean, spread};
 pub use response::wrong_gains;
 use saturation::Saturation;
 use stiction::Stuck;
@@ -20,8 +20,6 @@ use crate::error::Result;
 use crate::model::dynamics::DynamicsModel;
 use crate::system::{Check, System};
 
-/// With fewer windows, nothing is concluded.
-const FEWEST: usize = 20;
 /// An input's own variation must pass this share of its range, or it is only an answer to noise.
 const LEAST_DITHER: f64 = 1e-3;
 
@@ -46,6 +44,7 @@ pub struct Audit<'a> {
     /// In the order in which one causes another, and without those that are skipped.
     faults: Vec<Implausible>,
     pub warnings: Vec<String>,
+    is_late: bool,
     stuck: Vec<Stuck>,
     saturations: Vec<Saturation>,
 }
@@ -61,6 +60,7 @@ impl<'a> Audit<'a> {
             is_excited: (0..system.robot.inputs.len()).any(|j| is_excited(system, &means, j)),
             faults: Vec::new(),
             warnings: Vec::new(),
+            is_late: false,
             stuck: Vec::new(),
             saturations: Vec::new(),
         };
@@ -96,6 +96,7 @@ impl<'a> Audit<'a> {
                 return self.refuse(Some(Implausible::Early { inputs, lead }));
             }
             Some(Stray::Late { latency, searched }) if self.makes(Check::Delay) => {
+                self.is_late = true;
                 return self.warnings.push(format!(
                     "the effect of {inputs} comes about {:.0} ms after the command, and the search for the delay \
                      ends at {:.0} ms: set `learning.input_delay` to about {latency:.2}, and train again",
@@ -156,7 +157,12 @@ impl<'a> Audit<'a> {
             let model = model.filter(|_| self.is_enough && self.makes(Check::Gain))?;
             let &(j, factor) = wrong_gains(self.system, model).first()?;
             let input = self.system.robot.inputs[j].name.clone();
-            Some(Implausible::Gain { input, factor, is_stuck: self.is_stuck(j) })
+            Some(Implausible::Gain {
+                input,
+                factor,
+                is_stuck: self.is_stuck(j),
+                is_late: self.is_late,
+            })
         };
         self.faults.first().cloned().or_else(gain)
     }

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::means::Mean;
 use super::response::{REDUNDANCY, drives, regression};
+use crate::data::regress::regressed_states;
 use crate::robot::Input;
 use crate::system::System;
 
@@ -42,6 +43,16 @@ impl<'a> Answer<'a> {
         let wiring =
             (0..system.robot.inputs.len()).filter(|&j| j != input && drives(means, state, j));
         let rows = regression(system, means, state, &wiring.map(|j| (j, j)).collect::<Vec<_>>());
+        // Feedback asks for the most where the state is far out, so a spring that stiffens there
+        // would pass for a limit.
+        let bent = regressed_states(system);
+        let mut rows = rows.insert_rows(0, 2 * bent.len(), 0.0);
+        for (mut column, mean) in rows.column_iter_mut().zip(means) {
+            for (k, &i) in bent.iter().enumerate() {
+                let offset = mean.state[i] - system.task.goal_state[i];
+                (column[2 * k], column[2 * k + 1]) = (offset.powi(2), offset.powi(3));
+            }
+        }
         let last = rows.nrows() - 1;
         (means.len() >= REDUNDANCY * rows.nrows()).then_some(())?;
         let (regressors, rates) = (rows.rows(0, last), rows.row(last).transpose());

@@ -1,7 +1,7 @@
 //! Finds a joint that stood still while its input varied.
 
 use super::LEAST_DITHER;
-use super::means::{Mean, WINDOW, spread};
+use super::means::{Mean, spread};
 use crate::model::dynamics::{DynamicsModel, FieldPredictor};
 use crate::system::System;
 
@@ -27,8 +27,9 @@ pub struct Stuck {
 }
 
 /// The sensor's noise in a state's mean over a window, with `period` seconds between readings.
-fn reading_noise(model: &DynamicsModel, state: usize, period: f64) -> f64 {
-    (model.structure.noise[state].sensor * (period / WINDOW).min(1.0)).sqrt()
+fn reading_noise(model: &DynamicsModel, state: usize, period: f64, means: &[Mean]) -> f64 {
+    let seconds = means.first().map_or(period, |mean| mean.seconds);
+    (model.structure.noise[state].sensor * (period / seconds).min(1.0)).sqrt()
 }
 
 /// The windows in which `state`, if it is a joint's velocity, is clear of zero. In the others,
@@ -42,12 +43,12 @@ pub fn sliding(
 ) -> Vec<Mean> {
     let position = (0..system.robot.states.len())
         .find(|&i| system.robot.dynamics.velocity_of(i) == Some(state));
-    let noise = NOISE * reading_noise(model, state, period);
+    let noise = NOISE * reading_noise(model, state, period, means);
     // A velocity's sensor may have a bias, which the position's rate has not.
     let slides = |mean: &&Mean| {
         position.is_none_or(|position| {
             mean.state[state].abs().min(mean.rate[position].abs())
-                > noise + mean.rate[state].abs() * WINDOW / 4.0
+                > noise + mean.rate[state].abs() * mean.seconds / 4.0
         })
     };
     means.iter().filter(slides).cloned().collect()
@@ -71,11 +72,11 @@ impl Stuck {
         let input =
             (0..robot.inputs.len()).max_by(|&a, &b| push(means, a).total_cmp(&push(means, b)))?;
         let least = LEAST_DITHER * robot.inputs[input].scale().unwrap_or(0.0);
-        let noise = reading_noise(model, velocity, period);
+        let noise = reading_noise(model, velocity, period, means);
         let mut learned = FieldPredictor::new(model);
         let (mut telling, mut stuck) = (0, 0);
         for block in means.chunks_exact(BLOCK) {
-            let expected = push(block, input) * WINDOW;
+            let expected = push(block, input) * block[0].seconds;
             let varied = spread(block, |mean| mean.input[input]);
             if expected <= AUDIBLE * noise || varied <= least {
                 continue;

@@ -105,7 +105,8 @@ pub fn rehearse(
         own.set_model(candidate)?;
         running.map_or(Ok(()), |model| rival.set_model(model))?;
         let (goal, mut rng) = (own.goal().to_vec(), Pcg64::seed_from_u64(index as u64));
-        let plant = DrawnPlant::new(system, dynamics, physics.latency(), &mut rng);
+        let starts = Starts::new(system, &goal, &dynamics.structure.support);
+        let plant = DrawnPlant::new(system, dynamics, physics.latency(), starts.ranges(), &mut rng);
         if let Some(arm) = plant.arm() {
             let verdicts = (index..RUNS).step_by(PLANTS).map(|rung| {
                 let share = rung as f64 / (RUNS - 1) as f64;
@@ -122,7 +123,6 @@ pub fn rehearse(
             });
             return verdicts.collect();
         }
-        let starts = Starts::new(system, &goal, &dynamics.structure.support);
         let verdicts = (index..RUNS).step_by(PLANTS).map(|rung| {
             let is_at_rest = (index + rung / PLANTS).is_multiple_of(2);
             let start = starts.draw(rung as f64 / (RUNS - 1) as f64, is_at_rest, &mut rng);

@@ -22,11 +22,19 @@ pub struct DrawnPlant {
     pub lag: f64,
     /// The standard deviation of each sensor.
     pub noise: Vec<f64>,
+    /// What each input's chatter is measured against.
+    pub ranges: Vec<f64>,
 }
 
 impl DrawnPlant {
     /// `latency` is the model's delay and lag together.
-    pub fn new(system: &System, model: &DynamicsModel, latency: f64, rng: &mut impl Rng) -> Self {
+    pub fn new(
+        system: &System,
+        model: &DynamicsModel,
+        latency: f64,
+        ranges: Vec<f64>,
+        rng: &mut impl Rng,
+    ) -> Self {
         let mean = &model.posterior.mean;
         let mut model = model.clone();
         let mut normal = || WIDENING * rng.sample::<f64, _>(StandardNormal);
@@ -43,7 +51,7 @@ impl DrawnPlant {
         let lag = model.structure.input_lag.min(latency);
         let lag = if lag < system.period() { 0.0 } else { lag };
         let noise = model.structure.noise.iter().map(|noise| noise.sensor.sqrt()).collect();
-        Self { model, delay: latency - lag, lag, noise }
+        Self { model, delay: latency - lag, lag, noise, ranges }
     }
 
     pub fn arm(&self) -> Option<Arm> {

@@ -116,10 +116,8 @@ fn close_loop(
         sum += if index >= steps - tail { controller.value(&state) } else { 0.0 };
     }
     let latency = ((plant.delay + plant.lag) / period).round() as usize;
-    let chatters = inputs.iter().zip(&commands).map(|(input, own)| {
-        let peak = || own.iter().map(|u| u.abs()).fold(0.0, f64::max);
-        chatter(own, latency) / input.scale().unwrap_or_else(peak)
-    });
+    let chatters =
+        commands.iter().zip(&plant.ranges).map(|(own, range)| chatter(own, latency) / range);
     let remaining = sum / tail as f64 / first;
     Ending {
         remaining: if remaining.is_nan() { f64::INFINITY } else { remaining },

@@ -66,6 +66,20 @@ impl<'a> Starts<'a> {
         Self { system, goal, support, lower, reach }
     }
 
+    /// Each input's limit. For one that has none, the limit at which the starts would reach as far
+    /// as they do. Infinite if there is no smooth feedback to go by.
+    pub fn ranges(&self) -> Vec<f64> {
+        let asked = |j: usize| {
+            let gain = self.system.task.feedback.as_ref()?.gain.row(j).transpose();
+            let most = self.reach * self.lower.solve_lower_triangular(&gain)?.norm();
+            (most > 0.0).then_some(most / BEYOND)
+        };
+        let inputs = self.system.robot.inputs.iter().enumerate();
+        inputs
+            .map(|(j, input)| input.scale().or_else(|| asked(j)).unwrap_or(f64::INFINITY))
+            .collect()
+    }
+
     /// `rung` goes from 0 for the nearest to 1 for the furthest. With `at_rest` the robot is let go
     /// beside its goal, as users do, and otherwise it may be moving in any direction.
     pub fn draw(&self, rung: f64, at_rest: bool, rng: &mut impl Rng) -> Start {

@@ -172,7 +172,11 @@ fn range(state: &State, goal: Option<f64>) -> [f64; 2] {
         None => [-PI, PI],
         Some(goal) => {
             // The envelope may be given a whole turn away from the goal.
-            let middle = if span <= TAU { state.min + span / 2.0 } else { goal };
+            let middle = if span.is_finite() && !state.counts_turns() {
+                state.min + span / 2.0
+            } else {
+                goal
+            };
             let turns = goal - state.nearest(goal, middle);
             [(goal - PI).max(state.min + turns), (goal + PI).min(state.max + turns)]
         }

@@ -1,5 +1,6 @@
 //! The controller: the fault policy, the envelope and the dither around the control law.
 
+use super::angles::Angles;
 use super::arm::{ArmLaw, Knowledge};
 use super::choice::InputBox;
 use super::dither::Dither;
@@ -46,6 +47,7 @@ pub struct Controller {
     /// Whether the rate limits tie the next command to the last.
     continuous: bool,
     bounds: InputBox,
+    angles: Angles,
     state: Vec<f64>,
     step: Step,
 }
@@ -85,6 +87,7 @@ impl Controller {
             },
             last_time: nan,
             continuous: true,
+            angles: Angles::new(system.robot.states.len()),
             bounds: InputBox { min: limits.min.clone(), max: limits.max.clone() },
             state: system.task.goal_state.clone(),
             step: Step {
@@ -119,6 +122,7 @@ impl Controller {
     /// reference jumps to the goal.
     pub fn reset(&mut self) {
         self.continuous = false;
+        self.angles.forget();
         self.tripped = None;
         self.pid.iter_mut().for_each(Pid::reset);
         self.arm.iter_mut().for_each(|arm| arm.forget());
@@ -145,17 +149,14 @@ impl Controller {
         self.step.certificate = Certified::None;
         let state = match self.usable(observation) {
             Ok(state) => state,
-            Err(outcome) => return self.fault(self.halted().unwrap_or(outcome), false),
+            Err(outcome) => {
+                self.angles.miss();
+                return self.fault(self.halted().unwrap_or(outcome), false);
+            }
         };
-        // Stops a whole turn apart leave no outside to be in, so it is the crossing that shows.
-        let follows = self.continuous && !self.policy.guidance.is_detached;
-        for (i, variable) in self.system.robot.states.iter().enumerate() {
-            let value = variable.beside(state[i], self.system.task.goal_state[i]);
-            let has_crossed =
-                variable.has_stops() && variable.nearest(value, self.state[i]) != value;
-            self.tripped = self.tripped.or((self.enabled && follows && has_crossed).then_some(i));
-            self.state[i] = value;
-        }
+        let (variables, home) = (&self.system.robot.states, &self.system.task.goal_state);
+        let crossed = self.angles.follow(variables, home, state, &mut self.state);
+        self.tripped = self.tripped.or(crossed.filter(|_| self.enabled));
         // An arm's rate limits start from what carries it.
         if self.arm.as_mut().is_some_and(|arm| arm.remember(&self.state)) {
             self.fault(Outcome::NoState, true);
@@ -169,7 +170,7 @@ impl Controller {
             .enumerate()
             .filter(|s| s.1.min.is_finite() || s.1.max.is_finite())
         {
-            let clearance = bounded.clearance(state[i], self.policy.guidance.goal[i]);
+            let clearance = bounded.clearance(self.state[i], self.policy.guidance.goal[i]);
             near_bound |= clearance < NEAR_BOUND;
             let is_outside =
                 clearance < 0.0 && !(self.arm.is_some() && bounded.is_near_envelope(state[i]));

@@ -10,7 +10,7 @@ use crate::system::not_negative;
 
 /// Seconds for which a value is held. With a new value at each step, one step of unknown delay
 /// would pair every label with the wrong input.
-const HOLD: f64 = 0.1;
+pub const HOLD: f64 = 0.1;
 
 /// There must be one amplitude, or one for each input. An error starts with `name`.
 pub fn check_amplitudes(name: &str, amplitudes: &[f64], inputs: usize) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The control step: the CLF constraint, its solvers, and the fault policy around them.
 
+mod angles;
 mod arm;
 mod baselines;
 mod choice;
@@ -24,7 +25,7 @@ mod tuning;
 
 pub use cone::Cone;
 pub use controller::{Controller, Observation};
-pub use dither::check_amplitudes;
+pub use dither::{HOLD, check_amplitudes};
 pub use prepared::{PreparedModel, learned_task};
 pub use program::{Program, Solver};
 pub use refusal::Refusal;

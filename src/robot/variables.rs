@@ -57,6 +57,13 @@ impl State {
         self.angle && (self.max - self.min).is_finite()
     }
 
+    /// Whether its stops are more than a turn apart, so that it must not wrap. ±3.1416 is one turn.
+    #[inline]
+    pub fn counts_turns(&self) -> bool {
+        const ROUNDING: f64 = 0.02;
+        self.has_stops() && self.max - self.min > TAU + ROUNDING
+    }
+
     /// `value`, moved by whole turns so that the way from `reference` to it is the way to go: the
     /// short one, or for an angle with stops the one between them.
     #[inline]
@@ -64,8 +71,7 @@ impl State {
         let span = self.max - self.min;
         match self.has_stops() {
             false => self.nearest(value, reference),
-            // Stops more than a turn apart count turns.
-            true if span > TAU => value,
+            true if self.counts_turns() => value,
             true => self.nearest(value, self.nearest(self.min + span / 2.0, reference)),
         }
     }
@@ -73,7 +79,11 @@ impl State {
     /// The distance from `value`, which is inside the envelope, to the bound on the side of `sign`.
     pub fn room(&self, value: f64, sign: f64) -> f64 {
         let span = self.max - self.min;
-        let value = if span <= TAU { self.nearest(value, self.min + span / 2.0) } else { value };
+        let value = if span.is_finite() && !self.counts_turns() {
+            self.nearest(value, self.min + span / 2.0)
+        } else {
+            value
+        };
         if sign > 0.0 { self.max - value } else { value - self.min }
     }
 
@@ -96,9 +106,7 @@ impl State {
     pub fn clearance(&self, value: f64, goal: f64) -> f64 {
         let span = self.max - self.min;
         let middle = if span.is_finite() { self.min + span / 2.0 } else { goal };
-        // Bounds more than a turn apart count turns, so the angle must not wrap.
-        let value =
-            if span.is_finite() && span > TAU { value } else { self.nearest(value, middle) };
+        let value = if self.counts_turns() { value } else { self.nearest(value, middle) };
         let home = if self.min < goal && goal < self.max { goal } else { middle };
         let share = |room: f64, reach: f64| match room.is_finite() {
             true if reach > 0.0 => room / reach,

@@ -294,6 +294,33 @@ fn stops_a_whole_turn_apart_trip_when_they_are_passed() {
 }
 
 #[test]
+fn a_stop_that_is_passed_during_a_fault_trips_too() {
+    let system = example("pendulum", &[("angle: true", "angle: true, min: -pi, max: pi")]);
+    let mut controller = Controller::new(&system);
+    let outcomes = [2.8, f64::NAN, 3.46].map(|theta| controller.step(0.0, &[theta, 0.0]).outcome);
+    assert_eq!(outcomes, [Outcome::Solved, Outcome::InvalidState, Outcome::OutsideEnvelope]);
+}
+
+#[test]
+fn a_sensor_that_wraps_gives_the_commands_of_one_that_counts_turns() {
+    for stop in ["3.1416", "4", "2*pi"] {
+        let bounds = format!("angle: true, min: -{stop}, max: {stop}");
+        let system = example("pendulum", &[("angle: true", &bounds)]);
+        let [mut counting, mut wrapping] = [(); 2].map(|()| Controller::new(&system));
+        let mut last = Outcome::Solved;
+        for theta in (0..70).map(|step| 0.25 - 0.1 * f64::from(step)) {
+            let step = counting.step(0.0, &[theta, 0.0]);
+            let other = wrapping.step(0.0, &[theta.rem_euclid(TAU), 0.0]);
+            assert_eq!(step.outcome, other.outcome, "{stop}, {theta}");
+            assert!((step.command[0] - other.command[0]).abs() < 1e-6, "{stop}, {theta}");
+            assert!(theta < -3.1 || !step.outcome.is_fault(), "{stop}, {theta}");
+            last = step.outcome;
+        }
+        assert_eq!(last, Outcome::OutsideEnvelope);
+    }
+}
+
+#[test]
 fn with_no_state_the_safe_command_is_that_of_where_the_robot_was_sent() {
     for safe in ["trim", "[-9.81*sin(theta) - omega]"] {
         let system = example(

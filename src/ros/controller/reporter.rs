@@ -185,8 +185,10 @@ impl Reporter {
                     return String::new();
                 };
                 let state = &states[index];
+                let is_inside = state.clearance(value, value) >= 0.0;
+                let place = if is_inside { "having passed a stop of" } else { "outside" };
                 format!(
-                    "`{}` was {value:.4}, outside [{}, {}]; call controller/enable to resume",
+                    "`{}` was {value:.4}, {place} [{}, {}]; call controller/enable to resume",
                     state.name, state.min, state.max
                 )
             }

@@ -2,12 +2,11 @@
 
 use nalgebra::DMatrix;
 
+use crate::control::HOLD;
 use crate::system::{Centre, System};
 
 /// A healthy loop may be held off its goal by a steady load of this share of each input's limit.
 const LOAD: f64 = 0.05;
-/// The seconds for which the dither keeps a value, unless a period is longer.
-const HOLD: f64 = 0.1;
 /// The inputs may act twice as strongly as the nominal model says, which is four times in V.
 const GAIN_SQUARED: f64 = 4.0;
 

@@ -66,6 +66,16 @@ def test_old_and_late_states_are_not_used_whatever_the_clocks_offset(graph, name
     robot.until_used(0.3)
 
 
+def test_stamps_can_be_left_unchecked(graph):
+    graph.node("controller", check_stamps=False)
+    robot = SkewedRobot(graph)
+    robot.jump(-500, 0.1)
+    robot.until_used(0.1)
+    graph.during(0.7)
+    robot.jump(-500.4, 0.3)
+    robot.until_used(0.3)
+
+
 def test_control_resumes_when_a_bag_loops_or_a_simulation_is_reset(graph):
     graph.node("controller")
     robot = SkewedRobot(graph)

@@ -167,7 +167,7 @@ impl Health {
 
     fn condition(&self) -> (u8, String) {
         let Some((outcome, status)) = &self.latest else {
-            return (ERROR, "no step yet: use_sim_time is set, and nothing came on /clock".into());
+            return (ERROR, "no step yet; under use_sim_time, none comes before /clock".into());
         };
         let (now, before) = (self.counts, self.reported.0);
         let missed = now.overruns - before.overruns;

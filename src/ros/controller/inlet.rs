@@ -21,6 +21,7 @@ pub(super) struct Inlet {
     values: Vec<f64>,
     begun: Instant,
     timeliness: Timeliness,
+    checks_stamps: bool,
     assembler: StateAssembler,
     latest: triple_buffer::Input<Snapshot>,
     pub reception: Reception,
@@ -43,6 +44,8 @@ impl Inlet {
         let streams = streams.collect::<Result<_>>()?;
         let times = node.use_sim_time.then(|| listen("/clock", CLOCK));
 
+        let description = "Drop a state that is late, or out of order, by its stamp";
+        let checks_stamps = node.parameters.fixed("check_stamps", true, description)?;
         let states = system.robot.states.len();
         let given = system.topics()?;
         let timeout = nanoseconds(system.controller.state_timeout);
@@ -59,6 +62,7 @@ impl Inlet {
             values: vec![0.0; states],
             begun: Instant::now(),
             timeliness: Timeliness::new(states, timeout, node.use_sim_time),
+            checks_stamps,
             assembler,
             latest,
             reception: Reception {
@@ -114,7 +118,8 @@ impl Inlet {
         let reading = self.reader.read(topic, message, &mut self.values);
         let taken = reading.map(|reading| {
             let (stamp, updated) = (reading.stamp, reading.updated);
-            let verdict = self.timeliness.judge(arrival, stamp, updated).and_then(|()| {
+            let judged = stamp.filter(|_| self.checks_stamps);
+            let verdict = self.timeliness.judge(arrival, judged, updated).and_then(|()| {
                 let is_new = self.assembler.take(now, stamp, updated, &self.values);
                 is_new.then_some(()).ok_or(Untimely::Frozen)
             });

@@ -5,8 +5,9 @@
 
 use super::{Arrival, Untimely};
 
-/// Two clocks part by at most one part in so many. That is twice the most that NTP slews.
-const DRIFT: i64 = 1000;
+/// Two clocks part by at most one part in so many. A driver that counts its stamps on a
+/// microcontroller's own oscillator is off by a percent.
+const DRIFT: i64 = 50;
 /// Later stamps are dates. Earlier ones count from a start, and may be a simulation's.
 const FIRST_DATE: i64 = 1_000_000_000_000_000_000;
 

@@ -13,9 +13,11 @@ from plants import Array, Log
 SECONDS = 6.0
 SETTLING = 1.0
 """The seconds that are left out of each figure, so that an integrator can take up the payload."""
-INTEGRALS = {"pid": {20: 0.5, 60: 0.15}, "torque": {20: 0.5, 60: 0.5}, "fitted": {20: 1.0}}
+INTEGRALS = {"pid": {20: 0.5, 60: 0.15}, "torque": {20: 0.5, 60: 0.5}}
 """Each baseline's integral gain over w³: of 0.15, 0.5 and (at 20) 1, the best on most arms
 at seed 0."""
+FITTED_INTEGRALS = (0.5, 1.0)
+"""Least squares is best at the second, unless that makes it unstable, so it gets both."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,8 @@ def tracking(name: str, seed: int) -> list[Figure]:
         ]
         if w == 20:
             inverse, delay = baselines.least_squares(trial.arm, log, trial.path)
-            fitted = trial.baseline(inverse, w, INTEGRALS["fitted"][w], delay)
+            tried = [trial.baseline(inverse, w, gain, delay) for gain in FITTED_INTEGRALS]
+            fitted = min(tried, key=lambda result: result.error)
             soon = trial.learned(early, w)
             figures += [
                 Figure("at 20: least squares, mrad", fitted.error),

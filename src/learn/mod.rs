@@ -3,6 +3,7 @@
 mod account;
 pub mod checks;
 mod confidence;
+mod consistency;
 mod disturbance;
 pub mod dynamics;
 mod excitation;

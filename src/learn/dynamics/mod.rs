@@ -16,7 +16,6 @@ mod noise;
 mod priors;
 mod stationary;
 
-pub use arm::project as consistent_weights;
 pub use examine::{Examination, examine};
 use fit::Fit;
 use learned::Learned;

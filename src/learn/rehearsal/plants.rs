@@ -4,7 +4,7 @@ use nalgebra::DVector;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use crate::learn::dynamics::consistent_weights;
+use crate::learn::consistency;
 use crate::model::dynamics::{DynamicsModel, FieldPredictor};
 use crate::robot::arm::Arm;
 use crate::robot::driven;
@@ -43,7 +43,7 @@ impl DrawnPlant {
         model.posterior.mean.iter_mut().zip(&change).for_each(|(mean, change)| *mean += change);
         if let Some(arm) = &model.structure.arm {
             model.posterior.mean =
-                consistent_weights(arm, &model.posterior).unwrap_or(mean.clone());
+                consistency::project(arm, &model.posterior).unwrap_or(mean.clone());
         }
 
         let latency = (latency + normal() * model.structure.latency_deviation()).max(0.0);

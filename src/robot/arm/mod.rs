@@ -112,6 +112,21 @@ impl Arm {
         (0..self.joints.len()).filter(|&joint| self.subtree(joint).count() == 1)
     }
 
+    /// The metres from the first joint to the furthest mass, with the arm stretched out.
+    pub fn reach(&self) -> f64 {
+        let length = |joint: usize| match self.joints[joint].parent {
+            Some(_) => self.joints[joint].origin.iter().map(|x| x * x).sum::<f64>().sqrt(),
+            None => 0.0,
+        };
+        let own = |joint: usize| {
+            let inertia = &self.inertias[joint];
+            (inertia.tensor().trace() / 2.0 / inertia.mass().max(f64::MIN_POSITIVE)).min(1e4).sqrt()
+        };
+        let reaches = (0..self.joints.len())
+            .map(|joint| self.chain(joint).map(length).sum::<f64>() + own(joint));
+        reaches.fold(0.01, f64::max)
+    }
+
     /// Whether it is a tree of this many joints, whose parts fit one another.
     pub fn is_valid(&self, joints: usize) -> bool {
         let firmware = self.firmware.as_ref().map_or(joints, Vec::len);

@@ -1,12 +1,10 @@
 //! Learns an arm in the space of its efforts, where its equation of motion is linear in the masses.
 
-mod consistency;
 mod findings;
 mod fit;
 mod labels;
 mod priors;
 
-pub use consistency::project;
 use fit::ArmFit;
 use labels::{EffortLabels, weights_of};
 
@@ -21,6 +19,7 @@ use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
 use crate::learn::account::require_labels;
 use crate::learn::checks::Audit;
+use crate::learn::consistency::project;
 use crate::learn::train::Trained;
 use crate::model::dynamics::{RateLabeller, RateNoise, Structure};
 use crate::model::{Model, support};

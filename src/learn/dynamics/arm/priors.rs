@@ -14,25 +14,10 @@ const GAIN: f64 = 0.1;
 /// A rotor's inertia, over the root of the effort limit, in SI units.
 const ROTOR: f64 = 0.06;
 
-/// The metres from the first joint to the furthest mass, with the arm stretched out.
-pub fn reach(arm: &Arm) -> f64 {
-    let length = |joint: usize| match arm.joints[joint].parent {
-        Some(_) => arm.joints[joint].origin.iter().map(|x| x * x).sum::<f64>().sqrt(),
-        None => 0.0,
-    };
-    let own = |joint: usize| {
-        let inertia = &arm.inertias[joint];
-        (inertia.tensor().trace() / 2.0 / inertia.mass().max(f64::MIN_POSITIVE)).min(1e4).sqrt()
-    };
-    let reaches =
-        (0..arm.joints.len()).map(|joint| arm.chain(joint).map(length).sum::<f64>() + own(joint));
-    reaches.fold(0.01, f64::max)
-}
-
 /// A URDF's own damping and friction are often far off, so they only widen a prior around zero.
 pub fn deviations(arm: &Arm, ratings: &[Rating]) -> Vec<f64> {
     let total: f64 = arm.inertias.iter().map(|inertia| inertia.mass()).sum();
-    let lever = LEVER * reach(arm);
+    let lever = LEVER * arm.reach();
     let mut deviations = vec![0.0; arm.weights()];
     for (j, rating) in ratings.iter().enumerate() {
         let payload = if arm.tips().any(|tip| tip == j) { MASS[2] } else { 0.0 };

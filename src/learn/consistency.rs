@@ -6,7 +6,6 @@
 
 use nalgebra::{DMatrix, DVector, Matrix4};
 
-use super::priors::reach;
 use crate::gp::WeightPosterior;
 use crate::robot::arm::{Arm, Inertia, Weight};
 
@@ -49,7 +48,7 @@ pub fn project(nominal: &Arm, posterior: &WeightPosterior) -> Option<Vec<f64>> {
 /// Weights near zero at which the arm is strictly consistent.
 fn start(nominal: &Arm) -> Option<DVector<f64>> {
     let mass: f64 = nominal.inertias.iter().map(Inertia::mass).sum();
-    let reach = reach(nominal);
+    let reach = nominal.reach();
     let scale = Matrix4::from_diagonal(&[reach, reach, reach, 1.0].into());
     let unscale = scale.try_inverse()?;
     let mut weights = DVector::zeros(nominal.weights());

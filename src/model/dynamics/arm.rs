@@ -46,7 +46,10 @@ impl ArmPredictor {
                     .fold(constant, |sum, (a, slope)| sum + a * slope);
             }
         }
-        self.weights.spread(&self.features)
+        let prediction = self.weights.spread(&self.features);
+        // The next call writes only the entries that can be other than zero in [1, a].
+        self.features.fill(0.0);
+        prediction
     }
 }
 

@@ -158,7 +158,7 @@ impl Controller {
         let crossed = self.angles.follow(variables, home, state, &mut self.state);
         self.tripped = self.tripped.or(crossed.filter(|_| self.enabled));
         // An arm's rate limits start from what carries it.
-        if self.arm.as_mut().is_some_and(|arm| arm.remember(&self.state)) {
+        if self.arm.as_mut().is_some_and(|arm| arm.remember(variables, &self.state)) {
             self.fault(Outcome::NoState, true);
         }
         let mut near_bound = false;
@@ -181,6 +181,11 @@ impl Controller {
         }
 
         self.limit_rates(elapsed);
+        let slews = self.arm.is_some()
+            && self.system.robot.inputs.iter().any(|input| input.max_rate.is_finite());
+        if slews {
+            self.dither.lift(&mut self.bounds, &mut self.step.command);
+        }
         let limits = &self.system.robot.limits;
         if let Some(pid) = &mut self.pid {
             let period = self.system.period();
@@ -206,7 +211,14 @@ impl Controller {
             return self.fault(self.step.outcome, true);
         }
         let amplitudes = &self.amplitudes[usize::from(self.policy.model.is_some())];
-        if !near_bound && amplitudes.iter().any(|&amplitude| amplitude > 0.0) {
+        if slews {
+            self.dither.slew(
+                amplitudes,
+                f64::from(!near_bound),
+                &self.bounds,
+                &mut self.step.command,
+            );
+        } else if !near_bound && amplitudes.iter().any(|&amplitude| amplitude > 0.0) {
             self.dither.add(amplitudes, &self.bounds, &limits.rows, &mut self.step.command);
         }
         limits.confine(&mut self.step.command);
@@ -259,6 +271,7 @@ impl Controller {
     /// Gives the safe command at once: the rate limits do not hold it back.
     fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
         self.pid.iter_mut().for_each(Pid::pause);
+        self.dither.clear();
         self.policy.guidance.is_detached = true;
         let step = &mut self.step;
         let resting = &mut [0.0; MAX_STATES][..self.state.len()];

@@ -44,6 +44,40 @@ impl Dither {
         }
     }
 
+    fn advance(&mut self) {
+        if self.steps_left == 0 {
+            self.values.fill_with(|| self.rng.random_range(-1.0..=1.0));
+            self.steps_left = self.hold_steps;
+        }
+        self.steps_left -= 1;
+    }
+
+    /// The last command holds no dither.
+    pub fn clear(&mut self) {
+        self.offset.fill(0.0);
+    }
+
+    /// Takes the last offset out of the last command, and out of the box around it. Left in, a rate
+    /// limit would make the law keep it, and each step would add it anew.
+    pub fn lift(&self, bounds: &mut InputBox, input: &mut [f64]) {
+        for (i, offset) in self.offset.iter().enumerate() {
+            input[i] -= offset;
+            bounds.min[i] -= offset;
+            bounds.max[i] -= offset;
+        }
+    }
+
+    /// After [`lift`](Self::lift), puts the offset back, and moves it towards `share` of the dither
+    /// by as much of the box as the law has left.
+    pub fn slew(&mut self, amplitudes: &[f64], share: f64, bounds: &InputBox, input: &mut [f64]) {
+        self.advance();
+        for (i, offset) in self.offset.iter_mut().enumerate() {
+            let wanted = share * amplitudes[i] * self.values[i] - *offset;
+            *offset += wanted.max(bounds.min[i] - input[i]).min(bounds.max[i] - input[i]);
+            input[i] += *offset;
+        }
+    }
+
     /// Adds as much of the dither as the limits leave room for.
     pub fn add(
         &mut self,
@@ -52,11 +86,7 @@ impl Dither {
         rows: &[HalfSpace],
         input: &mut [f64],
     ) {
-        if self.steps_left == 0 {
-            self.values.fill_with(|| self.rng.random_range(-1.0..=1.0));
-            self.steps_left = self.hold_steps;
-        }
-        self.steps_left -= 1;
+        self.advance();
         for (i, offset) in self.offset.iter_mut().enumerate() {
             *offset = (amplitudes[i] * self.values[i])
                 .max(bounds.min[i] - input[i])

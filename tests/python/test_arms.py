@@ -182,3 +182,25 @@ def test_xacro_is_expanded_from_a_package_with_its_arguments(tmp_path, monkeypat
     assert "11.900 kg" in command_line("check", tmp_path / "a.yaml").stdout
     with pytest.raises(gp_clf.InputError, match=r"xacro failed.*mass"):
         gp_clf.System.parse(text % "")
+
+
+def test_the_safe_command_keeps_neither_a_push_against_an_obstacle_nor_a_wild_pose():
+    controller, blocked = holding(Z1.system()), START + 0.05 * np.eye(2 * N)[0]
+    for step in range(1000):
+        pushing = controller.step(step * PERIOD, blocked if step else START).command
+    assert pushing[0] < -10
+    wild = START + 9 * np.eye(2 * N)[1]
+    assert controller.step(2, wild).outcome == "outside_envelope"
+    command = controller.step(2.002, wild, age=1).command
+    assert abs(command[0]) < 1e-9
+    assert 0.99 < command[2] / gravity(blocked[:N])[2] < 2.01
+
+
+def test_dither_under_a_rate_limit_does_not_pile_up():
+    system = Z1.system(robot="max_effort_rate: 300")
+    controller, excitation = gp_clf.Controller(system), system.excitation(START)
+    controller.set_dither(excitation.dither)
+    log = plants.run(ArmPlant(Z1, 0, START, payload=0.1), controller, PERIOD, 1, excitation.at)
+    assert set(log.outcomes) == {"solved"}
+    assert np.abs(np.diff(log.u, axis=0)).max() == pytest.approx(300 * PERIOD)
+    assert np.abs(log.truth[:, :N] - [excitation.at(t)[0][:N] for t in log.t]).max() < 0.1

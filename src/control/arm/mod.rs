@@ -12,8 +12,8 @@ use super::policy::Policy;
 use super::prepared::Residual;
 use super::{Outcome, PreparedModel, Step};
 use crate::model::dynamics::ArmPredictor;
-use crate::robot::InputLimits;
 use crate::robot::arm::{Arm, MAX_JOINTS, Mechanics, PerJoint};
+use crate::robot::{InputLimits, State};
 use crate::system::System;
 use crate::task::ClfEvaluator;
 
@@ -43,7 +43,7 @@ pub struct ArmLaw {
     inertias: PerJoint,
     /// Added to each command.
     integral: PerJoint,
-    /// The last usable state, at rest. `None` before the first.
+    /// The last state within the limits, at rest. `None` before the first.
     pose: Option<[f64; 2 * MAX_JOINTS]>,
     program: AccelerationProgram,
     /// ∂V/∂v in the last step.
@@ -84,23 +84,36 @@ impl ArmLaw {
         self.pose.is_some()
     }
 
-    /// Takes note of a usable state, and returns whether it is the first.
-    pub fn remember(&mut self, state: &[f64]) -> bool {
+    /// Takes note of a pose within the joints' limits, and returns whether it is the first.
+    pub fn remember(&mut self, variables: &[State], state: &[f64]) -> bool {
         let (joints, is_first) = (self.bandwidths.len(), self.pose.is_none());
+        if !variables
+            .iter()
+            .zip(&state[..joints])
+            .all(|(variable, &q)| variable.is_near_envelope(q))
+        {
+            return false;
+        }
         self.pose.get_or_insert([0.0; 2 * MAX_JOINTS])[..joints].copy_from_slice(&state[..joints]);
         is_first
     }
 
-    /// Writes the command that carries the weight at the last pose, and damps the velocities in
-    /// `state` if there is one. Without a pose, it writes zeros.
+    /// Writes the command that carries the weight at `state` and damps its velocities, or else that
+    /// carries it at the last good pose. Before there has been one, it writes zeros.
     pub fn rest(&mut self, policy: &mut Policy, state: Option<&[f64]>, command: &mut [f64]) {
         let joints = command.len();
-        let Some(pose) = self.pose.as_ref().map(|pose| &pose[..2 * joints]) else {
-            return command.fill(0.0);
-        };
+        let Some(mut pose) = self.pose else { return command.fill(0.0) };
+        if let Some(state) = state {
+            pose[..joints].copy_from_slice(&state[..joints]);
+        }
         let mechanics =
             learned(&mut policy.model).map_or(&mut self.nominal, |model| &mut model.mechanics);
-        mechanics.set(pose, pose);
+        mechanics.set(&pose[..2 * joints], &pose[..2 * joints]);
+        // The integrator may have wound up against an obstacle. It keeps only what could be a
+        // payload: a load that acts as the arm's own weight does, and is no larger.
+        for (integral, weight) in self.integral.iter_mut().zip(mechanics.bias) {
+            *integral = integral.max(weight.min(0.0)).min(weight.max(0.0));
+        }
         let mut braking = [0.0; MAX_JOINTS];
         for (j, velocity) in state.iter().flat_map(|state| state[joints..].iter().enumerate()) {
             braking[j] = -self.bandwidths[j] * velocity;

@@ -44,7 +44,15 @@ if(NOT found VERSION_GREATER_EQUAL needed)
 endif()
 
 # r2r follows no dependencies between interface packages, so this names them all.
-set(packages gp_clf diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs service_msgs std_msgs std_srvs)
+set(packages gp_clf diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs service_msgs std_msgs std_srvs
+  trajectory_msgs)
+ament_index_has_resource(control_msgs_prefix rosidl_interfaces control_msgs)
+if(control_msgs_prefix)
+  list(APPEND packages control_msgs)
+else()
+  message(WARNING "control_msgs was not found, so the action controller/follow_joint_trajectory is left "
+    "out. To add it, install control_msgs and build again with --cmake-force-configure.")
+endif()
 # r2r regenerates its bindings when this list changes, but not when a definition does.
 # A last name made from the definitions, comments aside, turns the one into the other.
 set(definitions "")

@@ -33,7 +33,11 @@
   <depend>sensor_msgs</depend>
   <depend>std_msgs</depend>
   <depend>std_srvs</depend>
+  <depend>trajectory_msgs</depend>
   <depend>unique_identifier_msgs</depend>
+
+  <!-- Without it, only the action that MoveIt drives is left out. -->
+  <depend>control_msgs</depend>
 
   <!-- Gazebo Harmonic. Humble has no key for it; without it, only the bridge is left out. -->
   <depend condition="$ROS_DISTRO == jazzy">gz_msgs_vendor</depend>

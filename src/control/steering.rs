@@ -77,6 +77,22 @@ impl Controller {
         self.policy.v(state)
     }
 
+    /// The derivative of the last step's reference, over the states with a goal.
+    pub(crate) fn reference_rate(&self) -> &[f64] {
+        &self.policy.guidance.reference.rate
+    }
+
+    /// Brings a stream of references to rest from the next step on, without waiting for its timeout.
+    pub(crate) fn end_stream(&mut self) {
+        self.policy.guidance.reference.expire();
+    }
+
+    /// The same, from where a holding arm is then, as after a fault.
+    pub(crate) fn hold_here(&mut self) {
+        self.end_stream();
+        self.policy.guidance.is_detached = true;
+    }
+
     // The same three, for a loop that may not allocate even to say no.
 
     pub(crate) fn try_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {

@@ -16,6 +16,7 @@ mod error;
 mod estimate_tests;
 mod history;
 mod monitor;
+pub mod motion;
 mod outcome;
 mod sampler;
 mod schedule;

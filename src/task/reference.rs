@@ -187,6 +187,13 @@ impl Reference {
         self.mode = Mode::Stream { time };
     }
 
+    /// Makes a stream's last sample too old, so that the next step brakes.
+    pub fn expire(&mut self) {
+        if let Mode::Stream { time } = &mut self.mode {
+            *time = f64::NAN;
+        }
+    }
+
     /// Moves on to `now`, which is `elapsed` seconds after the last step. Returns false if a stream
     /// is older than `timeout`, or has been extrapolated out of the envelope, and must be braked.
     #[inline]

@@ -6,16 +6,18 @@ use std::time::{Duration, Instant};
 use r2r::gp_clf::msg::Guidance;
 
 use super::goal::without_free;
+use super::motions::Bulletin;
 use super::record::Record;
 use super::references::Rejection;
 use crate::error::Result;
 use crate::ros::node::{Log, Node, stamp};
 use crate::system::System;
 
-/// A refused reference stays on /diagnostics for so long, and is logged at most so often.
+/// A refused reference or motion stays on /diagnostics for so long, and the former is logged at most so often.
 const NOTICE: Duration = Duration::from_secs(2);
 
 pub(super) struct Guide {
+    pub bulletin: Bulletin,
     system: Arc<System>,
     log: Log,
     publisher: r2r::Publisher<Guidance>,
@@ -28,6 +30,7 @@ impl Guide {
     pub fn new(node: &mut Node) -> Result<Self> {
         let qos = r2r::QosProfile::default().keep_last(100);
         Ok(Self {
+            bulletin: Bulletin::default(),
             system: node.system.clone(),
             log: node.log.clone(),
             publisher: node.topics.create_publisher("controller/guidance", qos)?,
@@ -39,6 +42,7 @@ impl Guide {
 
     /// Takes every step.
     pub fn note(&mut self, record: &Record) {
+        self.bulletin.progress.send_replace(record.motion);
         let Some(rejection) = record.course.rejection else { return };
         self.rejection = Some((rejection, Instant::now()));
         if self.logged.is_none_or(|at| at.elapsed() >= NOTICE) {
@@ -63,6 +67,9 @@ impl Guide {
             warning: self.obstacle.clone().unwrap_or_default(),
         });
         let recent = self.rejection.filter(|(_, at)| at.elapsed() < NOTICE);
-        recent.map(|(rejection, _)| rejection.describe(robot)).or_else(|| self.obstacle.clone())
+        let complaint = self.bulletin.complaint.borrow().clone();
+        let complaint = complaint.filter(|(_, at)| at.elapsed() < NOTICE).map(|(words, _)| words);
+        let recent = recent.map(|(rejection, _)| rejection.describe(robot)).or(complaint);
+        recent.or_else(|| self.obstacle.clone())
     }
 }

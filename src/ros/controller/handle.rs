@@ -5,17 +5,19 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{JoinHandle, Thread};
 use std::time::Duration;
 
+use super::outlet::Outlet;
 use super::realtime::Placement;
 use super::record::{Course, Record};
 use super::references::Received;
 use super::rivals::Rivals;
-use super::thread::{ControlLoop, Order, Outlet};
+use super::thread::{ControlLoop, Order};
 use crate::control::{Controller, PreparedModel};
 use crate::data::nanoseconds;
 use crate::data::wire::CommandCodec;
 use crate::error::{Error, Result};
 use crate::robot::MAX_INPUTS;
 use crate::ros::node::Node;
+use crate::runtime::motion::Follower;
 use crate::runtime::{Clock, Schedule, Snapshot};
 
 /// Gives orders to the control thread, which takes them between two steps.
@@ -90,11 +92,14 @@ impl ControlThread {
         let control = ControlLoop {
             controller,
             states: system.robot.states.len(),
+            inputs: system.robot.inputs.len(),
+            is_arm: system.arm.is_some(),
             clock,
             schedule: Schedule::new(nanoseconds(system.period())),
             sequence: 0,
             latest,
             references,
+            follower: Follower::new(system.clone()),
             course: Course::new(),
             decay_rate: system.controller.decay_rate,
             dither: [[0.0; MAX_INPUTS]; 2],

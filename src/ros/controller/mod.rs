@@ -3,16 +3,20 @@
 //! ```text
 //! inlet, references ─► control thread ─► command topic
 //!                       ▲          │ one record for each step
-//!   tuning, goal, host ─┘ orders   ▼
-//!                               reporter ─► status, guidance, /diagnostics, samples ─► host
+//! tuning, goal, motions,│ orders   ▼
+//!                 host ─┘       reporter ─► status, guidance, /diagnostics, samples ─► host
 //! ```
 
+#[cfg(has_control_msgs)]
+mod action;
 mod goal;
 mod guide;
 mod handle;
 mod health;
 mod inlet;
+mod motions;
 mod notices;
+mod outlet;
 mod realtime;
 mod record;
 mod recorded;
@@ -20,6 +24,8 @@ mod references;
 mod reporter;
 mod rivals;
 mod thread;
+#[cfg(has_trajectory_msgs)]
+mod trajectories;
 mod tuning;
 
 use std::process::ExitCode;
@@ -34,6 +40,7 @@ use crate::study::Law;
 use crate::system::not_negative;
 use handle::{ControlThread, Handle};
 use inlet::Inlet;
+use motions::Motions;
 use references::References;
 use reporter::Reporter;
 use thread::Order;
@@ -69,6 +76,9 @@ async fn run(mut node: Node) -> Result<()> {
     let law = node.parameters.fixed("law", Law::GpSocp.name().to_owned(), description)?;
     let law: Law = law.parse().within("parameter `law`")?;
     let mut controller = start(&mut node, law)?;
+    if node.system.arm.is_some() {
+        controller.set_holding(true)?;
+    }
     // A new dither in each run, so that a second recording adds something to the first.
     controller.set_seed(Clock::new(false).stamp().unsigned_abs());
 
@@ -83,12 +93,18 @@ async fn run(mut node: Node) -> Result<()> {
     let control = ControlThread::spawn(&mut node, controller, clock.clone(), latest, queue)?;
     let mut rivals = control.rivals.clone();
     let mut reporter =
-        Reporter::new(&mut node, law, clock, inlet.reception.clone(), rivals.clone())?;
+        Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone(), rivals.clone())?;
     reporter.recorded = recorded;
     let handle = control.handle.clone();
     let host = Host::start(&mut node, law, Box::new(move |model| handle.swap(model)))?;
     tuning::start(&mut node, &control.handle, host.alarm.clone(), inlet.reception.clone()).await?;
     goal::serve(&mut node, control.handle.clone())?;
+    let motions = Motions::new(&node, control.handle.clone(), reporter.bulletin());
+    motions.serve_excite(&mut node)?;
+    #[cfg(has_trajectory_msgs)]
+    if node.system.arm.is_some() {
+        trajectories::serve(&mut node, motions, clock)?;
+    }
 
     let thread = control.handle.thread.clone();
     let received = move || {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::references::Rejection;
 use crate::control::{Certified, Controller, Outcome, Refusal};
 use crate::robot::{MAX_INPUTS, MAX_STATES};
+use crate::runtime::motion::Progress;
 use crate::runtime::{Observed, Sent, Snapshot};
 
 #[derive(Clone, Copy)]
@@ -28,6 +29,7 @@ pub(super) struct Record {
     pub tripped: Option<usize>,
     pub model: Option<ModelId>,
     pub course: Course,
+    pub motion: Progress,
     pub timing: Timing,
     /// Commands that ROS has refused since the start.
     pub unsent: u64,

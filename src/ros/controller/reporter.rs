@@ -7,6 +7,7 @@ use r2r::gp_clf::msg::Status;
 use super::guide::Guide;
 use super::health::Health;
 use super::inlet::Reception;
+use super::motions::Bulletin;
 use super::notices::Notices;
 use super::record::Record;
 use super::recorded::RecordedCommands;
@@ -74,6 +75,10 @@ impl Reporter {
             last: None,
             escape: None,
         })
+    }
+
+    pub fn bulletin(&self) -> Bulletin {
+        self.guide.bulletin.clone()
     }
 
     /// Reports the records that are waiting. A report that ROS refuses is no reason to stop control.

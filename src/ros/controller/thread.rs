@@ -7,12 +7,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::goal::GoalOrder;
+use super::motions::MotionOrder;
+use super::outlet::Outlet;
 use super::record::{Course, ModelId, Record, Timing};
 use super::references::Received;
-use crate::control::{Controller, Observation, PreparedModel, Step};
+use crate::control::{Controller, Observation, PreparedModel};
 use crate::data::seconds;
-use crate::data::wire::CommandCodec;
 use crate::robot::MAX_INPUTS;
+use crate::runtime::motion::Follower;
 use crate::runtime::{Clock, Schedule, Sent, Snapshot, Turn};
 
 /// Values are checked before they are sent. Each order comes back as its own reply, so that what it
@@ -29,17 +31,23 @@ pub(super) enum Order {
     },
     Swap(Option<PreparedModel>),
     Goal(GoalOrder),
+    Move(MotionOrder),
+    /// With the motion's number.
+    Cancel(u64),
 }
 
 pub(super) struct ControlLoop {
     pub controller: Controller,
     pub states: usize,
+    pub inputs: usize,
+    pub is_arm: bool,
     pub clock: Clock,
     pub schedule: Schedule,
     /// Counts the steps.
     pub sequence: u64,
     pub latest: triple_buffer::Output<Snapshot>,
     pub references: rtrb::Consumer<Received>,
+    pub follower: Follower,
     pub course: Course,
     /// As last ordered. The dither's amplitudes are those without a model, and with one.
     pub decay_rate: f64,
@@ -70,9 +78,11 @@ impl ControlLoop {
             if let Ok(mut order) = self.orders.pop() {
                 *started |= matches!(order, Order::Start);
                 let halts = *started && matches!(order, Order::Enable(false));
+                // An arm takes no motion until a step has found where it is.
+                let holds = *started && self.is_arm && matches!(order, Order::Enable(true));
                 self.obey(&mut order);
                 // The next step may be far off: the rate may be low, or the simulated time paused.
-                if halts {
+                if halts || holds {
                     self.step_now();
                 }
                 // There is room: each sender waits for its reply.
@@ -94,7 +104,13 @@ impl ControlLoop {
     /// sent before the two have found each other. So that one is repeated while /clock repeats.
     fn wait(&mut self, now: i64, time: i64) {
         self.clock.sleep(time);
-        if now < self.schedule.period && self.clock.now() == Some(now) {
+        if self.clock.now() != Some(now) {
+            return;
+        }
+        if self.is_arm && self.outlet.is_silent() {
+            // The first state may have come after the step, and no later time will.
+            self.step(now, 0);
+        } else if now < self.schedule.period {
             self.outlet.publish();
         }
     }
@@ -104,6 +120,9 @@ impl ControlLoop {
         for _ in 0..self.references.slots() {
             let Ok(received) = self.references.pop() else { break };
             let verdict = received.and_then(|waypoint| waypoint.give(&mut self.controller));
+            if verdict.is_ok() {
+                self.follower.give_way();
+            }
             self.course.rejection = verdict.err().or(self.course.rejection);
         }
     }
@@ -116,7 +135,6 @@ impl ControlLoop {
             Order::Tune { beta, decay_rate, dither } => {
                 let _ = beta.map(|beta| controller.set_beta(beta));
                 let _ = controller.set_decay_rate(*decay_rate);
-                let _ = controller.set_dither_per_input(&dither.0, &dither.1);
                 self.decay_rate = *decay_rate;
                 for (kept, given) in self.dither.iter_mut().zip([&dither.0, &dither.1]) {
                     kept[..given.len()].copy_from_slice(given);
@@ -127,7 +145,9 @@ impl ControlLoop {
                 let _ = controller.swap_model(model);
                 self.course.is_judged = false;
             }
-            Order::Goal(goal) => goal.obey(controller),
+            Order::Goal(goal) => goal.obey(controller, &mut self.follower),
+            Order::Move(motion) => motion.obey(&mut self.follower, controller),
+            Order::Cancel(motion) => self.follower.cancel(*motion),
         }
     }
 
@@ -138,7 +158,21 @@ impl ControlLoop {
         }
     }
 
+    /// Gives the controller the dither as ordered, or the excitation's where that is larger. Returns
+    /// the amplitudes that will act.
+    fn set_dither(&mut self) -> [f64; MAX_INPUTS] {
+        let mut dither = self.dither;
+        for amplitudes in &mut dither {
+            let needed = self.follower.dither();
+            amplitudes.iter_mut().zip(needed).for_each(|(own, least)| *own = own.max(*least));
+        }
+        let [nominal, learned] = dither.each_ref().map(|each| &each[..self.inputs]);
+        let _ = self.controller.set_dither_per_input(nominal, learned);
+        dither[usize::from(self.controller.model_id().is_some())]
+    }
+
     fn step(&mut self, now: i64, late: i64) {
+        let dither = self.set_dither();
         let snapshot = self.latest.read();
         // A state may arrive between reading the clock and reading the snapshot.
         let age = snapshot.oldest.map(|arrived| (now - arrived).max(0));
@@ -146,13 +180,14 @@ impl ControlLoop {
         let observation = age.map(|age| Observation { age: seconds(age), state });
 
         let begun = Instant::now();
+        self.follower.steer(&mut self.controller, seconds(now));
         let step = self.controller.observe(seconds(now), observation);
         let solve = begun.elapsed();
         let stamp = self.outlet.send(&self.clock, step);
 
         let mut sent = Sent { time: self.clock.now().unwrap_or(now), command: [0.0; MAX_INPUTS] };
         sent.command[..step.command.len()].copy_from_slice(&step.command);
-        let record = Record {
+        let mut record = Record {
             sequence: self.sequence,
             stamp,
             snapshot: *snapshot,
@@ -164,46 +199,18 @@ impl ControlLoop {
             slack: step.slack,
             certificate: step.certificate,
             decay_rate: self.decay_rate,
-            dither: self.dither[usize::from(self.controller.model_id().is_some())],
+            dither,
             tripped: self.controller.tripped(),
             model: self.controller.model_id().map(ModelId::new),
             course: self.course.take(&mut self.controller),
+            motion: self.follower.progress(),
             timing: Timing { solve, late, age, overruns: self.schedule.overruns },
             unsent: self.outlet.unsent,
         };
+        self.follower.judge(&mut self.controller, record.outcome, state);
+        record.motion = self.follower.progress();
         // The reader sees from `sequence` when the queue was full.
         let _ = self.records.push(record);
         self.sequence += 1;
-    }
-}
-
-/// The command topic.
-pub(super) struct Outlet {
-    publisher: r2r::PublisherUntyped,
-    codec: CommandCodec,
-    message: Vec<u8>,
-    /// Commands that ROS refused.
-    unsent: u64,
-}
-
-impl Outlet {
-    pub fn new(publisher: r2r::PublisherUntyped, codec: CommandCodec) -> Self {
-        // Room for the largest command, so that it never grows.
-        Self { publisher, codec, message: Vec::with_capacity(256 + 8 * MAX_INPUTS), unsent: 0 }
-    }
-
-    /// Returns the ROS time of sending.
-    fn send(&mut self, clock: &Clock, step: &Step) -> i64 {
-        let stamp = clock.stamp();
-        match step.outcome.is_fault() {
-            true => self.codec.write_safe(stamp, &step.command, &mut self.message),
-            false => self.codec.write(stamp, &step.command, &mut self.message),
-        }
-        self.publish();
-        stamp
-    }
-
-    fn publish(&mut self) {
-        self.unsent += u64::from(self.publisher.publish_raw(&self.message).is_err());
     }
 }

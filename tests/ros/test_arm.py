@@ -125,6 +125,8 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
     pushing = graph.every(0.02, lambda: push.publish(Float64MultiArray(data=[0, 0, 0, 0, 0, 4.5])))
     until_complaint("beyond its path tolerance of 0.1")
     pushing.cancel()
+    # The joint swings back until the integrator has let go of the push.
+    arm.wait(1.5)
     until_rest()
     assert guidance[-1].goal[0] < away[0] + 0.1
 

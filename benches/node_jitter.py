@@ -57,9 +57,12 @@ def keep_exciting(graph: Any) -> None:
 
     calls = [graph.call_async(Trigger, "controller/excite")]
     client = graph.clients["controller/excite"]
-    graph.every(
-        0.2, lambda: calls[-1].done() and calls.append(client.call_async(Trigger.Request()))
-    )
+
+    def again() -> None:
+        if calls[-1].done():
+            calls.append(client.call_async(Trigger.Request()))
+
+    graph.every(0.2, again)
 
 
 def measure(

@@ -78,7 +78,8 @@ def least_squares(arm: Arm, log: Log, path: Sines) -> tuple[Inverse, float]:
         )
 
     def fit(matrix: Array, sides: Array) -> Array:
-        return np.linalg.lstsq(matrix.reshape(-1, matrix.shape[-1]), sides, rcond=1e-9)[0]
+        rows = matrix.reshape(-1, matrix.shape[-1])
+        return np.asarray(np.linalg.lstsq(rows, sides, rcond=1e-9)[0], float)
 
     # Each joint counts by the inverse of its own residual, which the first round estimates.
     weights = 1 / model.effortLimit

@@ -47,7 +47,7 @@ pub fn estimate_labelling(system: &System, recording: &Recording) -> Result<Labe
         given_delay.unwrap_or_else(|| delay(system, &excerpts, survey.period, history));
     let window = match given_window {
         Some(window) => window,
-        None => quiet_window(system, &Digest::of(system, recording)?)
+        None => quiet_window(system, &Digest::of(system, recording)?, input_delay)
             .unwrap_or_else(|| window(system, &excerpts, survey, input_delay)),
     };
     Ok(Labelling { input_delay, window })

@@ -20,11 +20,12 @@ const CANCELLED: f64 = 5.0;
 type Step = (bool, Vec<f64>);
 
 /// `None` unless a vibration outweighs the nominal model's own error in some state's rate.
-pub fn quiet_window(system: &System, digest: &Digest) -> Option<f64> {
+/// Without the commands' `delay`, a loop that chatters would pass for one.
+pub fn quiet_window(system: &System, digest: &Digest, delay: f64) -> Option<f64> {
     let affordable = digest.steps as f64 / FEWEST_LABELS.max(4.0 * digest.unbroken as f64);
     let most = (LONGEST / digest.period).min(affordable).round() as usize;
     (most >= 2).then_some(())?;
-    let steps = steps(system, digest);
+    let steps = steps(system, digest, delay);
     let states = system.task.clf.states.len();
     let lengths: Vec<_> = (1..=most).step_by(most.div_ceil(LENGTHS)).collect();
     let errors: Vec<_> =
@@ -44,10 +45,10 @@ pub fn quiet_window(system: &System, digest: &Digest) -> Option<f64> {
     Some(lengths[best] as f64 * digest.period)
 }
 
-fn steps(system: &System, digest: &Digest) -> Vec<Step> {
+fn steps(system: &System, digest: &Digest, delay: f64) -> Vec<Step> {
     let (mut nominal, mut steps) = (system.robot.dynamics.evaluator(), Vec::new());
     let mut rate = vec![0.0; system.robot.states.len()];
-    digest.windows(system, Timing::default(), 0.0, |window| {
+    digest.windows(system, Timing { delay, ..Timing::default() }, delay, |window| {
         for (_, state, y) in window.steps() {
             nominal.rate(state, &y[1..], &mut rate);
             let offsets =

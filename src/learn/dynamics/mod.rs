@@ -205,7 +205,13 @@ fn physics(system: &System, digest: &Digest) -> Result<Physics> {
 
 fn window(system: &System, digest: &Digest) -> f64 {
     // The error of an arm's URDF under dither would pass for a vibration.
-    let quiet = || system.arm.is_none().then(|| quiet_window(system, digest)).flatten();
+    let quiet = || {
+        system
+            .arm
+            .is_none()
+            .then(|| quiet_window(system, digest, system.learning.input_delay.unwrap_or(0.0)))
+            .flatten()
+    };
     system.learning.label_window.or_else(quiet).unwrap_or_else(|| {
         let steps = digest.steps as f64;
         let affordable = (steps / FEWEST_LABELS).min(steps / digest.unbroken.max(1) as f64 / 4.0);

@@ -81,6 +81,18 @@ class Learner:
         self.until_model(reply.model_id)
         return reply
 
+    def learn_from_enough(self, tries=5):
+        """As `learn`. A few seconds of data now and then give a model that would chatter, and then
+        this records for longer, as the refusal advises."""
+        for _ in range(tries - 1):
+            reply = self.retrain()
+            if reply.success:
+                self.until_model(reply.model_id)
+                return reply
+            assert "fails in rehearsal" in reply.message
+            self.graph.during(3)
+        return self.learn()
+
     def page(self, **request):
         return self.graph.ask(GetSamples, self.service("controller/get_samples"), **request)
 

@@ -65,13 +65,13 @@ def test_the_gazebo_arm_learns_its_payload(graph):
     robot = Learner(graph, name="arm", simulated=True)
     graph.launch("arm_gazebo.launch.xml")
     robot.until_steady(lambda x: error(x) > 0.1, "the arm to droop", duration=3)
-    robot.learn()
+    robot.learn_from_enough()
     # That model has seen only where the arm droops. The offset that it leaves at the goal depends
     # on the random dither, so a second episode adds data from there, as the paper does.
     robot.until_steady(lambda x: error(x) < 0.1, "the arm to rise")
     assert graph.set_parameter("controller", "dither_learned", 3.0).successful
     graph.take(robot.statuses, 400)
-    robot.learn()
+    robot.learn_from_enough()
     assert graph.set_parameter("controller", "dither_learned", 0.0).successful
     robot.until_steady(lambda x: error(x) < 0.03, "the arm to reach its goal")
 
@@ -80,7 +80,7 @@ def test_the_bicycle_learns_in_the_simulator(graph):
     robot = Learner(graph, name="bicycle", simulated=True)
     graph.launch("simulation.launch.xml", system=share("config/bicycle.yaml"))
     robot.until_steady(lambda x: x[2] < 4.7, "friction to hold the bicycle back", duration=3)
-    robot.learn()
+    robot.learn_from_enough()
     robot.until_steady(lambda x: np.abs(x[1:] - [0, 5, 0, 0]).max() < 0.15, "the goal")
 
 

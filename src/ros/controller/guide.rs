@@ -65,6 +65,7 @@ impl Guide {
             reference: without_free(&self.system, &course.reference),
             goal: without_free(&self.system, &course.goal),
             warning: self.obstacle.clone().unwrap_or_default(),
+            ..Default::default()
         });
         let recent = self.rejection.filter(|(_, at)| at.elapsed() < NOTICE);
         let complaint = self.bulletin.complaint.borrow().clone();

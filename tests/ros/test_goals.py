@@ -200,7 +200,9 @@ def test_a_bad_reference_is_refused_with_the_reason_and_the_last_stays(graph):
         for message in (good, bad, bad, bad):
             publisher.publish(message)
         robot.until_diagnostic(DiagnosticStatus.WARN, reason)
-        assert graph.next(guidance).reference == good.state
+        # The diagnostic may come before the step that takes the good one.
+        graph.next(guidance, lambda m, good=good: m.reference == good.state, "the good reference")
+        assert all(message.reference == good.state for message in graph.take(guidance, 2))
     assert 1 <= controller.output().count("refusing a reference") <= 1 + (now(graph) - begun) / 2
     robot.until_diagnostic(DiagnosticStatus.OK)
 

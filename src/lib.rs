@@ -55,6 +55,13 @@ pub mod gazebo;
 #[cfg(feature = "ros")]
 #[doc(hidden)]
 pub mod ros;
+// And for `tests/solver.rs` and `benches/solver.rs`.
+#[doc(hidden)]
+pub mod solver {
+    pub use crate::control::{Cone, ManyCones, Program};
+    pub use crate::robot::HalfSpace;
+    pub use crate::system::SolverChoice;
+}
 
 pub use cli::run_command_line;
 pub use control::{Controller, Observation, Outcome, PreparedModel, Step};

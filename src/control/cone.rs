@@ -16,12 +16,14 @@ pub struct Cone {
     /// F: upper triangular, (m + 1) × (m + 1), row by row. The constant's column comes last, so
     /// that the last row is the part of σ which no input can change.
     pub factor: Vec<f64>,
+    /// β
     pub beta: f64,
     /// p: a program pays p·c(u)² where c(u) is positive.
     pub slack_weight: f64,
 }
 
 impl Cone {
+    /// c(u) = 0, with a weight of one.
     pub fn new(inputs: usize) -> Self {
         Self {
             terms: vec![0.0; inputs + 1],
@@ -112,6 +114,7 @@ impl Cone {
         affine(&self.terms, input) + self.beta * self.deviation(input)
     }
 
+    /// Whether the terms and F are.
     pub fn is_finite(&self) -> bool {
         self.terms.iter().chain(&self.factor).all(|value| value.is_finite())
     }

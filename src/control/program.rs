@@ -10,10 +10,15 @@ use crate::system::SolverChoice;
 /// The best slack is dₖ = max(0, cₖ(u)), so the cost is a function of u alone.
 #[derive(Debug, Clone, Copy)]
 pub struct Program<'a> {
+    /// The cₖ, each with its pₖ.
     pub cones: &'a [Cone],
+    /// The input that costs nothing.
     pub centre: &'a [f64],
+    /// −∞ for an input with no lower limit.
     pub min: &'a [f64],
+    /// ∞ for one with no upper limit.
     pub max: &'a [f64],
+    /// Further limits, which have no slack either.
     pub rows: &'a [HalfSpace],
 }
 

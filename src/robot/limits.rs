@@ -12,11 +12,14 @@ pub const MAX_CONSTRAINTS: usize = 64;
 /// normal·u ≤ bound, with a normal of unit length.
 #[derive(Debug, Clone, PartialEq)]
 pub struct HalfSpace {
+    /// It points outwards.
     pub normal: Vec<f64>,
+    /// The boundary's distance from zero, negative if zero is outside.
     pub bound: f64,
 }
 
 impl HalfSpace {
+    /// normal·vector
     #[inline]
     pub fn along(&self, vector: &[f64]) -> f64 {
         self.normal.iter().zip(vector).map(|(a, u)| a * u).sum()

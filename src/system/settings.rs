@@ -66,11 +66,14 @@ pub enum Centre {
     Feedback,
 }
 
+/// Who solves a step's program.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum SolverChoice {
+    /// The solvers that do not allocate, with Clarabel as their fallback.
     #[default]
     Auto,
+    /// Clarabel alone.
     Clarabel,
 }
 

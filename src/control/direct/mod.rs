@@ -9,7 +9,7 @@
 //! Either way it stops only when the duality gap, a rigorous bound on the distance of its cost from
 //! the optimum, is small.
 
-mod active_set;
+pub(super) mod active_set;
 mod smooth_cone;
 
 use active_set::{ActiveSet, Vector, dot, padded, plus};

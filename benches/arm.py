@@ -7,11 +7,11 @@
 The contenders take turns on the states of a run in MuJoCo. cbfpy keeps the 14 joint limits with
 ElastiQP, its faster solver, and learns nothing. It is timed with the efforts as inputs and
 Pinocchio's dynamics, and with the accelerations or the velocities as inputs and no dynamics at all.
-The fastest of the three counts. Exits with status 1 if a target is missed.
+The fastest of the three counts. Ours keeps all 28 limits of position and velocity, and is also
+timed on references that run through them and a table. Exits with status 1 if a target is missed.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -20,22 +20,17 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-# cbfpy's own advice for a CPU.
-os.environ |= {"JAX_ENABLE_X64": "1", "JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
-os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests/python"))
+from peers import cbfpy, jax, jnp
 
-import cbfpy  # noqa: E402
-import gp_clf  # noqa: E402
-import jax  # noqa: E402
-import jax.numpy as jnp  # noqa: E402
-import numpy as np  # noqa: E402
-import pinocchio  # noqa: E402
-import plants  # noqa: E402
-from arms import ARMS, PERIOD  # noqa: E402
-from studies import GP_CLF, build, report  # noqa: E402
-from study_arms import Trial  # noqa: E402
+# isort: split
+import gp_clf
+import numpy as np
+import pinocchio
+import plants
+from arms import ARMS, PERIOD
+from studies import GP_CLF, build, report
+from study_arms import Trial
+from study_barriers import Cell
 
 ROUNDS = 9
 N = 7
@@ -73,6 +68,22 @@ def median_us(call: Callable[..., object], rows: Iterable[tuple[Any, ...]]) -> f
     return float(np.median(times)) / 1e3
 
 
+def through_barriers(folder: Path, model: gp_clf.Model, count: int) -> list[str]:
+    """The files of a run through the limits and this many tables, each a little tilted."""
+    cell, (system, rows) = (
+        Cell("panda", 200),
+        (folder / f"{it}{count}" for it in ("system", "rows")),
+    )
+    tilt = "{0:.3f}*x(panda_hand) + {1:.3f}*y(panda_hand)"
+    tilts = [tilt.format(0.1 * np.sin(i), 0.1 * np.cos(i)) for i in range(1, count)]
+    tables = [f"z(panda_hand) + {tilt} >= {cell.table}" for tilt in ["0", *tilts]]
+    system.write_text(f"{PANDA.file()}barriers: {json.dumps(tables)}")
+    controller, path = gp_clf.Controller(gp_clf.System.load(system), model), cell.crossing(0)
+    log = plants.run(cell.plant(0), controller, PERIOD, path.back + path.seconds, path)
+    np.array([np.hstack([t, x, *path(t)]) for t, x in zip(log.t, log.x, strict=True)]).tofile(rows)
+    return [str(system), str(folder / "model"), str(rows)]
+
+
 def steps(trial: Trial, folder: Path) -> bool:
     system, model = PANDA.system(), gp_clf.Model.load(folder / "model")
     controller = gp_clf.Controller(system, model)
@@ -81,6 +92,7 @@ def steps(trial: Trial, folder: Path) -> bool:
     np.array([np.hstack(row) for row in rows]).tofile(folder / "rows")
     files = [str(folder / name) for name in ("system", "model", "rows")]
     native = [build("--bench", "arm"), *files]
+    hindered = [[native[0], *through_barriers(folder, model, count)] for count in (1, 64, 256)]
     kinematic, second, dynamic = (
         safety_filter(1, False),
         safety_filter(2, False),
@@ -96,7 +108,8 @@ def steps(trial: Trial, folder: Path) -> bool:
 
     rounds = [
         [
-            *json.loads(subprocess.check_output(native)),
+            *json.loads(subprocess.check_output(native))[:2],
+            *(json.loads(subprocess.check_output(command))[2] for command in hindered),
             median_us(ours, rows),
             median_us(pinocchio.rnea, [(MODEL, DATA, x[:N], x[N:], r[N:]) for _, x, _, r in rows]),
             median_us(
@@ -107,7 +120,7 @@ def steps(trial: Trial, folder: Path) -> bool:
         ]
         for _ in range(ROUNDS)
     ]
-    step, inverse, python, rnea, *peers = np.median(rounds, axis=0)
+    step, inverse, table, some, many, python, rnea, *peers = np.median(rounds, axis=0)
     print("cbfpy by velocities, accelerations and efforts, µs:", np.round(peers, 1))
     figures = [
         ("the learned step / cbfpy's fastest", step, min(peers)),
@@ -115,6 +128,22 @@ def steps(trial: Trial, folder: Path) -> bool:
         ("inverse dynamics / Pinocchio's from Python", inverse, rnea),
     ]
     met = [report(what, a / b, "<= 1", f"{a:.2f} and {b:.2f} µs") for what, a, b in figures]
+    met.append(
+        report(
+            "p99 with barriers active / cbfpy's median",
+            table / min(peers),
+            "<= 4",
+            f"{table:.1f} µs",
+        )
+    )
+    met.append(
+        report(
+            "that with 28 + 256 barriers / with 28 + 64",
+            many / some,
+            f"<= {284 / 92:.2f}",
+            f"{many:.1f} and {some:.1f} µs",
+        )
+    )
     return all(met)
 
 

@@ -39,7 +39,7 @@ fn calls(text: &str) -> u64 {
         controller.set_enabled(index % 20 != 10);
         let outcome = controller.step(f64::from(index) * system.period(), &state).outcome;
         calls += if outcome == Outcome::Fallback { 0 } else { CALLS.get() - before };
-        solved += usize::from(matches!(outcome, Outcome::Solved | Outcome::Guarded));
+        solved += usize::from(!outcome.is_fault() && outcome != Outcome::Fallback);
     }
     assert!(solved >= 1790, "only {solved} steps were solved directly");
     calls
@@ -52,6 +52,12 @@ fn a_step_allocates_nothing_with_any_example_or_kernel() {
     }
     let exact = "learning: {kernel: matern52, max_points: 500}\nconstraints: [left + right <= 14]";
     assert_eq!(calls(&(example("quadrotor") + exact)), 0);
+}
+
+#[test]
+fn barriers_allocate_nothing() {
+    let barriers = "barriers: [h >= -0.9, y <= 0.9, vh <= 0.9, h^2 + phi^2 <= 1]";
+    assert_eq!(calls(&format!("version: 2\n{}{barriers}", example("quadrotor"))), 0);
 }
 
 #[test]
@@ -95,7 +101,7 @@ fn an_arm_holds_faults_and_is_excited_without_allocating() {
             state.iter_mut().for_each(|value| *value += size * rng.random_range(-1.0..1.0));
             state[1] = if index % 20 == 0 { f64::NAN } else { state[1] };
             controller.set_enabled(index % 20 != 10);
-            solved += usize::from(controller.step(time, &state).outcome == Outcome::Solved);
+            solved += usize::from(!controller.step(time, &state).outcome.is_fault());
         }
         assert_eq!((CALLS.get() - before, solved), (0, 1800));
     }

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use gp_clf::{Observation, PreparedModel};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyMapping};
+use pyo3::types::{PyDict, PyMapping, PyString};
 
 use crate::arrays::{Array, read_vector, to_numpy};
 use crate::error::{ArgumentError, call, call_detached};
@@ -16,6 +16,7 @@ use crate::system::System;
 pub struct Controller {
     system: Py<System>,
     state_names: Vec<String>,
+    barrier_names: Vec<Py<PyString>>,
     /// Never held while Python code runs, so it cannot deadlock with the GIL.
     controller: Mutex<gp_clf::Controller>,
 }
@@ -23,7 +24,10 @@ pub struct Controller {
 impl Controller {
     fn around(system: Py<System>, controller: gp_clf::Controller) -> Self {
         let state_names = system.get().0.state_names().into_iter().map(Into::into).collect();
-        Self { system, state_names, controller: Mutex::new(controller) }
+        let names = system.get().0.barrier_names().into_iter();
+        let barrier_names =
+            Python::attach(|py| names.map(|name| PyString::new(py, name).unbind()).collect());
+        Self { system, state_names, barrier_names, controller: Mutex::new(controller) }
     }
 
     fn with<T>(
@@ -108,6 +112,9 @@ impl Controller {
             mu: step.mu,
             sigma: step.sigma,
             slack: step.slack,
+            barrier: step.barrier.map(|index| self.barrier_names[index].clone_ref(x.py())),
+            margin: step.margin,
+            is_held_back: step.is_held_back,
         })
     }
 
@@ -222,6 +229,12 @@ pub struct Step {
     sigma: f64,
     /// By how much the program's input, before any dither, misses the decay constraint.
     slack: f64,
+    /// The barrier with the least margin, or while any act, the one of those.
+    barrier: Option<Py<PyString>>,
+    /// How far inside that barrier the state is, in the barrier's units. NaN if there is none.
+    margin: f64,
+    /// Whether a barrier changed the command.
+    is_held_back: bool,
 }
 
 #[pymethods]

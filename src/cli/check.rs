@@ -9,6 +9,7 @@ use super::certify::describe_goal;
 use crate::error::{Result, Within};
 use crate::robot::arm::Arm;
 use crate::system::{ArmSettings, Centre, System};
+use crate::task::Barriers;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -66,6 +67,14 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             out.text(format!("feedback u = feed-forward − Ke near the goal, with K = {gain:.4?}"))?;
         }
     }
+    let Barriers { list, given, .. } = &system.barriers;
+    for barrier in &list[..*given] {
+        out.text(format!("barrier  {}, of relative degree {}", barrier.name, barrier.degree))?;
+    }
+    if system.barriers.keeps_envelope() {
+        out.text(format!("barrier  each of the joints' {} limits", list.len() - given))?;
+    }
+    let barriers = list.iter().map(|it| json!({"name": it.name, "relative_degree": it.degree}));
     let allowed = match best {
         Some(rate) if rate.is_finite() => format!("the best near the goal is {rate:.3}"),
         Some(_) => "near the goal, only the input limits bound it".into(),
@@ -85,10 +94,11 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "trim": system.task.linear.trim,
         "clf": {"states": tracked, "matrix": matrix, "expression": system.task.clf.expression},
         "goal": task.goal,
-    "input_weights": task.given.input_weights,
-    "slack_weight": system.controller.slack_weight,
-    "feedback": feedback,
+        "input_weights": task.given.input_weights,
+        "slack_weight": system.controller.slack_weight,
+        "feedback": feedback,
         "decay_rate": system.controller.decay_rate,
+        "barriers": barriers.collect::<Vec<_>>(),
         "best_decay_rate": best,
         "warnings": warnings,
     }))

@@ -101,6 +101,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "steps": evaluation.steps,
         "stretches": evaluation.stretches,
         "duration": evaluation.duration,
+        "barrier": evaluation.closest.json(),
         "inputs": system.input_names(),
         "recorded": {"chatter": evaluation.recorded.chatter},
         "nominal": describe(&evaluation.candidates[0]),

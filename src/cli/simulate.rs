@@ -7,13 +7,14 @@ use serde_json::json;
 
 use super::Output;
 use super::steering::{self, Steering};
-use crate::control::{Controller, check_amplitudes};
+use crate::control::{Controller, Outcome, check_amplitudes};
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
 use crate::model::Model;
 use crate::sim::steered_rollout;
 use crate::study::Law;
 use crate::system::{not_negative, positive};
+use crate::task::Closest;
 
 /// A run is kept in memory.
 const MAX_STEPS: f64 = 1e7;
@@ -103,6 +104,11 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     for ((_, name), count) in outcomes.iter().filter(|entry| entry.0.0) {
         out.warn(format_args!("{count} steps sent the safe command: {name}"));
     }
+    for outcome in [Outcome::BarrierUnsure, Outcome::BarrierUnmet] {
+        if let Some(count) = outcomes.get(&(false, outcome.name())) {
+            out.warn(format_args!("in {count} steps, {}", outcome.caveat().unwrap_or_default()));
+        }
+    }
     let initial_v = run.values.first().copied().unwrap_or(run.final_v);
     let mut final_state = run.states.last().unwrap_or(&start).clone();
     system.robot.align(&mut final_state, &vec![0.0; start.len()]);
@@ -113,7 +119,17 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     out.text(format!("final state  {}", system.robot.describe(&final_state, 4)))?;
     let errors = run.rms_errors(&system.robot.states);
     out.text(format!("RMS error    {}", system.robot.describe(&errors, 5)))?;
+    let mut closest = Closest::new(&system.barriers);
+    for mut state in run.states.iter().cloned() {
+        system.canonicalise(&mut state);
+        closest.see(&state);
+    }
+    if let Some(words) = closest.describe() {
+        let held = run.steps.iter().filter(|step| step.is_held_back).count();
+        out.text(format!("nearest      {words}; barriers acted in {held} steps"))?;
+    }
     out.json(json!({
+        "barrier": closest.json(),
         "rms_error": errors,
         "goal": controller.goal(),
         "warnings": steering.warnings,

@@ -11,7 +11,7 @@ use crate::task::Linearisation;
 
 impl Controller {
     /// The baseline to compare with: LQR on the CLF's weights, with an integrator and anti-windup.
-    /// It has the same faults, limits and dither, and takes no model. The integrator cancels a
+    /// It has the same faults, limits and dither, keeps no barrier, and takes no model. The integrator cancels a
     /// constant disturbance at `integral_rate` per second, by default that of the slowest LQR pole.
     /// For an arm it is joint PID with gravity.
     ///
@@ -19,12 +19,18 @@ impl Controller {
     /// [`Error::Input`](crate::Error::Input) if the rate is negative, or no linear feedback lowers V.
     pub fn pid(system: &System, integral_rate: Option<f64>) -> Result<Self> {
         let rate = integral_rate.map(|rate| not_negative("integral_rate", rate)).transpose()?;
-        let mut controller = Self::new(system);
+        let mut controller = Self::new(system).without_barriers();
         match &mut controller.arm {
             Some(arm) => arm.knowledge = Knowledge::Pid { integral_rate: rate },
             None => controller.pid = Some(Pid::new(&system.task, rate)?),
         }
         Ok(controller)
+    }
+
+    /// It then only reports their margins.
+    pub(crate) fn without_barriers(mut self) -> Self {
+        self.keeper.iter_mut().for_each(|keeper| keeper.steers = false);
+        self
     }
 
     /// The bound to compare with: the same law, which knows the equations of `simulation.plant`.
@@ -46,7 +52,8 @@ impl Controller {
         Self::with_policy(
             system,
             Policy::new(system, dynamics, linear, latency),
-            Self::arm_law(system, dynamics, Knowledge::Exact),
+            dynamics,
+            Knowledge::Exact,
         )
     }
 }

@@ -1,7 +1,7 @@
 //! From a decay cone and a centre to a command, under the system's settings and limits.
 
 use super::{Cone, Outcome, Program, Solver};
-use crate::robot::{InputLimits, MAX_INPUTS};
+use crate::robot::{Input, InputLimits, MAX_INPUTS};
 use crate::system::{Centre, ControllerSettings};
 
 /// The range that each input may take in this step, by its limits and its rate limit.
@@ -9,6 +9,17 @@ use crate::system::{Centre, ControllerSettings};
 pub struct InputBox {
     pub min: Vec<f64>,
     pub max: Vec<f64>,
+}
+
+impl InputBox {
+    /// Narrows each input's limits to what its rate limit allows, `seconds` after `last`.
+    #[inline]
+    pub fn surround(&mut self, inputs: &[Input], last: &[f64], seconds: f64) {
+        for (i, (input, last)) in inputs.iter().zip(last).enumerate() {
+            self.min[i] = input.min.max(last - input.max_rate * seconds);
+            self.max[i] = input.max.min(last + input.max_rate * seconds);
+        }
+    }
 }
 
 pub struct Choice<'a> {

@@ -2,6 +2,7 @@
 
 use super::angles::Angles;
 use super::arm::{ArmLaw, Knowledge};
+use super::barriers::Keeper;
 use super::choice::InputBox;
 use super::dither::Dither;
 use super::pid::Pid;
@@ -11,9 +12,6 @@ use crate::error::Result;
 use crate::expr::Registers;
 use crate::robot::{Dynamics, MAX_STATES};
 use crate::system::{SafeCommand, System};
-
-/// The dither stops within this share of the way from the goal to a state's bound.
-const NEAR_BOUND: f64 = 0.2;
 
 /// The latest state, for [`Controller::observe`].
 #[derive(Debug, Clone, Copy)]
@@ -35,12 +33,13 @@ pub struct Controller {
     pub(super) pid: Option<Pid>,
     /// So does this, for a robot from a URDF.
     pub(super) arm: Option<Box<ArmLaw>>,
+    pub(super) keeper: Option<Box<Keeper>>,
     pub(super) dither: Dither,
     /// Without a model, and with one.
     pub(super) amplitudes: [Vec<f64>; 2],
-    enabled: bool,
+    pub(super) enabled: bool,
     /// The state that left the envelope, until the controller is enabled again.
-    tripped: Option<usize>,
+    pub(super) tripped: Option<usize>,
     safe_registers: Option<Registers>,
     /// NaN before the first step.
     last_time: f64,
@@ -48,7 +47,7 @@ pub struct Controller {
     continuous: bool,
     bounds: InputBox,
     angles: Angles,
-    state: Vec<f64>,
+    pub(super) state: Vec<f64>,
     step: Step,
 }
 
@@ -59,24 +58,24 @@ impl Controller {
         Self::with_policy(
             system,
             Policy::new(system, &system.robot.dynamics, &system.task.linear, latency),
-            Self::arm_law(system, &system.robot.dynamics, Knowledge::Nominal),
+            &system.robot.dynamics,
+            Knowledge::Nominal,
         )
     }
 
-    pub(super) fn arm_law(
+    /// `dynamics` stand for the robot while there is no model.
+    pub(super) fn with_policy(
         system: &System,
+        policy: Policy,
         dynamics: &Dynamics,
         knowledge: Knowledge,
-    ) -> Option<Box<ArmLaw>> {
-        ArmLaw::new(system, dynamics.arm()?, knowledge).map(Box::new)
-    }
-
-    pub(super) fn with_policy(system: &System, policy: Policy, arm: Option<Box<ArmLaw>>) -> Self {
+    ) -> Self {
         let (limits, nan) = (&system.robot.limits, f64::NAN);
         let mut controller = Self {
             policy,
             pid: None,
-            arm,
+            arm: dynamics.arm().and_then(|arm| ArmLaw::new(system, arm, knowledge)).map(Box::new),
+            keeper: Keeper::new(system, dynamics.evaluator()),
             dither: Dither::new(system.robot.inputs.len(), system.period(), 0),
             amplitudes: std::array::from_fn(|_| vec![0.0; limits.min.len()]),
             enabled: true,
@@ -98,6 +97,9 @@ impl Controller {
                 sigma: nan,
                 slack: nan,
                 is_silent: false,
+                barrier: None,
+                margin: nan,
+                is_held_back: false,
                 certificate: Certified::None,
             },
             system: system.clone(),
@@ -126,6 +128,8 @@ impl Controller {
         self.tripped = None;
         self.pid.iter_mut().for_each(Pid::reset);
         self.arm.iter_mut().for_each(|arm| arm.forget());
+        self.keeper.iter_mut().for_each(|keeper| keeper.is_running = false);
+        self.policy.guidance.concession.clear();
         self.policy.guidance.reference.rest();
         self.policy.guidance.is_detached = true;
         self.policy.guidance.jumps = true;
@@ -157,25 +161,12 @@ impl Controller {
         let (variables, home) = (&self.system.robot.states, &self.system.task.goal_state);
         let crossed = self.angles.follow(variables, home, state, &mut self.state);
         self.tripped = self.tripped.or(crossed.filter(|_| self.enabled));
+        let envelope = self.check_envelope();
         // An arm's rate limits start from what carries it.
-        if self.arm.as_mut().is_some_and(|arm| arm.remember(variables, &self.state)) {
+        if envelope.is_pose && self.arm.as_mut().is_some_and(|arm| arm.remember(&self.state)) {
             self.fault(Outcome::NoState, true);
         }
-        let mut near_bound = false;
-        for (i, bounded) in self
-            .system
-            .robot
-            .states
-            .iter()
-            .enumerate()
-            .filter(|s| s.1.min.is_finite() || s.1.max.is_finite())
-        {
-            let clearance = bounded.clearance(self.state[i], self.policy.guidance.goal[i]);
-            near_bound |= clearance < NEAR_BOUND;
-            let is_outside =
-                clearance < 0.0 && !(self.arm.is_some() && bounded.is_near_envelope(state[i]));
-            self.tripped = self.tripped.or((self.enabled && is_outside).then_some(i));
-        }
+        let near_bound = envelope.is_near_bound;
         if let Some(outcome) = self.halted() {
             return self.fault(outcome, true);
         }
@@ -222,6 +213,14 @@ impl Controller {
             self.dither.add(amplitudes, &self.bounds, &limits.rows, &mut self.step.command);
         }
         limits.confine(&mut self.step.command);
+        if let Some(keeper) = &mut self.keeper {
+            let (policy, arm) = (&mut self.policy, self.arm.as_deref_mut());
+            keeper.keep(policy, arm, elapsed, &self.state, &mut self.step);
+            if self.step.outcome.is_fault() {
+                return self.fault(self.step.outcome, true);
+            }
+            limits.confine(&mut self.step.command);
+        }
         (self.step.mu, self.step.sigma) = match &self.arm {
             Some(arm) => arm.posterior(&mut self.policy, &self.step.command),
             None => self.policy.posterior(&self.step.command),
@@ -260,12 +259,16 @@ impl Controller {
             true if elapsed > 0.0 => elapsed.min(period),
             true => period,
         };
-        for (i, (input, last)) in
-            self.system.robot.inputs.iter().zip(&self.step.command).enumerate()
-        {
-            self.bounds.min[i] = input.min.max(last - input.max_rate * seconds);
-            self.bounds.max[i] = input.max.min(last + input.max_rate * seconds);
+        let (inputs, last) = (&self.system.robot.inputs, &mut self.step.command);
+        if let Some(keeper) = &mut self.keeper {
+            keeper.bounds.surround(inputs, last, seconds);
+            keeper.sent[..inputs.len()].copy_from_slice(last);
+            // The law goes on as it would with no barrier.
+            if keeper.is_running && self.policy.guidance.concession.is_active() {
+                last.copy_from_slice(&keeper.proposed[..inputs.len()]);
+            }
         }
+        self.bounds.surround(inputs, last, seconds);
     }
 
     /// Gives the safe command at once: the rate limits do not hold it back.
@@ -300,6 +303,14 @@ impl Controller {
         step.v = if state_is_usable { self.policy.v(&self.state) } else { f64::NAN };
         (step.outcome, step.mu, step.sigma, step.slack) = (outcome, f64::NAN, f64::NAN, f64::NAN);
         step.certificate = Certified::None;
+        step.is_held_back = false;
+        step.set_barrier(None);
+        if let Some(keeper) = &mut self.keeper {
+            keeper.is_running = false;
+            if state_is_usable {
+                keeper.report(&self.state, step);
+            }
+        }
         step
     }
 }

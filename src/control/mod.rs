@@ -2,6 +2,7 @@
 
 mod angles;
 mod arm;
+mod barriers;
 mod baselines;
 mod choice;
 mod cone;
@@ -9,6 +10,7 @@ mod conic;
 mod controller;
 mod direct;
 mod dither;
+mod envelope;
 mod guard;
 mod guidance;
 mod many;

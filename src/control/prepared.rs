@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::guidance::Guidance;
 use crate::error::{Result, ensure};
 use crate::gp::Posterior;
-use crate::model::dynamics::FieldPredictor;
+use crate::model::dynamics::{FieldPredictor, RateNoise};
 use crate::model::{self, Certificate, DecayPredictor, Encoding, Model, ModelError};
 use crate::robot::Field;
 use crate::system::System;
@@ -24,6 +24,8 @@ pub struct Prepared {
     /// The digest of its system.
     pub system: u64,
     pub residual: Residual,
+    /// Of each state's rate, for a model of the dynamics.
+    pub noise: Vec<RateNoise>,
     /// The seconds from a step to the middle of its command's effect.
     pub latency: f64,
     /// The β that the system file asks for.
@@ -40,6 +42,15 @@ pub enum Residual {
         trim: Vec<f64>,
     },
     Dynamics(FieldPredictor),
+}
+
+impl Prepared {
+    pub fn dynamics(&mut self) -> Option<(&mut FieldPredictor, &[RateNoise])> {
+        match &mut self.residual {
+            Residual::Dynamics(predictor) => Some((predictor, &self.noise)),
+            Residual::Decay { .. } => None,
+        }
+    }
 }
 
 impl PreparedModel {
@@ -108,6 +119,7 @@ impl PreparedModel {
             id: model.id().into(),
             system: system.digest,
             residual,
+            noise: model.dynamics().map(|it| it.structure.noise.clone()).unwrap_or_default(),
             latency: model.latency() + system.period() / 2.0,
             beta: system.controller.beta.value(model.provenance.samples, information_gain),
             certificate: None,

@@ -39,6 +39,8 @@ pub enum Refusal {
         needed: f64,
     },
     Constraint(usize),
+    /// The goal lies past this one of the file's barriers.
+    Barrier(usize),
     /// No input keeps this state still.
     Drifts {
         state: usize,
@@ -95,6 +97,7 @@ impl Refusal {
             Self::Constraint(index) => {
                 format!("the goal can't be held: its input breaks constraints[{index}]")
             }
+            Self::Barrier(index) => format!("the goal lies outside barriers[{index}]"),
             Self::Drifts { state, rate } => format!(
                 "the goal can't be held: with the best input, `{}` still changes by {rate:.4} a second. If \
                  another state should give way, as a heading does to side slip, make its goal `auto`",

@@ -21,7 +21,7 @@ impl Controller {
     ///
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if the goal is not finite, lies outside the envelope or
-    /// can't be held, or if the system or the model holds one fixed goal. The last goal then stays.
+    /// a barrier or can't be held, or if the system or the model holds one fixed goal. The last goal then stays.
     pub fn set_goal(&mut self, values: &[(&str, f64)]) -> Result<()> {
         let states = &self.system.robot.states;
         let by_state = &mut [None; MAX_STATES][..states.len()];
@@ -96,6 +96,17 @@ impl Controller {
     // The same three, for a loop that may not allocate even to say no.
 
     pub(crate) fn try_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {
+        if let Some(keeper) = self.keeper.as_mut().filter(|keeper| keeper.steers) {
+            let goal = &mut [0.0; MAX_STATES][..self.policy.guidance.goal.len()];
+            goal.copy_from_slice(&self.policy.guidance.goal);
+            goal.iter_mut().zip(values).for_each(|(old, new)| *old = new.unwrap_or(*old));
+            let is_finite = goal.iter().all(|value| value.is_finite());
+            if let Some(index) =
+                keeper.excluding(goal, &self.system.task.goal).filter(|_| is_finite)
+            {
+                return Err(Refusal::Barrier(index));
+            }
+        }
         self.policy.set_goal(values)
     }
 

@@ -23,6 +23,11 @@ pub enum Outcome {
     /// The model is too unsure of the input's effect at this state, so the command is wholly or
     /// partly the nominal controller's.
     Guarded,
+    /// A barrier acts on the model's mean gain, since there is no model or it is too unsure of the
+    /// input's effect. The robot may pass that barrier.
+    BarrierUnsure,
+    /// No allowed input meets every barrier's condition, and the command breaks them least.
+    BarrierUnmet,
 }
 
 impl Outcome {
@@ -32,6 +37,8 @@ impl Outcome {
             Self::Solved => "solved",
             Self::Fallback => "fallback",
             Self::Guarded => "guarded",
+            Self::BarrierUnsure => "barrier_unsure",
+            Self::BarrierUnmet => "barrier_unmet",
             Self::SolverFailed => "solver_failed",
             Self::NoState => "no_state",
             Self::StaleState => "stale_state",
@@ -41,9 +48,30 @@ impl Outcome {
         }
     }
 
+    /// In words, why a barrier may not hold.
+    pub(crate) fn caveat(self) -> Option<&'static str> {
+        match self {
+            Self::BarrierUnsure => Some(
+                "a barrier acts on the mean gain, and may not hold: there is no model, or it is too \
+                 unsure of the input's effect",
+            ),
+            Self::BarrierUnmet => {
+                Some("no allowed input meets every barrier, and the command breaks them least")
+            }
+            _ => None,
+        }
+    }
+
     /// Whether the command is the safe command.
     pub fn is_fault(self) -> bool {
-        !matches!(self, Self::Solved | Self::Fallback | Self::Guarded)
+        !matches!(
+            self,
+            Self::Solved
+                | Self::Fallback
+                | Self::Guarded
+                | Self::BarrierUnsure
+                | Self::BarrierUnmet
+        )
     }
 }
 
@@ -65,7 +93,7 @@ pub struct Step {
     pub command: Vec<f64>,
     /// How the step ended.
     pub outcome: Outcome,
-    /// The CLF at the state.
+    /// The CLF at the state, against the reference as far as the barriers let that go.
     pub v: f64,
     /// The posterior mean of Δ at the command, or zero with no model.
     pub mu: f64,
@@ -76,5 +104,19 @@ pub struct Step {
     /// Whether to send nothing. It is true for an arm until its first usable state: no command is
     /// safe at an unknown pose, and its driver or its brakes should keep it.
     pub is_silent: bool,
+    /// The barrier with the least margin, or while any act, the one of those. It is a position in
+    /// [`System::barrier_names`](crate::System::barrier_names).
+    pub barrier: Option<usize>,
+    /// How far inside that barrier the state is, in the barrier's units. NaN if there is none.
+    pub margin: f64,
+    /// Whether a barrier changed the command.
+    pub is_held_back: bool,
     pub(crate) certificate: Certified,
+}
+
+impl Step {
+    pub(super) fn set_barrier(&mut self, nearest: Option<(usize, f64)>) {
+        self.barrier = nearest.map(|(index, _)| index);
+        self.margin = nearest.map_or(f64::NAN, |(_, margin)| margin);
+    }
 }

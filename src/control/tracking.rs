@@ -38,21 +38,32 @@ impl Tracking {
         }
     }
 
+    /// Sets `shifted` alone, against the reference as it was given.
+    pub fn shift(&mut self, guidance: &Guidance, state: &[f64]) {
+        self.shifted.copy_from_slice(state);
+        for (&i, &target) in guidance.states().iter().zip(&guidance.reference.state) {
+            self.shifted[i] = self.home[i] + (self.variables[i].beside(state[i], target) - target);
+        }
+    }
+
+    /// Against the reference, with what that has conceded to the barriers.
     #[inline]
     pub fn compare(&mut self, guidance: &Guidance, state: &[f64], latency: f64) {
-        let reference = &guidance.reference;
+        let Guidance { reference, concession, .. } = guidance;
         for (i, &value) in state.iter().enumerate() {
             (self.shifted[i], self.state[i], self.reference[i]) = (value, value, value);
         }
         for (k, &i) in guidance.states().iter().enumerate() {
-            let (variable, target) = (&self.variables[i], reference.state[k]);
-            let travel = latency * (reference.rate[k] + latency / 2.0 * reference.acceleration[k]);
+            let (variable, target) =
+                (&self.variables[i], reference.state[k] + concession.offset[k]);
+            let rate = reference.rate[k] + concession.drift[k];
+            let acceleration = reference.acceleration[k] + concession.acceleration[k];
+            let travel = latency * (rate + concession.driven[k] + latency / 2.0 * acceleration);
             self.error[k] = variable.beside(state[i], target) - target;
             self.shifted[i] = self.home[i] + self.error[k];
             self.state[i] = variable.beside(state[i] + travel, self.home[i]);
             self.reference[i] = variable.beside(target + travel, self.home[i]);
-            let gained = latency * (reference.acceleration[k] + latency / 2.0 * reference.jerk[k]);
-            self.rate[k] = reference.rate[k] + gained;
+            self.rate[k] = rate + latency * (acceleration + latency / 2.0 * reference.jerk[k]);
             self.wanted[k] = self.rate[k];
         }
         if let Some(motion) = &reference.motion {

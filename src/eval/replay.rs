@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::learn::{Score, Scorer, require_labels};
 use crate::model::{Labelling, Model};
 use crate::system::System;
-use crate::task::LieEvaluator;
+use crate::task::{Closest, LieEvaluator};
 
 /// Seconds. A longer gap between stretches, or a jump back, becomes one control period in the plots.
 const LONGEST_GAP: f64 = 10.0;
@@ -26,6 +26,9 @@ pub struct Evaluation {
     pub duration: f64,
     pub states: Vec<Trace>,
     pub v: Trace,
+    /// Of the nearest barrier.
+    pub margin: Trace,
+    pub closest: Closest,
     pub recorded: Commands,
     /// The nominal model, and then each model in the order given.
     pub candidates: Vec<Candidate>,
@@ -118,6 +121,8 @@ pub fn evaluate(
         duration: 0.0,
         states: vec![Trace::default(); system.robot.states.len()],
         v: Trace::default(),
+        margin: Trace::default(),
+        closest: Closest::new(&system.barriers),
         recorded: Commands::new(system.robot.inputs.len()),
         candidates: [nominal]
             .into_iter()
@@ -198,12 +203,13 @@ impl Replay<'_> {
         }
         self.system.canonicalise(&mut self.state);
         evaluation.v.push(time, self.nominal.lie(&self.state).v);
+        evaluation.margin.push(time, evaluation.closest.see(&self.state));
         evaluation.states.iter_mut().zip(&self.state).for_each(|(trace, &x)| trace.push(time, x));
     }
 
     fn cut(&mut self) {
-        let Evaluation { states, v, recorded, candidates, .. } = &mut self.evaluation;
-        states.iter_mut().chain([v]).for_each(Trace::cut);
+        let Evaluation { states, v, margin, recorded, candidates, .. } = &mut self.evaluation;
+        states.iter_mut().chain([v, margin]).for_each(Trace::cut);
         recorded.cut();
         for candidate in candidates {
             candidate.accuracy.cut();

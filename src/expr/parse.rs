@@ -196,7 +196,9 @@ impl<'a> Parser<'a> {
             let second = self.sum()?;
             self.graph.binary(op, first, second)
         } else {
-            return Err(ParseError::UnknownFunction(name.into()));
+            // A scope may hold a whole call, such as `z(tool)`.
+            let call = format!("{name}({})", self.take_while(|c| c != ')').trim());
+            *self.scope.get(&call).ok_or_else(|| ParseError::UnknownFunction(name.into()))?
         };
         self.expect(")").map(|()| id)
     }

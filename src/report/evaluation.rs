@@ -47,6 +47,7 @@ impl EvaluationReport<'_> {
         if candidates.iter().all(|candidate| candidate.dropped.is_empty()) {
             table.fact("dropped", "nothing");
         }
+        self.evaluation.closest.describe().inspect(|words| table.fact("nearest barrier", words));
         table
     }
 
@@ -172,7 +173,11 @@ impl EvaluationReport<'_> {
                 )
             });
         let v = Figure::new("The Lyapunov function", Axis::time(), Axis::new("V", "").log());
-        states.chain([v.with("", mark, self.evaluation.v.lines())]).collect()
+        let margin = self.evaluation.closest.least().map(|_| {
+            Figure::new("The nearest barrier", Axis::time(), Axis::new("margin", "its own units"))
+                .with("", mark, self.evaluation.margin.lines())
+        });
+        states.chain([v.with("", mark, self.evaluation.v.lines())]).chain(margin).collect()
     }
 
     fn inputs(&self, candidate: &Candidate) -> Vec<Figure> {

@@ -26,6 +26,13 @@ impl Cholesky {
         }
     }
 
+    /// An entry of the upper triangular S = √D·Lᵀ, for which SᵀS is the matrix.
+    pub fn root(&self, row: usize, column: usize) -> f64 {
+        let (n, a) = (self.size, &self.entries);
+        let entry = if row < column { a[column * n + row] } else { f64::from(row == column) };
+        entry * a[row * n + row].sqrt()
+    }
+
     #[inline]
     pub fn solve(&self, x: &mut [f64]) {
         let (n, a) = (self.size, &self.entries);

@@ -19,6 +19,7 @@ pub struct Equations {
 }
 
 /// A graph whose variables are the states and then the inputs, with the names that point into it.
+#[derive(Clone)]
 pub struct Symbols {
     pub graph: Graph,
     scope: Scope,
@@ -132,6 +133,11 @@ impl Symbols {
             RobotError::RepeatedName(name.into())
         );
         Ok(())
+    }
+
+    /// Makes the call `function(argument)` stand for a variable.
+    pub fn alias(&mut self, function: &str, argument: &str, variable: usize) {
+        self.scope.insert(format!("{function}({argument})"), self.graph.variable(variable));
     }
 
     pub fn parse(&mut self, text: &str) -> Result<Id, RobotError> {

@@ -90,8 +90,12 @@ impl State {
     /// Whether `value` is inside the envelope, or no further out than a joint that rests on its stop
     /// may read.
     pub fn is_near_envelope(&self, value: f64) -> bool {
-        const PLAY: f64 = 0.005;
-        let play = PLAY * (self.max - self.min);
+        self.is_within(value, 0.005)
+    }
+
+    /// Whether `value` is outside the envelope by at most this share of its width.
+    pub fn is_within(&self, value: f64, share: f64) -> bool {
+        let play = share * (self.max - self.min);
         (self.min - play..=self.max + play).contains(&value)
     }
 

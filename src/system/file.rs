@@ -13,10 +13,10 @@ use super::simulation::SimulationSection;
 use super::topics::RosSection;
 use super::variables::{self, InputEntry, StateEntry};
 use super::yaml::{List, Number, Short, Table, Text};
-use super::{System, goal};
+use super::{System, Target, goal};
 use crate::error::{Result, Within, ensure};
 use crate::robot::{Equations, InputLimits, Robot};
-use crate::task::{Clf, Feedback, Goal, Linearisation, Task};
+use crate::task::{BarrierError, Barriers, Clf, Feedback, Goal, Linearisation, Task};
 
 const LATEST_VERSION: u32 = 2;
 
@@ -40,6 +40,8 @@ pub struct SystemFile {
     pub dynamics: Table<Text>,
     goal: Table<goal::Value>,
     clf: ClfSection,
+    #[serde(default)]
+    barriers: List<Text>,
     controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
@@ -118,6 +120,12 @@ impl SystemFile {
         let learning =
             learning.build(version, &mut symbols, &task.goal).within_field("learning")?;
 
+        let texts = self.barriers.texts();
+        let barriers = Barriers::new(&texts, false, &mut symbols, &dynamics, &task.goal)?;
+        if let (Some(text), Target::Decay) = (texts.first(), learning.target) {
+            return Err(BarrierError::NeedsDynamics(text.clone())).within("barriers[0]");
+        }
+
         let robot = Robot { states, inputs, limits, equations, dynamics };
         let simulation = self.simulation.unwrap_or_default().build(&robot, &task)?;
         let ros = self
@@ -130,6 +138,7 @@ impl SystemFile {
             digest: digest.finish(),
             robot,
             task,
+            barriers,
             safe_command,
             controller,
             learning,

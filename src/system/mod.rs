@@ -38,7 +38,7 @@ pub use traced::Expr;
 use crate::error::{Error, Result, Within};
 use crate::files;
 use crate::robot::{Robot, VelocityEstimator};
-use crate::task::{LieEvaluator, Task};
+use crate::task::{Barriers, Forecast, LieEvaluator, Task};
 
 /// A robot: its nominal model, goal, control Lyapunov function, limits and settings.
 #[derive(Debug, Clone)]
@@ -48,6 +48,7 @@ pub struct System {
     pub(crate) digest: u64,
     pub(crate) robot: Robot,
     pub(crate) task: Task,
+    pub(crate) barriers: Barriers,
     pub(crate) safe_command: SafeCommand,
     pub(crate) controller: ControllerSettings,
     pub(crate) learning: LearningSettings,
@@ -109,6 +110,11 @@ impl System {
         self.robot.input_names()
     }
 
+    /// Each barrier's inequality: those of the file, and then an arm's limits.
+    pub fn barrier_names(&self) -> Vec<&str> {
+        self.barriers.list.iter().map(|barrier| barrier.name.as_str()).collect()
+    }
+
     /// The CLF along the nominal model.
     pub(crate) fn nominal(&self) -> LieEvaluator {
         LieEvaluator::new(&self.task.clf, &self.robot.dynamics)
@@ -165,6 +171,8 @@ impl System {
                 ));
             }
         }
+        let forecast = Forecast::new(&self.barriers, &self.task, &self.robot.inputs);
+        warnings.extend(forecast.warnings(&self.barriers));
         let sources = self.ros.as_ref().map_or(&[][..], |topics| &topics.sources);
         for (index, source) in sources.iter().enumerate() {
             if let Some(other) = sources[..index].iter().position(|other| other == source) {

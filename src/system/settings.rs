@@ -10,6 +10,9 @@ use crate::expr;
 use crate::robot::{Input, InputLimits};
 use crate::task::{ClfChoice, Task};
 
+/// Per second. A soft arm's limits must be firm all the same.
+const LEAST_BARRIER_RATE: f64 = 20.0;
+
 #[derive(Debug, Clone)]
 pub struct ControllerSettings {
     pub rate_hz: f64,
@@ -19,6 +22,8 @@ pub struct ControllerSettings {
     pub slack_weight: f64,
     /// What bounds the default p of format 2.
     pub gain_margin: Option<GainMargin>,
+    /// α, per second: near a barrier, the margin shrinks no faster than this.
+    pub barrier_rate: f64,
     pub beta: Beta,
     pub centre: Centre,
     pub solver: SolverChoice,
@@ -92,6 +97,7 @@ pub struct ControllerSection {
     rate_hz: Option<Number>,
     decay_rate: Option<Number>,
     slack_weight: Option<Number>,
+    barrier_rate: Option<Number>,
     input_weights: Option<List<Number>>,
     beta: Option<Short<BoundSection>>,
     trim: Option<Short<List<Number>>>,
@@ -197,7 +203,9 @@ impl ControllerSection {
         let is_auto = |trim: &Short<_>| matches!(trim, Short::Value(word) if word == "auto");
         ensure!(self.trim.as_ref().is_none_or(is_auto), SettingError::NotForArm("trim"));
         let is_default = self.slack_weight.is_none();
-        let mut settings = self.build(2, inputs, task)?;
+        let rate = bandwidths.iter().copied().fold(LEAST_BARRIER_RATE, f64::max);
+        let barrier_rate = self.barrier_rate.or(Some(Number(rate)));
+        let mut settings = Self { barrier_rate, ..self }.build(2, inputs, task)?;
         if is_default {
             settings.slack_weight = slack::ARM_WEIGHT;
             settings.gain_margin = Some(GainMargin::of_bandwidths(bandwidths));
@@ -245,7 +253,12 @@ impl ControllerSection {
         // By default the estimate trails by one period.
         let bandwidth =
             self.velocity_bandwidth.map(|given| given.0).or((version > 1).then_some(rate_hz));
+        // A barrier damps by 2α and its observer by α/3, and so amplifies noise as the feedback does.
+        let crossover = task.feedback.as_ref().map(|feedback| feedback.crossover(&task.linear.b));
+        let barrier_rate =
+            crossover.filter(|it| it.is_normal()).map_or(rate_hz / 10.0, |it| it.abs() * 3.0 / 7.0);
         Ok(ControllerSettings {
+            barrier_rate: positive("barrier_rate", or(self.barrier_rate, barrier_rate))?,
             rate_hz,
             velocity_bandwidth: bandwidth
                 .map(|value| positive("velocity_bandwidth", value))

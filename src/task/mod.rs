@@ -1,6 +1,7 @@
 //! What a robot is asked to do: a goal, and the Lyapunov function that measures the way to it.
 
 mod bandwidth;
+mod barriers;
 mod clf;
 mod equilibrium;
 mod error;
@@ -14,6 +15,7 @@ mod motion;
 mod reference;
 mod small;
 
+pub use barriers::{BarrierError, Barriers, Closest, Forecast, Gauge, Means, Reading, along};
 pub use clf::{Clf, ClfChoice, ClfEvaluator};
 pub use equilibrium::Equilibrium;
 pub use error::TaskError;

@@ -24,6 +24,11 @@ pub struct Motion {
 }
 
 impl Motion {
+    /// V of an error.
+    pub fn value(&self, error: &[f64]) -> f64 {
+        super::small::product(error, &self.clf, error)
+    }
+
     pub(super) fn new(feedback: &Feedback, clf: &DMatrix<f64>, period: f64) -> Option<Self> {
         let (a, pole) = (&feedback.closed_loop, feedback.slowest_pole());
         (a.amax() * period < 1e12 && pole > 0.0).then_some(())?;

@@ -57,6 +57,8 @@ pub struct Reference {
     scratch: Vec<f64>,
     /// `None` if the reference can't move.
     pub motion: Option<Motion>,
+    /// Whether a stream may leave the envelope, since barriers keep the robot inside.
+    pub may_leave: bool,
 }
 
 impl Reference {
@@ -80,6 +82,7 @@ impl Reference {
             sample: [zeros.clone(), zeros.clone()],
             scratch: zeros,
             motion: feedback.and_then(|feedback| Motion::new(feedback, &task.clf.matrix, period)),
+            may_leave: false,
         }
     }
 
@@ -215,12 +218,8 @@ impl Reference {
     fn extrapolate(&mut self, age: f64) -> bool {
         let [values, rates] = &self.sample;
         let at = |k: usize| values[k] + age * (rates[k] + age / 2.0 * self.acceleration[k]);
-        if self
-            .variables
-            .iter()
-            .enumerate()
-            .any(|(k, variable)| variable.clearance(at(k), self.goal[k]) < 0.0)
-        {
+        let is_outside = |(k, it): (usize, &State)| it.clearance(at(k), self.goal[k]) < 0.0;
+        if !self.may_leave && self.variables.iter().enumerate().any(is_outside) {
             return false;
         }
         for (k, rate) in rates.iter().enumerate() {

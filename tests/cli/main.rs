@@ -1,6 +1,7 @@
 //! Runs the built `gp-clf` command, as a user would.
 
 mod arms;
+mod barriers;
 mod bench;
 mod certify;
 mod commands;

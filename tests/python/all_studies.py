@@ -5,6 +5,7 @@ from functools import partial
 
 import robots
 import study_arms
+import study_barriers
 import study_learning
 import study_regulation
 import study_tracking
@@ -17,6 +18,10 @@ OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     **{make.__name__: partial(study_regulation.against_the_truth, make) for make in REGULATED},
     **{name: partial(study_arms.tracking, name) for name in ARMS},
     **{f"{name}_first_minute": partial(study_arms.first_minute, name) for name in ARMS},
+    **{f"{name}_limits": partial(study_barriers.arm, name) for name in ARMS},
+    "rail": study_barriers.rail,
+    "floor": study_barriers.floor,
+    "wall": study_barriers.wall,
     "more_data": study_regulation.more_data,
     "side_slip": study_regulation.side_slip,
     "wind": study_regulation.wind,

@@ -18,7 +18,12 @@ LABEL = 20
 
 
 def servo(
-    inverse: Inverse, path: Sines, limits: Array, w: float, integral: float, ahead: float = 0
+    inverse: Inverse,
+    path: Callable[[float], tuple[Array, Array]],
+    limits: Array,
+    w: float,
+    integral: float,
+    ahead: float = 0,
 ) -> Law:
     """Asks for ë = −2wė − w²e − integral·w³∫e, along the path `ahead` seconds later."""
     n = len(limits)

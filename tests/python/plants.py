@@ -12,6 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Law = Callable[[float, Array], tuple[Array, str]]
+"""Gives a command and an outcome for a time and a state."""
+Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
+"""Gives a state and its rate for a time."""
 
 
 @dataclass(frozen=True)
@@ -155,10 +159,8 @@ class Log:
         return gp_clf.train(system, t=self.t, x=self.x, u=self.u)
 
 
-def close_loop(
-    plant: Rig, law: Callable[[float, Array], tuple[Array, str]], period: float, seconds: float
-) -> Log:
-    """From wherever the plant is. `law` gives a command and an outcome for a time and a state."""
+def close_loop(plant: Rig, law: Law, period: float, seconds: float) -> Log:
+    """From wherever the plant is."""
     rows = []
     outcomes = []
     for _ in range(round(seconds / period)):
@@ -171,21 +173,23 @@ def close_loop(
     return Log(t, x, u, truth, outcomes)
 
 
-def run(
-    plant: Rig,
-    controller: gp_clf.Controller,
-    period: float,
-    seconds: float,
-    reference: Callable[[float], tuple[ArrayLike, ArrayLike]] | None = None,
-) -> Log:
-    """Closes the loop with a controller. `reference` gives a state and its rate for a time."""
-
+def law_of(controller: gp_clf.Controller, reference: Reference | None) -> Law:
     def law(t: float, x: Array) -> tuple[Array, str]:
         state, rate = reference(t) if reference else (None, None)
         step = controller.step(t, x, reference=state, reference_rate=rate)
         return step.command, step.outcome
 
-    return close_loop(plant, law, period, seconds)
+    return law
+
+
+def run(
+    plant: Rig,
+    controller: gp_clf.Controller,
+    period: float,
+    seconds: float,
+    reference: Reference | None = None,
+) -> Log:
+    return close_loop(plant, law_of(controller, reference), period, seconds)
 
 
 def pendulum(

@@ -8,6 +8,7 @@ import pytest
 from arms import ARMS, PERIOD, ArmPlant
 from figures import rms
 from stored_examples import ROOT, command_line
+from study_barriers import Move
 
 Z1 = ARMS["z1"]
 N = len(Z1.pose)
@@ -122,7 +123,7 @@ def test_a_joint_that_rests_on_its_stop_is_taken_up_and_excited_away_from_it():
     assert states[:, 1].min() > 0 and states[:, 1].max() > 0.3
     np.testing.assert_allclose(np.gradient(states, 0.002, axis=0), rates, atol=0.01)
     np.testing.assert_allclose(states[[0, -1]], [start, start], atol=0.003)
-    start[1] = -0.05
+    start[1] = -0.2
     assert controller.step(0.002, start).outcome == "outside_envelope"
 
 
@@ -132,6 +133,18 @@ def test_the_efforts_keep_their_rate_limit_from_the_first_step_on():
     changes = np.abs(np.diff(np.vstack([gravity(log.x[0, :N]), log.u]), axis=0))[1:] / PERIOD
     assert changes.max() == pytest.approx(100)
     assert np.abs(log.u[0] - gravity(log.x[0, :N])).max() < 1
+
+
+@pytest.mark.parametrize(("name", "rate"), [("ur5", 300), ("z1", 100)])
+def test_under_a_tight_rate_limit_it_comes_to_rest_when_a_stream_stops(name, rate):
+    arm = ARMS[name]
+    pose = np.array(arm.pose, float)
+    controller = gp_clf.Controller(arm.system(robot=f"max_effort_rate: {rate}"))
+    plant = ArmPlant(arm, 0, np.concatenate([pose, 0 * pose]))
+    plants.run(plant, controller, PERIOD, 1.5)
+    plants.run(plant, controller, PERIOD, 0.5, lambda t: Move(pose, pose + 0.8, 1)(t - 1.5))
+    speeds = np.abs(plants.run(plant, controller, PERIOD, 2.5).truth[:, len(pose) :])
+    assert speeds[0].max() > 1 and speeds[-250:].max() < 0.05
 
 
 def test_firmware_that_adds_gravity_gives_the_same_model_and_motion(excited):

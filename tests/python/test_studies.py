@@ -8,12 +8,13 @@ from stored_examples import ROOT, command_line
 
 HARDWARE = ROOT.parent / "shared/cases/double-pendulum"
 # One arm stands for the three, and test_arms.py has a first minute.
-BENCHMARKS_ONLY = {"ur5", "z1", *(name for name in STUDIES if name.endswith("first_minute"))}
+BENCHMARKS_ONLY = {"ur5", "z1", "panda_limits", "ur5_limits"}
+BENCHMARKS_ONLY |= {name for name in STUDIES if name.endswith("first_minute")}
 
 
 @pytest.mark.parametrize("name", [name for name in STUDIES if name not in BENCHMARKS_ONLY])
 def test_each_target_is_met(name):
-    count = 6 if name in OF_ALL_SEEDS else 1 if name in ("more_data", "panda") else 2
+    count = 6 if name in OF_ALL_SEEDS else 1 if name in ("more_data", "panda", "z1_limits") else 2
     rows = measure(name, range(count))
     missed = {(f.name, seed): f.value for row in rows for seed, f in enumerate(row) if not f.is_met}
     assert rows and not missed

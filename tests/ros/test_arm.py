@@ -17,6 +17,14 @@ from std_srvs.srv import SetBool, Trigger
 G = 9.81
 
 
+def height(pose):
+    """The tool's, from the URDF's lengths."""
+    _, shoulder, elbow, twist, bend = pose[:5]
+    slope = shoulder + elbow
+    hand = np.cos(slope) * np.cos(bend) - np.sin(slope) * np.cos(twist) * np.sin(bend)
+    return 0.24 + 0.4 * np.cos(shoulder) + 0.35 * np.cos(slope) + 0.18 * hand
+
+
 def test_nothing_is_sent_before_a_state_and_then_the_weight_is_carried(graph):
     commands = graph.listen(Float64MultiArray, "command")
     statuses = graph.listen(Status, "status")
@@ -140,8 +148,11 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
 
 
 @needs_gazebo
-def test_in_gazebo_excite_and_retrain_cut_the_error_fivefold(graph):
-    graph.launch("arm6_gazebo.launch.xml")
+def test_in_gazebo_excite_and_retrain_cut_the_error_fivefold_and_a_table_holds(graph):
+    robot, table = {"urdf": str(share("config/arm6.urdf"))}, 0.1
+    barrier = f"z(tool) >= {table}"
+    system = graph.system("arm6_gazebo", robot=robot, barriers=[barrier])
+    graph.launch("arm6_gazebo.launch.xml", system=system)
     arm, push = Arm(graph), graph.publisher(Float64MultiArray, "push")
     home = np.array([0, 0.4, 1.2, 0, 0.8, 0])
     away = home + np.array([0.8, -0.6, -0.5, 0.7, -0.6, 0.9])
@@ -159,6 +170,16 @@ def test_in_gazebo_excite_and_retrain_cut_the_error_fivefold(graph):
     print(f"{reply.message}\nthe RMS error falls from {before:.5f} to {after:.5f} rad")
     assert after < before / 5
     assert not any(status.alarm for status in arm.statuses[first:])
+
+    down = np.array([0, 1.2, 1.2, 0, 0.6, 0])
+    assert height(down) < table - 0.2
+    guidance = graph.listen(Guidance, "controller/guidance")
+    arm.trajectories.publish(trajectory((1, down), (1.7, down), (2.7, home)))
+    lowest = min(height(status.state) for status in arm.wait(3.2))
+    print(f"the tool stops {1e3 * (lowest - table):.1f} mm above the table")
+    assert 0 < lowest - table < 0.01
+    assert any(each.barrier == barrier and 0 < each.margin < 0.01 for each in guidance)
+    assert not any(status.alarm or status.fault for status in arm.statuses[first:])
 
     # A steady load that the model has not seen.
     graph.every(0.02, lambda: push.publish(Float64MultiArray(data=[0, 8, 4, 0, 0, 0])))

@@ -4,16 +4,18 @@
 //! count alike. Nothing here allocates after `new`.
 
 mod program;
+mod softening;
 
 use program::AccelerationProgram;
+use softening::Softening;
 
 use super::choice::InputBox;
+use super::guidance::Concession;
 use super::policy::Policy;
-use super::prepared::Residual;
 use super::{Outcome, PreparedModel, Step};
-use crate::model::dynamics::ArmPredictor;
+use crate::model::dynamics::{ArmPredictor, FieldPredictor};
+use crate::robot::InputLimits;
 use crate::robot::arm::{Arm, MAX_JOINTS, Mechanics, PerJoint};
-use crate::robot::{InputLimits, State};
 use crate::system::System;
 use crate::task::ClfEvaluator;
 
@@ -46,15 +48,14 @@ pub struct ArmLaw {
     /// The last state within the limits, at rest. `None` before the first.
     pose: Option<[f64; 2 * MAX_JOINTS]>,
     program: AccelerationProgram,
+    /// For the error, and for what the reference has conceded to the barriers.
+    softenings: [Softening; 2],
     /// ∂V/∂v in the last step.
     direction: PerJoint,
 }
 
 fn learned(model: &mut Option<PreparedModel>) -> Option<&mut ArmPredictor> {
-    match &mut model.as_mut()?.0.residual {
-        Residual::Dynamics(predictor) => predictor.arm(),
-        Residual::Decay { .. } => None,
-    }
+    model.as_mut()?.0.dynamics()?.0.arm()
 }
 
 impl ArmLaw {
@@ -71,6 +72,7 @@ impl ArmLaw {
             integral: [0.0; MAX_JOINTS],
             pose: None,
             program: AccelerationProgram::new(&system.robot.limits),
+            softenings: std::array::from_fn(|_| Softening::new(&system.robot.inputs)),
             direction: [0.0; MAX_JOINTS],
         })
     }
@@ -85,15 +87,8 @@ impl ArmLaw {
     }
 
     /// Takes note of a pose within the joints' limits, and returns whether it is the first.
-    pub fn remember(&mut self, variables: &[State], state: &[f64]) -> bool {
+    pub fn remember(&mut self, state: &[f64]) -> bool {
         let (joints, is_first) = (self.bandwidths.len(), self.pose.is_none());
-        if !variables
-            .iter()
-            .zip(&state[..joints])
-            .all(|(variable, &q)| variable.is_near_envelope(q))
-        {
-            return false;
-        }
         self.pose.get_or_insert([0.0; 2 * MAX_JOINTS])[..joints].copy_from_slice(&state[..joints]);
         is_first
     }
@@ -135,13 +130,13 @@ impl ArmLaw {
     ) {
         policy.track(now, elapsed, state);
         let latency = policy.latency();
-        let beta = policy.beta.or(policy.model.as_ref().map(|model| model.0.beta)).unwrap_or(0.0);
+        let beta = policy.beta();
         let Policy { settings, model, tracking, guidance, .. } = policy;
         let joints = self.bandwidths.len();
         let (v, gradient) = self.clf.at(&tracking.shifted);
         step.v = v;
         self.direction[..joints].copy_from_slice(&gradient[joints..]);
-        let wanted = &tracking.wanted[joints..];
+        let seconds = if elapsed > 0.0 { elapsed.min(2.0 * self.period) } else { self.period };
         let mut pull = [0.0; MAX_JOINTS];
         for (j, &w) in self.bandwidths.iter().enumerate() {
             let given = if let Knowledge::Pid { integral_rate } = self.knowledge {
@@ -161,7 +156,8 @@ impl ArmLaw {
             step.outcome = Outcome::Solved;
             step.slack = 0.0;
             for (j, command) in step.command.iter_mut().enumerate() {
-                let effort = weight[j] + self.inertias[j] * wanted[j] + self.integral[j];
+                let effort =
+                    weight[j] + self.inertias[j] * tracking.wanted[joints + j] + self.integral[j];
                 step.outcome =
                     if effort.is_finite() { step.outcome } else { Outcome::SolverFailed };
                 *command = effort.max(bounds.min[j]).min(bounds.max[j]);
@@ -186,8 +182,19 @@ impl ArmLaw {
             }
             let mechanics = predictor.map_or(&self.nominal, |predictor| &predictor.mechanics);
             self.program.limit(mechanics, &self.integral, limits, bounds);
-            self.program.solve(mechanics, wanted, settings, latency, step);
-            mechanics.times(&pull)
+            let softening = &mut self.softenings[0];
+            let wanted =
+                &mut softening.feedback(mechanics, &self.bandwidths, &tracking.error, seconds)
+                    [..joints];
+            wanted.iter_mut().zip(&tracking.rate[joints..]).for_each(|(sum, ahead)| *sum += ahead);
+            self.program.solve(
+                mechanics,
+                wanted,
+                settings,
+                [latency, softening.cone_share()],
+                step,
+            );
+            mechanics.times(&pull.map(|pull| softening.scale().powi(3) * pull))
         };
 
         // With a model it serves only to hold the arm, since it would spoil fine tracking.
@@ -195,7 +202,6 @@ impl ArmLaw {
             true => guidance.holds && !guidance.reference.is_streaming(),
             false => self.knowledge != Knowledge::Exact,
         };
-        let seconds = if elapsed > 0.0 { elapsed.min(2.0 * self.period) } else { self.period };
         for (j, integral) in self.integral[..joints].iter_mut().enumerate() {
             let room = if growth[j] > 0.0 {
                 bounds.max[j] - step.command[j]
@@ -209,6 +215,29 @@ impl ArmLaw {
                 *integral += (seconds * growth[j].abs()).min(room.max(0.0)).copysign(growth[j]);
             }
         }
+    }
+
+    /// The model of the last step, and what was added to its command.
+    pub fn mechanics<'a>(
+        &'a self,
+        predictor: Option<&'a mut FieldPredictor>,
+    ) -> (&'a Mechanics, &'a PerJoint) {
+        let learned = predictor.and_then(FieldPredictor::arm);
+        (learned.map_or(&self.nominal, |predictor| &predictor.mechanics), &self.integral)
+    }
+
+    /// Sets the pull and the drift of `concession`.
+    pub fn recover(
+        &mut self,
+        predictor: Option<&mut FieldPredictor>,
+        concession: &mut Concession,
+        seconds: f64,
+    ) {
+        let learned = predictor.and_then(FieldPredictor::arm);
+        let mechanics = learned.map_or(&self.nominal, |predictor| &predictor.mechanics);
+        let (Concession { offset, drift, pull, .. }, joints) = (concession, self.bandwidths.len());
+        *pull = self.softenings[1].feedback(mechanics, &self.bandwidths, offset, seconds);
+        drift[..joints].copy_from_slice(&offset[joints..]);
     }
 
     /// μ and σ at the last state, for `command`.

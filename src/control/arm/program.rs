@@ -66,13 +66,14 @@ impl AccelerationProgram {
         std::array::from_fn(|j| command[j] + self.offset[j])
     }
 
-    /// Fills `step`, whose command must come in within the limits. The cost is ‖a − `wanted`‖².
+    /// Fills `step`, whose command must come in within the limits. The cost is ‖a − `wanted`‖², and
+    /// the cone has `share` of its weight.
     pub fn solve(
         &mut self,
         mechanics: &Mechanics,
         wanted: &[f64],
         settings: &ControllerSettings,
-        latency: f64,
+        [latency, share]: [f64; 2],
         step: &mut Step,
     ) {
         let joints = wanted.len();
@@ -91,6 +92,7 @@ impl AccelerationProgram {
         self.cone.slack_weight = settings.gain_margin.map_or(settings.slack_weight, |margin| {
             margin.limit(settings.slack_weight, self.cone.value(accelerations), latency)
         });
+        self.cone.slack_weight *= share;
         let program = Program {
             cones: std::slice::from_ref(&self.cone),
             centre: wanted,

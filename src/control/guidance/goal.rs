@@ -52,7 +52,7 @@ impl Guidance {
             return Err(Refusal::OnTheWay { input, needed });
         }
         if self.reference.is_streaming() {
-            self.reference.brake();
+            self.brake();
         } else if self.states().iter().all(|i| goal[*i] == self.goal[*i] || self.auto.contains(i)) {
             // A goal that is sent again and again must not start its move anew.
             return Ok(());

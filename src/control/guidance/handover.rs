@@ -9,19 +9,23 @@ impl Guidance {
         let is_arm = self.robot.dynamics.arm().is_some();
         let jumps = std::mem::replace(&mut self.jumps, !is_arm) && !self.holds;
         let is_streaming = self.reference.is_streaming();
+        self.concession.clear();
         if jumps && self.reference.is_at_rest()
             || is_streaming && self.reference.advance(now, 0.0, self.timeout)
         {
             return;
         }
         for (state, &i) in self.reference.state.iter_mut().zip(&self.equilibrium.inverse.states) {
-            *state = if is_arm { self.robot.states[i].inside(measured[i]) } else { measured[i] };
+            // A joint that rests on its stop is taken to be inside it. One further out moves back.
+            let variable = &self.robot.states[i];
+            let is_on_stop = is_arm && variable.is_near_envelope(measured[i]);
+            *state = if is_on_stop { variable.inside(measured[i]) } else { measured[i] };
         }
         // A stream that ended meanwhile has no goal to go on to.
         if is_streaming || self.holds {
             self.stop(field);
         } else {
-            self.reference.brake();
+            self.brake();
             self.plan(field);
         }
     }
@@ -44,13 +48,16 @@ impl Guidance {
 
     /// Makes the goal wherever the reference can come to rest.
     pub(super) fn stop(&mut self, field: &mut dyn Field) {
-        self.reference.brake();
+        self.brake();
         let (goal, input) =
             (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
         self.states()
             .iter()
             .zip(&self.reference.set_point)
             .for_each(|(&i, value)| goal[i] = *value);
+        if self.reference.may_leave {
+            goal.iter_mut().zip(&self.robot.states).for_each(|(x, state)| *x = state.inside(*x));
+        }
         self.robot.place(goal, &self.home);
         self.equilibrium.solve(field, goal, &self.anchor, input);
         self.take_goal(goal, input);

@@ -1,9 +1,11 @@
 //! Where the robot should be, and the input that would keep it there. Nothing here allocates.
 
+mod concession;
 mod goal;
 mod handover;
 mod pace;
 
+pub use concession::Concession;
 use pace::{Move, WAYPOINTS, Waypoints};
 
 use super::Refusal;
@@ -18,6 +20,7 @@ pub struct Guidance {
     period: f64,
     timeout: f64,
     pub reference: Reference,
+    pub concession: Concession,
     pub equilibrium: Equilibrium,
     /// The whole goal, with its `auto` states as the model in use has them, and zero for a free one.
     pub goal: Vec<f64>,
@@ -58,11 +61,14 @@ impl Guidance {
         let auto = task.given.auto.iter().map(|&i| (i, robot.states[i].angle)).collect();
         let feedback =
             task.feedback.as_ref().filter(|_| system.controller.centre == Centre::Feedback);
+        let mut reference = Reference::new(&robot.states, task, feedback, system.period());
+        reference.may_leave = system.barriers.keeps_envelope();
         Self {
             robot: robot.clone(),
             period: system.period(),
             timeout: system.controller.reference_timeout,
-            reference: Reference::new(&robot.states, task, feedback, system.period()),
+            reference,
+            concession: Concession::new(task.linear.states.len()),
             equilibrium: Equilibrium::new(inverse, auto),
             goal: task.goal_state.clone(),
             home: task.goal_state.clone(),
@@ -114,7 +120,7 @@ impl Guidance {
         (0..m).for_each(|j| self.bias[j] = trim.map_or(0.0, |trim| trim[j] - input[j]));
 
         if go_home && self.reference.is_streaming() {
-            self.reference.brake();
+            self.brake();
         }
         state.copy_from_slice(if go_home { &self.home } else { &self.goal });
         self.equilibrium.solve(field, state, &self.anchor, input);
@@ -195,10 +201,12 @@ impl Guidance {
         }
         for &i in self.states() {
             let value = state[i] + self.shift[i];
-            ensure!(
-                self.robot.states[i].clearance(value, self.goal[i]) >= 0.0,
-                Refusal::OutsideEnvelope { state: i, value }
-            );
+            let is_allowed = match self.reference.may_leave {
+                // A position that is a whole range too far is a mistake, such as one in degrees.
+                true => self.velocities[i].is_none() || self.robot.states[i].is_within(value, 1.0),
+                false => self.robot.states[i].clearance(value, self.goal[i]) >= 0.0,
+            };
+            ensure!(is_allowed, Refusal::OutsideEnvelope { state: i, value });
         }
         let states = &self.equilibrium.inverse.states;
         let rate =

@@ -77,7 +77,7 @@ impl Policy {
         bounds: &InputBox,
         step: &mut Step,
     ) {
-        let beta = self.beta.or(self.model.as_ref().map(|model| model.0.beta)).unwrap_or(0.0);
+        let beta = self.beta();
         step.v = if self.is_plain {
             self.guidance.is_detached = false;
             self.hold(state, beta)

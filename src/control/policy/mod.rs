@@ -49,10 +49,7 @@ struct Unlearned {
 
 /// The mean dynamics of `model`, if it has learned any.
 fn learned(model: &mut Option<PreparedModel>) -> Option<&mut dyn Field> {
-    match &mut model.as_mut()?.0.residual {
-        Residual::Dynamics(predictor) => Some(predictor),
-        Residual::Decay { .. } => None,
-    }
+    Some(model.as_mut()?.0.dynamics()?.0)
 }
 
 impl Policy {
@@ -149,8 +146,13 @@ impl Policy {
     }
 
     pub fn v(&mut self, state: &[f64]) -> f64 {
-        self.tracking.compare(&self.guidance, state, 0.0);
+        self.tracking.shift(&self.guidance, state);
         self.nominal.clf.at(&self.tracking.shifted).0
+    }
+
+    #[inline]
+    pub fn beta(&self) -> f64 {
+        self.beta.or(self.model.as_ref().map(|model| model.0.beta)).unwrap_or(0.0)
     }
 
     pub fn latency(&self) -> f64 {

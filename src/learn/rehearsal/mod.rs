@@ -101,7 +101,9 @@ pub fn rehearse(
 ) -> Result<Option<Mishap>> {
     let Some(dynamics) = physics.dynamics() else { return Ok(None) };
     let on_plant = |index: usize| {
-        let (mut own, mut rival) = (Controller::new(system), Controller::new(system));
+        // A barrier could hide a model that falls, or hold a sound one off its reference.
+        let controller = || Controller::new(system).without_barriers();
+        let (mut own, mut rival) = (controller(), controller());
         own.set_model(candidate)?;
         running.map_or(Ok(()), |model| rival.set_model(model))?;
         let (goal, mut rng) = (own.goal().to_vec(), Pcg64::seed_from_u64(index as u64));

@@ -10,6 +10,8 @@ pub struct ArmPredictor {
     /// Of the mean.
     pub mechanics: Mechanics,
     features: Vec<f64>,
+    /// Of the efforts, with a last row of zeros: `weights` has one output more than there are joints.
+    regressor: Vec<f64>,
     weights: WeightPredictor,
 }
 
@@ -19,6 +21,7 @@ impl ArmPredictor {
         Self {
             mechanics: Mechanics::new(&nominal.with_weights(&posterior.mean)),
             features: vec![0.0; columns * nominal.weights()],
+            regressor: vec![0.0; columns * nominal.weights()],
             weights: WeightPredictor::new(posterior, columns),
         }
     }
@@ -30,7 +33,18 @@ impl ArmPredictor {
         self.weights.spread(&self.features)
     }
 
-    /// The same in [1, u], for a direction over all states. `mechanics` must have been expanded.
+    /// At the state of `mechanics`, writes each joint's variance of q̈ where the mean's is this.
+    pub fn variances(&mut self, accelerations: &[f64], variances: &mut [f64]) {
+        self.mechanics.regressor(accelerations, &mut self.regressor);
+        let of_efforts = self.weights.spread(&self.regressor);
+        for (joint, variance) in variances.iter_mut().enumerate() {
+            let mut mobility = [0.0; 1 + MAX_JOINTS];
+            mobility[..MAX_JOINTS].copy_from_slice(&self.mechanics.mobility(joint));
+            *variance = of_efforts.at(&mobility[..=accelerations.len()]).1;
+        }
+    }
+
+    /// That covariance in [1, u], for a direction over all states. `mechanics` must have been expanded.
     pub fn spread(&mut self, direction: &[f64]) -> &Prediction {
         let (joints, size) = (self.mechanics.joints(), self.mechanics.arm.weights());
         self.mechanics.features(&direction[joints..], &mut self.features);
@@ -183,5 +197,14 @@ mod tests {
             variances.iter().all(|found| (found / expected - 1.0).abs() < 1e-7),
             "{variances:?}, {expected}"
         );
+
+        let mut of_joints = [0.0; 6];
+        predictor.variances(&accelerations[..6], &mut of_joints);
+        for (joint, found) in of_joints.iter().enumerate() {
+            let unit: Vec<_> = (0..6).map(|j| f64::from(j == joint)).collect();
+            let y = [&[1.0], &accelerations[..6]].concat();
+            let expected = predictor.spread_in_accelerations(&unit).at(&y).1;
+            assert!((found / expected - 1.0).abs() < 1e-9, "{found}, {expected}");
+        }
     }
 }

@@ -55,6 +55,26 @@ impl Arm {
 }
 
 impl Mechanics {
+    /// To first order, a change δ in the weights changes the efforts that these accelerations take by
+    /// Yδ. This writes Y, row by row, and leaves alone the entries that are always zero.
+    pub fn regressor(&mut self, accelerations: &[f64], rows: &mut [f64]) {
+        let size = self.arm.weights();
+        self.kinematics.accelerate(&self.velocities, accelerations);
+        self.kinematics.regressor(|joint, body, factors| {
+            rows[joint * size..][Weight::inertial(body)].copy_from_slice(&factors);
+        });
+        self.kinematics.accelerate(&self.velocities, &[0.0; super::MAX_JOINTS]);
+        let inertial = self.times(accelerations);
+        for (j, (drive, row)) in self.arm.drives.iter().zip(rows.chunks_exact_mut(size)).enumerate()
+        {
+            row[Weight::Rotor.of(j)] = accelerations[j];
+            row[Weight::Dry.of(j)] = self.directions[j];
+            row[Weight::Viscous.of(j)] = self.velocities[j];
+            row[Weight::Offset.of(j)] = 1.0;
+            row[Weight::Weakness.of(j)] = drive.gain * (self.bias[j] + inertial[j]);
+        }
+    }
+
     /// To first order, a change δ in the weights changes direction·a by δᵀF·[1, a]. This writes F,
     /// column by column, and leaves alone the entries that are always zero.
     pub fn features(&self, direction: &[f64], features: &mut [f64]) {

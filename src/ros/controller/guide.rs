@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::ros::node::{Log, Node, stamp};
 use crate::system::System;
 
-/// A refused reference or motion stays on /diagnostics for so long, and the former is logged at most so often.
+/// A notice stays on /diagnostics for so long, and a refused reference is logged at most so often.
 const NOTICE: Duration = Duration::from_secs(2);
 
 pub(super) struct Guide {
@@ -24,6 +24,9 @@ pub(super) struct Guide {
     rejection: Option<(Rejection, Instant)>,
     logged: Option<Instant>,
     obstacle: Option<String>,
+    /// The last barrier that the robot was past, and the last reason why one might not hold.
+    passed: Option<(usize, Instant)>,
+    caveat: Option<(&'static str, Instant)>,
 }
 
 impl Guide {
@@ -37,12 +40,18 @@ impl Guide {
             rejection: None,
             logged: None,
             obstacle: None,
+            passed: None,
+            caveat: None,
         })
     }
 
     /// Takes every step.
     pub fn note(&mut self, record: &Record) {
         self.bulletin.progress.send_replace(record.motion);
+        if let Some(index) = record.barrier.filter(|_| record.margin < 0.0) {
+            self.passed = Some((index, Instant::now()));
+        }
+        self.caveat = record.outcome.caveat().map(|words| (words, Instant::now())).or(self.caveat);
         let Some(rejection) = record.course.rejection else { return };
         self.rejection = Some((rejection, Instant::now()));
         if self.logged.is_none_or(|at| at.elapsed() >= NOTICE) {
@@ -60,17 +69,24 @@ impl Guide {
             obstacle.iter().for_each(|words| self.log.warn(words));
             self.obstacle = obstacle;
         }
+        let barrier = record.barrier.map(|index| &self.system.barriers.list[index].name[..]);
         let _ = self.publisher.publish(&Guidance {
             stamp: stamp(record.stamp),
             reference: without_free(&self.system, &course.reference),
             goal: without_free(&self.system, &course.goal),
             warning: self.obstacle.clone().unwrap_or_default(),
+            barrier: barrier.unwrap_or_default().into(),
+            margin: record.margin,
             ..Default::default()
         });
         let recent = self.rejection.filter(|(_, at)| at.elapsed() < NOTICE);
         let complaint = self.bulletin.complaint.borrow().clone();
         let complaint = complaint.filter(|(_, at)| at.elapsed() < NOTICE).map(|(words, _)| words);
         let recent = recent.map(|(rejection, _)| rejection.describe(robot)).or(complaint);
-        recent.or_else(|| self.obstacle.clone())
+        let passed = self.passed.filter(|(_, at)| at.elapsed() < NOTICE).map(|(index, _)| {
+            format!("the robot is past the barrier `{}`", self.system.barriers.list[index].name)
+        });
+        let caveat = self.caveat.filter(|(_, at)| at.elapsed() < NOTICE).map(|it| it.0.into());
+        recent.or(passed).or_else(|| self.obstacle.clone()).or(caveat)
     }
 }

@@ -47,6 +47,7 @@ struct Counts {
     faults: u64,
     fallbacks: u64,
     guarded: u64,
+    unmet: u64,
     overruns: u64,
     unsent: u64,
 }
@@ -81,6 +82,7 @@ impl Health {
         counts.faults += u64::from(fault);
         counts.fallbacks += u64::from(record.outcome == Outcome::Fallback);
         counts.guarded += u64::from(record.outcome == Outcome::Guarded);
+        counts.unmet += u64::from(record.outcome == Outcome::BarrierUnmet);
         (counts.steps, counts.overruns) = (record.sequence + 1, timing.overruns);
         counts.unsent = record.unsent;
         let solve = (!fault).then_some(timing.solve.as_nanos() as i64);
@@ -200,7 +202,7 @@ impl Health {
 
     fn publish(&self) {
         let pair = |key: &str, value: String| KeyValue { key: key.into(), value };
-        let Counts { steps, read, faults, fallbacks, guarded, overruns, .. } = self.counts;
+        let Counts { steps, read, faults, fallbacks, guarded, unmet, overruns, .. } = self.counts;
         let model = self.latest.as_ref().map(|(_, status)| status.model_id.clone());
         let standing = &self.notices.standing;
         let mut values = vec![
@@ -212,6 +214,7 @@ impl Health {
             pair("steps that fell back", fallbacks.to_string()),
             pair("steps guarded", guarded.to_string()),
             pair("guarded lately (%)", format!("{:.0}", 100.0 * self.guarded_share())),
+            pair("steps with a barrier unmet", unmet.to_string()),
             pair("steps not reported", (steps - read).to_string()),
             pair("overruns", overruns.to_string()),
         ];

@@ -22,6 +22,9 @@ pub(super) struct Record {
     pub sigma: f64,
     pub slack: f64,
     pub certificate: Certified,
+    /// The nearest barrier, and its margin.
+    pub barrier: Option<usize>,
+    pub margin: f64,
     pub decay_rate: f64,
     /// The amplitude on each input.
     pub dither: [f64; MAX_INPUTS],

@@ -99,10 +99,10 @@ impl Reporter {
             self.health.count(&record);
             self.guide.note(&record);
 
-            // The guard comes in smoothly, and at its onset may come and go with each step.
+            // The guard and the barriers come in smoothly, and may then come and go with each step.
             let kind = |record: &Record| {
-                let is_guarded = record.outcome == Outcome::Guarded;
-                let outcome = if is_guarded { Outcome::Solved } else { record.outcome };
+                let flickers = matches!(record.outcome, Outcome::Guarded | Outcome::BarrierUnsure);
+                let outcome = if flickers { Outcome::Solved } else { record.outcome };
                 (outcome, record.model, record.certificate)
             };
             let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
@@ -171,7 +171,11 @@ impl Reporter {
     fn reason(&self, record: &Record) -> String {
         let states = &self.system.robot.states;
         match record.outcome {
-            Outcome::Solved | Outcome::Fallback | Outcome::Guarded => String::new(),
+            Outcome::Solved
+            | Outcome::Fallback
+            | Outcome::Guarded
+            | Outcome::BarrierUnsure
+            | Outcome::BarrierUnmet => String::new(),
             Outcome::SolverFailed => "the program has no finite solution at this state".into(),
             Outcome::NoState | Outcome::StaleState => {
                 self.reception.explain(&self.system, record.sent.time)

@@ -198,6 +198,8 @@ impl ControlLoop {
             sigma: step.sigma,
             slack: step.slack,
             certificate: step.certificate,
+            barrier: step.barrier,
+            margin: step.margin,
             decay_rate: self.decay_rate,
             dither,
             tripped: self.controller.tripped(),

@@ -20,7 +20,7 @@ use crate::system::simulation::SimulationSection;
 use crate::system::topics::JointTopics;
 use crate::system::yaml::{self, List, Number, Short, Table, Text};
 use crate::system::{SafeCommand, System, Target, goal, positive};
-use crate::task::{Goal, Linearisation, Task};
+use crate::task::{Barriers, Goal, Linearisation, Task};
 
 /// The dither of `excite` is at most these shares of a joint's effort limit, of what would push it
 /// off by its stated distance, and of what would bring it to its velocity limit.
@@ -36,6 +36,8 @@ pub struct ArmFile {
     constraints: List<Text>,
     goal: Option<Table<Number>>,
     clf: BandwidthSection,
+    #[serde(default)]
+    barriers: List<Text>,
     controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
@@ -63,6 +65,7 @@ impl ArmFile {
         let version = checked_version(self.version)?;
         require!(version > 1, "robot: needs `version: 2`");
         let name = checked_name(self.name)?;
+        let keeps_limits = self.robot.keep_limits.unwrap_or(true);
         let Described { text: urdf, assembly, states, inputs, distances } =
             self.robot.build(folder)?;
         let Assembly { arm, ratings, locked } = assembly;
@@ -85,6 +88,10 @@ impl ArmFile {
         let dynamics = Dynamics::Arm(Arc::new(arm));
         let linear = Linearisation::new(&states, &dynamics, &given, &limits)?;
         let task = Task::of_bandwidths(&bandwidths, given, linear, &mut symbols)?;
+
+        let texts = self.barriers.texts();
+        let barriers =
+            Barriers::new(&texts, keeps_limits, &mut symbols.clone(), &dynamics, &task.goal)?;
 
         let mut section = self.controller.unwrap_or_default();
         let safe_command = match section.safe_command.take() {
@@ -125,6 +132,7 @@ impl ArmFile {
             digest: digest.finish(),
             robot,
             task,
+            barriers,
             safe_command,
             controller,
             learning,

@@ -29,6 +29,7 @@ pub struct RobotSection {
     locked: Table<Number>,
     #[serde(default)]
     gravity_compensated: bool,
+    pub keep_limits: Option<bool>,
     excitation: Option<Short<List<Number>>>,
     rotor_inertia: Option<Short<List<Number>>>,
     max_effort: Option<Short<List<Number>>>,

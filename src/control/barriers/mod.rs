@@ -1,0 +1,153 @@
+//! Keeps the barriers: the law's command, dither included, is moved as little as they need.
+//!
+//! Nothing here allocates after `new`, unless the solver falls back to Clarabel.
+
+mod condition;
+mod foresight;
+mod local;
+mod metric;
+mod observer;
+mod step;
+
+use foresight::Foresight;
+use local::{Local, Point};
+use observer::Observer;
+
+use super::choice::InputBox;
+use super::many::ManyCones;
+use super::{Cone, Step};
+use crate::robot::{Evaluator, MAX_INPUTS, Robot};
+use crate::system::System;
+use crate::task::{Forecast, Gauge};
+
+/// The seconds over which a robot that starts past a barrier is brought back to it.
+const RETURN: f64 = 2.0;
+
+/// How far a barrier is moved out, to where the robot started, and how fast it comes back.
+#[derive(Debug, Clone, Copy, Default)]
+struct Allowance {
+    size: f64,
+    speed: f64,
+}
+
+#[derive(Debug)]
+pub struct Keeper {
+    /// If not, it only reports the margins.
+    pub steers: bool,
+    /// Whether its last step was the controller's last.
+    pub is_running: bool,
+    /// This step's box, around the last command that was sent.
+    pub bounds: InputBox,
+    /// That command, and the law's own of the same step.
+    pub sent: Point,
+    pub proposed: Point,
+    robot: Robot,
+    has_rate_limits: bool,
+    period: f64,
+    nominal: Evaluator,
+    /// At the state, and at that of one latency ahead.
+    gauge: Gauge,
+    ahead: Gauge,
+    foresight: Foresight,
+    local: Local,
+    observer: Observer,
+    solver: ManyCones,
+    /// The states whose rates a barrier needs from the model. For each state, that rate at the last
+    /// input that was tried, and its deviation with the noise.
+    watched: Vec<usize>,
+    rates: Vec<f64>,
+    deviations: Vec<f64>,
+    /// Whether some ḣ needs the model too.
+    has_modelled_speeds: bool,
+    // For each barrier.
+    allowances: Vec<Allowance>,
+    spares: Vec<(f64, f64)>,
+    is_tried: Vec<bool>,
+    /// The cones of this step: the forecast's, and then one for each of `shaped`, which has its
+    /// barrier and whether it takes the mean gain.
+    cones: Vec<Cone>,
+    shaped: Vec<(usize, bool)>,
+}
+
+impl Keeper {
+    /// `nominal` stands for the robot while there is no model. `None` if there is no barrier.
+    pub fn new(system: &System, nominal: Evaluator) -> Option<Box<Self>> {
+        let (robot, barriers) = (&system.robot, &system.barriers);
+        let (n, m, count) = (robot.states.len(), robot.inputs.len(), barriers.list.len());
+        let mut gauge = (count > 0).then(|| Gauge::new(barriers))?;
+        let forecast = Forecast::new(barriers, &system.task, &robot.inputs);
+        let foresight = Foresight::new(forecast, &system.task, gauge.read(&system.task.goal_state));
+        let cones = foresight.len() + count;
+        let modelled = |sparse: &[(usize, f64)]| -> Vec<_> {
+            sparse.iter().map(|entry| entry.0).filter(|&state| !barriers.is_exact[state]).collect()
+        };
+        let both = barriers.list.iter().zip(&gauge.readings);
+        let speeds = both.filter(|it| it.0.degree == 2).flat_map(|it| modelled(&it.1.gradient));
+        let mut watched: Vec<_> = speeds.collect();
+        let has_modelled_speeds = !watched.is_empty();
+        watched.extend(gauge.readings.iter().flat_map(|reading| modelled(&reading.direction)));
+        watched.sort_unstable();
+        watched.dedup();
+        Some(Box::new(Self {
+            steers: true,
+            is_running: false,
+            bounds: InputBox { min: robot.limits.min.clone(), max: robot.limits.max.clone() },
+            sent: [0.0; MAX_INPUTS],
+            proposed: [0.0; MAX_INPUTS],
+            robot: robot.clone(),
+            has_rate_limits: robot.inputs.iter().any(|input| input.max_rate.is_finite()),
+            period: system.period(),
+            nominal,
+            ahead: gauge.clone(),
+            gauge,
+            foresight,
+            local: Local::new(robot, &system.task),
+            observer: Observer::new(n),
+            solver: ManyCones::new(m, cones, 2 * m + robot.limits.rows.len()),
+            watched,
+            rates: vec![0.0; n],
+            deviations: vec![0.0; n],
+            has_modelled_speeds,
+            allowances: vec![Allowance::default(); count],
+            spares: vec![(0.0, 0.0); count],
+            is_tried: vec![false; count],
+            cones: vec![Cone::new(m); cones],
+            shaped: Vec::with_capacity(count),
+        }))
+    }
+
+    /// Gives `step` the nearest barrier at `state`.
+    pub fn report(&mut self, state: &[f64], step: &mut Step) {
+        let count = self.gauge.read(state).len();
+        step.set_barrier(self.gauge.nearest(0..count));
+    }
+
+    /// The first of the file's barriers that `state` is not inside, but for those on a free state.
+    pub fn excluding(&mut self, state: &[f64], goal: &[Option<f64>]) -> Option<usize> {
+        let given = self.gauge.barriers.given;
+        self.gauge.read(state)[..given].iter().position(|reading| {
+            reading.gradient.iter().all(|entry| goal[entry.0].is_some())
+                && (reading.margin.is_nan() || reading.margin <= 0.0)
+        })
+    }
+
+    /// Whether the robot is on its way back from where it started, or may start anew.
+    pub fn is_lenient(&self) -> bool {
+        !self.is_running || self.allowances.iter().any(|allowance| allowance.speed > 0.0)
+    }
+
+    /// Moves each barrier that the robot started past, `seconds` further back to its place.
+    fn tighten(&mut self, seconds: f64) {
+        for (allowance, reading) in self.allowances.iter_mut().zip(&self.gauge.readings) {
+            let depth = (-reading.margin).max(0.0);
+            *allowance = match self.is_running {
+                true if depth == 0.0 => Allowance::default(),
+                true => Allowance {
+                    size: (allowance.size - seconds * allowance.speed).clamp(0.0, depth),
+                    ..*allowance
+                },
+                false => Allowance { size: depth, speed: depth / RETURN },
+            };
+        }
+    }
+}

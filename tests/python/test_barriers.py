@@ -1,0 +1,155 @@
+"""Barriers against closed forms, and against MuJoCo. study_barriers.py has the whole runs."""
+
+import gp_clf
+import numpy as np
+import plants
+import pytest
+import robots
+import yaml
+from arms import PERIOD
+from plants import Plant
+from study_barriers import Cell, Move
+
+RATE = 10.0
+
+
+def puck(barriers, limit=None, scale=1.0, rate_hz=1000):
+    """Two forces on a mass of 2 kg. The second is in units of `scale` newtons."""
+    inputs = [
+        {"name": name} | ({"min": -limit / unit, "max": limit / unit} if limit else {})
+        for name, unit in [("fx", 1), ("fy", scale)]
+    ]
+    file = {
+        "version": 2,
+        "name": "puck",
+        "states": ["x", "y", "vx", "vy"],
+        "inputs": inputs,
+        "dynamics": {"x": "vx", "y": "vy", "vx": "fx/2", "vy": f"{scale}*fy/2"},
+        "goal": {"x": 0, "y": 0, "vx": 0, "vy": 0},
+        "clf": {"lqr": {"q": [100, 100, 1, 1], "r": [1, scale**2]}},
+        "barriers": barriers,
+        "controller": {"rate_hz": rate_hz, "barrier_rate": RATE},
+    }
+    return gp_clf.System.parse(yaml.safe_dump(file, sort_keys=False))
+
+
+def first_step(system, state):
+    return gp_clf.Controller(system).step(0, state)
+
+
+def slide(system, start, seconds, path=None):
+    joints = (
+        '<joint name="x" type="slide" axis="1 0 0"/><joint name="y" type="slide" axis="0 1 0"/>'
+    )
+    body = robots.mujoco_model(
+        f"<body>{joints}{robots.point(2)}</body>", '<motor joint="x"/><motor joint="y"/>'
+    )
+    return plants.run(Plant(body, start), gp_clf.Controller(system), 0.001, seconds, path)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_command_is_the_projection_on_the_textbook_condition(seed):
+    """For h = 1 − x² − y², that is ḧ + 2αḣ + α²h ≥ 0, but for half a step of looking ahead."""
+    rng = np.random.default_rng(seed)
+    angle = rng.uniform(0, 2 * np.pi)
+    q = rng.uniform(0.8, 0.99) * np.array([np.cos(angle), np.sin(angle)])
+    v = rng.uniform(2, 3) * q + rng.uniform(-0.5, 0.5, 2)
+    free = first_step(puck([], rate_hz=1e4), [*q, *v]).command
+    step = first_step(puck(["x^2 + y^2 <= 1"], rate_hz=1e4), [*q, *v])
+    missing = 2 * v @ v + q @ free + 4 * RATE * q @ v - RATE**2 * (1 - q @ q)
+    np.testing.assert_allclose(step.command, free - max(missing, 0) * q / (q @ q), atol=0.05)
+    assert (step.barrier, step.is_held_back) == ("x^2 + y^2 <= 1", missing > 0)
+    assert step.margin == pytest.approx(1 - q @ q)
+    assert step.outcome == ("barrier_unsure" if missing > 0 else "solved")
+    in_other_units = first_step(puck(["1e3*(x^2 + y^2) <= 1e3"], scale=50, rate_hz=1e4), [*q, *v])
+    np.testing.assert_allclose(in_other_units.command * [1, 50], step.command, atol=1e-4)
+
+
+def test_a_speed_limit_has_relative_degree_one():
+    step = first_step(puck(["vx <= 1"]), [-5, 0, 0.9, 0])
+    np.testing.assert_allclose(step.command, [2 * RATE * 0.1, 0], atol=1e-5)
+
+
+def test_input_limits_come_first_and_the_step_says_that_a_barrier_is_unmet():
+    step = first_step(puck(["x <= 1"], limit=5), [0.9, 0, 3, 0])
+    assert step.outcome == "barrier_unmet" and not step.is_fault
+    np.testing.assert_allclose(step.command, [-5, 0], atol=1e-6)
+
+
+def test_two_barriers_that_cannot_both_hold_are_broken_alike():
+    system = puck(["x + y <= 1", "x - y <= 1"], limit=5)
+    step = first_step(system, [0.9, 0, 3, 0])
+    assert step.outcome == "barrier_unmet"
+    np.testing.assert_allclose(step.command, [-5, 0], atol=1e-4)
+
+
+def test_it_brakes_while_the_input_limits_still_allow_it():
+    """At 2.5 m/s², it takes 1.8 m to stop from 3 m/s. The plain condition waits until 0.6 m."""
+    onward = lambda t: ([3 * t - 4, 0, 3, 0], [3, 0, 0, 0])  # noqa: E731
+    log = slide(puck(["x <= 1"], limit=5), [-4, 0, 3, 0], 4, onward)
+    assert 0.999 < log.truth[:, 0].max() <= 1
+    assert "barrier_unmet" not in log.outcomes
+
+
+def test_it_slides_along_a_barrier_and_returns_to_its_reference():
+    log = slide(puck(["x <= 0.5"]), [0] * 4, 9, Move(np.zeros(2), np.array([1, 1]), 2, 3))
+    assert log.truth[:, 0].max() < 0.5 + 1e-8
+    np.testing.assert_allclose(log.truth[2900, :2], [0.5, 1], atol=1e-3)
+    np.testing.assert_allclose(log.truth[-1], 0, atol=1e-3)
+
+
+def test_a_robot_that_starts_outside_comes_back_gently():
+    staying = lambda t: ([1, 0, 0, 0], [0] * 4)  # noqa: E731
+    log = slide(puck(["x <= 0.5"]), [1, 0, 0, 0], 4, staying)
+    assert log.truth[-1, 0] == pytest.approx(0.5, abs=1e-3)
+    assert np.abs(log.truth[:, 2]).max() < 0.3 and log.truth[:, 0].max() <= 1
+
+
+def test_a_goal_past_a_barrier_is_refused():
+    controller = gp_clf.Controller(puck(["y >= -1", "x <= 0.5"]))
+    with pytest.raises(gp_clf.InputError, match=r"outside barriers\[1\]"):
+        controller.set_goal(x=0.6)
+    assert controller.goal[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("make", "barriers"),
+    [(robots.cartpole, ["p <= 5", "theta <= 1"]), (robots.quadrotor, ["h >= -5", "y <= 5"])],
+)
+def test_far_from_every_barrier_the_commands_are_those_without(make, barriers):
+    robot = make(0)
+    log = robot.collect(4)
+    for model in (None, log.train(robot.system())):
+        pair = [gp_clf.Controller(robot.system(barriers=it), model) for it in (barriers, [])]
+        for t, x in zip(log.t, log.x, strict=True):
+            np.testing.assert_array_equal(*(each.step(t, x).command for each in pair))
+
+
+@pytest.fixture(scope="module")
+def cell():
+    return Cell("ur5", 0)
+
+
+def test_far_from_its_limits_an_arms_commands_are_those_without(cell):
+    path = Move(cell.pose, cell.pose + 0.1, 1)
+    systems = cell.system(), cell.arm.system(robot="keep_limits: false")
+    logs = [
+        plants.run(cell.plant(0), gp_clf.Controller(system, cell.model), PERIOD, 1, path)
+        for system in systems
+    ]
+    np.testing.assert_array_equal(logs[0].u, logs[1].u)
+
+
+def test_the_margin_is_pinocchios_and_neither_dither_nor_excite_breaks_it(cell):
+    system = cell.system()
+    controller, plant = gp_clf.Controller(system, cell.model), cell.plant(0)
+    step = controller.step(0, cell.trial.start)
+    assert (step.barrier, step.margin) == (
+        f"z({cell.tip}) >= {cell.table}",
+        pytest.approx(cell.height(cell.pose) - cell.table),
+    )
+    excitation = system.excitation(cell.trial.start)
+    controller.set_dither(0, 3 * excitation.dither)
+    log = plants.run(plant, controller, PERIOD, 8, excitation.at)
+    assert min(cell.height(excitation.at(t)[0][: cell.n]) for t in log.t) < cell.table - 0.01
+    assert 0 < cell.margins(log).table < 10

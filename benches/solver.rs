@@ -1,7 +1,7 @@
 //! The solver for many cones: its answers against Clarabel's, and its time against the cones.
 //!
-//! The argument is the number of random programs, 100,000 by default. It exits with status 1 if a
-//! target is missed.
+//! The argument is the number of random programs, 100,000 by default. It exits with status 1 if an
+//! answer is worse than Clarabel's, or the time grows faster than the cones.
 
 #[allow(dead_code)]
 #[path = "../tests/programs/mod.rs"]
@@ -17,17 +17,15 @@ use programs::Case;
 use programs::tally::Tally;
 
 const PROGRAMS: u64 = 300;
-/// Clarabel is timed on fewer, and only on small ones.
-const REFERENCES: u64 = 11;
-const MOST_FOR_CLARABEL: usize = 256;
 
 /// The least of three times in microseconds, which leaves out other processes, and the outcome.
-fn time(case: &Case, choice: SolverChoice) -> (f64, Outcome) {
+fn time(case: &Case) -> (f64, Outcome) {
     let (mut solver, mut input) = (case.solver(), case.start.clone());
     let runs = (0..3).map(|_| {
         input.copy_from_slice(&case.start);
         let start = Instant::now();
-        let outcome = solver.solve(black_box(&case.program()), choice, black_box(&mut input));
+        let outcome =
+            solver.solve(black_box(&case.program()), SolverChoice::Auto, black_box(&mut input));
         (start.elapsed().as_secs_f64() * 1e6, outcome)
     });
     runs.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
@@ -35,31 +33,26 @@ fn time(case: &Case, choice: SolverChoice) -> (f64, Outcome) {
 
 fn quantile(times: &mut [f64], share: f64) -> f64 {
     times.sort_by(f64::total_cmp);
-    times.get((share * times.len() as f64) as usize).copied().unwrap_or(f64::NAN)
+    times[(share * times.len() as f64) as usize]
 }
 
 /// Prints a table of warm solves, and returns the time of a cone in the last row over the second.
 fn growth(title: &str, counts: [usize; 4], make: impl Fn(u64, usize) -> Case) -> f64 {
-    println!("\n{title}\ncones  median µs   p99 µs  Clarabel µs  fallbacks");
+    println!("\n{title}\ncones  median µs   p99 µs  fallbacks");
     let mut own = counts.map(|_| Vec::new());
-    let mut reference = own.clone();
     let mut fallbacks = counts.map(|_| 0);
     // The sizes take turns, so that a slow spell of the machine falls on all of them.
     for seed in 0..PROGRAMS {
         for (i, count) in counts.into_iter().enumerate() {
             let case = make(seed, count).next(seed);
-            let (microseconds, outcome) = time(&case, SolverChoice::Auto);
+            let (microseconds, outcome) = time(&case);
             own[i].push(microseconds);
             fallbacks[i] += u64::from(outcome != Outcome::Solved);
-            if seed < REFERENCES && count <= MOST_FOR_CLARABEL {
-                reference[i].push(time(&case, SolverChoice::Clarabel).0);
-            }
         }
     }
     for (i, count) in counts.into_iter().enumerate() {
         let [median, p99] = [0.5, 0.99].map(|share| quantile(&mut own[i], share));
-        let clarabel = quantile(&mut reference[i], 0.5);
-        println!("{count:5} {median:10.1} {p99:8.1} {clarabel:12.0} {:10}", fallbacks[i]);
+        println!("{count:5} {median:10.1} {p99:8.1} {:10}", fallbacks[i]);
     }
     let [few, many] = [1, 3].map(|i| quantile(&mut own[i], 0.5) / counts[i] as f64);
     println!("time for each cone, among {} over among {}: {:.2}", counts[3], counts[1], many / few);

@@ -108,6 +108,26 @@ fn any_start_gives_the_same_answer() {
 }
 
 #[test]
+fn a_centre_that_only_grazes_the_cones_has_the_same_answer() {
+    // Along the line from the answer to the centre, only the multipliers' scale changes.
+    let mut tried = 0;
+    for seed in 0..600 {
+        let mut case = Case::typical(seed, 1 + seed as usize % 16, 12, 0.0);
+        let (_, answer) = case.solve(SolverChoice::Auto);
+        if case.cones.iter().any(|cone| cone.value(&answer) > 1e-7) {
+            continue;
+        }
+        tried += 1;
+        let share = 0.1f64.powi(1 + seed as i32 % 15);
+        case.centre.iter_mut().zip(&answer).for_each(|(c, u)| *c = u + share * (*c - u));
+        let (outcome, input) = case.solve(SolverChoice::Auto);
+        assert_eq!(outcome, Outcome::Solved, "seed {seed}");
+        assert!(distance(&input, &answer) < 1e-5, "seed {seed}");
+    }
+    assert!(tried > 300, "{tried}");
+}
+
+#[test]
 fn a_program_with_no_answer_fails_and_leaves_a_finite_input() {
     let mut cases = [(); 5].map(|()| plain(&[([1.0, 1.0, 0.0], 1e8)]));
     cases[0].cones[0].terms[0] = f64::INFINITY;

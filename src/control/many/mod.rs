@@ -15,8 +15,8 @@ use super::{Outcome, Program, conic};
 use crate::robot::MAX_INPUTS;
 use crate::system::SolverChoice;
 
-/// The work space for programs up to one size. It carries nothing from one solve to the next: the
-/// warm start is the input alone, so the cones may change in number and order.
+/// The work space. It carries nothing from one solve to the next: the warm start is the input alone,
+/// so the cones may change in number and order.
 #[derive(Debug)]
 pub struct ManyCones {
     inputs: usize,
@@ -28,8 +28,7 @@ pub struct ManyCones {
     max_pivots: usize,
 }
 
-/// The inputs are padded to a size that is known when compiling. Each starts full, so that no step
-/// is the first to touch its memory.
+/// The inputs are padded to a size that is known when compiling.
 #[derive(Debug)]
 enum Penalties {
     Small(Vec<Penalty<4>>),
@@ -53,13 +52,13 @@ impl ManyCones {
     /// out as the best input found, within the box exactly and within the rows up to rounding,
     /// unless the limits exclude one another.
     ///
-    /// Clarabel takes over, and allocates, if the answer is not proved or the program is larger
-    /// than the work space.
+    /// Clarabel takes over, and allocates, if the answer is not proved or the program does not
+    /// fit the work space.
     pub fn solve(&mut self, program: &Program, solver: SolverChoice, input: &mut [f64]) -> Outcome {
         if !entry::enter(program, input) || !program.centre.iter().all(|u| u.is_finite()) {
             return Outcome::SolverFailed;
         }
-        let fits = input.len() <= self.inputs && program.cones.len() <= self.max_cones;
+        let fits = input.len() == self.inputs && program.cones.len() <= self.max_cones;
         if solver == SolverChoice::Clarabel || !fits {
             return match program.solve(SolverChoice::Clarabel, input) {
                 Outcome::Solved if solver == SolverChoice::Auto => Outcome::Fallback,
@@ -94,6 +93,30 @@ impl ManyCones {
             if !self.shortlist.widen(program.cones, &found) {
                 return Outcome::Fallback;
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::control::Cone;
+
+    #[test]
+    fn with_no_pivots_left_clarabel_finds_the_cone_that_was_not_listed() {
+        // The unit circle's tangents. The start is near those on the left, and the centre far right.
+        let tangent = |degrees: u16| {
+            let (sin, cos) = f64::from(degrees).to_radians().sin_cos();
+            Cone { terms: vec![-1.0, cos, sin], slack_weight: 1e8, ..Cone::new(2) }
+        };
+        let cones: Vec<_> = (0..360).step_by(10).map(tangent).collect();
+        let (min, max) = (&[-9.0; 2], &[9.0; 2]);
+        let program = Program { cones: &cones, centre: &[3.0, 0.0], min, max, rows: &[] };
+        for (max_pivots, expected) in [(0, Outcome::Fallback), (100, Outcome::Solved)] {
+            let mut solver = ManyCones { max_pivots, ..ManyCones::new(2, cones.len(), 0) };
+            let mut input = [-0.9, 0.0];
+            assert_eq!(solver.solve(&program, SolverChoice::Auto, &mut input), expected);
+            assert!((input[0] - 1.0).abs() < 1e-6 && input[1].abs() < 1e-4, "{input:?}");
         }
     }
 }

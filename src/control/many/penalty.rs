@@ -77,30 +77,30 @@ impl<const N: usize> Penalty<N> {
         speed: 0.0,
     };
 
-    /// For inputs about as long as `size`.
-    #[inline]
-    pub fn new(cone: &Cone, size: f64) -> Self {
+    /// Makes it `cone`, for inputs about as long as `size`. A linear cone leaves M as it was.
+    pub fn load(&mut self, cone: &Cone, size: f64) {
         let m = cone.terms.len() - 1;
-        let mut new = Self::EMPTY;
         let mut spread = 0.0;
         let mut constant = 0.0;
         if cone.beta != 0.0 {
             for (i, row) in cone.factor.chunks_exact(m + 1).take(m).enumerate() {
-                new.rows[i] = padded(&row[..m]).map(|entry| cone.beta * entry);
-                new.shift[i] = cone.beta * row[m];
-                spread += dot(&new.rows[i], &new.rows[i]);
+                self.rows[i] = padded(&row[..m]).map(|entry| cone.beta * entry);
+                self.shift[i] = cone.beta * row[m];
+                spread += dot(&self.rows[i], &self.rows[i]);
             }
-            new.floor = (cone.beta * cone.factor[m * (m + 2)]).abs();
-            constant = (dot(&new.shift, &new.shift) + new.floor * new.floor).sqrt();
+            self.floor = (cone.beta * cone.factor[m * (m + 2)]).abs();
+            constant = (dot(&self.shift, &self.shift) + self.floor * self.floor).sqrt();
         }
-        new.is_curved = spread > 0.0;
-        new.offset = cone.terms[0] + if new.is_curved { 0.0 } else { constant };
-        new.slope = padded(&cone.terms[1..]);
-        new.gradient = new.slope;
-        new.stiffness = 2.0 * cone.slack_weight;
-        new.steepness = dot(&new.slope, &new.slope).sqrt() + spread.sqrt();
-        new.error = 4.0 * f64::EPSILON * (cone.terms[0].abs() + constant + new.steepness * size);
-        new
+        self.is_curved = spread > 0.0;
+        self.offset = cone.terms[0] + if self.is_curved { 0.0 } else { constant };
+        self.slope = padded(&cone.terms[1..]);
+        self.gradient = self.slope;
+        self.gram = None;
+        self.stiffness = 2.0 * cone.slack_weight;
+        self.steepness = dot(&self.slope, &self.slope).sqrt() + spread.sqrt();
+        self.error = 4.0 * f64::EPSILON * (cone.terms[0].abs() + constant + self.steepness * size);
+        self.multiplier = 0.0;
+        self.price = 0.0;
     }
 
     /// Mu + n, and the root with its tip rounded by `epsilon`.

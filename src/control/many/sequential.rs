@@ -24,37 +24,38 @@ const MAX_BACKTRACKS: usize = 16;
 pub fn solve<const N: usize>(
     program: &Program,
     shortlist: &mut Shortlist,
-    penalties: &mut Vec<Penalty<N>>,
+    space: &mut [Penalty<N>],
     mut pivots: usize,
     input: &mut [f64],
 ) -> bool {
     let start = padded(input);
     let centre = padded(program.centre);
     let size = dot(&start, &start).max(dot(&centre, &centre)).sqrt();
-    penalties.clear();
-    let mut solver = Solver {
-        program,
-        penalties,
-        active: ActiveSet::whole_space(input.len()),
-        centre,
-        size,
-        input: start,
-        answer: start,
-        allowance: 0.0,
-    };
+    let mut active = ActiveSet::whole_space(input.len());
+    let (mut answer, mut loaded) = (start, 0);
     let is_proved = loop {
-        let added = shortlist.cones().skip(solver.penalties.len());
-        solver.penalties.extend(added.map(|k| Penalty::new(&program.cones[k], size)));
-        if !solver.run(&mut pivots) {
-            break false;
+        for index in shortlist.cones().skip(loaded) {
+            space[loaded].load(&program.cones[index], size);
+            loaded += 1;
         }
-        if !shortlist.widen(program.cones, &solver.answer[..input.len()]) {
-            break true;
+        let mut solver = Solver {
+            program,
+            penalties: &mut space[..loaded],
+            active: &mut active,
+            centre,
+            size,
+            input: answer,
+            answer,
+            allowance: 0.0,
+        };
+        let is_proved = solver.run(&mut pivots);
+        answer = solver.answer;
+        if !is_proved || !shortlist.widen(program.cones, &answer[..input.len()]) {
+            break is_proved;
         }
-        solver.input = solver.answer;
     };
-    let found = &solver.answer[..input.len()];
-    let rounding = 1e-12 * size.max(dot(&solver.answer, &solver.answer).sqrt());
+    let found = &answer[..input.len()];
+    let rounding = 1e-12 * size.max(dot(&answer, &answer).sqrt());
     let is_allowed = program.rows.iter().all(|row| {
         let room = row.room(found);
         room >= -rounding || room >= row.room(input) - rounding
@@ -67,8 +68,8 @@ pub fn solve<const N: usize>(
 
 struct Solver<'a, const N: usize> {
     program: &'a Program<'a>,
-    penalties: &'a mut Vec<Penalty<N>>,
-    active: ActiveSet<N>,
+    penalties: &'a mut [Penalty<N>],
+    active: &'a mut ActiveSet<N>,
     centre: Vector<N>,
     /// The length of the first input or of the centre, which sets the scale of rounding.
     size: f64,
@@ -124,7 +125,7 @@ impl<const N: usize> Solver<'_, N> {
         let quadratic = Quadratic {
             program: self.program,
             penalties: self.penalties,
-            active: &mut self.active,
+            active: self.active,
             origin: &self.input,
             hessian: &hessian,
             gradient: plus(&self.input, -1.0, &self.centre).map(|effort| 2.0 * effort),

@@ -160,6 +160,8 @@ impl System {
             warnings
                 .push(format!("simulation.plant: no learning can bring it to rest at the {error}"));
         }
+        let doubts = self.arm.iter().flat_map(|arm| &arm.doubts);
+        warnings.extend(doubts.map(|doubt| format!("robot.urdf: {doubt}")));
         let start = self.simulation.initial_state.iter().zip(&self.task.goal_state);
         for ((state, goal), (&start, &home)) in
             self.robot.states.iter().zip(&self.task.goal).zip(start)

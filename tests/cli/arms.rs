@@ -97,6 +97,36 @@ fn a_wrong_urdf_is_refused_with_the_place_and_the_cure() {
 }
 
 #[test]
+fn an_impossible_inertia_or_a_loose_link_gets_a_warning() {
+    let forearm = |tensor: &str| {
+        URDF.replace(
+            r#"ixx="0.007467" ixy="0" ixz="0" iyy="0.007467" iyz="0" izz="0.0016""#,
+            tensor,
+        )
+    };
+    let tensor = |[xx, xy, yy, zz]: [f64; 4]| {
+        forearm(&format!(r#"ixx="{xx}" ixy="{xy}" ixz="0" iyy="{yy}" iyz="0" izz="{zz}""#))
+    };
+    let camera = r#"<link name="camera"><inertial><mass value="0.7"/>
+        <inertia ixx="1e-3" ixy="0" ixz="0" iyy="1e-3" iyz="0" izz="1e-3"/></inertial></link>"#;
+    let impossible = &["link `forearm`", "no body can have", "<inertia>"][..];
+    for (urdf, words) in [
+        (tensor([0.01, 0.0, 0.01, 0.03]), impossible),
+        (tensor([0.01, 0.009, 0.01, 0.01]), impossible),
+        (adding(camera), &["link `camera`", "0.7 kg", "fixed joint"]),
+        // A thin plate is at the edge of what can be, and the base never moves.
+        (tensor([0.01, 0.0, 0.02, 0.03]), &[]),
+        (URDF.replace(r#"izz="0.0162""#, r#"izz="5""#), &[]),
+    ] {
+        assert_ne!(urdf, URDF);
+        let check = scratch(SHORT, &urdf).json("check system.yaml");
+        let warnings = &check["warnings"];
+        assert_eq!(warnings.as_array().unwrap().len(), words.len().min(1), "{warnings}");
+        assert!(words.iter().all(|word| warnings.to_string().contains(word)), "{warnings}");
+    }
+}
+
+#[test]
 fn a_wrong_system_file_is_refused() {
     for (system, words) in [
         (SHORT.replace("version: 2\n", ""), &["version: 2"][..]),

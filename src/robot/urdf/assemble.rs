@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use nalgebra::{Isometry3, Translation3, Vector3};
 
-use super::{Rating, Urdf, UrdfError, UrdfJoint};
+use super::{Doubt, Rating, Urdf, UrdfError, UrdfJoint};
 use crate::error::ensure;
 use crate::robot::arm::{Arm, Drive, Inertia, Joint, Link, MAX_JOINTS};
 
@@ -25,6 +25,7 @@ pub struct Assembly {
     pub ratings: Vec<Rating>,
     /// Each joint that could move and does not, with its position.
     pub locked: Vec<(String, f64)>,
+    pub doubts: Vec<Doubt>,
 }
 
 /// A joint, with its parent link and its child link.
@@ -59,6 +60,7 @@ impl Urdf {
             };
         }
         let joints: Vec<_> = joints.into_iter().flatten().collect();
+        let doubts = self.doubts(|link| frames[link].0.is_some());
         let mut inertias = vec![Inertia::default(); joints.len()];
         let mut links = Vec::new();
         for (link, (joint, pose)) in self.links.iter().zip(frames) {
@@ -76,7 +78,8 @@ impl Urdf {
                 UrdfError::NoMass { joint: joint.name.clone(), link: joint.child.clone() }
             );
         }
-        Ok(Assembly { arm, ratings: moving.iter().map(|joint| joint.rating).collect(), locked })
+        let ratings = moving.iter().map(|joint| joint.rating).collect();
+        Ok(Assembly { arm, ratings, locked, doubts })
     }
 
     /// The joints from the root outwards, one branch after another.

@@ -2,10 +2,12 @@
 //! so a fault in them does no harm.
 
 mod assemble;
+mod doubt;
 mod error;
 mod xml;
 
 pub use assemble::{Assembly, Choice};
+pub use doubt::Doubt;
 pub use error::UrdfError;
 
 use nalgebra::{Isometry3, Matrix3, Quaternion, UnitQuaternion, Vector3};

@@ -68,7 +68,7 @@ impl ArmFile {
         let keeps_limits = self.robot.keep_limits.unwrap_or(true);
         let Described { text: urdf, assembly, states, inputs, distances } =
             self.robot.build(folder)?;
-        let Assembly { arm, ratings, locked } = assembly;
+        let Assembly { arm, ratings, locked, doubts } = assembly;
         let mut digest = DefaultHasher::new();
         (text, urdf).hash(&mut digest);
 
@@ -138,7 +138,7 @@ impl ArmFile {
             learning,
             simulation,
             ros: Some(ros),
-            arm: Some(ArmSettings { bandwidths, ratings, distances, dither, locked }),
+            arm: Some(ArmSettings { bandwidths, ratings, distances, dither, locked, doubts }),
         })
     }
 }

@@ -15,7 +15,7 @@ use super::yaml::{List, Number, Short};
 use crate::error::{Error, Result, Within, require};
 use crate::expr;
 use crate::robot::arm::{Arm, RigidBodies};
-use crate::robot::urdf::{Rating, Urdf};
+use crate::robot::urdf::{Doubt, Rating, Urdf};
 use crate::task::Excitation;
 
 /// Each list has an entry for each joint.
@@ -29,6 +29,8 @@ pub struct ArmSettings {
     pub dither: Vec<f64>,
     /// The other joints that could move, with their positions.
     pub locked: Vec<(String, f64)>,
+    /// What is likely wrong in the URDF.
+    pub doubts: Vec<Doubt>,
 }
 
 /// One value for all `joints`, or one for each. All are `None` if the key is not given.

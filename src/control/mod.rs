@@ -26,6 +26,7 @@ mod tests;
 mod tracking;
 mod tuning;
 
+pub use arm::INTEGRAL;
 pub use cone::Cone;
 pub use controller::{Controller, Observation};
 pub use dither::{HOLD, check_amplitudes};

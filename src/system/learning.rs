@@ -28,6 +28,8 @@ pub enum Check {
     Kinematics,
     Excitation,
     Gain,
+    /// Whether an arm's firmware adds gravity.
+    Gravity,
     Causality,
     Delay,
     Saturation,

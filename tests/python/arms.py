@@ -3,6 +3,7 @@
 import json
 import xml.etree.ElementTree as ET
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import distribution
 from pathlib import Path
@@ -18,6 +19,8 @@ ROBOTS = Path(
 ).joinpath("robots")
 PERIOD = 0.002
 PAYLOAD = 2.0
+NOISE = (0.0, 0.003)
+"""The standard deviations of each position's reading and of each velocity's."""
 COUNT = 2 * np.pi / 2**17
 """One count of an encoder."""
 
@@ -84,10 +87,18 @@ ARMS = {
 
 class ArmPlant(Plant):
     """It has a payload, rotors, friction, wrong gains, a delay, a lag and noisy encoders, none of
-    which its URDF knows. `seed` draws the drives, and `run` the noise. It starts held up."""
+    which its URDF knows. `seed` draws the drives, and `run` the noise. `force` is a further load on
+    the joints, from the time and the state. It starts held up."""
 
     def __init__(
-        self, arm: Arm, seed: int, start: Array, run: int = 0, payload: float = PAYLOAD
+        self,
+        arm: Arm,
+        seed: int,
+        start: Array,
+        run: int = 0,
+        payload: float = PAYLOAD,
+        noise: tuple[float, float] = NOISE,
+        force: Callable[[float, Array], Array] | None = None,
     ) -> None:
         spec = mujoco.MjSpec.from_string(arm.bare())
         spec.option.timestep = 0.0005
@@ -101,8 +112,7 @@ class ArmPlant(Plant):
         rng = np.random.default_rng([seed, 0])
         rotor, dry, viscous = rng.uniform(0.7, 1.3, (3, n))
         self.dry: Array = dry * (0.2 + 0.013 * efforts)
-        noise = np.repeat([0, 0.003], n)
-        flaws = Flaws(self.dry, delay=2 * PERIOD, lag=0.003, noise=noise)
+        flaws = Flaws(self.dry, delay=2 * PERIOD, lag=0.003, noise=np.repeat(noise, n), force=force)
         super().__init__(spec.to_xml(), start, flaws, 1000 * seed + run)
         self.gains: Array = rng.uniform(0.92, 1.08, n)
         self.model.actuator_gear[:, 0] = self.gains

@@ -6,7 +6,7 @@ import arm_baselines as baselines
 import gp_clf
 import numpy as np
 import plants
-from arms import ARMS, PAYLOAD, PERIOD, Arm, ArmPlant, Sines
+from arms import ARMS, NOISE, PAYLOAD, PERIOD, Arm, ArmPlant, Sines
 from figures import Figure, rms
 from plants import Array, Log
 
@@ -31,8 +31,8 @@ class Result:
 class Trial:
     """One arm with one draw of its flaws, and a path that its data have not seen."""
 
-    def __init__(self, arm: Arm, seed: int) -> None:
-        self.arm, self.seed = arm, seed
+    def __init__(self, arm: Arm, seed: int, noise: tuple[float, float] = NOISE) -> None:
+        self.arm, self.seed, self.noise = arm, seed, noise
         self.path = Sines(arm, np.random.default_rng([seed, 1]), 0.8, (0.2, 0.7))
         self.start = np.concatenate([arm.pose, np.zeros(len(arm.pose))])
         plant = self.plant()
@@ -40,7 +40,7 @@ class Trial:
         self.pid = baselines.joint_pid(arm, plant.inertias())
 
     def plant(self, run: int = 0) -> ArmPlant:
-        return ArmPlant(self.arm, self.seed, self.start, run)
+        return ArmPlant(self.arm, self.seed, self.start, run, noise=self.noise)
 
     def record(self) -> Log:
         """20 s under a soft PID, with a dither of 5 % that is held for 0.1 s."""
@@ -69,7 +69,7 @@ class Trial:
         law = baselines.servo(inverse, self.path, self.limits, w, integral, ahead)
         return self.judge(plants.close_loop(self.plant(), law, PERIOD, SECONDS))
 
-    def learned(self, model: gp_clf.Model, w: float) -> Result:
+    def learned(self, model: gp_clf.Model | None, w: float) -> Result:
         controller = gp_clf.Controller(self.arm.system(w), model)
         return self.judge(plants.run(self.plant(), controller, PERIOD, SECONDS, self.path))
 

@@ -21,7 +21,7 @@ use crate::task::ClfEvaluator;
 
 /// The integrator's rate over the bandwidth w. The error then has its poles at w/3, w/3 and 4w/3,
 /// which is the fastest that does not oscillate.
-const INTEGRAL: f64 = 4.0 / 27.0;
+pub const INTEGRAL: f64 = 4.0 / 27.0;
 
 /// What stands for the robot while there is no model.
 #[derive(Debug, Clone, Copy, PartialEq)]

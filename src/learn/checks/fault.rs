@@ -50,6 +50,13 @@ pub enum Implausible {
          gain: record again with dither"
     )]
     NoDither,
+    #[error(
+        "the commands {} the arm's weight, so the firmware {}: set `robot.gravity_compensated` to {}",
+        if *is_claimed { "carry" } else { "do not carry" },
+        if *is_claimed { "adds no gravity" } else { "adds gravity" },
+        !is_claimed
+    )]
+    Gravity { is_claimed: bool },
 }
 
 impl Implausible {
@@ -61,6 +68,7 @@ impl Implausible {
             | Self::SwappedStates { .. } => Check::Kinematics,
             Self::Gain { .. } | Self::SwappedInputs { .. } => Check::Gain,
             Self::Early { .. } => Check::Causality,
+            Self::Gravity { .. } => Check::Gravity,
             Self::NoDither => Check::Excitation,
         }
     }

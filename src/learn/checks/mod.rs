@@ -81,6 +81,13 @@ impl<'a> Audit<'a> {
         self.faults.extend(fault);
     }
 
+    /// For a fault of which all that [`probe`](Self::probe) found may be symptoms.
+    pub fn overrule(&mut self, fault: Implausible) {
+        self.faults = vec![fault];
+        self.warnings.clear();
+        self.saturations.clear();
+    }
+
     /// Whether further checks could say anything. After a fault they would only find its symptoms.
     pub fn is_open(&self) -> bool {
         self.is_enough && self.faults.is_empty()
@@ -134,7 +141,7 @@ impl<'a> Audit<'a> {
         cut.dropped = recording.dropped.clone();
         cut.warnings = recording.warnings.clone();
         for saturation in &self.saturations {
-            cut.warn(saturation.warning(&self.system.robot.inputs[saturation.input]));
+            cut.warn(saturation.warning(self.system));
         }
         recording.replay(|event| match event {
             Event::Command(time, sent) => {

@@ -48,6 +48,12 @@ pub fn drives(means: &[Mean], state: usize, input: usize) -> bool {
     means.iter().any(|mean| mean.gain(state, input) != 0.0)
 }
 
+/// Whether `state` may be judged by its answer to `input`. Each motor of an arm shakes every joint,
+/// but acts on its own.
+pub fn acts_on(system: &System, state: usize, input: usize) -> bool {
+    system.arm.is_none() || state == system.robot.inputs.len() + input
+}
+
 /// A column for each window: what may explain the rate of `state`, and then that rate. In each of
 /// `wiring`, the second input takes the nominal gain of the first.
 pub fn regression(

@@ -3,9 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::means::Mean;
-use super::response::{REDUNDANCY, drives, regression};
+use super::response::{REDUNDANCY, acts_on, drives, regression};
 use crate::data::regress::regressed_states;
-use crate::robot::Input;
 use crate::system::System;
 
 /// The levels that are tried on each side, and then again between the best one's neighbours.
@@ -113,8 +112,9 @@ impl<'a> Answer<'a> {
 impl Saturation {
     /// `usable` has, for each state, the windows in which its rate is free to answer.
     pub fn find(system: &System, usable: &[Vec<Mean>], input: usize) -> Option<Self> {
-        let driven =
-            usable.iter().enumerate().filter(|(state, means)| drives(means, *state, input));
+        let driven = usable.iter().enumerate().filter(|(state, means)| {
+            acts_on(system, *state, input) && drives(means, *state, input)
+        });
         let answers = driven.filter_map(|(state, means)| Answer::new(system, means, state, input));
         let shares =
             answers.map(|answer| (answer.misfit(UNLIMITED) / answer.rates.norm_squared(), answer));
@@ -137,7 +137,10 @@ impl Saturation {
         (answer.misfit(levels) < LEFT * answer.misfit(UNLIMITED)).then_some(Self { input, levels })
     }
 
-    pub fn warning(&self, input: &Input) -> String {
+    pub fn warning(&self, system: &System) -> String {
+        let input = &system.robot.inputs[self.input];
+        let keys =
+            if system.arm.is_some() { "`robot.max_effort`" } else { "the input's `min` and `max`" };
         let sides = self.levels.iter().zip(["below", "above"]).filter(|side| side.0.is_finite());
         let sides: Vec<_> = sides
             .map(|(level, side)| {
@@ -147,7 +150,7 @@ impl Saturation {
             .collect();
         format!(
             "the input `{}` saturates: it has no more effect {}, though its limits are [{}, {}]. The commands \
-             were cut there for training. Put the drive's real limits in the input's `min` and `max`",
+             were cut there for training. Put the drive's real limits in {keys}",
             input.name,
             sides.join(" or "),
             input.min,

@@ -2,6 +2,7 @@
 
 use super::LEAST_DITHER;
 use super::means::{Mean, spread};
+use super::response::acts_on;
 use crate::model::dynamics::{DynamicsModel, FieldPredictor};
 use crate::system::System;
 
@@ -69,8 +70,8 @@ impl Stuck {
             let gain = means.iter().map(|mean| mean.gain(velocity, j).abs()).sum::<f64>();
             gain / means.len() as f64 * spread(means, |mean| mean.input[j])
         };
-        let input =
-            (0..robot.inputs.len()).max_by(|&a, &b| push(means, a).total_cmp(&push(means, b)))?;
+        let inputs = (0..robot.inputs.len()).filter(|&j| acts_on(system, velocity, j));
+        let input = inputs.max_by(|&a, &b| push(means, a).total_cmp(&push(means, b)))?;
         let least = LEAST_DITHER * robot.inputs[input].scale().unwrap_or(0.0);
         let noise = reading_noise(model, velocity, period, means);
         let mut learned = FieldPredictor::new(model);

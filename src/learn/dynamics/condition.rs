@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::design::{Labels, residual};
 use super::fit::{Fit, singular};
-use super::noise::Filter;
+use super::noise::{Conditions, Filter};
 use crate::data::{Recording, Timing, Window, Windower};
 use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
@@ -27,7 +27,7 @@ pub struct Conditioned {
     pub unseen: WeightPosterior,
     pub posterior: WeightPosterior,
     pub labels: u64,
-    /// Those, and the ones that are not finite.
+    /// Those, and the windows that gave none.
     pub windows: u64,
     /// What was not used, by reason.
     pub dropped: BTreeMap<String, u64>,
@@ -42,7 +42,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    pub fn push(&mut self, column: &[f64]) {
+    fn push(&mut self, column: &[f64]) {
         self.pending.extend(column);
         if self.pending.len() >= BATCH * column.len() {
             self.flush();
@@ -54,6 +54,37 @@ impl Moments {
         let batch = DMatrix::from_column_slice(width, self.pending.len() / width, &self.pending);
         self.sums.gemm(1.0, &batch, &batch.transpose(), 1.0);
         self.pending.clear();
+    }
+}
+
+/// One row's filter, and what that carries from label to label.
+pub struct Whitener {
+    filter: Filter,
+    carried: Vec<f64>,
+}
+
+impl Whitener {
+    /// One for each row.
+    pub fn all(weights: &[Vec<usize>], noise: &[RateNoise]) -> Vec<Self> {
+        let of_row = |(weights, &noise): (&Vec<usize>, _)| Self {
+            filter: Filter::new(noise),
+            carried: vec![0.0; weights.len() + 1],
+        };
+        weights.iter().zip(noise).map(of_row).collect()
+    }
+
+    /// Whitens `column` and adds it to `moments`. Returns whether `residual` is a gross outlier.
+    pub fn add(
+        &mut self,
+        conditions: Conditions,
+        residual: f64,
+        column: &mut [f64],
+        moments: &mut Moments,
+    ) -> bool {
+        let innovation = self.filter.step(conditions, residual);
+        innovation.apply(conditions, &mut self.carried, column);
+        moments.push(column);
+        innovation.is_gross()
     }
 }
 
@@ -74,8 +105,7 @@ pub struct Sums<'a> {
 /// A row for each state's rate.
 struct Rates<'a> {
     labels: Labels,
-    /// For each state: its filter, and what that carries from label to label.
-    filters: Vec<(Filter, Vec<f64>)>,
+    whiteners: Vec<Whitener>,
     /// Tells which labels are outliers.
     mean: &'a [f64],
     column: Vec<f64>,
@@ -83,17 +113,16 @@ struct Rates<'a> {
 
 impl Tally for Rates<'_> {
     fn add(&mut self, window: &Window, sums: &mut [Moments]) -> Option<bool> {
-        let Self { labels, filters, mean, column } = self;
+        let Self { labels, whiteners, mean, column } = self;
         let mut is_gross = false;
-        for (((equation, rate, conditions), (filter, carried)), moments) in
-            labels.of(window)?.zip(filters).zip(sums)
+        for (((equation, rate, conditions), whitener), moments) in
+            labels.of(window)?.zip(whiteners).zip(sums)
         {
             column.clear();
             column.extend(equation.features.iter().copied().chain([rate]));
-            let innovation = filter.step(conditions, residual(&equation.weights, column, mean));
-            innovation.apply(conditions, carried, column);
-            is_gross |= innovation.is_gross() && !equation.weights.is_empty();
-            moments.push(column);
+            let residual = residual(&equation.weights, column, mean);
+            is_gross |=
+                whitener.add(conditions, residual, column, moments) && !equation.weights.is_empty();
         }
         Some(is_gross)
     }
@@ -111,7 +140,7 @@ pub fn condition(
     let weights: Vec<_> = fit.labeller().equations.into_iter().map(|row| row.weights).collect();
     let tally = || Rates {
         labels: Labels::new(fit.labeller()),
-        filters: filters(&weights, &fit.noise),
+        whiteners: Whitener::all(&weights, &fit.noise),
         mean: &fit.posterior.mean,
         column: Vec::new(),
     };
@@ -120,12 +149,6 @@ pub fn condition(
         &|normal: &NormalEquations| normal.posterior(&means, &deviations).ok_or_else(singular);
     let sums = Sums { weights: &weights, size: means.len(), posterior };
     pass((fit.system, recording), (fit.timing, fit.digest.period), &tally, &sums, progress)
-}
-
-/// For each row: its filter, and what that carries from label to label.
-pub fn filters(weights: &[Vec<usize>], noise: &[RateNoise]) -> Vec<(Filter, Vec<f64>)> {
-    let rows = weights.iter().zip(noise);
-    rows.map(|(weights, &noise)| (Filter::new(noise), vec![0.0; weights.len() + 1])).collect()
 }
 
 /// `period` is the recording's mean step, and `tally` starts a phase.
@@ -149,20 +172,19 @@ pub fn pass<T: Tally>(
     };
     // Of the labels that are not held out, and of those that are.
     let mut parts = [0, 1].map(|_| regression.weights.iter().map(empty).collect::<Vec<_>>());
-    let (mut windows, mut count, mut outliers) = (0, 0, 0);
+    let (mut windows, mut seen, mut count, mut outliers) = (0, 0, 0, 0);
     let mut counter = windower.clone();
     recording.replay(|event| windows += u64::from(counter.push(event).is_some()))?;
     recording.replay(|event| {
-        let seen = count + first.not_finite();
         let sums = &mut parts[usize::from(seen < windows && is_held_out(seen, windows))];
         for (windower, tally) in &mut others {
             windower.push(event).and_then(|window| tally.add(window, sums));
         }
-        let Some(is_gross) = windower.push(event).and_then(|window| first.add(window, sums)) else {
-            return;
-        };
+        let Some(window) = windower.push(event) else { return };
+        seen += 1;
+        let Some(is_gross) = first.add(window, sums) else { return };
         if count % 4096 == 0 {
-            progress((seen + 1) as f64 / windows as f64);
+            progress(seen as f64 / windows as f64);
         }
         count += 1;
         outliers += u64::from(is_gross);

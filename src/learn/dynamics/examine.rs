@@ -2,8 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::fit::Fit;
-use super::latency::cost_at;
+use super::latency::{Timed, cost_at};
 use super::{physics, start, time};
 use crate::data::{Digest, Recording, Timing};
 use crate::error::Result;
@@ -48,7 +47,8 @@ pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
         let (mut fit, longest) = start(system, &part, &physics)?;
         fit.converge().ok()?;
         time(&mut fit, &mut audit, longest).ok()?;
-        Some((fit.model(), Labelling { input_delay: fit.timing.delay, window: fit.timing.window }))
+        let labelling = Labelling { input_delay: fit.timing.delay, window: fit.timing.window };
+        Some((fit.model().ok()?, labelling))
     };
     let sketch = sketched();
     if let Some((system, cut)) = audit.unsaturated(recording)? {
@@ -60,10 +60,10 @@ pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
 }
 
 /// Whether the data call for a latency outside the search, which ended at `longest` seconds.
-pub fn stray(fit: &Fit, longest: f64) -> Option<Stray> {
-    let period = fit.digest.period;
+pub fn stray(fit: &impl Timed, longest: f64) -> Option<Stray> {
+    let period = fit.context().1.period;
     let late = |latency| Stray::Late { latency, searched: longest };
-    let found = fit.timing.delay + fit.timing.lag;
+    let found = fit.timing().delay + fit.timing().lag;
     match better_delay(fit, longest) {
         Some(delay) if -delay > LEAST_LEAD.max(period / 2.0) => Some(Stray::Early(-delay)),
         Some(delay) if delay > longest => Some(late(delay)),
@@ -71,13 +71,15 @@ pub fn stray(fit: &Fit, longest: f64) -> Option<Stray> {
     }
 }
 
-fn better_delay(fit: &Fit, longest: f64) -> Option<f64> {
-    let mut spacing = SPACING.max(fit.digest.period);
+fn better_delay(fit: &impl Timed, longest: f64) -> Option<f64> {
+    let (system, digest) = fit.context();
+    let mut spacing = SPACING.max(digest.period);
     let later = (1..=LATER).map(|k| longest + f64::from(k) * spacing);
-    let later: Vec<_> = later.filter(|&delay| delay < fit.digest.longest() / 4.0).collect();
+    let later: Vec<_> = later.filter(|&delay| delay < digest.longest() / 4.0).collect();
     let history = later.last().map_or(longest, |last| last + spacing);
-    let fit = Fit { history, ..fit.clone() };
-    let timing = |delay| Timing { delay, lag: 0.0, ..fit.timing };
+    let mut fit = fit.clone();
+    fit.set_history(history);
+    let timing = |delay| Timing { delay, lag: 0.0, ..fit.timing() };
     let least = |delays: Vec<f64>| {
         let costs = delays.into_par_iter().map(|delay| (cost_at(&fit, timing(delay)), delay));
         costs.collect::<Vec<_>>().into_iter().min_by(|a, b| a.0.total_cmp(&b.0))
@@ -90,11 +92,12 @@ fn better_delay(fit: &Fit, longest: f64) -> Option<f64> {
         let side = least(sides.filter(|&delay| delay < 0.0 || delay > longest).collect());
         best = side.filter(|side| side.0 < best.0).unwrap_or(best);
     }
-    let needed = GAIN[0].max(GAIN[1] * fit.design().states.len() as f64);
-    (cost_at(&fit, fit.timing) - best.0 > needed).then_some(())?;
+    let needed = GAIN[0].max(GAIN[1] * fit.labels() as f64);
+    (cost_at(&fit, fit.timing()) - best.0 > needed).then_some(())?;
 
     // Feedback answers a motion, so a later command tells of it too, but with the opposite sign.
-    let mut moved = Fit { timing: timing(best.1), ..fit.clone() };
+    let mut moved = fit.clone();
+    moved.set_timing(timing(best.1));
     moved.converge().ok()?;
-    wrong_gains(fit.system, &moved.model()).is_empty().then_some(best.1)
+    wrong_gains(system, &moved.model().ok()?).is_empty().then_some(best.1)
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::fit::Fit;
 use crate::data::{Digest, Timing};
 use crate::error::Result;
-use crate::model::dynamics::{Finding, LATENCY};
+use crate::model::dynamics::{DynamicsModel, Finding, LATENCY};
 use crate::system::System;
 
 /// A delay must raise the log likelihood by this much, which chance does about once in 10,000.
@@ -20,6 +20,12 @@ pub trait Timed: Clone + Sync {
     fn context(&self) -> (&System, &Digest);
     fn timing(&self) -> Timing;
     fn set_timing(&mut self, timing: Timing);
+    /// The seconds at the start of each stretch that give no label.
+    fn set_history(&mut self, history: f64);
+    /// How many the digest gives.
+    fn labels(&self) -> usize;
+    /// With the weights that the digest alone gives.
+    fn model(&self) -> Result<DynamicsModel>;
     /// −ln marginal likelihood.
     fn cost(&self) -> f64;
     /// Fits the noise and the weights that are linear.
@@ -39,6 +45,19 @@ impl Timed for Fit<'_> {
 
     fn set_timing(&mut self, timing: Timing) {
         self.timing = timing;
+    }
+
+    fn set_history(&mut self, history: f64) {
+        self.history = history;
+    }
+
+    fn labels(&self) -> usize {
+        self.design().states.len()
+    }
+
+    fn model(&self) -> Result<DynamicsModel> {
+        let structure = self.structure(&self.design().states);
+        Ok(DynamicsModel { structure, posterior: self.posterior.clone() })
     }
 
     fn cost(&self) -> f64 {

@@ -18,6 +18,7 @@ mod stationary;
 
 pub use examine::{Examination, examine};
 use fit::Fit;
+use latency::Timed;
 use learned::Learned;
 
 use super::account::{no_labels, require_labels};
@@ -124,10 +125,11 @@ fn too_short(recording: &Recording, digest: &Digest) -> Error {
     )
 }
 
-/// The timing to start from, and the longest latency to look for.
-fn first_timing(system: &System, digest: &Digest) -> (Timing, f64) {
+/// The timing to start from, and the longest latency to look for. `window` is for a file that gives none.
+fn first_timing(system: &System, digest: &Digest, window: impl FnOnce() -> f64) -> (Timing, f64) {
     let delay = system.learning.input_delay.unwrap_or(0.0);
-    let timing = Timing { delay, lag: 0.0, window: window(system, digest) };
+    let timing =
+        Timing { delay, lag: 0.0, window: system.learning.label_window.unwrap_or_else(window) };
     (timing, delay + longest_delay(digest.period).min(digest.longest() / 3.0))
 }
 
@@ -137,23 +139,26 @@ fn start<'a>(
     digest: &'a Digest,
     physics: &'a Physics,
 ) -> Option<(Fit<'a>, f64)> {
-    let (timing, longest) = first_timing(system, digest);
+    let (timing, longest) = first_timing(system, digest, || {
+        let delay = system.learning.input_delay.unwrap_or(0.0);
+        quiet_window(system, digest, delay).unwrap_or_else(|| affordable_window(digest, WINDOW))
+    });
     let history = system.learning.input_delay.unwrap_or(longest);
     Some((Fit::new(system, digest, physics, timing, history)?, longest))
 }
 
 /// Finds the latency, and then makes the checks that need it. Returns whether it was sought.
-fn time(fit: &mut Fit, audit: &mut Audit, longest: f64) -> Result<bool> {
+fn time(fit: &mut impl Timed, audit: &mut Audit, longest: f64) -> Result<bool> {
     // Under pure feedback, a delay can't be told from an error in the dynamics.
-    let is_timed = audit.is_excited && longest > fit.timing.delay + fit.digest.period;
+    let is_timed = audit.is_excited && longest > fit.timing().delay + fit.context().1.period;
     if is_timed {
         latency::search(fit, longest)?;
     }
-    fit.history = fit.timing.delay;
+    fit.set_history(fit.timing().delay);
     fit.converge()?;
     if audit.is_open() {
         let stray = is_timed.then(|| examine::stray(fit, longest)).flatten();
-        audit.probe(&fit.model(), fit.timing, stray);
+        audit.probe(&fit.model()?, fit.timing(), stray);
     }
     Ok(is_timed)
 }
@@ -173,14 +178,6 @@ impl Fit<'_> {
             input_lag: self.timing.lag,
             findings: Vec::new(),
             support: support::spread(states),
-        }
-    }
-
-    /// With the weights that the digest alone gives.
-    fn model(&self) -> DynamicsModel {
-        DynamicsModel {
-            structure: self.structure(&self.design().states),
-            posterior: self.posterior.clone(),
         }
     }
 }
@@ -203,19 +200,10 @@ fn physics(system: &System, digest: &Digest) -> Result<Physics> {
     Ok(physics)
 }
 
-fn window(system: &System, digest: &Digest) -> f64 {
-    // The error of an arm's URDF under dither would pass for a vibration.
-    let quiet = || {
-        system
-            .arm
-            .is_none()
-            .then(|| quiet_window(system, digest, system.learning.input_delay.unwrap_or(0.0)))
-            .flatten()
-    };
-    system.learning.label_window.or_else(quiet).unwrap_or_else(|| {
-        let steps = digest.steps as f64;
-        let affordable = (steps / FEWEST_LABELS).min(steps / digest.unbroken.max(1) as f64 / 4.0);
-        let length = (WINDOW / digest.period).min(affordable).round();
-        if length >= 2.0 { length * digest.period } else { 0.0 }
-    })
+/// The whole steps nearest to `seconds`, or fewer in a short log. Zero stands for one step.
+fn affordable_window(digest: &Digest, seconds: f64) -> f64 {
+    let steps = digest.steps as f64;
+    let affordable = (steps / FEWEST_LABELS).min(steps / digest.unbroken.max(1) as f64 / 4.0);
+    let length = (seconds / digest.period).min(affordable).round();
+    if length >= 2.0 { length * digest.period } else { 0.0 }
 }

@@ -16,6 +16,12 @@ const AUTHORITY: f64 = 0.3;
 /// How many weights the first size counts for against the evidence: of a kind, and of one term.
 const CONFIDENCE: [f64; 2] = [2.0, 3.0];
 
+/// The factor on one weight's prior variance, given its mean square under the posterior in units of
+/// that variance.
+pub fn widening(square: f64) -> f64 {
+    ((CONFIDENCE[1] + square) / (CONFIDENCE[1] + 1.0)).max(1.0)
+}
+
 #[derive(Debug, Clone)]
 pub struct Priors {
     first: Vec<f64>,
@@ -73,12 +79,12 @@ impl Priors {
 
     /// One step of expectation–maximisation, from each weight's mean square under the posterior.
     pub fn update(&mut self, squares: &[f64]) {
-        let [of_kind, of_term] = CONFIDENCE;
+        let [of_kind, _] = CONFIDENCE;
         let mut sums = vec![(of_kind, of_kind); self.first.len()];
         for (k, square) in squares.iter().enumerate() {
             let Some(kind) = self.kinds[k] else { continue };
             let square = square / self.first[k].powi(2);
-            self.own[k] = ((of_term + square / self.shared[kind]) / (of_term + 1.0)).max(1.0);
+            self.own[k] = widening(square / self.shared[kind]);
             sums[kind] = (sums[kind].0 + square / self.own[k], sums[kind].1 + 1.0);
         }
         self.shared = sums.iter().map(|(sum, count)| (sum / count).max(1.0)).collect();

@@ -55,9 +55,24 @@ pub enum Mishap {
     Chatters { runs: usize, rival: &'static str, chatter: [f64; 2] },
     #[error(
         "the arm shakes or strays in {runs} of {RUNS} runs in which it does not under the {rival}; \
-         lower `clf.bandwidth` if the delay is long, or record the whole of `excite`"
+         lower `clf.bandwidth` if the delay is long or the velocities are noisy, or record the whole of \
+         `excite`"
     )]
     Shakes { runs: usize, rival: &'static str },
+    /// The candidate's error and the rival's, in radians or metres.
+    #[error(
+        "it would track the recorded motion worse than the {rival} (an error of {:.5} against {:.5}): \
+         the arm has a load that no term describes, such as a cable's, or changed meanwhile, or its \
+         sensors are too noisy",
+        errors[0],
+        errors[1]
+    )]
+    Strays { rival: &'static str, errors: [f64; 2] },
+}
+
+/// Of the controller that a candidate would replace.
+pub fn rival_name(running: Option<&Model>) -> &'static str {
+    if running.is_some() { "running model" } else { "nominal controller" }
 }
 
 enum Verdict {
@@ -145,7 +160,7 @@ pub fn rehearse(
             Verdict::Chatters(chatter) => chatters.push(chatter),
         }
     }
-    let rival = if running.is_some() { "running model" } else { "nominal controller" };
+    let rival = rival_name(running);
     let runs = falls.len() + chatters.len();
     if system.arm.is_some() && (!falls.is_empty() || runs >= CHATTERING_RUNS) {
         return Ok(Some(Mishap::Shakes { runs, rival }));

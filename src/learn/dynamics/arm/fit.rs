@@ -5,14 +5,18 @@ use nalgebra::DMatrix;
 
 use super::labels::{EffortLabels, weights_of};
 use super::priors;
+use super::sensing::SensorNoise;
 use crate::data::{Digest, Timing};
 use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
-use crate::learn::dynamics::design::Row;
-use crate::learn::dynamics::fit::singular;
+use crate::learn::consistency::project;
+use crate::learn::dynamics::design::{Design, Row};
+use crate::learn::dynamics::fit::{self, singular};
 use crate::learn::dynamics::latency::Timed;
 use crate::learn::dynamics::noise;
-use crate::model::dynamics::RateNoise;
+use crate::learn::dynamics::priors::widening;
+use crate::model::dynamics::{DynamicsModel, RateLabeller, RateNoise, Structure};
+use crate::model::support;
 use crate::robot::arm::Arm;
 use crate::system::{ArmSettings, System};
 
@@ -27,7 +31,8 @@ pub struct ArmFit<'a> {
     pub system: &'a System,
     pub digest: &'a Digest,
     pub nominal: &'a Arm,
-    settings: &'a ArmSettings,
+    pub settings: &'a ArmSettings,
+    pub sensors: &'a [SensorNoise],
     pub timing: Timing,
     /// The seconds at the start of each stretch that give no label.
     pub history: f64,
@@ -47,6 +52,7 @@ impl<'a> ArmFit<'a> {
     pub fn new(
         system: &'a System,
         digest: &'a Digest,
+        sensors: &'a [SensorNoise],
         timing: Timing,
         history: f64,
     ) -> Option<Self> {
@@ -60,6 +66,7 @@ impl<'a> ArmFit<'a> {
             digest,
             nominal,
             settings,
+            sensors,
             timing,
             history,
             centre,
@@ -68,16 +75,25 @@ impl<'a> ArmFit<'a> {
             posterior,
             cost,
         };
-        (!fit.rows()[0].conditions.is_empty()).then_some(fit)
+        (fit.labels() > 0).then_some(fit)
     }
 
-    pub fn labels(&self) -> EffortLabels {
-        EffortLabels::new(self.nominal.with_weights(&self.centre))
+    /// The same labels, with nothing fitted, at the URDF of `nominal`.
+    pub fn anew(&self, nominal: &'a Arm) -> Self {
+        let mut fit = Self { nominal, ..self.clone() };
+        fit.centre.fill(0.0);
+        fit.posterior.mean.fill(0.0);
+        fit.deviations = priors::deviations(nominal, &self.settings.ratings);
+        fit
+    }
+
+    pub fn labeller(&self) -> EffortLabels {
+        EffortLabels::new(self.nominal.with_weights(&self.centre), self.sensors)
     }
 
     /// The regression of each joint's command.
     fn rows(&self) -> Vec<Row> {
-        let mut labels = self.labels();
+        let mut labels = self.labeller();
         let mut rows = vec![(Vec::new(), Vec::new()); self.nominal.joints.len()];
         self.digest.windows(self.system, self.timing, self.history, |window| {
             for (balance, (values, conditions)) in
@@ -96,13 +112,46 @@ impl<'a> ArmFit<'a> {
     }
 
     /// The posterior, of the weights less their centre, from the sums over some labels.
-    pub fn solve(&self, normal: &NormalEquations) -> Result<WeightPosterior> {
+    fn solve(&self, normal: &NormalEquations) -> Result<WeightPosterior> {
         let means: Vec<_> = self.centre.iter().map(|centre| -centre).collect();
         normal.posterior(&means, &self.deviations).ok_or_else(singular)
     }
 
+    /// The posterior of the weights themselves, with its mean on an arm that could exist.
+    pub fn consistent(&self, normal: &NormalEquations) -> Result<WeightPosterior> {
+        self.projected(self.solve(normal)?)
+    }
+
+    fn projected(&self, mut posterior: WeightPosterior) -> Result<WeightPosterior> {
+        posterior.mean.iter_mut().zip(&self.centre).for_each(|(mean, centre)| *mean += centre);
+        posterior.mean = project(self.nominal, &posterior).ok_or_else(singular)?;
+        Ok(posterior)
+    }
+
+    /// Of a model with the weights `mean`, and the states of the data. Its noise is that of the raw
+    /// readings, since validation, the rehearsal and the alarm deal with those.
+    pub fn structure(&self, mean: &[f64]) -> Result<(Structure, Vec<Vec<f64>>)> {
+        let labeller = RateLabeller::of_arm(self.nominal, mean);
+        let design = Design::new(self.system, self.digest, labeller, self.timing, self.history);
+        (!design.states.is_empty()).then_some(()).ok_or_else(singular)?;
+        let noise = |row: &Row| {
+            // Each joint has its share of the weights to fit, of which the data fix about half.
+            let freedom = (row.weights.len() / design.rows.len()) as f64;
+            let floor = (fit::NOISE_FLOOR.powi(2) * row.power).max(1e-24);
+            noise::fit(&row.conditions, &row.residuals(mean), freedom, floor)
+        };
+        let structure = Structure {
+            noise: design.rows.iter().map(noise).collect(),
+            input_lag: self.timing.lag,
+            support: support::spread(&design.states),
+            arm: Some(self.nominal.clone()),
+            ..Structure::default()
+        };
+        Ok((structure, design.states))
+    }
+
     /// Alternates between the noise and the weights.
-    fn regress(&mut self, rounds: usize) -> Result<()> {
+    pub fn regress(&mut self, rounds: usize) -> Result<()> {
         let rows = self.rows();
         (!rows[0].conditions.is_empty()).then_some(()).ok_or_else(singular)?;
         for _ in 0..rounds {
@@ -152,6 +201,19 @@ impl Timed for ArmFit<'_> {
         self.timing = timing;
     }
 
+    fn set_history(&mut self, history: f64) {
+        self.history = history;
+    }
+
+    fn labels(&self) -> usize {
+        self.rows()[0].conditions.len()
+    }
+
+    fn model(&self) -> Result<DynamicsModel> {
+        let posterior = self.projected(self.posterior.clone())?;
+        Ok(DynamicsModel { structure: self.structure(&posterior.mean)?.0, posterior })
+    }
+
     fn cost(&self) -> f64 {
         self.cost
     }
@@ -169,7 +231,8 @@ impl Timed for ArmFit<'_> {
                 let step = std::mem::take(&mut self.posterior.mean[k]);
                 has_moved |= step.abs() > CONVERGED * self.deviations[k];
                 self.centre[k] += step;
-                self.deviations[k] = priors::widened(first[k], self.centre[k].powi(2) + variance);
+                let square = (self.centre[k].powi(2) + variance) / first[k].powi(2);
+                self.deviations[k] = first[k] * widening(square).sqrt();
             }
             if !has_moved {
                 break;

@@ -1,10 +1,12 @@
-//! An arm's labels. Over a window, each joint's mean command is set against the effort that the
+//! An arm's labels. Over a motion, each joint's mean command is set against the effort that the
 //! measured motion took, which is linear in the weights.
 
+use super::motion::{Motion, Smoother};
+use super::sensing::SensorNoise;
 use crate::data::Window;
 use crate::learn::dynamics::design::STICTION;
 use crate::learn::dynamics::noise::Conditions;
-use crate::robot::arm::{Arm, Inertia, Kinematics, MAX_JOINTS, Weight};
+use crate::robot::arm::{Arm, Inertia, Kinematics, Weight};
 
 const OWN: [Weight; 5] =
     [Weight::Rotor, Weight::Dry, Weight::Viscous, Weight::Offset, Weight::Weakness];
@@ -23,6 +25,7 @@ pub struct EffortLabels {
     /// At the centre.
     arm: Arm,
     kinematics: Kinematics,
+    smoother: Smoother,
     balances: Vec<Balance>,
     /// Whether the last window gave a label.
     follows: bool,
@@ -36,24 +39,27 @@ pub fn weights_of(arm: &Arm, joint: usize) -> Vec<usize> {
 }
 
 impl EffortLabels {
-    pub fn new(arm: Arm) -> Self {
+    pub fn new(arm: Arm, sensors: &[SensorNoise]) -> Self {
         let balance = |joint| {
             let conditions = Conditions { duration: 0.0, continues: false, extra: 0.0 };
             Balance { weights: weights_of(&arm, joint), column: Vec::new(), conditions }
         };
         let balances = (0..arm.joints.len()).map(balance).collect();
-        Self { kinematics: Kinematics::new(&arm), arm, balances, follows: false, not_finite: 0 }
+        let (kinematics, smoother) = (Kinematics::new(&arm), Smoother::new(sensors));
+        Self { arm, kinematics, smoother, balances, follows: false, not_finite: 0 }
     }
 
-    /// The bodies' efforts are smooth, so they are taken at the mean state. Friction is not.
+    /// The label of this window and the one before. The bodies' efforts are smooth, so they are taken
+    /// at the mean state. Friction is not.
     pub fn of(&mut self, window: &Window) -> Option<&mut [Balance]> {
-        let Self { arm, kinematics, balances, .. } = self;
+        let Self { arm, kinematics, smoother, balances, .. } = self;
         let joints = balances.len();
-        let (positions, velocities) = window.state.split_at(joints);
-        let accelerations = &window.rate[joints..];
+        let motion @ Motion { directions, stuck, .. } = smoother.push(arm, window)?;
+        let [positions, velocities, accelerations] =
+            [&motion.positions, &motion.velocities, &motion.accelerations].map(|x| &x[..joints]);
         kinematics.place(positions);
         kinematics.differentiate();
-        let mut commands = arm.firmware_efforts(kinematics);
+        let firmware = arm.firmware_efforts(kinematics);
         kinematics.accelerate(velocities, accelerations);
         let efforts = kinematics.efforts(&arm.inertias);
         balances.iter_mut().for_each(|balance| balance.column.clear());
@@ -61,14 +67,6 @@ impl EffortLabels {
             balances[joint].column.extend(factors)
         });
 
-        let [mut directions, mut stuck] = [[0.0; MAX_JOINTS]; 2];
-        for (share, state, y) in window.steps() {
-            for (j, drive) in arm.drives.iter().enumerate() {
-                commands[j] += share * y[1 + j];
-                directions[j] += share * drive.direction(state[joints + j]);
-                stuck[j] += share * drive.stuck(state[joints + j]).powi(2);
-            }
-        }
         for (j, (balance, drive)) in balances.iter_mut().zip(&arm.drives).enumerate() {
             let effort = efforts[j]
                 + drive.rotor * accelerations[j]
@@ -77,10 +75,10 @@ impl EffortLabels {
                 + drive.offset;
             balance.column.extend([accelerations[j], directions[j], velocities[j], 1.0]);
             balance.column.iter_mut().for_each(|feature| *feature /= drive.gain);
-            balance.column.extend([effort, commands[j] - effort / drive.gain]);
+            balance.column.extend([effort, motion.commands[j] + firmware[j] - effort / drive.gain]);
             balance.conditions = Conditions {
-                duration: window.duration(),
-                continues: self.follows && window.continues,
+                duration: motion.duration,
+                continues: self.follows && motion.continues,
                 extra: STICTION * stuck[j] * (drive.dry / drive.gain).powi(2),
             };
         }

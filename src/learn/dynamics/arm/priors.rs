@@ -33,11 +33,3 @@ pub fn deviations(arm: &Arm, ratings: &[Rating]) -> Vec<f64> {
     }
     deviations
 }
-
-/// The evidence may widen a prior, which gives it the tails of a Student's t, and never narrows it.
-/// `square` is the weight's mean square under the posterior.
-pub fn widened(first: f64, square: f64) -> f64 {
-    /// How many observations the first size counts for.
-    const CONFIDENCE: f64 = 3.0;
-    ((CONFIDENCE * first * first + square) / (CONFIDENCE + 1.0)).sqrt().max(first)
-}

@@ -63,6 +63,11 @@ impl Interval {
         }
     }
 
+    /// Whether a box meets the half of the x axis on which atan2(y, x) jumps.
+    pub fn angle_jumps(y: Self, x: Self) -> bool {
+        y.contains(0.0) && x.low <= 0.0
+    }
+
     fn monotone(self, function: impl Fn(f64) -> f64) -> Self {
         Self::new(function(self.low), function(self.high))
     }
@@ -120,7 +125,9 @@ impl Scalar for Interval {
             Binary::Mul => a * b,
             Binary::Div => a * b.powi(-1),
             Binary::Pow if a.low < 0.0 || a.is_unknown() || b.is_unknown() => Self::UNKNOWN,
-            Binary::Pow | Binary::Min | Binary::Max => {
+            Binary::Atan2 if a.is_unknown() || b.is_unknown() => Self::UNKNOWN,
+            Binary::Atan2 if Self::angle_jumps(a, b) => Self::around_zero(PI),
+            Binary::Pow | Binary::Min | Binary::Max | Binary::Atan2 => {
                 a.at_corners(b, |x, y| f64::binary(op, x, y))
             }
         }

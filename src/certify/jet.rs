@@ -117,6 +117,16 @@ impl Scalar for Jet {
                 let exponent = Self::binary(Binary::Mul, b, Self::unary(Unary::Ln, a));
                 return exponent.chain(value, [value; 2]);
             }
+            Binary::Atan2 if Interval::angle_jumps(a.value, b.value) => {
+                (Interval::UNKNOWN, Interval::UNKNOWN)
+            }
+            Binary::Atan2 => {
+                let inverse = (a.value.powi(2) + b.value.powi(2)).powi(-1);
+                let slope = (b.value * a.slope - a.value * b.slope) * inverse;
+                let outward = slope * (a.value * a.slope + b.value * b.slope);
+                let turn = b.value * a.curvature - a.value * b.curvature;
+                (slope, (turn - outward - outward) * inverse)
+            }
             Binary::Min | Binary::Max if a.value.high < b.value.low => {
                 return if op == Binary::Min { a } else { b };
             }

@@ -66,6 +66,10 @@ impl Graph {
                 let (power, log) = (self.binary(Binary::Pow, a, lower), self.unary(Unary::Ln, a));
                 [self.binary(Binary::Mul, b, power), self.binary(Binary::Mul, y, log)]
             }
+            Binary::Atan2 => {
+                let square = self.dot(&[a, b], &[a, b]);
+                [b, self.unary(Unary::Neg, a)].map(|side| self.binary(Binary::Div, side, square))
+            }
             Binary::Min | Binary::Max => {
                 let (ahead, behind) = if op == Binary::Max { (a, b) } else { (b, a) };
                 let lead = self.binary(Binary::Sub, ahead, behind);

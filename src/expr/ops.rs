@@ -33,6 +33,8 @@ pub enum Binary {
     Pow,
     Min,
     Max,
+    /// The angle of the point (b, a), from −π to π.
+    Atan2,
 }
 
 /// A kind of number that a tape can run on.
@@ -81,6 +83,7 @@ impl Scalar for f64 {
             Binary::Min | Binary::Max if a.is_nan() || b.is_nan() => f64::NAN,
             Binary::Min => a.min(b),
             Binary::Max => a.max(b),
+            Binary::Atan2 => a.atan2(b),
         }
     }
 }

@@ -52,7 +52,8 @@ const UNARY: [(&str, Unary); 12] = [
     ("abs", Unary::Abs),
     ("sign", Unary::Sign),
 ];
-const BINARY: [(&str, Binary); 2] = [("min", Binary::Min), ("max", Binary::Max)];
+const BINARY: [(&str, Binary); 3] =
+    [("atan2", Binary::Atan2), ("min", Binary::Min), ("max", Binary::Max)];
 
 /// The names that an expression may use.
 pub type Scope = BTreeMap<String, Id>;
@@ -61,9 +62,9 @@ fn functions() -> impl Iterator<Item = &'static str> {
     UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0))
 }
 
-/// Whether expressions already give `name` a meaning.
+/// Whether expressions already give `name` a meaning. Format 1 lets a file use `atan2` as a name.
 pub fn is_reserved(name: &str) -> bool {
-    name == "pi" || functions().any(|function| function == name)
+    name == "pi" || name != "atan2" && functions().any(|function| function == name)
 }
 
 pub fn parse(graph: &mut Graph, scope: &Scope, text: &str) -> Result<Id> {

@@ -26,6 +26,8 @@ fn precedence_is_that_of_mathematics() {
         ("sign(0)", 0.0),
         ("max(1, min(2, 3))", 2.0),
         ("cos(pi)^2", 1.0),
+        ("atan2(1, -1)/pi", 0.75),
+        ("atan2(-2, 0)/pi", -0.5),
     ];
     for (text, value) in cases {
         assert_eq!(constant(text), Ok(value), "{text}");
@@ -42,6 +44,7 @@ fn derivatives_match_central_differences() {
         "tan(x)/y",
         "asin(x)*acos(y)",
         "atan(x/y)-tanh(x*y)",
+        "atan2(x - 0.5, y) + atan2(-x*y, x - 0.6)",
         "exp(-x)*ln(y)",
         "sqrt(x+y)*abs(x-2)*sign(y)",
         "x^y+2^x+y^1.5+x^-2",
@@ -74,6 +77,7 @@ fn affinity_is_decided_by_structure() {
         ("x/y", false),
         ("abs(y)", false),
         ("2^y", false),
+        ("atan2(y, x)", false),
         ("max(y, 0)", false),
     ] {
         let (graph, id) = in_x_and_y(text);

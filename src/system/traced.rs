@@ -98,7 +98,13 @@ impl Expr<'_> {
     /// This number to a power. Only a whole power is defined for a negative number.
     #[must_use]
     pub fn pow(self, exponent: impl Into<Self>) -> Self {
-        self.binary(Binary::Pow, '^', exponent.into())
+        self.binary(Binary::Pow, exponent.into(), |a, b| format!("{a}^{b}"))
+    }
+
+    /// The angle of the point (`x`, `self`), as `f64::atan2` gives it.
+    #[must_use]
+    pub fn atan2(self, x: impl Into<Self>) -> Self {
+        self.binary(Binary::Atan2, x.into(), |y, x| format!("atan2({y},{x})"))
     }
 
     fn text(self) -> String {
@@ -115,11 +121,11 @@ impl Expr<'_> {
         }
     }
 
-    fn binary(self, op: Binary, symbol: char, other: Self) -> Self {
+    fn binary(self, op: Binary, other: Self, write: fn(String, String) -> String) -> Self {
         match (self.0, other.0) {
             (Value::Constant(a), Value::Constant(b)) => f64::binary(op, a, b).into(),
             (Value::Defined(trace, _), _) | (_, Value::Defined(trace, _)) => {
-                define(trace, format!("{}{symbol}{}", self.text(), other.text()))
+                define(trace, write(self.text(), other.text()))
             }
         }
     }
@@ -145,7 +151,7 @@ macro_rules! operators {
             type Output = Self;
 
             fn $method(self, other: T) -> Self {
-                self.binary(Binary::$op, $symbol, other.into())
+                self.binary(Binary::$op, other.into(), |a, b| format!("{a}{}{b}", $symbol))
             }
         }
 
@@ -171,11 +177,14 @@ mod tests {
     #[test]
     fn traced_dynamics_give_what_the_same_rust_gives_on_numbers() {
         let system = System::with_dynamics(TEXT, |[a, b], [u]| {
-            [-a.pow(3.0) + (2.0 - b.cos()) * u / 1e-7 - -1.5 * b.exp(), Expr::from(4.0).sqrt()]
+            [
+                -a.pow(3.0) + (2.0 - b.cos()) * u / 1e-7 - -1.5 * b.exp().atan2(a),
+                Expr::from(4.0).sqrt(),
+            ]
         });
         let (a, b, u, mut rate) = (-0.7f64, 0.3f64, 2e-7, [0.0; 2]);
         system.unwrap().robot.dynamics.evaluator().rate(&[a, b], &[u], &mut rate);
-        let expected = -a.powi(3) + (2.0 - b.cos()) * u / 1e-7 - -1.5 * b.exp();
+        let expected = -a.powi(3) + (2.0 - b.cos()) * u / 1e-7 - -1.5 * b.exp().atan2(a);
         assert!((rate[0] - expected).abs() < 1e-12 && rate[1] == 2.0, "{rate:?}");
     }
 

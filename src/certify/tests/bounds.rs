@@ -28,7 +28,7 @@ fn random_expression(graph: &mut Graph, rng: &mut Pcg64, depth: usize) -> Id {
         }
         _ => {
             let [a, b] = [(); 2].map(|()| random_expression(graph, rng, depth - 1));
-            graph.binary(*[Add, Sub, Mul, Div, Pow, Min, Max].choose(rng).unwrap(), a, b)
+            graph.binary(*[Add, Sub, Mul, Div, Pow, Min, Max, Atan2].choose(rng).unwrap(), a, b)
         }
     }
 }

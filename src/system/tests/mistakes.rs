@@ -92,6 +92,9 @@ fn mistakes_of_the_yaml_itself_are_named() {
         (edited("  theta: omega", "\ttheta: omega"), "indented with spaces, not tabs"),
         (edited("m: 1,", "m: 1, m: 2,"), "`m` is given twice"),
         (edited("goal:", "goal: {omega: 0}\ngoal:"), "duplicate field `goal`"),
+        (edited("m: 1,", "<<: {}, m: 1, m: 2,"), "`m` is given twice"),
+        (edited("name: pendulum", "<<: {}\nname:"), "name: must have 1 to 64"),
+        (edited("m: 1,", "<<: 1,"), "parameters: `<<` needs a mapping"),
         (edited("[10, 1]", "[10, 1"), "line 14"),
         (edited("g: 9.81", "g: 9,81"), "parameters.81"),
         (edited("ros:", "---\nros:"), "more than one document"),
@@ -144,6 +147,10 @@ fn aliases_expand_no_further_than_the_files_own_shape() {
     for key in ["states: @", "clf: {matrix: @}", "controller: {safe_command: @}", "other: @"] {
         assert_refused(System::parse(&key.replace('@', &bomb), "file"), "file: ");
     }
+    let merged = System::parse(&format!("<<: {{states: {bomb}}}"), "file");
+    assert_refused(merged, "repetition limit exceeded");
+    let wide = format!("<<: {{a: &n {}, b: [{}]}}", "x".repeat(8000), numbered(500, "*n", ", "));
+    assert_refused(System::parse(&wide, "file"), "aliases expand to over the limit");
     let (number, aliases) = ("1+".repeat(8000), numbered(500, "*row", ", "));
     let row = format!("&row [&n {number}1, {}]", numbered(500, "*n", ", "));
     let outcome = System::parse(&format!("clf: {{matrix: [{row}, {aliases}]}}"), "file");

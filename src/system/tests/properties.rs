@@ -88,3 +88,24 @@ fn a_damaged_file_is_refused_as_input_or_gives_a_sound_system() {
     }
     assert!((200..2800).contains(&accepted), "{accepted}");
 }
+
+#[test]
+fn merge_keys_give_the_file_that_is_written_out() {
+    let text = crate::system::example_text("pendulum").unwrap();
+    let (top, _) = text.split_once("\nros:").unwrap();
+    let meaning = |text: &str| {
+        let System { robot, ros, .. } = System::parse(text, "file").unwrap();
+        format!("{:?}{ros:?}", robot.dynamics.evaluator())
+    };
+    let theta = "&a {<<: {<<: {topic: joint_states}, joint: pivot}, field: position}";
+    for omega in
+        ["{<<: *a, field: velocity}", "{field: velocity, <<: *a}", "{<<: [{field: velocity}, *a]}"]
+    {
+        let merged = format!("{top}\nros: {{state: {{theta: {theta}, omega: {omega}}}}}");
+        assert_eq!(meaning(&merged), meaning(text), "{omega}");
+    }
+    assert_eq!(meaning(&format!("# m << 1\n{text}")), meaning(text));
+    // The line would be that of the merged text, which nobody sees.
+    let why = System::parse(&text.replace("m: 1,", "<<: {m: x},"), "file").unwrap_err();
+    assert_eq!(why.to_string(), "file: parameters.m: `x` is not a finite number");
+}

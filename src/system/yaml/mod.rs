@@ -1,5 +1,7 @@
 //! YAML as people write it: the text's encoding, and the bounded values that the file is made of.
 
+mod merge;
+
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -47,8 +49,19 @@ pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
         text.matches(['[', '{']).count() <= MAX_BRACKETS,
         "is over the limit of {MAX_BRACKETS} opening brackets"
     );
-    serde_path_to_error::deserialize(serde_yaml::Deserializer::from_str(&text)).map_err(|error| {
-        let (path, message) = (error.path().to_string(), error.inner().to_string());
+    match merge::expand(&text)? {
+        Some(merged) => typed(&merged, false),
+        None => typed(&text, true),
+    }
+}
+
+/// An error gives its line only if the text `is_as_written`.
+fn typed<T: DeserializeOwned>(text: &str, is_as_written: bool) -> Result<T> {
+    serde_path_to_error::deserialize(serde_yaml::Deserializer::from_str(text)).map_err(|error| {
+        let (path, mut message) = (error.path().to_string(), error.inner().to_string());
+        if !is_as_written {
+            message.truncate(message.rfind(" at line ").unwrap_or(message.len()));
+        }
         let line =
             error.inner().location().and_then(|at| text.lines().nth(at.line().checked_sub(1)?));
         if line.is_some_and(|line| line.trim_start_matches(' ').starts_with('\t')) {

@@ -16,6 +16,10 @@ pub enum BagError {
     NoStorage,
     #[error("it is a ROS 1 bag; convert it to ROS 2 first, as rosbags-convert does")]
     Ros1,
+    #[error(
+        "it is an MCAP file of ROS 1 messages; convert the ROS 1 bag to ROS 2, as rosbags-convert does"
+    )]
+    Ros1Messages,
     #[error("it is damaged or cut short at its very start")]
     DamagedStart,
     #[error("it is empty")]

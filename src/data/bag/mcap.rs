@@ -10,7 +10,7 @@ use mcap::records::op;
 
 use super::error::BagError;
 use super::storage::{Allowance, MAX_NAME, MAX_TOPICS, Visitor, check_message_size};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 
 /// Messages wait for their chunk's checksum, up to this many bytes of them.
 const MAX_HELD: usize = 32 << 20;
@@ -86,7 +86,12 @@ impl<R: Read> Read for Checksummed<R> {
     }
 }
 
+/// Gives the file from its start.
+type Open<'a> = &'a dyn Fn() -> io::Result<Box<dyn Read>>;
+
 struct Scanner<'a> {
+    /// `None` once the summary has been read.
+    reopen: Option<Open<'a>>,
     visitor: &'a mut dyn Visitor,
     allowance: &'a mut Allowance,
     schemas: HashMap<u16, String>,
@@ -96,14 +101,20 @@ struct Scanner<'a> {
     held: Vec<u8>,
     bad_chunks: u64,
     orphans: u64,
+    has_good_chunk: bool,
+    /// A chunk's compression, if it is unknown. Beside good chunks, that is damage.
+    unknown_compression: Option<String>,
+    /// Whether every channel has ROS 1 messages, once there is one.
+    is_ros1: Option<bool>,
 }
 
 pub fn scan(
-    mut stream: impl Read,
+    open: Open,
     allowance: &mut Allowance,
     visitor: &mut dyn Visitor,
 ) -> Result<Option<String>> {
     let mut scanner = Scanner {
+        reopen: Some(open),
         visitor,
         allowance,
         schemas: HashMap::new(),
@@ -112,15 +123,22 @@ pub fn scan(
         held: Vec::new(),
         bad_chunks: 0,
         orphans: 0,
+        has_good_chunk: false,
+        unknown_compression: None,
+        is_ros1: None,
     };
     let mut notes = Vec::new();
-    match scanner.file(&mut stream) {
+    match scanner.file(&mut buffered(open).map_err(BagError::Io)?) {
         Ok(()) => {}
         Err(Stop::Refused(error)) => return Err(error),
         Err(Stop::Damage(why)) if why.kind() == io::ErrorKind::UnexpectedEof => {
             notes.push("it is cut short".to_owned());
         }
         Err(Stop::Damage(why)) => notes.push(format!("it is damaged or cut short ({why})")),
+    }
+    ensure!(scanner.is_ros1 != Some(true), BagError::Ros1Messages);
+    if let Some(name) = scanner.unknown_compression.filter(|_| !scanner.has_good_chunk) {
+        return Err(BagError::UnknownCompression(name).into());
     }
     if scanner.bad_chunks > 0 {
         notes.push(format!("damaged chunks were skipped ({})", scanner.bad_chunks));
@@ -131,7 +149,36 @@ pub fn scan(
     Ok((!notes.is_empty()).then(|| notes.join(", and ")))
 }
 
+fn buffered(open: Open) -> io::Result<impl Read> {
+    Ok(BufReader::with_capacity(1 << 16, open()?))
+}
+
 impl Scanner<'_> {
+    /// A channel is defined in the first chunk that uses it, so it is lost or garbled with that
+    /// chunk. The summary at the file's end defines it again.
+    fn read_summary(&mut self) -> Step<()> {
+        let Some(open) = self.reopen.take() else { return Ok(()) };
+        let mut definitions = || -> Step<()> {
+            let mut stream = buffered(open)?;
+            let _magic = bytes::<8>(&mut stream)?;
+            loop {
+                let (opcode, mut body) = record(&mut stream)?;
+                let length = body.limit();
+                match opcode {
+                    op::FOOTER => return Ok(()),
+                    op::SCHEMA | op::CHANNEL => self.plain(opcode, &mut body)?,
+                    _ => skip_rest(&mut body)?,
+                }
+                self.allowance.spend(length)?;
+            }
+        };
+        match definitions() {
+            // The reading itself will get there, and report it.
+            Err(Stop::Damage(_)) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
     fn file(&mut self, stream: &mut impl Read) -> Step<()> {
         let _magic = bytes::<8>(stream)?;
         loop {
@@ -161,6 +208,7 @@ impl Scanner<'_> {
                 let schema = self.schemas.get(&u16::from_le_bytes(bytes(body)?));
                 let topic = self.visitor.topic(&name(body)?, schema.map_or("", String::as_str))?;
                 self.channels.insert(id, topic);
+                *self.is_ros1.get_or_insert(true) &= name(body)? == "ros1";
             }
             op::MESSAGE => return self.message(body),
             _ => {}
@@ -173,6 +221,9 @@ impl Scanner<'_> {
         let _sequence = bytes::<4>(body)?;
         let time = i64::from_le_bytes(bytes(body)?);
         let _publish_time = bytes::<8>(body)?;
+        if !self.channels.contains_key(&channel) {
+            self.read_summary()?;
+        }
         let Some(&topic) = self.channels.get(&channel) else {
             self.orphans += 1;
             return Ok(skip_rest(body)?);
@@ -218,7 +269,9 @@ impl Scanner<'_> {
             }
             self.bad_chunks += 1;
             self.waiting.clear();
+            return self.read_summary();
         }
+        self.has_good_chunk = true;
         Ok(())
     }
 
@@ -233,7 +286,10 @@ impl Scanner<'_> {
             "" => Box::new(packed),
             "zstd" => Box::new(BufReader::new(zstd::Decoder::new(packed)?)),
             "lz4" => Box::new(BufReader::new(lz4::Decoder::new(packed)?)),
-            other => return Err(refused(BagError::UnknownCompression(other.into()))),
+            other => {
+                self.unknown_compression = Some(other.into());
+                return Err(damage("a chunk's compression is unknown"));
+            }
         };
         let mut records = Checksummed { stream, hasher: crc32fast::Hasher::new() }.take(size);
         while records.limit() > 0 {

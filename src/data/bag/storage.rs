@@ -1,7 +1,7 @@
 //! One storage file, whatever its format and compression, and the limits on it.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 use std::path::Path;
 
 use super::error::BagError;
@@ -71,8 +71,7 @@ pub fn scan(path: &Path, visitor: &mut dyn Visitor) -> Result<Option<String>> {
     };
     let start = head(open().map_err(BagError::Io)?, 16);
     if start.starts_with(::mcap::MAGIC) {
-        let stream = BufReader::with_capacity(1 << 16, open().map_err(BagError::Io)?);
-        mcap::scan(stream, &mut allowance, visitor)
+        mcap::scan(&open, &mut allowance, visitor)
     } else if start == SQLITE_MAGIC && packed {
         sqlite::scan_packed(open().map_err(BagError::Io)?, &mut allowance, visitor)
     } else if start == SQLITE_MAGIC {

@@ -129,6 +129,26 @@ fn damage_in_the_middle_costs_only_its_chunk_or_pages() {
 }
 
 #[test]
+fn a_bad_byte_in_the_first_chunk_costs_only_that_chunk_though_it_defines_the_channel() {
+    let all = messages(600);
+    for compression in [Some(::mcap::Compression::Zstd), Some(::mcap::Compression::Lz4), None] {
+        let whole = mcap_bytes(&all, compression);
+        let chunk = ::mcap::Summary::read(&whole).unwrap().unwrap().chunk_indexes.remove(0);
+        let (start, length) = (chunk.chunk_start_offset as usize, chunk.chunk_length as usize);
+        // From the chunk's size on, densely over its header and the definitions.
+        let places = (25..140).chain((140..length).step_by(length / 10));
+        for at in [0].into_iter().chain(places) {
+            let mut file = whole.clone();
+            file[start + at] ^= 0x40;
+            let (losses, read) = read_bytes(&file).unwrap_or_else(|why| panic!("{at}: {why}"));
+            assert!(read.len() > 450 && all.ends_with(&read), "{at}: {}", read.len());
+            // A chunk whose opcode is changed looks like a record of a later version.
+            assert!(read.len() == all.len() || !losses.is_empty() || at == 0, "{at}");
+        }
+    }
+}
+
+#[test]
 fn random_damage_gives_messages_or_an_input_error() {
     let mut random = Pcg64::seed_from_u64(6);
     let mut partly_read = 0;

@@ -5,13 +5,13 @@ use super::WireError;
 
 const NANOS: i64 = 1_000_000_000;
 
+#[derive(Clone)]
 pub struct Decoder<'a> {
     /// What follows the four bytes of encapsulation; alignment counts from here.
     body: &'a [u8],
     at: usize,
     big_endian: bool,
-    /// XCDR2 aligns nothing to more than four bytes.
-    max_alignment: usize,
+    is_xcdr2: bool,
 }
 
 /// Doubles that are still in the message.
@@ -39,14 +39,14 @@ impl Doubles<'_> {
 impl<'a> Decoder<'a> {
     pub fn new(message: &'a [u8]) -> Result<Self, WireError> {
         let (header, body) = message.split_first_chunk::<4>().ok_or(WireError::CutShort)?;
-        let (big_endian, max_alignment) = match header[..2] {
-            [0, 0] => (true, 8),
-            [0, 1] => (false, 8),
-            [0, 6] => (true, 4),
-            [0, 7] => (false, 4),
+        let (big_endian, is_xcdr2) = match header[..2] {
+            [0, 0] => (true, false),
+            [0, 1] => (false, false),
+            [0, 6] => (true, true),
+            [0, 7] => (false, true),
             _ => return Err(WireError::NotCdr),
         };
-        Ok(Self { body, at: 0, big_endian, max_alignment })
+        Ok(Self { body, at: 0, big_endian, is_xcdr2 })
     }
 
     fn take(&mut self, length: usize, alignment: usize) -> Result<&'a [u8], WireError> {
@@ -54,7 +54,8 @@ impl<'a> Decoder<'a> {
         if length == 0 {
             return Ok(&[]);
         }
-        let start = self.at.next_multiple_of(alignment.min(self.max_alignment));
+        // XCDR2 aligns nothing to more than four bytes.
+        let start = self.at.next_multiple_of(alignment.min(if self.is_xcdr2 { 4 } else { 8 }));
         let rest = self.body.get(start..).ok_or(WireError::CutShort)?;
         let bytes = rest.get(..length).ok_or(WireError::CutShort)?;
         self.at = start + length;
@@ -117,12 +118,44 @@ impl<'a> Decoder<'a> {
         Ok((stamp != 0).then_some(stamp))
     }
 
+    /// The length of a sequence of strings or structures, each of which `element` reads.
+    ///
+    /// XCDR2 puts the size in bytes before it. Not every writer does, so a number is taken as the
+    /// size only if the elements end where it says.
+    pub fn count<T>(
+        &mut self,
+        element: impl Fn(&mut Self) -> Result<T, WireError>,
+    ) -> Result<usize, WireError> {
+        let first = self.u32()? as usize;
+        let mut ahead = self.clone();
+        let mut is_size = || {
+            (0..ahead.u32().ok()?).try_for_each(|_| element(&mut ahead).map(drop)).ok()?;
+            Some(ahead.at - self.at == first)
+        };
+        Ok(if self.is_xcdr2 && is_size() == Some(true) { self.u32()? as usize } else { first })
+    }
+
+    /// The positions, velocities and efforts of a `sensor_msgs/JointState` whose header has been
+    /// read. `rows` gets the place of each of `joints` among them.
+    pub fn joint_state(
+        &mut self,
+        joints: &[String],
+        rows: &mut [Option<usize>],
+    ) -> Result<[Doubles<'a>; 3], WireError> {
+        rows.fill(None);
+        for row in 0..self.count(Self::string)? {
+            let name = self.string()?;
+            if let Some(joint) = joints.iter().position(|joint| joint.as_bytes() == name) {
+                rows[joint].get_or_insert(row);
+            }
+        }
+        Ok([self.sequence()?, self.sequence()?, self.sequence()?])
+    }
+
     /// The numbers of a `std_msgs/Float64MultiArray`, from its `data_offset` on.
     pub fn multi_array(&mut self) -> Result<Doubles<'a>, WireError> {
-        for _dimension in 0..self.u32()? {
-            self.string()?;
-            self.take(8, 4)?;
-        }
+        let dimension = |message: &mut Self| message.string().and_then(|_| message.take(8, 4));
+        (0..self.count(dimension)?).try_for_each(|_| dimension(self).map(drop))?;
         let offset = self.u32()? as usize;
         let data = self.sequence()?;
         Ok(Doubles { bytes: data.bytes.get(offset..).unwrap_or_default(), ..data })

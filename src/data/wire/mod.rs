@@ -31,7 +31,7 @@ pub const STATUS: &str = "gp_clf/msg/Status";
 pub enum WireError {
     #[error("the message is cut short")]
     CutShort,
-    #[error("the message is not in plain CDR")]
+    #[error("the message is not in plain CDR or plain XCDR2")]
     NotCdr,
     /// Not a fault by itself: another publisher on the same topic may have the joint.
     #[error("no joint `{joint}` on {topic} (it has: {has})")]

@@ -1,5 +1,7 @@
 //! `Odometry` and `Imu`. After its strings, each is one fixed block of doubles.
 
+use std::ops::Range;
+
 use nalgebra::{Quaternion, UnitQuaternion};
 
 use super::cdr::{Decoder, Doubles, Encoder};
@@ -12,24 +14,20 @@ pub struct Block {
     has_child_frame: bool,
     length: usize,
     quaternion: usize,
-    /// The entry that is −1 when the sensor gives no orientation.
-    no_orientation: Option<usize>,
+    /// Each vector that a sensor may lack. The first entry of its covariance, which follows it, is
+    /// then −1.
+    optional: &'static [Range<usize>],
 }
 
-pub const ODOMETRY_BLOCK: Block = Block {
-    type_name: ODOMETRY,
-    has_child_frame: true,
-    length: 85,
-    quaternion: 3,
-    no_orientation: None,
-};
+pub const ODOMETRY_BLOCK: Block =
+    Block { type_name: ODOMETRY, has_child_frame: true, length: 85, quaternion: 3, optional: &[] };
 
 pub const IMU_BLOCK: Block = Block {
     type_name: IMU,
     has_child_frame: false,
     length: 37,
     quaternion: 0,
-    no_orientation: Some(4),
+    optional: &[0..4, 13..16, 25..28],
 };
 
 impl Block {
@@ -41,12 +39,16 @@ impl Block {
         message.array(self.length)
     }
 
-    /// An angle is NaN when the message has no orientation, so that it can't pass for zero.
+    /// What the message flags as absent is NaN, so that it can't pass for zero.
     pub fn value(&self, block: Doubles, entry: Entry) -> f64 {
-        let at = |index| block.get(index).unwrap_or(f64::NAN);
+        let is_absent = |index| {
+            self.optional
+                .iter()
+                .any(|vector| vector.contains(&index) && block.get(vector.end) == Some(-1.0))
+        };
+        let at = |index| block.get(index).filter(|_| !is_absent(index)).unwrap_or(f64::NAN);
         match entry {
             Entry::At(index) => at(index),
-            Entry::Angle(_) if self.no_orientation.is_some_and(|flag| at(flag) == -1.0) => f64::NAN,
             Entry::Angle(axis) => {
                 let [x, y, z, w] = [0, 1, 2, 3].map(|part| at(self.quaternion + part));
                 let Some(unit) = UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 1e-6) else {

@@ -140,6 +140,48 @@ fn an_imu_without_orientation_gives_no_angle() {
 }
 
 #[test]
+fn each_vector_that_an_imu_flags_as_absent_is_not_a_number_and_the_others_stay() {
+    let fields = ["orientation.w", "angular_velocity.x", "linear_acceleration.z"];
+    for absent in 0..3 {
+        let [a, b, c] = [0, 1, 2].map(|i| (if i == absent { -1.0 } else { 0.0 }, [0.0; 8]));
+        let [cdr, _] = encodings(&(HEADER, [2.0; 4], a, [2.0; 3], b, [2.0; 3], c));
+        for (vector, field) in fields.iter().enumerate() {
+            let source = format!("{{topic: a, type: Imu, field: {field}}}");
+            let value = read(&source, &source, &cdr).unwrap()[0];
+            assert!(if vector == absent { value.is_nan() } else { value == 2.0 }, "{field}");
+        }
+    }
+}
+
+#[test]
+fn xcdr2_is_read_with_and_without_the_size_before_a_sequence() {
+    // Made of words, since XCDR2 aligns a double to four bytes.
+    let xcdr2 = |parts: &[&[u32]]| -> Vec<u8> {
+        [0, 7, 0, 0]
+            .into_iter()
+            .chain(parts.concat().into_iter().flat_map(u32::to_le_bytes))
+            .collect()
+    };
+    let word = |text: &[u8; 4]| u32::from_le_bytes(*text);
+    let (one, two) = ([0, 0x3ff0_0000], [0, 0x4000_0000]);
+    let joint = |field| format!("{{topic: a, joint: pivot, field: {field}}}");
+    for is_sized in [true, false] {
+        let size = |bytes: u32| Vec::from_iter(is_sized.then_some(bytes));
+        let names = [2, 2, word(b"x\0\0\0"), 6, word(b"pivo"), word(b"t\0\0\0")];
+        let (header, count) = ([12, 345, 1, 0], [2]);
+        let cdr =
+            xcdr2(&[&header, &size(22), &names, &count, &two, &one, &count, &one, &two, &[0]]);
+        assert_eq!(read(&joint("position"), &joint("velocity"), &cdr), Ok([1.0, 2.0]));
+
+        let (first, second) = ("{topic: a, index: 0}", "{topic: a, index: 1}");
+        for (bytes, layout) in [(4, &[0][..]), (20, &[1, 2, word(b"n\0\0\0"), 2, 2])] {
+            let cdr = xcdr2(&[&size(bytes), layout, &[0, 2], &one, &two]);
+            assert_eq!(read(first, second, &cdr), Ok([1.0, 2.0]));
+        }
+    }
+}
+
+#[test]
 fn commands_are_the_standard_messages() {
     let twist = [0.0, 0.0, 0.0, 0.0, 0.0, 1.5];
     for (command, expected) in [

@@ -116,14 +116,7 @@ impl Channel {
         rows: &mut [Option<usize>],
         mut found: impl FnMut(&Tap, f64),
     ) -> Result<(), WireError> {
-        rows.fill(None);
-        for row in 0..message.u32()? as usize {
-            let name = message.string()?;
-            if let Some(joint) = self.joints.iter().position(|joint| joint.as_bytes() == name) {
-                rows[joint].get_or_insert(row);
-            }
-        }
-        let parts = [message.sequence()?, message.sequence()?, message.sequence()?];
+        let parts = message.joint_state(&self.joints, rows)?;
         for tap in &self.taps {
             let Place::Joint { joint, part } = tap.place else { continue };
             let Some(row) = rows[joint] else { continue };
@@ -138,11 +131,11 @@ impl Channel {
     }
 
     fn no_joint(&self, joint: usize, cdr: &[u8]) -> WireError {
-        const SHOWN: u32 = 40;
+        const SHOWN: usize = 40;
         let listed = || -> Result<String, WireError> {
             let mut message = Decoder::new(cdr)?;
             message.header()?;
-            let count = message.u32()?;
+            let count = message.count(Decoder::string)?;
             let mut names = Vec::new();
             for _ in 0..count.min(SHOWN) {
                 let name = message.string()?;

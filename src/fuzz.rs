@@ -47,7 +47,12 @@ static SCRATCH: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());
 static WIRED: LazyLock<Vec<System>> = LazyLock::new(|| {
     let (top, _) = example_text("pendulum").unwrap().split_once("\nros:").unwrap();
     let state = "theta: {topic: a, type: Imu, field: pitch}, omega: {topic: b, index: 1}";
-    let commands = ["Float64", "Twist, fields: [linear.x]", "TwistStamped, fields: [angular.z]"];
+    let commands = [
+        "Float64",
+        "Twist, fields: [linear.x]",
+        "TwistStamped, fields: [angular.z]",
+        "JointState, joints: [j], scale: -2",
+    ];
     let others = commands.map(|command| {
         System::parse(
             &format!("{top}\nros: {{state: {{{state}}}, command: {{type: {command}}}}}"),
@@ -99,7 +104,8 @@ fn system_seeds() -> Vec<Vec<u8>> {
         parameters: {s: 0.1, z: 0}\ndynamics: {y: v*sin(h) + s, h: w + z}\ngoal: {y: 0, h: auto}\n\
         clf: {lqr: {q: [9, 1], r: [1, 2]}}\nlearning: {target: dynamics, terms: {y: [cos(h), v*h]}}\n\
         controller: {trim: [0.5, 0], input_weights: [1, 3], reference_timeout: 1}\n\
-        simulation: {input_delay: 0.02, input_lag: 0.01, noise: {y: 0.1}, resolution: {h: 0.1}}\n";
+        simulation: {input_delay: 0.02, input_lag: 0.01, noise: {y: 0.1}, resolution: {h: 0.1}}\n\
+        csv: {time: {unit: ms}, columns: {y: &a {column: a, scale: 'atan2(1, 2)'}, h: {<<: *a, column: b}}}\n";
     let own = [&own[..], &[second.into()]].concat();
     own.iter().for_each(|text| drop(System::parse(text, "a seed").unwrap()));
     let texts = EXAMPLES.iter().map(|example| example.1).chain(own.iter().map(String::as_str));
@@ -204,7 +210,7 @@ fn cdr(bytes: &[u8]) {
             }
         }
         let mut input = vec![0.0; system.robot.inputs.len()];
-        if CommandCodec::new(topics, input.len()).read(bytes, &mut input).is_err() {
+        if CommandCodec::new(topics).read(bytes, &mut input).is_err() {
             assert!(input.iter().all(|&value| value == 0.0));
         }
     }
@@ -224,11 +230,7 @@ fn cdr_seeds() -> Vec<Vec<u8>> {
             writer.write(topic, 1, &system.simulation.initial_state, &mut message);
             seeds.push(message.clone());
         }
-        CommandCodec::new(topics, system.robot.inputs.len()).write(
-            1,
-            &system.task.linear.trim,
-            &mut message,
-        );
+        CommandCodec::new(topics).write(1, &system.task.linear.trim, &mut message);
         seeds.push(message);
     }
     seeds
@@ -263,7 +265,11 @@ fn csv_seeds() -> Vec<Vec<u8>> {
     let labelled =
         "Run 3\n\n# Z;Theta;omega;torque;note\n;rad;rad/s;N·m\n1.234,5;0,5;−2;1e-3;\"a\nb\"\r\n";
     let utf16 = format!("\u{feff}{labelled}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    vec![raw.replace(',', " ").replace(" [rad]", "").into(), raw.into(), labelled.into(), utf16]
+    let paths =
+        "t_ms,/a/joint_states/pivot/position,/a/joint_states/pivot/velocity,/command/data[0]";
+    let exported = raw.replace("t,theta [rad],omega,torque", paths).into();
+    let spaced = raw.replace(',', " ").replace(" [rad]", "").into();
+    vec![spaced, exported, raw.into(), labelled.into(), utf16]
 }
 
 fn bag(bytes: &[u8]) {

@@ -43,35 +43,26 @@ impl Trajectory {
     /// rate comes from a column `NAME_rate`, or from the state's velocity, or by differences.
     pub fn read(path: &Path, robot: &Robot, rest: &[f64]) -> Result<Self> {
         require!(path.is_file() || !path.exists(), "{}: is not a plain file", path.display());
-        // The header is found by a column that it must have.
-        let read =
-            |clock| Self::from_file(File::open(path).map_err(Error::input)?, clock, robot, rest);
-        let is_free = |clock: &&str| robot.states.iter().all(|state| state.name != *clock);
-        let has = |clock: &&str| {
-            File::open(path)
-                .is_ok_and(|file| Table::new(file, &[Column::required(clock, "s")]).is_ok())
-        };
-        let clock = ["time", "t"].into_iter().filter(is_free).find(has);
-        read(clock.unwrap_or("t")).within(path.display())
+        let file = File::open(path).map_err(Error::input);
+        file.and_then(|file| Self::from_file(file, robot, rest)).within(path.display())
     }
 
-    fn from_file(file: File, clock: &str, robot: &Robot, rest: &[f64]) -> Result<Self> {
+    fn from_file(file: File, robot: &Robot, rest: &[f64]) -> Result<Self> {
         let n = robot.states.len();
         let rate_names: Vec<_> =
             robot.states.iter().map(|state| format!("{}_rate", state.name)).collect();
-        let optional = |name, unit| Column { name, unit, required: false };
-        let mut columns: Vec<_> = robot
-            .states
-            .iter()
-            .map(|s| Column { required: false, ..Column::required(&s.name, &s.unit) })
-            .collect();
+        let mut columns: Vec<_> =
+            robot.states.iter().map(|s| Column::optional(&s.name, &s.unit)).collect();
         let is_free = |name: &&str| robot.states.iter().all(|state| state.name != *name);
         columns.extend(
             rate_names
                 .iter()
-                .map(|name| optional(Some(&name[..]).filter(is_free).unwrap_or("-"), None)),
+                .map(|name| Column::optional(Some(&name[..]).filter(is_free).unwrap_or("-"), "")),
         );
-        columns.push(Column::required(clock, "s"));
+        // The header is found by a column that it must have.
+        let mut time = Column::time(&columns);
+        time.required = true;
+        columns.push(time);
         let (mut table, clock) = (Table::new(file, &columns)?, 2 * n);
         require!(
             (0..n).any(|i| table.has(i)),

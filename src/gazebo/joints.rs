@@ -17,6 +17,8 @@ pub(super) struct Joints {
     has_velocities: bool,
     /// The joint that each input drives.
     pub driven: Vec<String>,
+    /// Those of the command, whose numbers are Gazebo's forces.
+    scales: Vec<f64>,
     /// The topics on which the system file expects them.
     pub topics: Vec<String>,
 }
@@ -37,16 +39,17 @@ impl Joints {
 
         let inputs = system.input_names();
         let description = "The joint that each input drives";
-        let driven =
-            parameters.checked("driven_joints", sensed.clone(), description, |joints| {
-                require!(
-                    joints.len() == inputs.len(),
-                    "needs one joint for each input ({}), not [{}]",
-                    inputs.join(", "),
-                    joints.join(", ")
-                );
-                Ok(())
-            })?;
+        let command = &system.topics()?.command;
+        let usual = if command.joints.is_empty() { &sensed } else { &command.joints };
+        let driven = parameters.checked("driven_joints", usual.clone(), description, |joints| {
+            require!(
+                joints.len() == inputs.len(),
+                "needs one joint for each input ({}), not [{}]",
+                inputs.join(", "),
+                joints.join(", ")
+            );
+            Ok(())
+        })?;
         let description = "Each joint's position as the world file draws it, which Gazebo calls 0";
         let zeros = vec![0.0; sensed.len()];
         let start_positions =
@@ -59,7 +62,18 @@ impl Joints {
         let has_velocities = fields()
             .any(|field| matches!(field, Field::Joint { part: JointPart::Velocity, .. }))
             || !fields().any(|field| matches!(field, Field::Estimated { .. }));
-        Ok(Self { sensed, start_positions, has_velocities, driven, topics })
+        Ok(Self {
+            sensed,
+            start_positions,
+            has_velocities,
+            driven,
+            scales: command.scales.clone(),
+            topics,
+        })
+    }
+
+    pub fn to_forces(&self, inputs: &mut [f64]) {
+        inputs.iter_mut().zip(&self.scales).for_each(|(input, scale)| *input /= scale);
     }
 
     /// Its efforts are the `forces` on the driven joints, since Gazebo reports none.

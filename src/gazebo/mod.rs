@@ -111,6 +111,7 @@ impl Bridge {
             }
 
             robot.input(time, &mut input);
+            self.joints.to_forces(&mut input);
             forces.send(&input);
 
             let connected = heard.is_some_and(|at: Instant| at.elapsed() > CONNECT);

@@ -63,8 +63,10 @@ impl Player {
         require!(!path.is_empty(), "no bag: set the parameter `bag`");
         let given = node.system.topics()?;
         let mut names = StateReader::new(given).topics();
-        let codec = CommandCodec::new(given, node.system.robot.inputs.len());
-        names.push((given.command.topic.clone(), codec.type_name()));
+        let codec = CommandCodec::new(given);
+        if !given.has_measured_inputs() {
+            names.push((given.command.topic.clone(), codec.type_name()));
+        }
 
         let found = find_bags(Path::new(&path)).within(&path)?;
         require!(found.len() == 1, "{path}: it holds {} bags; name one", found.len());

@@ -12,7 +12,7 @@ use super::parameters::within;
 use crate::data::wire::CommandCodec;
 use crate::data::{nanoseconds, seconds};
 use crate::error::{Error, Result};
-use crate::system::topics::{CommandKind, Topics};
+use crate::system::topics::CommandTopic;
 
 /// The ends that the simulation's thread holds.
 pub(crate) struct Robot {
@@ -40,11 +40,11 @@ pub(crate) async fn serve(
     simulate: impl FnOnce(Robot) -> Result<()> + Send + 'static,
 ) -> Result<()> {
     let robot = Robot::new(&mut node)?;
-    let topics = node.system.topics()?.clone();
-    let mut pushes = topics.clone();
-    (pushes.command.topic, pushes.command.kind) = ("push".into(), CommandKind::Array);
+    node.system.topics()?.require_commands()?;
+    let command = node.system.topics()?.command.clone();
+    let push = CommandTopic::array("push", command.scales.len());
     let (mut commands, mut pushes) =
-        (Inputs::new(&mut node, &topics)?, Inputs::new(&mut node, &pushes)?);
+        (Inputs::new(&mut node, command)?, Inputs::new(&mut node, push)?);
 
     let (received, stop) = (robot.received.clone(), robot.stop.clone());
     let mut running = node.spin(move || {
@@ -156,9 +156,9 @@ struct Inputs {
 }
 
 impl Inputs {
-    fn new(node: &mut Node, topics: &Topics) -> Result<Self> {
+    fn new(node: &mut Node, command: CommandTopic) -> Result<Self> {
         let count = node.system.robot.inputs.len();
-        let (topic, codec) = (topics.command.topic.clone(), CommandCodec::new(topics, count));
+        let (topic, codec) = (command.topic.clone(), CommandCodec::from(command));
         let stream = listen(&mut node.topics, &topic, codec.type_name())?;
         Ok(Self { topic, stream, codec, count, log: node.log.clone(), warned: None })
     }

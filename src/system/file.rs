@@ -5,6 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use serde::Deserialize;
 
 use super::clf::ClfSection;
+use super::csv::CsvSection;
 use super::error::SettingError;
 use super::learning::LearningSection;
 use super::safe::SafeCommand;
@@ -46,6 +47,7 @@ pub struct SystemFile {
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
     ros: Option<RosSection>,
+    csv: Option<CsvSection>,
 }
 
 pub fn checked_version(given: Option<u32>) -> Result<u32> {
@@ -133,6 +135,7 @@ impl SystemFile {
             .map(|ros| ros.build(&robot, &controller, &mut symbols))
             .transpose()
             .within_field("ros")?;
+        let csv = self.csv.unwrap_or_default().build(&robot).within_field("csv")?;
         Ok(System {
             name,
             digest: digest.finish(),
@@ -144,6 +147,7 @@ impl SystemFile {
             learning,
             simulation,
             ros,
+            csv,
             arm: None,
         })
     }

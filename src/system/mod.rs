@@ -2,6 +2,7 @@
 
 mod arm;
 mod clf;
+pub mod csv;
 mod error;
 mod examples;
 mod file;
@@ -54,6 +55,7 @@ pub struct System {
     pub(crate) learning: LearningSettings,
     pub(crate) simulation: Simulation,
     pub(crate) ros: Option<Topics>,
+    pub(crate) csv: csv::CsvColumns,
     /// For a robot from a URDF.
     pub(crate) arm: Option<ArmSettings>,
 }

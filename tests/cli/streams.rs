@@ -108,7 +108,7 @@ fn a_mistake_ends_the_conversation_while_the_pipe_is_open() {
         ("theta,omega\n0,0\n0,O\n", 1, "standard input: line 3: column `omega`"),
         ("theta,omega\n0,0\n0.5\n", 1, "line 3 has too few cells"),
         ("theta,omgea\n0,0\n", 0, "no column `omega` (the header has: theta, omgea)"),
-        ("0.5,0\n", 0, "no column `theta`"),
+        ("0.5,0\n", 0, "has no header"),
     ] {
         let mut client = Client::start(&scratch, "-");
         client.send(text);

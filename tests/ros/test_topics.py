@@ -101,6 +101,7 @@ COMMANDS = [
     (Float64, {}, lambda message: message.data),
     (Twist, {"fields": ["angular.z"]}, lambda message: message.angular.z),
     (TwistStamped, {"fields": ["linear.y"]}, lambda message: message.twist.linear.y),
+    (JointState, {"joints": ["pivot"], "scale": -0.5}, lambda message: -0.5 * message.effort[0]),
 ]
 
 

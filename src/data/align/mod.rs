@@ -102,6 +102,11 @@ impl<'a> Log<'a> {
         self.track(quantity).count
     }
 
+    pub fn varies(&self, quantity: Quantity) -> bool {
+        let (least, most) = self.track(quantity).extent;
+        least < most
+    }
+
     pub fn is_estimated(&self, quantity: Quantity) -> bool {
         matches!(quantity, Quantity::State(state) if self.estimator.source(state).is_some())
     }

@@ -10,6 +10,8 @@ pub enum BagError {
     Io(#[from] io::Error),
     #[error("no bag is there (a bag is a .db3 or .mcap file, or a folder of them)")]
     NoBag,
+    #[error("no bag is there (a .db3 or .mcap file, or a folder of them), and no .csv file")]
+    NoLog,
     #[error("there are more files than the limit of {0}")]
     TooManyFiles(usize),
     #[error("the bag has no .db3 or .mcap file")]

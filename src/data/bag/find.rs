@@ -40,6 +40,11 @@ fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+fn is_table(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    ["csv", "tsv"].iter().any(|known| extension.eq_ignore_ascii_case(known)) && path.is_file()
+}
+
 /// Whether a file is a bag's, by its name or its first bytes.
 pub fn is_storage(path: &Path) -> bool {
     let known = |file| {
@@ -55,6 +60,21 @@ pub fn is_storage(path: &Path) -> bool {
 /// The bags at `path`: a storage file, a bag's folder, or a folder with bags somewhere under it.
 /// Hidden entries, such as a bag that is still being written, are left out.
 pub fn find_bags(path: &Path) -> Result<Vec<BagFiles>> {
+    let bags = search(path)?.bags;
+    if bags.is_empty() { Err(BagError::NoBag).within(path.display()) } else { Ok(bags) }
+}
+
+/// The same bags, and the CSV files under a folder. There is at least one of either.
+pub fn find_logs(path: &Path) -> Result<(Vec<BagFiles>, Vec<PathBuf>)> {
+    let Search { bags, mut tables, .. } = search(path)?;
+    if bags.is_empty() && tables.is_empty() {
+        return Err(BagError::NoLog).within(path.display());
+    }
+    tables.sort();
+    Ok((bags, tables))
+}
+
+fn search(path: &Path) -> Result<Search> {
     let metadata = path.metadata().map_err(BagError::Io).within(path.display())?;
     let mut search = Search::default();
     if metadata.is_dir() {
@@ -64,15 +84,13 @@ pub fn find_bags(path: &Path) -> Result<Vec<BagFiles>> {
     } else if metadata.is_file() {
         search.bags.push(BagFiles::bare(path.into(), vec![path.into()]));
     }
-    if search.bags.is_empty() {
-        return Err(BagError::NoBag).within(path.display());
-    }
-    Ok(search.bags)
+    Ok(search)
 }
 
 #[derive(Default)]
 struct Search {
     bags: Vec<BagFiles>,
+    tables: Vec<PathBuf>,
     visited: HashSet<PathBuf>,
     entries: usize,
 }
@@ -103,6 +121,8 @@ impl Search {
                 continue;
             } else if path.is_dir() {
                 folders.push(path);
+            } else if is_table(&path) {
+                self.tables.push(path);
             } else if let Some(stem) = stem(&name).filter(|_| path.is_file()) {
                 // Playing a compressed bag leaves an unpacked copy beside each file.
                 let (bag, number) = split_number(stem);

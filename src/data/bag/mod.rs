@@ -12,6 +12,6 @@ mod storage;
 mod tests;
 mod write;
 
-pub use find::{BagFiles, find_bags, is_storage};
+pub use find::{BagFiles, find_bags, find_logs, is_storage};
 pub use read::{Bag, Topic};
 pub use write::write;

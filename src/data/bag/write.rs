@@ -91,11 +91,13 @@ fn write_messages<'a>(
     let sample_topic = connect("samples", wire::SAMPLE)?;
     let mut raw = None;
     if let Some(topics) = topics {
-        let (states, commands) =
-            (StateWriter::new(topics), CommandCodec::new(topics, robot.inputs.len()));
+        let (states, commands) = (StateWriter::new(topics), CommandCodec::new(topics));
         let state_topics: std::result::Result<Vec<_>, _> =
             states.topics().iter().map(|(topic, type_name)| connect(topic, type_name)).collect();
-        let command_topic = connect(&topics.command.topic, commands.type_name())?;
+        // Efforts without the rest of the state would be bad messages on the state's topic.
+        let command_topic = (!topics.has_measured_inputs())
+            .then(|| connect(&topics.command.topic, commands.type_name()))
+            .transpose()?;
         raw = Some((states, state_topics?, commands, command_topic));
     }
 
@@ -117,8 +119,10 @@ fn write_messages<'a>(
                 states.write(index, sample.time, &sample.state, &mut cdr);
                 writer.write(topic, start, &cdr)?;
             }
-            commands.write(sample.time, &sample.input, &mut cdr);
-            writer.write(command_topic, start, &cdr)?;
+            if let Some(topic) = command_topic {
+                commands.write(sample.time, &sample.input, &mut cdr);
+                writer.write(topic, start, &cdr)?;
+            }
             for (index, topic) in state_topics.iter().enumerate() {
                 states.write(index, sample.next_time, &sample.next_state, &mut cdr);
                 writer.write(topic, end, &cdr)?;

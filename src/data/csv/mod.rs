@@ -1,5 +1,6 @@
 //! Tables of numbers, as people and their programs save them.
 
+mod column;
 mod header;
 mod number;
 mod source;
@@ -10,13 +11,21 @@ mod text;
 use std::borrow::Cow;
 use std::io::Read;
 
-pub use header::Column;
+pub use column::{Column, Heading};
 use header::Header;
 use number::{Numbers, is_blank, is_number};
 pub use source::Source;
 use text::{Metered, Text};
 
 use crate::error::{Error, Result};
+
+enum Row {
+    Numbers,
+    /// Nothing, a comment, a note, or the header again.
+    Remark,
+    /// The units, under the header.
+    Units,
+}
 
 pub struct Table<'a, R> {
     reader: csv::Reader<Metered<Text<R>>>,
@@ -57,13 +66,6 @@ impl<'a, R: Read> Table<'a, R> {
         self.header.places[column].is_some()
     }
 
-    /// Whether the header has this column in the very letter case that was asked for.
-    pub fn has_exactly(&self, column: usize) -> bool {
-        let name = self.columns[column].name;
-        let cell = self.header.places[column].map(|place| &self.header.cells[place]);
-        cell.is_some_and(|cell| header::name_and_unit(cell).0 == name)
-    }
-
     /// From now on this column is not read, whatever it holds.
     pub fn ignore(&mut self, column: usize) {
         self.header.places[column] = None;
@@ -85,8 +87,13 @@ impl<'a, R: Read> Table<'a, R> {
                 return Ok(None);
             }
             let cells: Vec<_> = header::cells(&self.record, self.header.separator).collect();
-            if self.is_remark(&cells).map_err(here)? {
-                continue;
+            match self.kind_of(&cells) {
+                Row::Numbers => {}
+                Row::Remark => continue,
+                Row::Units => {
+                    self.header.take_units(&cells, self.columns).map_err(here)?;
+                    continue;
+                }
             }
             let is_short = self.header.places.iter().flatten().any(|&place| place >= cells.len());
             if let Some(line) =
@@ -104,51 +111,45 @@ impl<'a, R: Read> Table<'a, R> {
             }
             self.check_width(&cells).map_err(here)?;
             self.row.clear();
-            for (place, column) in self.header.places.iter().zip(self.columns) {
-                let cell = place.map(|place| &*cells[place]).filter(|cell| !is_blank(cell));
-                let value = cell.map(|cell| self.numbers.read(cell, line)).transpose();
-                self.row.push(
-                    value.map_err(|e| here(e.within(format_args!("column `{}`", column.name))))?,
-                );
+            for (place, conversion) in self.header.places.iter().zip(&self.header.conversions) {
+                let Some(place) = place.filter(|&place| !is_blank(&cells[place])) else {
+                    self.row.push(None);
+                    continue;
+                };
+                let number = self.numbers.read(&cells[place], line).map_err(|error| {
+                    let heading = self.header.cells[place].escape_debug();
+                    here(error.within(format_args!("column `{heading}`")))
+                })?;
+                self.row.push(Some(conversion.map_or(number, |by| by.apply(number))));
             }
             self.rows += 1;
             return Ok(Some(&self.row));
         }
     }
 
-    /// Whether a row is empty, a comment, a note, the header again, or the units under it.
-    fn is_remark(&self, cells: &[Cow<str>]) -> Result<bool> {
+    fn kind_of(&self, cells: &[Cow<str>]) -> Row {
         let filled = || cells.iter().filter(|cell| !cell.is_empty());
-        let Some(first) = filled().next() else { return Ok(true) };
+        let Some(first) = filled().next() else { return Row::Remark };
         if cells[0].starts_with('#') && !is_blank(&cells[0]) || cells[0].starts_with("//") {
-            return Ok(true);
+            return Row::Remark;
         }
-        let used = self.header.places.iter().zip(self.columns);
         let mut used =
-            used.filter_map(|(&place, column)| Some((cells.get(place?)?, place?, column)));
+            self.header.places.iter().filter_map(|&place| Some((cells.get(place?)?, place?)));
         // Right under the header, a dash says that a column has no unit.
         let no_value = is_blank(first) && (self.rows > 0 || first != "-");
         if no_value || used.clone().any(|(cell, ..)| is_number(cell)) {
-            return Ok(false);
+            return Row::Numbers;
         }
         let is_note = self.header.cells.len() > 1
             && filled().count() == 1
             && !first.starts_with(|c: char| c.is_ascii_digit())
             && first.contains(char::is_alphabetic);
         let is_rule = filled().all(|cell| cell.chars().all(|c| "-=:+|` ".contains(c)));
-        if is_note
-            || is_rule
-            || used.clone().all(|(cell, place, _)| *cell == self.header.cells[place])
-        {
-            return Ok(true);
+        if is_note || is_rule || used.all(|(cell, place)| *cell == self.header.cells[place]) {
+            return Row::Remark;
         }
         let is_units = self.rows == 0 && !filled().any(|cell| is_number(cell));
-        if is_units {
-            used.try_for_each(|(cell, _, column)| {
-                header::check_unit(column.name, cell, column.unit)
-            })?;
-        }
-        Ok(is_units)
+        if is_units { Row::Units } else { Row::Numbers }
     }
 
     /// Refuses a row whose cells may have slid into the wrong columns, or that has swallowed others.

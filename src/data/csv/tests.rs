@@ -5,11 +5,7 @@ use rand_pcg::Pcg64;
 use super::*;
 
 fn read(bytes: &[u8]) -> Result<Vec<[f64; 2]>> {
-    let columns = [("theta", None), ("omega", Some("rad/s"))].map(|(name, unit)| Column {
-        name,
-        unit,
-        required: true,
-    });
+    let columns = [Column::required("theta", ""), Column::required("omega", "rad/s")];
     let mut table = Table::new(bytes, &columns)?;
     let mut rows = Vec::new();
     while let Some(row) = table.next_row()? {
@@ -55,6 +51,8 @@ fn files_as_people_save_them_read_alike() {
 fn what_is_ambiguous_or_wrong_is_refused_with_its_cause() {
     for (text, expected) in [
         ("", "the file is empty"),
+        ("1760000000,0,,pivot,0.49,0.001,-9.1\n", "the file has no header"),
+        ("# a note\n\n0.5;1.5\n", "the file has no header"),
         ("PK\x03\x04", "save it as plain CSV"),
         ("title\ntheta;speed\n1;2\n", "no column `omega` (the header has: theta, speed)"),
         ("theta,omega,theta\n1,2,3\n", "line 1: columns 1 and 3 are both named `theta`"),
@@ -77,7 +75,7 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_cause() {
 
 #[test]
 fn an_endless_row_is_refused() {
-    let columns = [Column { name: "a", unit: None, required: true }];
+    let columns = [Column::required("a", "")];
     for top in ["", "a\n", "a\n\""] {
         let endless = top.as_bytes().chain(std::io::repeat(b'1'));
         let outcome =

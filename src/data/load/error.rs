@@ -4,6 +4,9 @@ use std::io;
 
 use crate::error::input_errors;
 
+const TIME_UNIT: &str =
+    "state its unit, as in the heading `t [ms]` or the system file's `csv: {time: {unit: ms}}`";
+
 /// A list of topics is in words already, shortened and escaped.
 #[derive(Debug, thiserror::Error)]
 pub enum LoadError {
@@ -34,7 +37,15 @@ pub enum LoadError {
     NoWholeSample,
     #[error("no message with the state or the command is whole")]
     NoWholeMessage,
-    #[error("no column `z` (a label) or `t` (a raw log's time, in seconds)")]
+    #[error("`{state}` is never a finite number on {topic}{}", if *is_imu { " (an Imu flags a vector as absent with a covariance of -1)" } else { "" })]
+    NeverFinite { state: String, topic: String, is_imu: bool },
+    #[error("they never change")]
+    StillEfforts,
+    #[error("no command on {topic} has the joint `{joint}`")]
+    NoCommandedJoint { joint: String, topic: String },
+    #[error(
+        "no column `z` (a label) or `t` (a raw log's time); `csv.time` in the system file can name another"
+    )]
     NoLabelOrTime,
     #[error("no row has a finite number for `{0}`")]
     EmptyColumn(String),
@@ -49,10 +60,10 @@ pub enum LoadError {
          still, or they are more than `controller.state_timeout` apart"
     )]
     NoEstimate(String),
-    #[error("the time {0:e} is not in seconds")]
+    #[error("the time {0:e} is not in seconds; {TIME_UNIT}")]
     NotSeconds(f64),
     #[error(
-        "the rows are {period:.0} s apart, and the controller runs at {rate_hz} Hz; give the time in seconds"
+        "the rows are {period:.0} s apart, and the controller runs at {rate_hz} Hz; give the time in seconds, or {TIME_UNIT}"
     )]
     RowsTooFarApart { period: f64, rate_hz: f64 },
     #[error(

@@ -3,10 +3,12 @@
 use std::io::Read;
 
 use super::Feed;
+use super::columns::Layout;
 use super::error::LoadError;
 use crate::data::Recording;
 use crate::data::align::{Log, Quantity};
 use crate::data::csv::{Column, Table};
+use crate::data::wire::is_constant;
 use crate::error::{Result, Within, ensure};
 use crate::robot::VelocityEstimator;
 use crate::system::System;
@@ -15,31 +17,15 @@ use crate::system::System;
 const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
 
 pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
-    let states = system.robot.states.iter().map(|state| (&state.name, &state.unit));
-    let inputs = system.robot.inputs.iter().map(|input| (&input.name, &input.unit));
-    let mut columns: Vec<Column> =
-        states.chain(inputs).map(|(name, unit)| Column::required(name, unit)).collect();
-    let quantities = columns.len();
-    let (robot, may_estimate) = (&system.robot, system.controller.velocity_bandwidth.is_some());
-    for (state, column) in columns.iter_mut().enumerate().take(robot.states.len()) {
-        column.required = !may_estimate || robot.position_of(state, |_| true).is_none();
-    }
-    // A state named `z` or `t` keeps its column.
-    for (name, unit) in [("z", None), ("t", Some("s")), ("time", Some("s"))] {
-        if columns.iter().all(|column| column.name != name) {
-            columns.push(Column { name, unit, required: false });
-        }
-    }
-    let mut table = Table::new(source, &columns)?;
-    let mut present: Vec<usize> =
-        (quantities..columns.len()).filter(|&column| table.has(column)).collect();
-    // Beside `time`, a column `T` is more likely a temperature or a thrust.
-    present.sort_by_key(|&column| columns[column].name == "t" && !table.has_exactly(column));
-    let Some((&key, others)) = present.split_first() else {
-        return Err(LoadError::NoLabelOrTime.into());
-    };
-    others.iter().for_each(|&column| table.ignore(column));
-    let is_labelled = columns[key].name == "z";
+    let layout = Layout::new(system);
+    let Layout { columns, label, time, .. } = &layout;
+    let quantities = system.robot.states.len() + system.robot.inputs.len();
+    let mut table = Table::new(source, columns)?;
+    ensure!(table.has(*label) || table.has(*time), LoadError::NoLabelOrTime);
+    // A file with the time that the system file names is a raw log, whatever else it holds.
+    let is_labelled = table.has(*label) && !(table.has(*time) && system.csv.time.column.is_some());
+    let is_doubtful = is_labelled && table.has(*time);
+    table.ignore(if is_labelled { *time } else { *label });
     let estimator = system.estimator(|state| table.has(state));
     for (state, Column { name, .. }) in
         columns[..quantities].iter().enumerate().filter(|(state, _)| !table.has(*state))
@@ -55,12 +41,12 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
         }
     }
     if is_labelled {
-        if !others.is_empty() {
+        if is_doubtful {
             feed.warn("the column `z` is taken as the label; rename it if this is a raw log");
         }
-        labelled(system, &mut table, key, feed)?;
+        labelled(system, &mut table, *label, feed)?;
     } else {
-        raw(Rows::new(system, estimator), &mut table, key, feed)?;
+        raw(Rows::new(system, estimator), &mut table, &layout, feed)?;
     }
     if let Some(line) = table.cut_short {
         feed.warn(format!("the last row, on line {line}, is cut short and was left out"));
@@ -75,7 +61,8 @@ fn labelled(
     feed: &mut Feed,
 ) -> Result<()> {
     let quantities = system.robot.states.len() + system.robot.inputs.len();
-    let (mut used, mut dropped) = (0, 0);
+    // A file that is refused on a later line must leave nothing in the recording.
+    let (mut rows, mut dropped) = (Vec::new(), 0);
     let mut unfilled: Vec<usize> = (0..quantities).chain([z]).collect();
     while let Some(row) = table.next_row()? {
         unfilled.retain(|&column| !row[column].is_some_and(f64::is_finite));
@@ -85,22 +72,36 @@ fn labelled(
             dropped += 1;
             continue;
         };
-        let (x, u) = values[..quantities].split_at(system.robot.states.len());
-        feed.recording.labelled(x, u, values[quantities]);
-        used += 1;
+        rows.extend(values);
     }
-    if used == 0 {
+    if rows.is_empty() {
         let empty = unfilled.first().map(|&column| table.columns[column].name.into());
         return Err(empty.map_or(LoadError::NoWholeRow, LoadError::EmptyColumn).into());
+    }
+    for values in rows.chunks(quantities + 1) {
+        let (x, u) = values[..quantities].split_at(system.robot.states.len());
+        feed.recording.labelled(x, u, values[quantities]);
     }
     feed.recording.dropped("a value is missing or not finite", dropped);
     Ok(())
 }
 
 /// An empty cell is no reading, so a log may hold each quantity at its own rate.
-fn raw(mut rows: Rows, table: &mut Table<impl Read>, t: usize, feed: &mut Feed) -> Result<()> {
+fn raw(
+    mut rows: Rows,
+    table: &mut Table<impl Read>,
+    layout: &Layout,
+    feed: &mut Feed,
+) -> Result<()> {
+    let states = rows.system.robot.states.len();
     while let Some(row) = table.next_row()? {
-        let pushed = rows.push(row[t], row.iter().copied());
+        let is_described = layout.constants.iter().all(|&(column, expected)| {
+            row[column].is_none_or(|found| is_constant(found, expected))
+        });
+        let known = |(column, value): (usize, &Option<f64>)| {
+            value.map(|value| if column < states || is_described { value } else { f64::NAN })
+        };
+        let pushed = rows.push(row[layout.time], row.iter().enumerate().map(known));
         pushed.map_err(|error| error.within(format_args!("line {}", table.line())))?;
     }
     rows.finish(feed)

@@ -2,12 +2,15 @@
 
 use super::Feed;
 use super::error::LoadError;
+use super::inputs::efforts;
 use super::names::{list, namespace, resolve};
 use crate::data::align::{Log, Quantity};
 use crate::data::bag::Bag;
 use crate::data::wire::{self, CommandCodec, StateReader, WireError};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
+use crate::robot::MAX_INPUTS;
 use crate::system::System;
+use crate::system::topics::{CommandTopic, Field};
 
 /// Nanoseconds by which a topic's bag times may be out of order without the clock having jumped.
 const DISORDER: i64 = 50_000_000;
@@ -96,10 +99,39 @@ fn load_samples(system: &System, bag: &Bag, topic: usize, feed: &mut Feed) -> Re
 
 fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
     let topics = system.topics().map_err(|error| error.within("it has no samples"))?;
-    let commands = CommandCodec::new(topics, system.robot.inputs.len());
+    resolve(&bag.topics, &StateReader::new(topics).topics()).or_else(|lack| match lack {
+        // The command's namespace may still settle it.
+        LoadError::AmbiguousTopic { .. } => Ok(Vec::new()),
+        lack => Err(lack),
+    })?;
+    let name = (topics.command.topic.clone(), CommandCodec::new(topics).type_name());
+    let stand_in = resolve(&bag.topics, &[name])
+        .err()
+        .and_then(|lack| Some((efforts(topics, bag, &lack)?, lack)));
+    let Some(((command, warning), lack)) = stand_in else {
+        return load_topics(system, bag, &topics.command, false, feed);
+    };
+    load_topics(system, bag, &command, true, feed).map_err(|error| match error {
+        Error::Input(why) => Error::input(format!("{lack}; nor do the efforts serve: {why}")),
+        failure => failure,
+    })?;
+    feed.warn(warning);
+    Ok(())
+}
+
+/// A source that `stands_in` for the commands must vary, since many drivers report zeros.
+fn load_topics(
+    system: &System,
+    bag: &Bag,
+    source: &CommandTopic,
+    stands_in: bool,
+    feed: &mut Feed,
+) -> Result<()> {
+    let topics = system.topics()?;
+    let commands = CommandCodec::from(source.clone());
     let mut states = StateReader::new(topics);
     let mut names = states.topics();
-    names.push((topics.command.topic.clone(), commands.type_name()));
+    names.push((source.topic.clone(), commands.type_name()));
     let mut wanted = resolve(&bag.topics, &names)?;
     warn_of_namespaces(bag, &names, &wanted, feed);
     let (state_channels, command) = (wanted[..names.len() - 1].to_vec(), wanted[names.len() - 1]);
@@ -111,13 +143,14 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
         [only] => Some(only),
         _ => beside(bag, &statuses, &bag.topics[command].name),
     };
-    wanted.extend(status.into_iter().chain(of_type(bag, wire::CLOCK).into_iter().take(1)));
+    let clock = of_type(bag, wire::CLOCK).first().copied();
+    wanted.extend(status.into_iter().chain(clock));
 
     let mut log =
         Log::new(&system.robot, DISORDER).estimating(system.estimator(|state| topics.gives(state)));
-    let (mut state, mut input) =
-        (vec![0.0; system.robot.states.len()], vec![0.0; system.robot.inputs.len()]);
+    let (mut state, inputs) = (vec![0.0; system.robot.states.len()], system.robot.inputs.len());
     let (mut unreadable, mut commands_read) = (Unreadable::default(), 0);
+    let mut was_finite = vec![false; state.len()];
     // For each state topic, a message that may show which joints it has.
     let mut examples = vec![Vec::new(); state_channels.len()];
     bag.read(&wanted, |topic, time, cdr| {
@@ -125,6 +158,7 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
         if let Some(channel) = state_channels.iter().position(|&other| other == topic) {
             match states.read(channel, cdr, &mut state) {
                 Ok(reading) => reading.updated.iter().try_for_each(|&index| {
+                    was_finite[index] |= state[index].is_finite();
                     log.push(Quantity::State(index), time, reading.stamp, state[index])
                 })?,
                 Err(WireError::NoJoint { .. }) => {}
@@ -136,21 +170,24 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
             if examples[channel].len() < cdr.len() {
                 examples[channel] = cdr.to_vec();
             }
-        } else if topic == command {
-            match commands.check_constants(cdr).and_then(|()| commands.read(cdr, &mut input)) {
-                Ok(()) => commands_read += 1,
-                Err(error) => {
-                    unreadable.add(name, error);
-                    input.fill(f64::NAN);
-                }
-            }
-            for (index, &value) in input.iter().enumerate() {
-                log.push(Quantity::Input(index), time, None, value)?;
+        }
+        if topic == command {
+            let values = commands.check_constants(cdr).and_then(|()| commands.read_some(cdr));
+            commands_read += u64::from(values.is_ok());
+            let values = values.unwrap_or_else(|error| {
+                unreadable.add(name, error);
+                [Some(f64::NAN); MAX_INPUTS]
+            });
+            for (index, value) in values[..inputs].iter().enumerate() {
+                value
+                    .map_or(Ok(()), |value| log.push(Quantity::Input(index), time, None, value))?;
             }
         } else if Some(topic) == status {
             let healthy = wire::read_fault(cdr) == Ok(false);
             log.push(Quantity::Health, time, None, if healthy { 0.0 } else { f64::NAN })?;
-        } else if let Ok(now) = wire::read_clock(cdr) {
+        } else if Some(topic) == clock
+            && let Ok(now) = wire::read_clock(cdr)
+        {
             log.push(Quantity::Clock, time, Some(now), 0.0)?;
         }
         Ok(())
@@ -164,6 +201,19 @@ fn load_raw(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()> {
         let why = unreadable.first.or(no_joint.map(Error::from));
         return Err(why.unwrap_or(LoadError::NoWholeMessage.into()));
     }
+    if let Some(index) = (0..state.len()).find(|&index| topics.gives(index) && !was_finite[index]) {
+        let (state, source) = (system.robot.states[index].name.clone(), &topics.sources[index]);
+        let is_imu = matches!(source.field, Field::Imu(_));
+        return Err(LoadError::NeverFinite { state, topic: source.topic.clone(), is_imu }.into());
+    }
+    if let Some(input) = (0..inputs).find(|&input| log.count(Quantity::Input(input)) == 0) {
+        let (joint, topic) = (source.joints[input].clone(), source.topic.clone());
+        return Err(LoadError::NoCommandedJoint { joint, topic }.into());
+    }
+    ensure!(
+        !stands_in || (0..inputs).any(|input| log.varies(Quantity::Input(input))),
+        LoadError::StillEfforts
+    );
     if let Some(velocity) = (0..state.len()).find(is_absent) {
         return Err(LoadError::NoEstimate(system.robot.states[velocity].name.clone()).into());
     }

@@ -8,7 +8,7 @@ mod state;
 #[cfg(test)]
 mod tests;
 
-pub use command::CommandCodec;
+pub use command::{CommandCodec, is_constant};
 pub use sample::{read_sample, write_sample};
 pub use state::{StateReader, StateWriter};
 
@@ -42,6 +42,8 @@ pub enum WireError {
     NoIndex { index: usize, topic: String, length: usize },
     #[error("the command has {found} values, and the system's inputs need {inputs}")]
     CommandLength { found: usize, inputs: usize },
+    #[error("the command has no joint `{0}`")]
+    NoCommand(String),
     #[error("the command's {field} is {found}, and the system file's constant is {expected}")]
     OtherConstant { field: &'static str, found: f64, expected: f64 },
     #[error("the samples have format version {found}, and this gp-clf reads version {known}")]

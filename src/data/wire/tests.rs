@@ -187,12 +187,18 @@ fn commands_are_the_standard_messages() {
     for (command, expected) in [
         ("{}", encodings(&(0_u32, 0_u32, vec![1.5]))),
         ("{type: Float64}", encodings(&1.5)),
+        ("{scale: -1/8}", encodings(&(0_u32, 0_u32, vec![-12.0]))),
+        ("{type: Twist, fields: [linear.x], scale: [0.5]}", encodings(&(3.0, [0.0; 5]))),
+        (
+            "{type: JointState, joints: [j]}",
+            encodings(&((12, 345, ""), vec!["j"], [0_u32; 2], vec![1.5])),
+        ),
         ("{type: Twist, fields: [angular.z]}", encodings(&twist)),
         ("{type: TwistStamped, fields: [angular.z]}", encodings(&((12, 345, ""), twist))),
     ] {
         let system =
             pendulum_with("{topic: a, index: 0}", "{topic: a, index: 1}", command).unwrap();
-        let codec = CommandCodec::new(system.topics().unwrap(), 1);
+        let codec = CommandCodec::new(system.topics().unwrap());
         let mut written = vec![0xff; 100];
         codec.write(STAMP, &[1.5], &mut written);
         assert_eq!(written, expected[0], "{command}");
@@ -204,12 +210,30 @@ fn commands_are_the_standard_messages() {
 }
 
 #[test]
+fn efforts_are_matched_by_name_and_each_has_its_scale() {
+    let (top, _) = example_text("arm").unwrap().split_once("\n  command:").unwrap();
+    let text = format!("{top}\n  command: {{type: JointState, scale: [2, -1]}}");
+    let codec = CommandCodec::new(System::parse(&text, "test").unwrap().topics().unwrap());
+    let mut input = [0.0; 2];
+    let [both, _] = joint_state(&["elbow", "x", "shoulder"], &[], &[], &[1.0, 9.0, 3.0]);
+    assert_eq!((codec.read(&both, &mut input), input), (Ok(()), [6.0, -1.0]));
+    let [one, _] = joint_state(&["elbow"], &[], &[], &[5.0]);
+    assert_eq!(codec.read_some(&one).unwrap()[..2], [None, Some(-5.0)]);
+    let absent = Err(WireError::NoCommand("shoulder".into()));
+    assert_eq!((codec.read(&one, &mut input), input), (absent, [6.0, -1.0]));
+}
+
+#[test]
 fn the_ros_section_refuses_what_no_message_could_give() {
     let array = "{topic: a, index: 0}";
     for (theta, command, expected) in [
         ("{topic: b, type: Imu, field: angular_velocity.w}", "{}", "must be roll, pitch, yaw"),
         ("{topic: a, type: Imu, field: roll}", "{}", "a different message type"),
         ("{topic: 'b c', index: 0}", "{}", "not a topic name"),
+        (array, "{type: JointState}", "needs `joints`"),
+        (array, "{joints: [a, b]}", "a different joint for each"),
+        (array, "{scale: 0}", "`scale` must be"),
+        (array, "{scale: [1, 2]}", "`scale` needs one value"),
         (array, "{topic: a}", "the command's topic"),
         (array, "{fields: [linear.x]}", "needs `type: Twist`"),
     ] {

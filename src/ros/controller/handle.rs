@@ -79,7 +79,10 @@ impl ControlThread {
         let description = "The topic for commands, in place of the system file's";
         let topic =
             node.parameters.fixed("command_topic", topics.command.topic.clone(), description)?;
-        let codec = CommandCodec::new(topics, system.robot.inputs.len());
+        if topic == topics.command.topic {
+            topics.require_commands()?;
+        }
+        let codec = CommandCodec::new(topics);
         let (publisher, rivals) = Rivals::advertise(&mut node.topics, &topic, codec.type_name())?;
         let placement = Placement::declare(&mut node.parameters)?;
 

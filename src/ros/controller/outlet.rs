@@ -2,7 +2,6 @@
 
 use crate::control::Step;
 use crate::data::wire::CommandCodec;
-use crate::robot::MAX_INPUTS;
 use crate::runtime::Clock;
 
 pub(super) struct Outlet {
@@ -16,8 +15,7 @@ pub(super) struct Outlet {
 
 impl Outlet {
     pub fn new(publisher: r2r::PublisherUntyped, codec: CommandCodec) -> Self {
-        // Room for the largest command, so that it never grows.
-        Self { publisher, codec, message: Vec::with_capacity(256 + 8 * MAX_INPUTS), unsent: 0 }
+        Self { publisher, message: codec.buffer(), codec, unsent: 0 }
     }
 
     /// Returns the ROS time of sending.

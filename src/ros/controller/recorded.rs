@@ -30,7 +30,7 @@ pub(super) struct RecordedCommands {
 
 pub(super) fn subscribe(node: &mut Node, clock: Clock) -> Result<(CommandInlet, RecordedCommands)> {
     let (topics, inputs) = (node.system.topics()?, node.system.robot.inputs.len());
-    let codec = CommandCodec::new(topics, inputs);
+    let codec = CommandCodec::new(topics);
     let stream = listen(&mut node.topics, &recorded(&topics.command.topic), codec.type_name())?;
     let (sender, receiver) = mpsc::sync_channel(4096);
     let timeout = nanoseconds(node.system.controller.state_timeout);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{BagFolder, StoredBag};
 use crate::data::Sample;
-use crate::data::bag::{find_bags, is_storage};
+use crate::data::bag::{find_bags, find_logs, is_storage};
 use crate::data::{self, Recording, seconds};
 use crate::error::{Error, Result, ensure};
 use crate::files::{read_bounded, write_atomic};
@@ -138,7 +138,7 @@ impl Sources {
         write_atomic(&self.horizon_file, &serde_json::to_vec(&horizon).map_err(Error::failed)?)
     }
 
-    /// The real path of `name`, if it and every bag file under it lie in an allowed folder. The
+    /// The real path of `name`, if it and every log under it lie in an allowed folder. The
     /// error does not tell a path that is forbidden from one that does not exist.
     fn resolve(&self, name: &Path) -> Result<PathBuf> {
         let folders = || [&self.bags.0].into_iter().chain(&self.read_folders);
@@ -155,7 +155,10 @@ impl Sources {
         let path = path.ok_or_else(|| refuse(name))?;
         ensure!(path.is_dir() || path.is_file(), RuntimeError::NoFileOrFolder(name.into()));
         if path.is_dir() || is_storage(&path) {
-            let files = find_bags(&path)?.into_iter().flat_map(|bag| bag.files);
+            let (bags, tables) = find_logs(&path)?;
+            // Beside bags, no CSV file is read.
+            let tables = if bags.is_empty() { tables } else { Vec::new() };
+            let files = bags.into_iter().flat_map(|bag| bag.files).chain(tables);
             if let Some(link) = files.into_iter().find(|file| allowed(file).is_none()) {
                 return Err(refuse(&link).into());
             }

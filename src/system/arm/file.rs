@@ -13,6 +13,7 @@ use crate::error::{Result, Within, require};
 use crate::robot::arm::{Arm, Mechanics};
 use crate::robot::urdf::{Assembly, Rating};
 use crate::robot::{Dynamics, Equations, InputLimits, Robot, State};
+use crate::system::csv::CsvSection;
 use crate::system::file::{checked_name, checked_version};
 use crate::system::learning::LearningSection;
 use crate::system::settings::ControllerSection;
@@ -42,6 +43,7 @@ pub struct ArmFile {
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
     ros: Option<JointTopics>,
+    csv: Option<CsvSection>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -127,6 +129,7 @@ impl ArmFile {
             .unwrap_or_default()
             .build(&robot, &controller, &mut symbols)
             .within_field("ros")?;
+        let csv = self.csv.unwrap_or_default().build(&robot).within_field("csv")?;
         Ok(System {
             name,
             digest: digest.finish(),
@@ -138,6 +141,7 @@ impl ArmFile {
             learning,
             simulation,
             ros: Some(ros),
+            csv,
             arm: Some(ArmSettings { bandwidths, ratings, distances, dither, locked, doubts }),
         })
     }

@@ -72,6 +72,10 @@ simulation: {states: {a: a}, dynamics: {a: 0}} => simulation.states.a: its first
 simulation: {states: {a: 0}, dynamics: {a: 0}, noise: {a: 1}} => simulation.noise: `a` is not a state
 simulation: {definitions: {a: nothing}} => simulation: definitions.a:
 simulation: {initial_state: {phi: 0}} => simulation.initial_state: `phi` is not a state
+csv: {columns: {phi: a}} => csv.columns: `phi` is not a state or an input
+csv: {columns: {theta: {scale: 0}}} => csv.columns.theta: `scale` may not be 0
+csv: {columns: {theta: {colum: a}}} => csv.columns.theta.colum: unknown field
+csv: {time: {unit: min}} => csv.time: the unit `min` is not s, ms, us or ns
 ros: {state: {theta: {topic: a, index: 0}}} => ros.state.omega: is missing
 ";
 

@@ -66,11 +66,26 @@ const ODOMETRY: &Vectors = &[
 const IMU: &Vectors =
     &[("orientation", 0, 4), ("angular_velocity", 13, 3), ("linear_acceleration", 25, 3)];
 
+const PARTS: [&str; 4] = [".x", ".y", ".z", ".w"];
+
+impl Field {
+    /// Its name in an `Odometry` or an `Imu`, if it stands there as it is.
+    pub fn path(&self) -> Option<String> {
+        let (vectors, at) = match *self {
+            Self::Odometry(Entry::At(at)) => (ODOMETRY, at),
+            Self::Imu(Entry::At(at)) => (IMU, at),
+            _ => return None,
+        };
+        let (vector, start, _) = vectors.iter().rfind(|&&(_, start, _)| start <= at)?;
+        Some(format!("{vector}{}", PARTS[at - start]))
+    }
+}
+
 fn entry(vectors: &Vectors, field: &str) -> Result<Entry> {
     let angle = ["roll", "pitch", "yaw"].iter().position(|&angle| angle == field);
     let part = vectors.iter().find_map(|&(vector, start, length)| {
         let axis = field.strip_prefix(vector)?;
-        Some(start + [".x", ".y", ".z", ".w"][..length].iter().position(|&name| name == axis)?)
+        Some(start + PARTS[..length].iter().position(|&name| name == axis)?)
     });
     angle.map(Entry::Angle).or(part.map(Entry::At)).ok_or_else(|| {
         let names: Vec<_> = vectors.iter().map(|(name, ..)| *name).collect();
@@ -99,6 +114,16 @@ pub enum JointPart {
     Position,
     Velocity,
     Effort,
+}
+
+impl JointPart {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Position => "position",
+            Self::Velocity => "velocity",
+            Self::Effort => "effort",
+        }
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -150,7 +175,8 @@ impl RosSection {
             source(robot, settings, &given, state).within(format!("state.{}", states[state].name))
         };
         let sources: Vec<_> = (0..states.len()).map(source).collect::<Result<_>>()?;
-        let command = self.command.unwrap_or_default().build(symbols).within("command")?;
+        let command =
+            self.command.unwrap_or_default().build(&sources, symbols).within("command")?;
         for (source, State { name, .. }) in given.iter().zip(states) {
             let Some(Source { topic, field, .. }) = source else { continue };
             let mut sharing = given.iter().flatten().filter(|other| other.topic == *topic);
@@ -158,7 +184,12 @@ impl RosSection {
                 sharing.all(|other| discriminant(&other.field) == discriminant(field)),
                 "state.{name}: another state reads `{topic}` as a different message type"
             );
-            require!(*topic != command.topic, "state.{name}: `{topic}` is the command's topic");
+            let is_measured =
+                matches!((field, &command.kind), (Field::Joint { .. }, CommandKind::Efforts));
+            require!(
+                *topic != command.topic || is_measured,
+                "state.{name}: `{topic}` is the command's topic"
+            );
         }
         Ok(Topics { sources, command })
     }
@@ -195,6 +226,21 @@ impl Topics {
     /// Whether a message holds this state.
     pub fn gives(&self, state: usize) -> bool {
         !matches!(self.sources[state].field, Field::Estimated { .. })
+    }
+
+    /// Whether the inputs are the efforts that the robot reports with its state.
+    pub fn has_measured_inputs(&self) -> bool {
+        self.sources.iter().any(|source| source.topic == self.command.topic)
+    }
+
+    /// For a node, which would otherwise mix commands into the robot's states.
+    pub fn require_commands(&self) -> Result<()> {
+        require!(
+            !self.has_measured_inputs(),
+            "ros.command: `{}` holds the state too, which serves only to read logs; name the topic that takes commands",
+            self.command.topic
+        );
+        Ok(())
     }
 }
 

@@ -1,3 +1,5 @@
+mod columns;
+
 use std::fs;
 
 use tempfile::tempdir;
@@ -5,7 +7,7 @@ use tempfile::tempdir;
 use super::names::resolve;
 use super::*;
 use crate::data::Event;
-use crate::data::bag::Topic;
+use crate::data::bag::{Topic, find_bags};
 use crate::data::describe::describe_bag;
 use crate::data::wire::{CommandCodec, StateReader};
 use crate::data::{Sample, write_bag};
@@ -19,9 +21,12 @@ fn events(recording: &Recording) -> Vec<String> {
 }
 
 fn load_text(text: &str) -> Result<Recording> {
-    let system = System::example("pendulum").unwrap();
-    let mut recording = Recording::new(&system);
-    load_table(&system, text.as_bytes(), &mut Feed::new(Path::new("log"), &mut recording))?;
+    load_for(&System::example("pendulum").unwrap(), text)
+}
+
+fn load_for(system: &System, text: &str) -> Result<Recording> {
+    let mut recording = Recording::new(system);
+    load_table(system, text.as_bytes(), &mut Feed::new(Path::new("log"), &mut recording))?;
     Ok(recording)
 }
 
@@ -61,7 +66,7 @@ fn a_table_that_gives_nothing_says_why() {
         ("t,theta,omega,torque\n", "no row has a time and a value for `theta`"),
         ("t,theta,omega,torque\n0,1,2,3\n10,1,2,3\n", "give the time in seconds"),
         ("t,theta,omega,torque\n1.7e18,1,2,3\n", "line 2: the time 1.7e18 is not in seconds"),
-        ("t [ms],theta,omega,torque\n0,1,2,3\n", "must be in s"),
+        ("t [min],theta,omega,torque\n0,1,2,3\n", "must be in s, ms, us or ns"),
         ("t,theta,omega,torque\n0.2,1,2,3\n0.1,1,2,3\n", "(a reset or a clock jump: 1)"),
     ] {
         let why = load_text(text).unwrap_err().to_string();
@@ -95,6 +100,34 @@ fn a_folder_gives_each_bag_once_and_survives_a_bad_one() {
         why.exit_status() == 2
             && why.to_string().contains("other: the samples are of another system")
     );
+}
+
+#[test]
+fn a_folder_gives_each_table_once_and_nothing_of_a_bad_one_or_of_those_beside_bags() {
+    let (folder, system) = (tempdir().unwrap(), System::example("pendulum").unwrap());
+    let write = |name: &str, rows: &str| {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(&path, format!("theta,omega,torque,z\n{rows}\n")).unwrap();
+        path
+    };
+    let first = write("a.csv", "1,2,3,4");
+    write("day/b.CSV", "5,6,7,8");
+    write("bad.csv", "0,0,0,0\n0,0,x,0");
+    write(".hidden.csv", "0,0,0,0");
+    write("notes.txt", "0,0,0,0");
+    let paths = [folder.path().into(), first];
+    let recording = load(&system, &paths).unwrap();
+    let rows = ["x: [1.0, 2.0], u: [3.0], z: 4.0", "x: [5.0, 6.0], u: [7.0], z: 8.0"];
+    assert_eq!(events(&recording), rows.map(|row| format!("Labelled {{ {row} }}")));
+    assert!(matches!(&recording.warnings[..], [only] if only.contains("bad.csv: line 3")));
+
+    let (state, next_state, x) = (vec![0.5; 2], vec![0.5; 2], vec![0.5; 2]);
+    let sample = Sample { time: 0, next_time: 9, state, next_state, input: vec![1.0], x, z: 0.0 };
+    write_bag(&system, folder.path().join("run"), [&sample]).unwrap();
+    let recording = load(&system, &paths).unwrap();
+    assert_eq!(events(&recording).len(), 3 + 1);
+    assert!(matches!(&recording.warnings[..], [only] if only.contains("not read (2, such as")));
 }
 
 #[test]
@@ -175,7 +208,7 @@ fn check_facts(type_name: &str, facts: &str, time: i64, cdr: &[u8]) {
         if type_name.ends_with("Twist") {
             let command = format!("{{type: Twist, fields: [{field}]}}");
             let system = system_on("{topic: a, index: 0}", "{topic: a, index: 0}", &command);
-            CommandCodec::new(system.topics().unwrap(), 1).read(cdr, &mut values[..1]).unwrap();
+            CommandCodec::new(system.topics().unwrap()).read(cdr, &mut values[..1]).unwrap();
         } else {
             let source = match fact("name[0]") {
                 Some(joint) => format!("{{topic: a, joint: {joint}, field: position}}"),

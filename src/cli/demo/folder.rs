@@ -20,8 +20,9 @@ pub const HELD_OUT: &str = "bags/held-out";
 pub const MODEL: &str = "model";
 pub const REPORT: &str = "report.html";
 pub const SUMMARY: &str = "summary.svg";
+pub const CERTIFICATE: &str = "certificate.svg";
 pub const URDF: &str = "arm6.urdf";
-const ENTRIES: [&str; 7] = [SYSTEM, URDF, TRAINING, HELD_OUT, MODEL, REPORT, SUMMARY];
+const ENTRIES: [&str; 8] = [SYSTEM, URDF, TRAINING, HELD_OUT, MODEL, REPORT, SUMMARY, CERTIFICATE];
 
 pub struct Folder {
     path: PathBuf,

@@ -15,7 +15,7 @@ use crate::report::{Study, Table};
 use crate::study::{HeldOut, compare_laws};
 use crate::system::{System, example_text};
 use crate::{data, files};
-use folder::{Folder, HELD_OUT, MODEL, REPORT, SUMMARY, SYSTEM, TRAINING};
+use folder::{CERTIFICATE, Folder, HELD_OUT, MODEL, REPORT, SUMMARY, SYSTEM, TRAINING};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -101,6 +101,7 @@ fn write<'a>(
     };
     files::write_atomic(&folder.join(REPORT), study.html()?.as_bytes())?;
     files::write_atomic(&folder.join(SUMMARY), study.summary_svg()?.as_bytes())?;
+    files::write_atomic(&folder.join(CERTIFICATE), study.certificate_svg()?.as_bytes())?;
     Ok(study)
 }
 

@@ -122,6 +122,11 @@ impl Study<'_> {
         poster(&[motion, runs::input(self, 0)])
     }
 
+    /// The certified set and how it grew, as an SVG file.
+    pub fn certificate_svg(&self) -> Result<String> {
+        poster(&search::certificate(self, &Plane::of(self)?))
+    }
+
     pub fn html(&self) -> Result<String> {
         let mut page = Page::new(&format!("gp-clf demo: the {}", self.system.name));
         let kernel = serde_json::json!(self.system.learning.kernel);

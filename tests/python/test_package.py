@@ -54,3 +54,14 @@ def test_the_manuals_example_brings_the_pendulum_upright():
     assert done.returncode == 0, done.stderr
     before, after = (float(line.split()[-1]) for line in done.stdout.splitlines())
     assert before > 0.3 and abs(after) < 0.01
+
+
+def test_the_readme_leads_from_a_urdf_to_a_learned_trajectory(tmp_path):
+    readme = (ROOT / "README.md").read_text()
+    (new,) = (line.split() for line in readme.splitlines() if line.startswith("gp-clf new"))
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    subprocess.run(new, cwd=tmp_path, check=True)
+    done = python(readme.split("```python\n")[1].split("```")[0], LIBRARY, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    before, _, after = (float(line.split()[-1]) for line in done.stdout.splitlines())
+    assert after < before / 10

@@ -88,13 +88,28 @@ fn the_guide_ends_with_a_ball_that_floats_at_its_goal() {
     assert!(number(&learned["cost"]) < 1.1 * number(&plant["cost"]), "{learned} and {plant}");
 }
 
+/// The anchors that GitHub gives a page's headings.
+fn anchors(page: &Path) -> Vec<String> {
+    let text = fs::read_to_string(page).unwrap();
+    let lines = text.split("```").step_by(2).flat_map(str::lines);
+    let anchor = |heading: &str| {
+        let title = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        title.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "")
+    };
+    lines.filter(|line| line.starts_with('#')).map(anchor).collect()
+}
+
 #[test]
-fn links_lead_to_files() {
+fn links_lead_to_files_and_headings() {
     for page in pages() {
         let text = fs::read_to_string(&page).unwrap();
         let prose: String = text.split('`').step_by(2).collect();
-        for link in prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
-            let found = link.contains("://") || page.parent().unwrap().join(link).exists();
+        let links = prose.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_heading = || anchors(&target).iter().any(|found| found == anchor);
+            let found = target.exists() && (anchor.is_empty() || has_heading());
             assert!(found, "{}: {link}", page.display());
         }
     }

@@ -196,12 +196,24 @@ pub(crate) fn advertise(
     node.create_publisher_untyped(topic, type_name, qos).map_err(refused(topic))
 }
 
-/// Replies from a tokio task. That may block, and fails only when the client has gone.
-pub(crate) fn respond<S>(request: r2r::ServiceRequest<S>, response: S::Response)
+/// Replies in a task of its own, which tells whether the reply got out. One fails until DDS has
+/// discovered the caller, and that can take seconds on a bad network or a busy computer.
+pub(crate) fn respond<S>(
+    request: r2r::ServiceRequest<S>,
+    response: S::Response,
+) -> tokio::task::JoinHandle<bool>
 where
-    S: r2r::WrappedServiceTypeSupport + 'static,
+    S: r2r::WrappedServiceTypeSupport<Response: Send> + 'static,
 {
-    let _ = tokio::task::block_in_place(|| request.respond(response));
+    tokio::spawn(async move {
+        for _ in 0..50 {
+            if tokio::task::block_in_place(|| request.clone().respond(response.clone())).is_ok() {
+                return true;
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        false
+    })
 }
 
 /// A result as the `success` and `message` of a reply. r2r panics on a zero byte there too.

@@ -200,7 +200,7 @@ struct Server<'a> {
 }
 
 impl Server<'_> {
-    fn add<S: WrappedServiceTypeSupport + 'static>(
+    fn add<S: WrappedServiceTypeSupport<Response: Send> + 'static>(
         &mut self,
         name: &str,
         answer: fn(&Parameters, &S::Request) -> S::Response,

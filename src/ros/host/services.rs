@@ -47,7 +47,10 @@ pub(super) fn serve(node: &mut Node, shared: &Shared, models: &Arc<Mutex<Models>
 }
 
 /// Answers one request at a time.
-fn add<S: WrappedServiceTypeSupport + 'static, F: Future<Output = S::Response> + Send>(
+fn add<
+    S: WrappedServiceTypeSupport<Response: Send> + 'static,
+    F: Future<Output = S::Response> + Send,
+>(
     node: &mut Node,
     name: &str,
     qos: QosProfile,

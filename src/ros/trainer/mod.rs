@@ -18,7 +18,7 @@ use r2r::std_msgs::msg::Bool;
 use tokio::sync::{Mutex, watch};
 
 use super::folder;
-use super::node::{self, Log, Node, printable, verdict};
+use super::node::{self, Log, Node, printable, respond, verdict};
 use super::parameters::within;
 use super::transfer::{PAUSED, latched};
 use crate::error::{Error, Result};
@@ -61,7 +61,7 @@ async fn run(mut node: Node) -> Result<()> {
             let trainer = trainer.clone();
             tokio::spawn(async move {
                 let response = trainer.retrain(&request.message, None).await;
-                deliver(request, response).await;
+                respond(request, response);
             });
         }
     });
@@ -94,16 +94,6 @@ fn declare(node: &mut Node) -> Result<Job> {
         max_models: max_models as usize,
         folder,
     })
-}
-
-/// A reply fails until DDS has discovered the caller, which can take seconds on a bad network.
-async fn deliver(request: r2r::ServiceRequest<Service>, response: Response) {
-    for _ in 0..50 {
-        if tokio::task::block_in_place(|| request.clone().respond(response.clone())).is_ok() {
-            return;
-        }
-        tokio::time::sleep(Duration::from_millis(200)).await;
-    }
 }
 
 /// Follows the alarm on the controller's `status`.

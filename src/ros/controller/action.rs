@@ -2,41 +2,89 @@
 
 use std::time::Duration;
 
-use futures::{Stream, StreamExt};
-use r2r::control_msgs::action::FollowJointTrajectory::{self, Action, Feedback, Goal};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use r2r::ServiceRequest;
+use r2r::action_msgs::msg::GoalInfo;
+use r2r::control_msgs::action::FollowJointTrajectory::{self, Feedback, Goal, SendGoal};
 use r2r::control_msgs::msg::JointTolerance;
 use r2r::trajectory_msgs::msg::JointTrajectoryPoint;
-use r2r::{ActionServerCancelRequest, ActionServerGoal};
-use tokio::task::block_in_place;
+use tokio::time::MissedTickBehavior;
 
+use super::action_server::{ActionServer, Request};
 use super::trajectories::{Trajectories, in_seconds};
 use crate::data::nanoseconds;
-use crate::error::Result;
-use crate::ros::node::{Node, printable, stamp};
-use crate::runtime::motion::{Given, Progress, Trajectory, joints};
+use crate::error::{Error, Result};
+use crate::ros::node::{Node, printable, respond, stamp};
+use crate::runtime::motion::{Ending, Given, Progress, Trajectory, joints};
 
 const FEEDBACK_PERIOD: Duration = Duration::from_millis(50);
 
 pub(super) fn serve(node: &mut Node, trajectories: Trajectories) -> Result<()> {
     let name = "controller/follow_joint_trajectory";
-    let mut requests = node.services.create_action_server::<Action>(name)?;
+    let (mut server, mut requests) = ActionServer::new(&mut node.services, name)?;
     tokio::spawn(async move {
-        while let Some(mut request) = requests.next().await {
-            let trajectory = read(&trajectories, std::mem::take(&mut request.goal));
-            let Some(motion) = trajectories.start(trajectory).await else {
-                // That fails only when the client has gone.
-                let _ = block_in_place(|| request.reject());
-                continue;
-            };
-            if let Ok((goal, cancels)) = block_in_place(|| request.accept()) {
-                tokio::spawn(attend(trajectories.clone(), motion, goal, cancels));
-            } else {
-                // The client does not know that the arm moves, and could not stop it.
-                let _ = trajectories.motions.cancel(motion).await;
+        let motions = &trajectories.motions;
+        let mut endings = FuturesUnordered::new();
+        let mut ticks = tokio::time::interval(FEEDBACK_PERIOD);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+        loop {
+            tokio::select! {
+                request = requests.next() => match request {
+                    Some(Request::Goal(request)) => {
+                        let started = start(&trajectories, &mut server, *request).await;
+                        endings.extend(started.map(async |it| (it, motions.ended(it).await)));
+                    }
+                    Some(Request::Cancel(request)) => {
+                        for motion in server.cancel(request) {
+                            let _ = motions.cancel(motion).await;
+                        }
+                    }
+                    Some(Request::Result(request)) => server.ask(request),
+                    None => break,
+                },
+                Some((motion, ending)) = endings.next() => {
+                    let result = FollowJointTrajectory::Result {
+                        error_code: ending.code(),
+                        error_string: printable(ending.describe(&motions.system.robot)),
+                    };
+                    server.end(motion, ending == Ending::Canceled, result);
+                }
+                _ = ticks.tick(), if !endings.is_empty() => {
+                    let progress = motions.progress();
+                    server.report(progress.motion, || feedback(&trajectories, &progress));
+                }
             }
         }
     });
     Ok(())
+}
+
+/// Accepts or rejects a goal. Returns its motion's number.
+async fn start(
+    trajectories: &Trajectories,
+    server: &mut ActionServer,
+    mut request: ServiceRequest<SendGoal::Service>,
+) -> Option<u64> {
+    let SendGoal::Request { goal_id, goal } = std::mem::take(&mut request.message);
+    let trajectory = if server.knows(&goal_id) {
+        Err(Error::input("an earlier goal has the same id"))
+    } else {
+        read(trajectories, goal)
+    };
+    let motion = trajectories.start(trajectory).await;
+    let stamp = stamp(trajectories.clock.stamp());
+    let reply = SendGoal::Response { accepted: motion.is_some(), stamp: stamp.clone() };
+    let (delivery, motion) = (respond(request, reply), motion?);
+    server.accept(motion, GoalInfo { goal_id, stamp });
+    let motions = trajectories.motions.clone();
+    tokio::spawn(async move {
+        if !delivery.await.unwrap_or(false) {
+            // The client does not know that the arm moves, and could not stop it.
+            let _ = motions.cancel(motion).await;
+        }
+    });
+    Some(motion)
 }
 
 fn read(trajectories: &Trajectories, goal: Goal) -> Result<Trajectory> {
@@ -51,45 +99,6 @@ fn read(trajectories: &Trajectories, goal: Goal) -> Result<Trajectory> {
         in_seconds(&goal.goal_time_tolerance),
     )?;
     Ok(trajectory)
-}
-
-/// Sends feedback until the motion ends, and then the result.
-async fn attend(
-    trajectories: Trajectories,
-    motion: u64,
-    mut goal: ActionServerGoal<Action>,
-    mut cancels: impl Stream<Item = ActionServerCancelRequest> + Unpin,
-) {
-    let motions = &trajectories.motions;
-    let mut ended = std::pin::pin!(motions.ended(motion));
-    let mut is_canceled = false;
-    let ending = loop {
-        tokio::select! {
-            ending = &mut ended => break ending,
-            Some(request) = cancels.next() => {
-                request.accept();
-                is_canceled = true;
-                let _ = motions.cancel(motion).await;
-            }
-            () = tokio::time::sleep(FEEDBACK_PERIOD) => {
-                let progress = motions.progress();
-                if progress.motion == motion {
-                    let feedback = feedback(&trajectories, &progress);
-                    let _ = block_in_place(|| goal.publish_feedback(feedback));
-                }
-            }
-        }
-    };
-    let result = FollowJointTrajectory::Result {
-        error_code: ending.code(),
-        error_string: printable(ending.describe(&motions.system.robot)),
-    };
-    // Once a cancel is accepted, r2r ends the goal in no other way.
-    let _ = block_in_place(|| match result.error_code {
-        _ if is_canceled => goal.cancel(result),
-        0 => goal.succeed(result),
-        _ => goal.abort(result),
-    });
 }
 
 fn feedback(trajectories: &Trajectories, progress: &Progress) -> Feedback {

@@ -9,6 +9,8 @@
 
 #[cfg(has_control_msgs)]
 mod action;
+#[cfg(has_control_msgs)]
+mod action_server;
 mod goal;
 mod guide;
 mod handle;
@@ -47,6 +49,8 @@ use thread::Order;
 
 /// How often the records of the control thread are read.
 const REPORT_PERIOD: Duration = Duration::from_millis(10);
+/// For the caller of a motion to hear that the node's end has cut it short.
+const LINGER: Duration = Duration::from_millis(500);
 
 /// Runs the node until a signal stops it.
 pub fn main() -> ExitCode {
@@ -125,8 +129,13 @@ async fn run(mut node: Node) -> Result<()> {
         }
     }
 
+    let was_moving = reporter.bulletin().progress.borrow().ending.is_none();
     let stopped = control.stop();
     reporter.stopping = true;
     reporter.drain(&mut control.records, &host);
-    stopped.and(host.finish())
+    let finished = host.finish();
+    if was_moving {
+        tokio::time::sleep(LINGER).await;
+    }
+    stopped.and(finished)
 }

@@ -1,6 +1,10 @@
 """Real nodes in processes of their own, and rclpy as an independent client.
 
 The client has no thread: messages arrive and timers run only inside `until`, `during` and `call`.
+
+Messages are collected in batches. So wait for a condition with `next` or `until`, and sample with
+`take` or after `during`. A subscription may be discovered late, so an event that passes must not
+start before its topic, or one that was subscribed to later, is heard.
 """
 
 import contextlib
@@ -17,6 +21,7 @@ import rclpy
 import yaml
 from launch_file import commands, node_command, share
 from rcl_interfaces.srv import SetParameters
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -32,6 +37,13 @@ needs_gazebo = pytest.mark.skipif(
 
 def seconds(stamp):
     return stamp.sec + stamp.nanosec / 1e9
+
+
+class Unspun(ReentrantCallbackGroup):
+    """Hides from the executor, which takes one message a turn and so falls behind under load."""
+
+    def can_execute(self, _):
+        return False
 
 
 class Program:
@@ -58,6 +70,11 @@ class Program:
         self.process.send_signal(number)
         return self.wait()
 
+    def pause(self):
+        """Returns once every thread has stopped."""
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)
+
     def kill(self):
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
@@ -76,6 +93,7 @@ class Graph:
         self.folder = folder
         self.programs = []
         self.clients = {}
+        self.listeners = []
         os.environ["ROS_DOMAIN_ID"] = os.environ["GZ_PARTITION"] = str(next(self.domains))
         self.context = rclpy.Context()
         rclpy.init(context=self.context, args=[])
@@ -120,7 +138,7 @@ class Graph:
     def listen(self, kind, topic, reliable=True):
         """A list that collects the topic's messages."""
         messages = []
-        self.client.create_subscription(kind, topic, messages.append, qos(reliable, 5000))
+        self.subscribe(kind, topic, reliable, lambda message, _: messages.append(message))
         return messages
 
     def sent(self, kind, topic):
@@ -130,8 +148,19 @@ class Graph:
         def keep(message, info):
             messages.append((info["source_timestamp"] / 1e9, message))
 
-        self.client.create_subscription(kind, topic, keep, qos(True, 5000))
+        self.subscribe(kind, topic, True, keep)
         return messages
+
+    def subscribe(self, kind, topic, reliable, keep):
+        subscribe, profile = self.client.create_subscription, qos(reliable, 5000)
+        self.listeners.append(subscribe(kind, topic, keep, profile, callback_group=Unspun()))
+
+    def catch_up(self):
+        """Collects every message that has arrived."""
+        for listener in self.listeners:
+            with listener.handle:
+                while taken := listener.handle.take_message(listener.msg_type, False):
+                    listener.callback(*taken)
 
     def publisher(self, kind, topic, reliable=True):
         """A publisher that somebody already listens to."""
@@ -151,11 +180,14 @@ class Graph:
                 ended = program.watched and program.process.poll() is not None
                 assert not ended, f"{program.log.name} ended while waiting for {what}"
             assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
-            self.executor.spin_once(timeout_sec=0.02)
+            self.executor.spin_once(timeout_sec=0.01)
+            self.catch_up()
         return value
 
-    def next(self, messages, condition=lambda _: True, what="a message", timeout=PATIENCE):
-        """The first message from now on that meets `condition`."""
+    def next(self, messages, condition=None, what="a message", timeout=PATIENCE):
+        """The first message not collected yet that meets `condition`, or else a new one."""
+        if condition is None:
+            return self.take(messages, 1)[0]
         seen = len(messages)
 
         def found():
@@ -169,7 +201,8 @@ class Graph:
             raise AssertionError(f"{error}; the last was {messages[-1:]}") from None
 
     def take(self, messages, count):
-        """The next `count` messages."""
+        """The next `count` messages to arrive."""
+        self.catch_up()
         start = len(messages)
         self.until(lambda: len(messages) >= start + count, f"{count} messages")
         return messages[start : start + count]

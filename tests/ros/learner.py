@@ -75,23 +75,19 @@ class Learner:
         return reply
 
     def learn(self, **request):
-        """A retrain that must succeed, and whose model must show on `status`."""
+        """A retrain that must succeed, and whose model must show on `status`. The dither is random,
+        and a few seconds of it now and then give a model that fails in rehearsal. Then this records
+        for longer, as the refusal advises."""
         reply = self.retrain(**request)
+        for _ in range(0 if "bags" in request else 7):
+            if reply.success or "fails in rehearsal" not in reply.message:
+                break
+            self.graph.take(self.statuses, 300)
+            earlier, reply = reply, self.retrain(**request)
+            reply.new_samples += earlier.new_samples
         assert reply.success, reply.message
         self.until_model(reply.model_id)
         return reply
-
-    def learn_from_enough(self, tries=5):
-        """As `learn`. A few seconds of data now and then give a model that would chatter, and then
-        this records for longer, as the refusal advises."""
-        for _ in range(tries - 1):
-            reply = self.retrain()
-            if reply.success:
-                self.until_model(reply.model_id)
-                return reply
-            assert "fails in rehearsal" in reply.message
-            self.graph.during(3)
-        return self.learn()
 
     def page(self, **request):
         return self.graph.ask(GetSamples, self.service("controller/get_samples"), **request)

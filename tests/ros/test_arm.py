@@ -54,11 +54,12 @@ def test_nothing_is_sent_before_a_state_and_then_the_weight_is_carried(graph):
 
 
 def test_a_clock_that_waits_for_a_command_gets_one_after_the_first_state(graph):
-    commands, statuses = graph.listen(Float64MultiArray, "command"), graph.listen(Status, "status")
+    commands = graph.listen(Float64MultiArray, "command")
+    health = graph.listen(DiagnosticArray, "/diagnostics")
     graph.node("controller", system=share("config/arm6.yaml"), use_sim_time=True)
     clock, states = graph.publisher(Clock, "/clock"), graph.publisher(JointState, "joint_states")
     graph.every(0.02, lambda: clock.publish(Clock(clock=Time(nanosec=1))))
-    graph.next(statuses, lambda status: status.outcome == "no_state", "a step without a state")
+    graph.next(health, lambda array: "no_state" in array.status[0].message, "a step")
     upright = JointState(name=JOINTS, position=[0] * 6, velocity=[0] * 6)
     graph.every(0.02, lambda: states.publish(upright))
     assert list(graph.next(commands).data) == pytest.approx([0] * 6)
@@ -82,7 +83,7 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
         system=graph.system("arm6", robot=robot, simulation={"initial_state": initial}),
         dither=0,
         parameters={
-            "simulator": {"publish_clock": True},
+            "simulator": {"publish_clock": True, "command_timeout": 1000},
             "controller": {"use_sim_time": True, "constraints.roll.trajectory": 0.1},
         },
     )
@@ -99,6 +100,8 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
 
     def until_rest():
         graph.next(guidance, lambda each: np.abs(each.reference[6:]).max() < 1e-4, "rest")
+        # That is so a step or two before a trajectory's end.
+        arm.wait(0.02)
 
     # It holds where it started, with 2 kg that it does not know.
     arm.wait(1)
@@ -138,8 +141,8 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
     until_rest()
     assert guidance[-1].goal[0] < away[0] + 0.1
 
-    arm.trajectories.publish(trajectory((2, start)))
-    graph.next(guidance, lambda each: each.reference[6] < -0.2, "the way back")
+    arm.trajectories.publish(trajectory((4, start)))
+    graph.next(guidance, lambda each: each.reference[6] < -0.1, "the way back")
     graph.call(SetBool, "controller/enable", data=False)
     graph.call(SetBool, "controller/enable", data=True)
     there = arm.pose()

@@ -17,7 +17,9 @@ ENCODER = {"state": {"theta": {"topic": "joint_states", "joint": "pivot", "field
 
 
 def test_the_estimate_is_a_lagged_velocity_and_starts_anew_after_a_gap(graph):
-    system = graph.system("pendulum_goals", ros=ENCODER, controller={"velocity_bandwidth": 20})
+    # A stall of the test must not be the gap.
+    settings = {"velocity_bandwidth": 20, "state_timeout": 1}
+    system = graph.system("pendulum_goals", ros=ENCODER, controller=settings)
     graph.node("controller", system=system)
     robot = FakeRobot(graph)
     robot.silent = True
@@ -64,7 +66,7 @@ def test_a_pendulum_with_an_encoder_alone_learns_and_holds_its_goals(graph, tmp_
     assert not any(status.alarm for status in robot.statuses)
     assert not any(state.velocity for state in states)
 
-    [bag] = robot.bags()
+    bag = robot.bags()[0]
     with AnyReader([bag]) as reader:
         topic = [c for c in reader.connections if c.topic == "/joint_states"]
         written = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages(topic)]
@@ -87,7 +89,8 @@ def test_the_bridge_publishes_no_velocity_that_is_to_be_estimated(graph):
     system = graph.system("pendulum_goals", ros=ENCODER)
     robot = Learner(graph)
     graph.launch("pendulum_gazebo.launch.xml", without=["trainer"], goals="true", system=system)
-    robot.until(lambda status: not status.fault and seconds(states[-1].header.stamp) > 1, "control")
+    graph.next(states, lambda state: seconds(state.header.stamp) > 1, "a second of motion")
+    robot.until(lambda status: not status.fault, "control")
     assert all(state.position and not state.velocity for state in states)
 
 

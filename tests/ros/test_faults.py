@@ -9,6 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from fake_robot import FakeRobot, clf_qp
 from harness import seconds
+from learner import Learner
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
@@ -105,11 +106,13 @@ def test_leaving_the_envelope_stops_control_until_it_is_enabled_again(graph):
 def test_a_signal_sends_the_safe_command_and_exits_zero(graph, number):
     controller, robot = start(graph)
     robot.until_command(NORMAL)
+    robot.until_status("solved")
     controller.watched = False
     controller.process.send_signal(number)
     # The states go on, so that nothing but the signal can be the cause.
     graph.until(lambda: controller.process.poll() is not None, "the exit")
     assert controller.wait() == 0
+    graph.until(lambda: "stopping" in robot.statuses[-1].reason, "the last status")
     graph.during(0.3)
     assert robot.commands[-1].data[0] == SAFE
     assert robot.statuses[-1].fault and "stopping" in robot.statuses[-1].reason
@@ -117,23 +120,29 @@ def test_a_signal_sends_the_safe_command_and_exits_zero(graph, number):
 
 def test_a_stall_is_counted_as_overruns_and_makes_no_burst_and_no_sample(graph):
     controller, robot = start(graph)
-    before = robot.until_status("solved")
-    controller.process.send_signal(signal.SIGSTOP)
+    robot.until_status("solved")
+    graph.take(robot.statuses, 20)
+    controller.pause()
     graph.during(0.5)
+    before, count = robot.statuses[-1], len(robot.statuses)
     controller.process.send_signal(signal.SIGCONT)
-    values = robot.until_diagnostic(WARN, "missed")
-    if int(values["overruns"]) < before.overruns + 40:
-        # That one was about the second before the stall.
-        values = robot.until_diagnostic(WARN, "missed")
+
+    def warning():
+        # On a busy machine, others come before it.
+        for entry in (array.status[0] for array in robot.diagnostics):
+            values = {pair.key: pair.value for pair in entry.values}
+            is_warning = entry.level == WARN and "missed" in entry.message
+            if is_warning and float(values["lateness max (us)"]) > 0.4e6:
+                return values
+
+    values = graph.until(warning, "the stall's warning")
     assert int(values["overruns"]) >= before.overruns + 40
     assert 0 < float(values["step p50 (us)"]) <= float(values["step p99 (us)"])
-    assert float(values["lateness max (us)"]) > 0.4e6
 
-    # Each period is either a step or an overrun, never both.
-    first = robot.statuses[0]
-    last = graph.next(robot.statuses, lambda status: status.overruns >= before.overruns + 40)
-    periods = (seconds(last.stamp) - seconds(first.stamp)) * 100
-    assert len(robot.statuses) + last.overruns - first.overruns <= periods + 3
+    # Each period is either a step or an overrun, never both. So no step is ahead of their sum.
+    graph.next(robot.statuses, lambda status: status.overruns >= before.overruns + 40)
+    lags = [seconds(s.stamp) * 100 - steps - s.overruns for steps, s in enumerate(robot.statuses)]
+    assert min(lags[count:]) >= min(lags[:count]) - 2
     assert all(sample.next_time - sample.time <= 0.1e9 for sample in robot.samples)
 
 
@@ -143,6 +152,7 @@ def test_idle_nodes_sleep(graph, use_sim_time):
     controller, robot = start(graph, use_sim_time=use_sim_time)
     robot.silent = True
     robot.until_diagnostic(ERROR, "/clock" if use_sim_time else "no `theta` yet")
+    Learner(graph).await_trainer()
     before = controller.cpu_seconds() + trainer.cpu_seconds()
     graph.during(2)
     # Processor time, which other load does not raise. A spinning thread would take up to 2 s.

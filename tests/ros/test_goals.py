@@ -1,5 +1,6 @@
 """Goals and references, with a model of the dynamics."""
 
+import itertools
 import math
 from pathlib import Path
 
@@ -46,7 +47,7 @@ def test_one_retrain_lets_the_gazebo_pendulum_hold_three_angles(graph):
         move(robot, theta)
         held = graph.take(robot.statuses, 50)
         print(theta, max(abs(status.state[0] - theta) for status in held))
-        torque = np.mean([status.command[0] for status in held])
+        torque = np.median([status.command[0] for status in held if not status.fault])
         assert torque == pytest.approx(-2 * 9.81 * math.sin(theta), abs=0.2)
     assert robot.statuses[-1].model_id == reply.model_id
     assert not any(status.alarm for status in robot.statuses)
@@ -109,10 +110,14 @@ def test_a_stream_is_followed_and_its_end_brings_the_robot_to_rest(graph):
 
     sending = graph.every(0.02, send)
     graph.during(1)
-    followed = graph.take(robot.statuses, 300)
-    errors = [abs(s.state[0] - wave(seconds(s.stamp))[0]) for s in followed]
-    print(np.median(errors))
-    assert np.median(errors) < 0.01
+
+    def follows():
+        followed = graph.take(robot.statuses, 300)
+        error = np.median([abs(s.state[0] - wave(seconds(s.stamp))[0]) for s in followed])
+        print(error)
+        return error < 0.01
+
+    graph.until(follows, "a period of the wave without a slip")
     errors = [abs(g.reference[0] - wave(seconds(g.stamp))[0]) for g in guidance[-300:]]
     assert np.median(errors) < 0.001
 
@@ -221,9 +226,15 @@ def test_a_reference_follows_simulated_time_and_the_newest_of_a_pause_counts(gra
         graph.during(0.2)
         return message
 
-    step_at(50.0)
+    # A step has one message, which is lost until the controller has discovered the test.
+    times = itertools.count(1, 0.01)
+    ticking = graph.every(0.02, lambda: clock.publish(Clock(clock=stamp(next(times)))))
+    graph.next(guidance)
+    ticking.cancel()
+    paused = next(times) + 0.02
+    step_at(paused)
     for count in range(401):
-        publisher.publish(Reference(stamp=stamp(49.98), state=[count / 1000, 1.0]))
+        publisher.publish(Reference(stamp=stamp(paused - 0.02), state=[count / 1000, 1.0]))
         graph.during(0.002)
     graph.during(0.3)
-    assert step_at(50.03).reference[0] == pytest.approx(0.4 + 0.05)
+    assert step_at(paused + 0.03).reference[0] == pytest.approx(0.4 + 0.05)

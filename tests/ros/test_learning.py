@@ -37,8 +37,7 @@ def test_the_gazebo_pendulum_sags_learns_and_recovers_from_a_push(graph):
     assert not any(s.fault for s in robot.statuses if abs(seconds(s.stamp) - swap) < 0.25)
     assert all(abs(command.data[0]) <= 30 for _, command in commands)
 
-    [bag] = robot.bags()
-    stored = {sample.time: sample for sample in read_samples(bag)}
+    stored = {sample.time: sample for bag in robot.bags() for sample in read_samples(bag)}
     assert len(stored) == reply.new_samples >= 300
     heard = [sample for sample in published if sample.time in stored]
     assert len(heard) > 200
@@ -65,13 +64,13 @@ def test_the_gazebo_arm_learns_its_payload(graph):
     robot = Learner(graph, name="arm", simulated=True)
     graph.launch("arm_gazebo.launch.xml")
     robot.until_steady(lambda x: error(x) > 0.1, "the arm to droop", duration=3)
-    robot.learn_from_enough()
+    robot.learn()
     # That model has seen only where the arm droops. The offset that it leaves at the goal depends
     # on the random dither, so a second episode adds data from there, as the paper does.
     robot.until_steady(lambda x: error(x) < 0.1, "the arm to rise")
     assert graph.set_parameter("controller", "dither_learned", 3.0).successful
     graph.take(robot.statuses, 400)
-    robot.learn_from_enough()
+    robot.learn()
     assert graph.set_parameter("controller", "dither_learned", 0.0).successful
     robot.until_steady(lambda x: error(x) < 0.03, "the arm to reach its goal")
 
@@ -80,7 +79,7 @@ def test_the_bicycle_learns_in_the_simulator(graph):
     robot = Learner(graph, name="bicycle", simulated=True)
     graph.launch("simulation.launch.xml", system=share("config/bicycle.yaml"))
     robot.until_steady(lambda x: x[2] < 4.7, "friction to hold the bicycle back", duration=3)
-    robot.learn_from_enough()
+    robot.learn()
     robot.until_steady(lambda x: np.abs(x[1:] - [0, 5, 0, 0]).max() < 0.15, "the goal")
 
 

@@ -104,7 +104,7 @@ def test_rollback_and_restart_follow_the_history(graph, models):
     controller.kill()
     controller = graph.node("controller")
     assert robot.running() == wrong_id
-    assert graph.ask(SetModel, "controller/set_model", data=wrong.read_bytes()).success
+    assert robot.set_model(wrong.read_bytes()).success
     assert good_id in rollback(graph).message
     assert controller.stop(signal.SIGTERM) == 0
 

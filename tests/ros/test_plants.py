@@ -37,9 +37,10 @@ class Plant:
     def motion(self, duration):
         """Position, velocity and acceleration between the states of the next `duration` seconds."""
         start = self.graph.next(self.states, lambda state: seconds(state.header.stamp) > 0.01)
-        first, end = len(self.states), seconds(start.header.stamp) + duration
-        self.graph.next(self.states, lambda state: seconds(state.header.stamp) > end)
-        states = {seconds(state.header.stamp): state for state in self.states[first:]}
+        begin = seconds(start.header.stamp)
+        self.graph.next(self.states, lambda state: seconds(state.header.stamp) > begin + duration)
+        states = {seconds(state.header.stamp): state for state in self.states}
+        states = {time: state for time, state in states.items() if 0 <= time - begin <= duration}
         q = np.array([state.position for state in states.values()])
         w = np.array([state.velocity for state in states.values()])
         step = np.diff(list(states))[:, None]
@@ -77,7 +78,7 @@ def test_pendulum_waits_then_obeys_its_commands_and_their_timeout(graph, kind):
     for bad in ([float("nan")], [1.0, 2.0]):
         plant.command(*bad)
     plant.until_torque(0)
-    assert "ignoring a message on command" in plant.node.output()
+    graph.until(lambda: "ignoring a message on command" in plant.node.output(), "the warning")
 
     plant.command(2.0)
     plant.until_torque(2)
@@ -87,7 +88,8 @@ def test_pendulum_waits_then_obeys_its_commands_and_their_timeout(graph, kind):
 @pytest.mark.parametrize("kind", PLANTS)
 def test_arm_carries_twice_the_modelled_payload(graph, kind):
     # A list of integers is taken for one of numbers.
-    plant = Plant(graph, kind, "arm", **({"start_positions": [0, 1]} if kind == "gazebo" else {}))
+    start = {"start_positions": [0, 1]} if kind == "gazebo" else {}
+    plant = Plant(graph, kind, "arm", command_timeout=1000, **start)
     assert plant.states[0].name == ["shoulder", "elbow"]
     assert plant.states[0].position == pytest.approx([0, 1])
     plant.command(10.0, 2.0)

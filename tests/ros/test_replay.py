@@ -100,14 +100,14 @@ def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acte
         graph.listen(Sample, "replay/samples"),
     )
     programs = graph.launch("replay.launch.xml", system=system, bag=bag, model=model, rate=1.5)
-    graph.next(samples)
+    programs["player"].watched = False
+    graph.until(lambda: samples, "a sample")
     client = graph.client
     names = [name for name, _ in client.get_topic_names_and_types()]
     names += [name for name, _ in client.get_service_names_and_types()]
     live = {name for name in names if not name.startswith(("/replay/", "/test/"))}
     assert live <= {"/rosout", "/parameter_events"}
 
-    programs["player"].watched = False
     graph.until(lambda: programs["player"].process.poll() is not None, "the bag's end")
     assert programs["player"].wait() == 0
     # From the controller's buffer, since this client may have found its topics late.

@@ -16,7 +16,8 @@ def with_stops(graph, name, stop, **sections):
 
 
 def test_stops_at_pi_trip_whichever_way_the_sensor_reads(graph):
-    systems = {name: with_stops(graph, name, math.pi) for name in FORMATS}
+    patient = {"state_timeout": 2}
+    systems = {name: with_stops(graph, name, math.pi, controller=patient) for name in FORMATS}
     for name, system in systems.items():
         graph.node("controller", name, system=system)
     for name in FORMATS:
@@ -48,8 +49,10 @@ def test_a_move_from_minus_two_to_two_goes_the_long_way(graph):
     systems[""] = with_stops(graph, "pendulum_goals", 2.9, goal={"theta": -2}, **common)
     robots = {name: Learner(graph, name) for name in systems}
     for name, system in systems.items():
-        graph.node("simulator", name, system=system, rate_hz=200)
         graph.node("controller", name, system=system)
+    for name, system in systems.items():
+        graph.next(robots[name].statuses)
+        graph.node("simulator", name, system=system, rate_hz=200)
     assert set_goal(graph, theta=2.0).success
     for name, robot in robots.items():
         robot.until(lambda status: status.state and abs(status.state[0] - 2) < 0.1, "the goal")

@@ -26,7 +26,13 @@ def test_without_a_controller_or_samples_the_answer_says_so(graph):
     assert os.getpriority(os.PRIO_PROCESS, trainer.process.pid) >= 10
     graph.node("controller")
     robot.page()
-    reply = robot.retrain()
+
+    def answered():
+        # The trainer may take longer than its timeout to discover the controller.
+        reply = robot.retrain()
+        return "has not answered" not in reply.message and reply
+
+    reply = graph.until(answered, "the trainer to find the controller")
     assert not reply.success and "no samples yet" in reply.message
     assert "only one of" in robot.retrain(recent=1.0, since_alarm=True).message
     assert not robot.bags() and not robot.models()
@@ -158,7 +164,7 @@ def test_a_full_disk_fails_the_retrain_and_loses_nothing(small_disk, graph):
     first = robot.learn()
     robot.until_upright()
     assert graph.call(SetBool, "controller/enable", data=False).success
-    robot.until(lambda status: status.fault, "the safe command")
+    robot.until(lambda status: status.outcome == "disabled", "the safe command")
     files = {path: path.read_bytes() for path in robot.folder.rglob("*") if path.is_file()}
     end = robot.page().end
 

@@ -6,6 +6,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from fake_robot import FakeRobot
 from launch_file import node_command, share
+from rclpy.duration import Duration
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -45,15 +46,12 @@ def test_old_and_late_states_are_not_used_whatever_the_clocks_offset(graph, name
 
     # A second sender repeats the past between the first one's messages.
     def echo():
-        robot.jump(offset - 0.05, 0.2)
         robot.publish()
-        robot.jump(offset, 0.1)
+        past = JointState(name=["pivot"], position=[0.2], velocity=[0.0])
+        past.header.stamp = (Time.from_msg(robot.stamp) - Duration(seconds=0.05)).to_msg()
+        robot.publisher.publish(past)
 
-    def both():
-        robot.publish()
-        echo()
-
-    echoing = graph.every(0.005, both)
+    echoing = graph.every(0.005, echo)
     graph.take(robot.statuses, 30)
     echoing.cancel()
     assert not robot.has_seen(0.2)
@@ -107,7 +105,7 @@ def test_states_that_were_queued_during_a_stop_are_not_used(graph, name, stamped
 
         graph.every(0.005, publish)
     robot.until_used(0.3)
-    controller.process.send_signal(signal.SIGSTOP)
+    controller.pause()
     graph.during(0.05)
     robot.hold(0.7, 0.0)
     graph.during(0.2)

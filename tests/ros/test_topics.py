@@ -29,7 +29,7 @@ def test_joints_are_matched_by_name_and_unused_fields_are_ignored(graph, reliabl
         )
         robot.until_command(clf_qp(theta, 0.5))
 
-    status = graph.next(robot.statuses, lambda status: status.state[:1].tolist() == [-0.3])
+    status = graph.next(robot.statuses, lambda status: not status.fault and status.state[0] == -0.3)
     assert status.v == pytest.approx(clf_terms(-0.3, 0.5)[0])
     assert (status.law, status.model_id, status.mu, status.sigma) == ("nominal", "", 0, 0)
     assert status.certificate == Status.CERTIFICATE_NONE
@@ -128,12 +128,16 @@ def test_the_simulator_closes_the_loop_through_other_message_types(graph):
     command = {"topic": "cmd_vel", "type": "TwistStamped", "fields": ["angular.z"]}
     system = graph.system(ros={"state": state, "command": command})
     arrays, imus = graph.listen(Float64MultiArray, "x"), graph.listen(Imu, "imu")
-    graph.launch("simulation.launch.xml", ["trainer"], system=system, law="plant", dither=0)
+    graph.node("simulator", system=system)
+    graph.next(imus)
+    arguments = {"system": system, "law": "plant", "dither": 0}
+    graph.launch("simulation.launch.xml", ["simulator", "trainer"], **arguments)
     graph.next(imus, lambda imu: imu.angular_velocity.z < -0.1, "the pendulum to rise")
     graph.next(arrays, lambda array: abs(0.5 * array.data[1] + 2) < 0.01, "the goal")
 
 
 def test_the_bicycle_runs_on_the_clock_of_a_simulator_that_missed_the_first_command(graph):
+    statuses = graph.listen(Status, "status")
     odometry, health = graph.listen(Odometry, "odom"), graph.listen(DiagnosticArray, "/diagnostics")
     system = share("config/bicycle.yaml")
     graph.node("controller", system=system, law="plant", use_sim_time=True)
@@ -149,7 +153,8 @@ def test_the_bicycle_runs_on_the_clock_of_a_simulator_that_missed_the_first_comm
             abs(message.twist.twist.linear.x - 5) < 0.5 and abs(message.pose.pose.position.y) < 0.5
         )
 
-    assert not converged(graph.next(odometry))
+    start = graph.next(statuses, lambda status: status.state, "the first state")
+    assert abs(start.state[2] - 5) >= 0.5 or abs(start.state[1]) >= 0.5
     graph.next(odometry, converged)
 
 

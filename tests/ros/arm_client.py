@@ -1,6 +1,9 @@
 """A client of an arm's controller, which knows the arm only by its topics."""
 
+from importlib.util import find_spec
+
 import numpy as np
+from action_msgs.msg import GoalStatus
 from builtin_interfaces.msg import Duration
 from gp_clf.msg import Status
 from harness import seconds
@@ -33,12 +36,13 @@ def quintic(share):
 
 class Arm:
     def __init__(self, graph):
-        self.graph = graph
+        self.graph, self.action = graph, None
         self.statuses = graph.listen(Status, "status")
         self.trajectories = graph.publisher(JointTrajectory, "controller/joint_trajectory")
 
     def now(self):
-        """The next status with a state."""
+        """A new status with a state."""
+        self.graph.catch_up()
         return self.graph.next(self.statuses, lambda status: status.state)
 
     def pose(self):
@@ -50,22 +54,28 @@ class Arm:
         self.graph.next(self.statuses, lambda status: seconds(status.stamp) > end, timeout=300)
         return self.statuses[first:]
 
+    def follow(self, message):
+        """By the action where there is one, and else by the topic."""
+        if not find_spec("control_msgs"):
+            return self.trajectories.publish(message)
+        from action_client import Action
+
+        self.action = self.action or Action(self.graph)
+        assert self.action.run(message).status == GoalStatus.STATUS_SUCCEEDED
+
     def error_on(self, home, away, duration):
         """The joints' RMS error on a way from `home` and back, against the closed form."""
-        states = []
-        listening = self.graph.client.create_subscription(
-            JointState, "joint_states", states.append, 5000
-        )
+        states = self.graph.listen(JointState, "joint_states")
         self.graph.next(states)
         message = trajectory((0, home), (duration, away), (2 * duration, home))
         start = seconds(self.now().stamp) + 1
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(int(start * 1e9), 10**9)
-        self.trajectories.publish(message)
+        self.follow(message)
         end = start + 2 * duration
         self.graph.next(states, lambda state: seconds(state.header.stamp) > end, timeout=300)
-        self.graph.client.destroy_subscription(listening)
+        self.graph.client.destroy_subscription(self.graph.listeners.pop())
 
         shares = np.array([seconds(state.header.stamp) - start for state in states]) / duration
         wanted = home + np.outer(quintic(shares) - quintic(shares - 1), away - home)
-        errors = (np.array([state.position for state in states]) - wanted)[shares > 0]
-        return np.sqrt(np.mean(errors**2))
+        errors = np.array([state.position for state in states]) - wanted
+        return np.sqrt(np.mean(errors[(shares > 0) & (shares < 2)] ** 2))

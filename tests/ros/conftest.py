@@ -9,6 +9,16 @@ isolate()
 park_address(True)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Tests that keep a core busy go to one worker of pytest-xdist, and so take turns."""
+    from harness import needs_gazebo
+
+    for item in items if config.pluginmanager.hasplugin("xdist") else []:
+        if needs_gazebo.mark in item.own_markers or "workstation" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("busy"))
+
+
 @pytest.fixture
 def graph(tmp_path, monkeypatch):
     """Starts programs and talks to them. Their output is shown when the test fails."""

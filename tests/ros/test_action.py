@@ -91,6 +91,7 @@ def test_each_way_that_a_goal_ends_reaches_its_client(graph):
         message = trajectory((60, home + 2 * direction * WAIST))
         del message.points[0].velocities[:], message.points[0].accelerations[:]
         goal = action.send(message)
+        graph.until(lambda: goal.status == GoalStatus.STATUS_EXECUTING, "the client to know")
         graph.next(arm.statuses, lambda status: direction * (status.state[0] - home[0]) > 0.005)
         return goal
 

@@ -132,6 +132,8 @@ impl ActionServer {
         let Some(goal) = self.running(motion) else { return };
         let goal_id = goal.state.goal_info.goal_id.clone();
         let _ = self.feedback.publish(&FeedbackMessage { goal_id, feedback: feedback() });
+        // A client ignores a state that overtakes the acceptance, and then would not cancel.
+        self.publish_states();
     }
 
     pub fn end(&mut self, motion: u64, is_canceled: bool, result: FollowJointTrajectory::Result) {

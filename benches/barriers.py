@@ -4,8 +4,8 @@
     scripts/with-ros python3 -m pip install cbfpy elastiqp
     scripts/with-ros python3 benches/barriers.py [urdf | cbfpy]
 
-The runs are those of `benches/learning.py panda_limits ur5_limits z1_limits`, and each figure is
-the worst of its ten seeds. cbfpy filters computed torque on Pinocchio's dynamics, with our
+The runs are those of `benches/learning.py --first 300 panda_limits ur5_limits z1_limits`. Each
+figure is the worst of ten seeds. cbfpy filters computed torque on Pinocchio's dynamics, with our
 barriers' rate and the effort limits. That has no integrator, which would wind up against it.
 """
 
@@ -24,7 +24,7 @@ from arms import ARMS
 from plants import Array, Law
 from study_barriers import RUNS, Cell, Maker, Path, limits
 
-SEEDS = range(200, 210)
+SEEDS = range(300, 310)
 RATE = 20.0
 ROTOR = 0.15
 """The guess of the other baselines."""

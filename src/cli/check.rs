@@ -67,12 +67,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             out.text(format!("feedback u = feed-forward − Ke near the goal, with K = {gain:.4?}"))?;
         }
     }
-    let Barriers { list, given, .. } = &system.barriers;
-    for barrier in &list[..*given] {
+    let Barriers { list, sources, .. } = &system.barriers;
+    for barrier in &list[..sources.len()] {
         out.text(format!("barrier  {}, of relative degree {}", barrier.name, barrier.degree))?;
     }
     if system.barriers.keeps_envelope() {
-        out.text(format!("barrier  each of the joints' {} limits", list.len() - given))?;
+        out.text(format!("barrier  each of the joints' {} limits", list.len() - sources.len()))?;
     }
     let barriers = list.iter().map(|it| json!({"name": it.name, "relative_degree": it.degree}));
     let allowed = match best {

@@ -128,7 +128,7 @@ impl Controller {
         self.tripped = None;
         self.pid.iter_mut().for_each(Pid::reset);
         self.arm.iter_mut().for_each(|arm| arm.forget());
-        self.keeper.iter_mut().for_each(|keeper| keeper.is_running = false);
+        self.keeper.iter_mut().for_each(|keeper| keeper.reset());
         self.policy.guidance.concession.clear();
         self.policy.guidance.reference.rest();
         self.policy.guidance.is_detached = true;
@@ -215,7 +215,7 @@ impl Controller {
         limits.confine(&mut self.step.command);
         if let Some(keeper) = &mut self.keeper {
             let (policy, arm) = (&mut self.policy, self.arm.as_deref_mut());
-            keeper.keep(policy, arm, elapsed, &self.state, &mut self.step);
+            keeper.keep(policy, arm, [now, elapsed], &self.state, &mut self.step);
             if self.step.outcome.is_fault() {
                 return self.fault(self.step.outcome, true);
             }

@@ -9,7 +9,7 @@ use crate::model::dynamics::{FieldPredictor, RateNoise};
 use crate::model::{self, Certificate, DecayPredictor, Encoding, Model, ModelError};
 use crate::robot::Field;
 use crate::system::System;
-use crate::task::Task;
+use crate::task::{BarrierError, Task};
 
 /// A [`Model`] that has been checked against a [`System`], with the work space of its predictions.
 ///
@@ -99,6 +99,9 @@ impl PreparedModel {
         posterior: &Posterior,
     ) -> Result<Self> {
         model.require_system(system)?;
+        if let Some(barrier) = system.barriers.list.first() {
+            return Err(BarrierError::NeedsDynamics(barrier.name.clone()).into());
+        }
         let mut predictor = DecayPredictor::new(encoding, posterior);
         let trim = learn_trim(system, &mut predictor)?;
         Ok(Self::with_residual(

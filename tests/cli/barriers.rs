@@ -28,6 +28,8 @@ fn check_finds_each_relative_degree() {
 #[test]
 fn check_refuses_a_barrier_that_cannot_serve_and_says_why() {
     let many = format!("{:?}", vec!["p <= 1"; 257]);
+    let sides: Vec<_> = (1..10).map(|k| format!("abs(p + {k}*v)")).collect();
+    let corners = format!("[{} <= 1]", sides.join(" + "));
     for (name, barriers, cause) in [
         ("cartpole", "[p >= 0.1]", "excludes the goal"),
         ("cartpole", "[p]", "one inequality"),
@@ -37,6 +39,7 @@ fn check_refuses_a_barrier_that_cannot_serve_and_says_why() {
         ("cartpole", "[M <= 2]", "no input can affect"),
         ("cartpole", "[1/p >= 1]", "not finite at the goal"),
         ("cartpole", &many, "the limit is 256"),
+        ("cartpole", &corners, "with the sides of"),
         ("arm6", "[z(turret) >= 0]", "no input can affect"),
         ("arm6", "[z(gripper) >= 0]", "its links: "),
         ("arm6", "[z(tool) >= 1]", "excludes the goal"),

@@ -11,6 +11,10 @@ from plants import Plant
 from study_barriers import Cell, Move
 
 RATE = 10.0
+SLIDES = '<joint name="x" type="slide" axis="1 0 0"/><joint name="y" type="slide" axis="0 1 0"/>'
+PUCK = robots.mujoco_model(
+    f"<body>{SLIDES}{robots.point(2)}</body>", '<motor joint="x"/><motor joint="y"/>'
+)
 
 
 def puck(barriers, limit=None, scale=1.0, rate_hz=1000):
@@ -38,13 +42,7 @@ def first_step(system, state):
 
 
 def slide(system, start, seconds, path=None):
-    joints = (
-        '<joint name="x" type="slide" axis="1 0 0"/><joint name="y" type="slide" axis="0 1 0"/>'
-    )
-    body = robots.mujoco_model(
-        f"<body>{joints}{robots.point(2)}</body>", '<motor joint="x"/><motor joint="y"/>'
-    )
-    return plants.run(Plant(body, start), gp_clf.Controller(system), 0.001, seconds, path)
+    return plants.run(Plant(PUCK, start), gp_clf.Controller(system), 0.001, seconds, path)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -85,9 +83,9 @@ def test_two_barriers_that_cannot_both_hold_are_broken_alike():
 
 def test_it_brakes_while_the_input_limits_still_allow_it():
     """At 2.5 m/s², it takes 1.8 m to stop from 3 m/s. The plain condition waits until 0.6 m."""
-    onward = lambda t: ([3 * t - 4, 0, 3, 0], [3, 0, 0, 0])  # noqa: E731
-    log = slide(puck(["x <= 1"], limit=5), [-4, 0, 3, 0], 4, onward)
-    assert 0.999 < log.truth[:, 0].max() <= 1
+    onward = lambda t: ([3 * t - 6, 0, 3, 0], [3, 0, 0, 0])  # noqa: E731
+    log = slide(puck(["x <= 1"], limit=5), [-6, 0, 3, 0], 6, onward)
+    assert 0.999 < log.truth[:, 0].max() < 1 + 1e-8
     assert "barrier_unmet" not in log.outcomes
 
 
@@ -103,6 +101,63 @@ def test_a_robot_that_starts_outside_comes_back_gently():
     log = slide(puck(["x <= 0.5"]), [1, 0, 0, 0], 4, staying)
     assert log.truth[-1, 0] == pytest.approx(0.5, abs=1e-3)
     assert np.abs(log.truth[:, 2]).max() < 0.3 and log.truth[:, 0].max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("barrier", "corner"),
+    [
+        ("abs(x) + abs(y) <= 1", [1, 0]),
+        ("2*max(x, y) <= 1", [0.5, 0.5]),
+        ("min(0.5 - x, -max(y - 0.2, -1)) >= 0", [0.5, 0.2]),
+        ("1 + sqrt(x^2 + y^2)/2 <= 1.5", np.array([2, 1]) / np.sqrt(5)),
+    ],
+)
+def test_it_ends_at_the_nearest_point_of_a_room_with_corners_or_without(barrier, corner):
+    log = slide(puck([barrier]), [0] * 4, 5, Move(np.zeros(2), np.array([2, 1]), 1))
+    np.testing.assert_allclose(log.truth[-1, :2], corner, atol=2e-3)
+    controller = gp_clf.Controller(puck([barrier]))
+    assert min(controller.step(0, x).margin for x in log.truth) > -1e-5
+
+
+@pytest.mark.parametrize("barrier", ["sqrt(x^2 + y^2) <= 1", "x^2 + y^2 <= 1"])
+def test_a_round_wall_leaves_the_middle_of_its_room_alone(barrier):
+    systems = puck([barrier], limit=10), puck([], limit=10)
+    for state in np.random.default_rng(0).normal(0, [1e-3, 1e-3, 0.3, 0.3], (100, 4)):
+        np.testing.assert_array_equal(*(first_step(it, state).command for it in systems))
+
+
+def test_brief_faults_do_not_move_a_barrier():
+    controller, plant = gp_clf.Controller(puck(["x <= 0.5"])), Plant(PUCK, [0] * 4)
+    for k in range(4000):
+        plant.data.qfrc_applied[0] = 20 * (k % 20 == 0)
+        age = 1.0 if k % 20 == 0 else 0.0
+        step = controller.step(plant.time, plant.state, age=age, reference=[1, 0, 0, 0])
+        plant.drive(step.command, 0.001)
+    assert plant.state[0] == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.fixture(scope="module")
+def cartpole():
+    robot = robots.cartpole(0)
+    return robot, robot.collect().train(robot.system())
+
+
+@pytest.mark.parametrize("start", [0.499, 0.51])
+def test_a_cart_that_starts_at_the_end_of_its_rail_may_lean_to_come_back(cartpole, start):
+    robot, model = cartpole
+    system = robot.system(barriers=["p <= 0.5"])
+    plant = robot.plant(1, [start, 0, 0, 0])
+    log = plants.run(plant, gp_clf.Controller(system, model), system.period, 4)
+    assert np.abs(log.truth[:, 1]).max() < 0.1
+    assert log.truth[:, 0].max() < start + 0.02 and log.truth[-1, 0] < 0.2
+
+
+def test_the_forecast_sees_a_curved_barrier_from_afar(cartpole):
+    robot, model = cartpole
+    system, path = robot.system(barriers=["p^2 <= 0.25"]), Move(np.zeros(2), np.eye(2)[0], 2)
+    plant = robot.plant(1, [0] * 4)
+    log = plants.run(plant, gp_clf.Controller(system, model), system.period, 6, path)
+    assert 0.35 < log.truth[:, 0].max() < 0.5 and np.abs(log.truth[:, 1]).max() < 0.1
 
 
 def test_a_goal_past_a_barrier_is_refused():
@@ -153,3 +208,26 @@ def test_the_margin_is_pinocchios_and_neither_dither_nor_excite_breaks_it(cell):
     log = plants.run(plant, controller, PERIOD, 8, excitation.at)
     assert min(cell.height(excitation.at(t)[0][: cell.n]) for t in log.t) < cell.table - 0.01
     assert 0 < cell.margins(log).table < 10
+
+
+def test_an_arm_that_slides_free_catches_up_at_a_bounded_speed(cell):
+    """The base turns the tip through a wall, and out on its other side."""
+    system = gp_clf.System.parse(cell.arm.file() + f'barriers: ["y({cell.tip}) <= 0.3"]')
+    path = Move(cell.pose, cell.pose + 2.9 * np.eye(cell.n)[0], 6)
+    log = plants.run(cell.plant(0), gp_clf.Controller(system, cell.model), PERIOD, 7, path)
+    behind = np.abs(log.truth - [path(t)[0] for t in log.t])[:, : cell.n].max(axis=1)
+    assert behind.max() > 0.4 and behind[-1] < 0.01
+    assert np.abs(log.truth[:, cell.n :]).max() < path(3)[0][cell.n] + 0.25 * cell.fastest[0]
+
+
+def test_a_reference_far_beyond_an_arms_limits_is_refused(cell):
+    reference = cell.trial.start + 3.1 * cell.fastest[0] * np.eye(2 * cell.n)[cell.n]
+    with pytest.raises(gp_clf.InputError, match="shoulder_pan_joint_velocity"):
+        gp_clf.Controller(cell.system()).step(0, cell.trial.start, reference=reference)
+
+
+def test_an_arm_brakes_for_the_pose_in_which_it_will_stop():
+    """Its shoulder has a quarter of the torque to spare there that it has where it must begin."""
+    cell = Cell("panda", 201)
+    margins = cell.cross(cell.ours(cell.model), 6)
+    assert min(margins.joint, margins.speed, margins.table) > 0

@@ -217,13 +217,13 @@ impl ArmLaw {
         }
     }
 
-    /// The model of the last step, and what was added to its command.
+    /// The model, and what was added to its command in the last step.
     pub fn mechanics<'a>(
-        &'a self,
+        &'a mut self,
         predictor: Option<&'a mut FieldPredictor>,
-    ) -> (&'a Mechanics, &'a PerJoint) {
+    ) -> (&'a mut Mechanics, &'a PerJoint) {
         let learned = predictor.and_then(FieldPredictor::arm);
-        (learned.map_or(&self.nominal, |predictor| &predictor.mechanics), &self.integral)
+        (learned.map_or(&mut self.nominal, |predictor| &mut predictor.mechanics), &self.integral)
     }
 
     /// Sets the pull and the drift of `concession`.

@@ -8,15 +8,16 @@ use crate::task::along;
 
 /// The share of the inputs' authority that braking for one barrier counts on. The rest is for the
 /// other barriers, for the model's error, and for a pose in which there is less.
-const BRAKING: f64 = 0.5;
+const BRAKING: f64 = 1.0 / 3.0;
 /// A cone keeps the doubt about the input's gain up to the first share of the gain, and from the
 /// second on takes the mean gain: it would take many times the input to be sure of braking.
 const UNSURE: [f64; 2] = [0.4, 0.5];
 /// The price of passing a cone whose slope has unit length, beside the cost ‖z − target‖².
 const WEIGHT: f64 = 1e8;
 /// A barrier that is still far can make up for a step in which it gives way, and one that is near
-/// can't. So the price falls with the fourth power of the time to stop, down to this share.
-const LEAST_URGENCY: f64 = 1e-4;
+/// can't. So the price falls with the sixth power of the time to stop, down to this share.
+/// That also keeps a joint with little leverage from thrashing for it, when another is saturated.
+const LEAST_URGENCY: f64 = 1e-6;
 
 /// The fastest that `distance` may shrink, and the slope of that in the distance. It is
 /// `rate`·distance nearby, and further off the speed from which `braking` still stops in time.
@@ -40,16 +41,20 @@ impl Keeper {
         let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
         let surprise = along(&reading.direction, missed);
         let coming = latency * (reading.drift + along(&reading.direction, acting) + surprise);
-        let changes = [&self.local.slip, &self.observer.creep];
-        let adverse = changes.map(|change| along(&ahead.direction, change).min(0.0));
-        let known = ahead.drift + harm(surprise) + adverse[0] + adverse[1];
+        let known =
+            ahead.drift + harm(surprise) + along(&ahead.direction, &self.local.slip).min(0.0);
         let mut margin = reading.margin + self.allowances[index].size;
         let [most, fastest] = match barrier.degree == 2 || self.has_rate_limits {
             true => {
                 let slopes = &mut [0.0; MAX_INPUTS][..self.robot.inputs.len()];
                 let rest = ahead.drift + self.local.project(&ahead.direction, slopes);
                 let [most, fastest] = self.local.authority(slopes, &self.robot);
-                [(most + rest).max(most / 10.0), fastest].map(|authority| BRAKING * authority)
+                // In the middle of a round room the inputs have no effect on h, though they have at its
+                // wall. This much lets the curvature alone pass, while that is far from reaching it.
+                let curvature = (-ahead.drift).max(0.0);
+                let share = (2.0 / BRAKING * curvature / (rate * rate * margin.abs())).min(0.5);
+                let least = (most / 10.0).max(share * curvature);
+                [(most + rest).max(least), fastest].map(|authority| BRAKING * authority)
             }
             false => [f64::INFINITY; 2],
         };
@@ -57,19 +62,21 @@ impl Keeper {
             return (known + approach(margin + coming, rate, fastest).0, WEIGHT);
         }
 
-        let (mut speed, mut error, mut blur) = (reading.rate, 0.0, 0.0);
+        let (mut speed, mut error, mut blur, mut is_ahead) = (reading.rate, 0.0, 0.0, false);
         for &(state, slope) in &reading.gradient {
             blur += slope * slope * noise.get(state).map_or(0.0, |noise| noise.sensor);
             if !self.gauge.barriers.is_exact[state] {
                 speed += slope * self.rates[state] - beta * slope.abs() * self.deviations[state];
                 error += slope * missed[state];
+                is_ahead = true;
             }
         }
-        speed += harm(error);
+        // The model's rates are those of the state ahead.
+        speed += harm(error) - if is_ahead { coming } else { 0.0 };
         margin += latency * (speed + coming / 2.0) - beta * blur.sqrt();
         speed += coming;
         let (allowed, slope) = approach(margin, rate, most.min(fastest / rate));
-        let urgency = if margin > 0.0 { (slope / rate).powi(4).max(LEAST_URGENCY) } else { 1.0 };
+        let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
         (known + slope * speed + approach(speed + allowed, rate, fastest).0, WEIGHT * urgency)
     }
 

@@ -2,8 +2,8 @@
 
 use super::local::Local;
 use crate::control::Cone;
-use crate::robot::{MAX_INPUTS, MAX_STATES, Robot};
-use crate::task::{Forecast, Means, Reading, Task, along};
+use crate::robot::{MAX_STATES, Robot};
+use crate::task::{Forecast, Gauge, Means, Reading, Task, add_product, along};
 
 /// The room to balance is at most this share of the margin at the system file's goal.
 const MOST_ROOM: f64 = 0.2;
@@ -14,22 +14,29 @@ const WEIGHTS: [f64; 2] = [1e5, 300.0];
 #[derive(Debug)]
 pub struct Foresight {
     pub forecast: Forecast,
-    /// The barriers that need it, each with the most room that it takes.
+    /// For each barrier, the most room that it takes.
+    pub most_rooms: Vec<f64>,
+    /// The barriers that need it, each with its room in this step.
     barriers: Vec<(usize, f64)>,
     /// Those with a goal.
     states: Vec<usize>,
     direction: Vec<(usize, f64)>,
+    /// At a forecast state.
+    gauge: Gauge,
 }
 
 impl Foresight {
-    /// `home` has the barriers at the system file's goal.
-    pub fn new(forecast: Forecast, task: &Task, home: &[Reading]) -> Self {
-        let needing = forecast.means.iter().enumerate().filter(|it| *it.1 != Means::Braking);
+    pub fn new(forecast: Forecast, task: &Task, mut gauge: Gauge) -> Self {
+        let needs = |index: &usize| forecast.means[*index] != Means::Braking;
+        let home = gauge.read(&task.goal_state);
+        let room = |index| if needs(&index) { MOST_ROOM * home[index].margin } else { 0.0 };
         Self {
-            barriers: needing.map(|(index, _)| (index, MOST_ROOM * home[index].margin)).collect(),
+            most_rooms: (0..home.len()).map(room).collect(),
+            barriers: (0..home.len()).filter(needs).map(|index| (index, 0.0)).collect(),
             states: task.linear.states.clone(),
             direction: task.linear.states.iter().map(|&state| (state, 0.0)).collect(),
             forecast,
+            gauge,
         }
     }
 
@@ -43,45 +50,69 @@ impl Foresight {
         self.barriers[cone / self.forecast.horizons.len()].0
     }
 
-    /// Sets `cones`. `margin` gives a barrier's, and `missed` is what the model lacks of ẋ.
+    /// Sets `cones`. `missed` is what the model lacks of ẋ, `coasting` its ẋ for the last command,
+    /// and `allowance` gives how far a barrier is moved out.
     pub fn shape(
         &mut self,
         (robot, local, missed): (&Robot, &Local, &[f64]),
-        [state, goal]: [&[f64]; 2],
+        [state, goal, coasting]: [&[f64]; 3],
         readings: &[Reading],
-        margin: impl Fn(usize) -> f64,
+        allowance: impl Fn(usize) -> f64,
         cones: &mut [Cone],
     ) {
-        let Self { forecast: Forecast { horizons, .. }, barriers, states, direction } = self;
-        let error = &mut [0.0; MAX_STATES][..states.len()];
-        for (error, &i) in error.iter_mut().zip(&*states) {
-            *error = robot.states[i].beside(state[i], goal[i]) - goal[i];
+        let Self { forecast, most_rooms, barriers, states, direction, gauge } = self;
+        if barriers.is_empty() {
+            return;
         }
-        for (&(index, most_room), cones) in
-            barriers.iter().zip(cones.chunks_mut(horizons.len().max(1)))
-        {
-            let mut slopes = [0.0; MAX_STATES];
-            readings[index].gradient.iter().for_each(|&(state, slope)| slopes[state] = slope);
-            let effect = |matrix: &nalgebra::DMatrix<f64>, column: usize| -> f64 {
-                matrix.column(column).iter().zip(&*states).map(|(a, &i)| a * slopes[i]).sum()
-            };
-            let (mut room, mut strongest) = (0.0f64, (0, f64::MIN_POSITIVE));
-            for (k, (horizon, cone)) in horizons.iter().zip(&mut *cones).enumerate() {
-                let terms = &mut [0.0; 1 + MAX_INPUTS][..cone.terms.len()];
-                terms[0] = margin(index);
-                for (column, (entry, error)) in direction.iter_mut().zip(&*error).enumerate() {
+        let [mut error, mut rate] = [[0.0; MAX_STATES]; 2];
+        for (k, &i) in states.iter().enumerate() {
+            error[k] = robot.states[i].beside(state[i], goal[i]) - goal[i];
+            rate[k] = coasting[i] + missed[i];
+        }
+        barriers.iter_mut().for_each(|entry| entry.1 = 0.0);
+        let times = forecast.horizons.len();
+        for (k, horizon) in forecast.horizons.iter().enumerate() {
+            let own = &mut [0.0; MAX_STATES][..states.len()];
+            add_product(own, 1.0, &horizon.of_rate, &rate);
+            add_product(own, 1.0, &horizon.of_error, &error);
+            let mut travel = [0.0; MAX_STATES];
+            states.iter().zip(own).for_each(|(&i, own)| travel[i] = *own);
+            let end: [f64; MAX_STATES] =
+                std::array::from_fn(|i| state.get(i).map_or(0.0, |x| x + travel[i]));
+            let ends = gauge.read(&end[..state.len()]);
+            for ((index, room), cones) in barriers.iter_mut().zip(cones.chunks_mut(times)) {
+                // The tangent here keeps the way clear of an obstacle, and the one there keeps its
+                // end inside a curved wall. The lower counts.
+                let (here, there) = (&readings[*index], &ends[*index]);
+                let (margin, gradient) = match here.margin + along(&here.gradient, &travel) {
+                    tangent if there.margin < tangent => {
+                        (there.margin - along(&there.gradient, &travel), &there.gradient)
+                    }
+                    _ => (here.margin, &here.gradient),
+                };
+                let mut slopes = [0.0; MAX_STATES];
+                gradient.iter().for_each(|&(state, slope)| slopes[state] = slope);
+                let effect = |matrix: &nalgebra::DMatrix<f64>, column: usize| -> f64 {
+                    matrix.column(column).iter().zip(&*states).map(|(a, &i)| a * slopes[i]).sum()
+                };
+                let terms = &mut cones[k].terms;
+                terms[0] = margin + allowance(*index);
+                for (column, (entry, error)) in direction.iter_mut().zip(error).enumerate() {
                     entry.1 = effect(&horizon.of_rate, column);
                     terms[0] += effect(&horizon.of_error, column) * error;
                 }
                 terms[0] += along(direction, missed) + local.project(direction, &mut terms[1..]);
-                cone.set(terms, 0.0);
-                let gain = terms[1..].iter().map(|slope| slope * slope).sum::<f64>().sqrt();
-                strongest = if gain > strongest.1 { (k, gain) } else { strongest };
                 let sways = (0..robot.inputs.len()).map(|j| effect(&horizon.sway, j).abs());
-                room = room.max(sways.sum());
+                *room = room.max(sways.sum()).min(most_rooms[*index]);
             }
+        }
+        for (&(_, room), cones) in barriers.iter().zip(cones.chunks_mut(times)) {
+            let gain = |cone: &Cone| cone.terms[1..].iter().map(|a| a * a).sum::<f64>().sqrt();
+            let gains = cones.iter().map(gain).enumerate();
+            let strongest =
+                gains.fold((0, f64::MIN_POSITIVE), |a, b| if b.1 > a.1 { b } else { a });
             for (k, cone) in cones.iter_mut().enumerate() {
-                cone.terms[0] -= room.min(most_room);
+                cone.terms[0] -= room;
                 cone.terms.iter_mut().for_each(|term| *term /= -strongest.1);
                 cone.slack_weight = WEIGHTS[usize::from(k != strongest.0)];
                 if !cone.is_finite() {

@@ -5,8 +5,10 @@ use super::metric::Metric;
 use crate::control::Cone;
 use crate::control::choice::InputBox;
 use crate::model::dynamics::FieldPredictor;
-use crate::robot::arm::{Mechanics, PerJoint};
-use crate::robot::{Evaluator, HalfSpace, InputLimits, MAX_INPUTS, MAX_STATES, Robot, driven};
+use crate::robot::arm::{Kinematics, Mechanics, PerJoint};
+use crate::robot::{
+    Evaluator, HalfSpace, InputLimits, MAX_INPUTS, MAX_STATES, Robot, State, driven,
+};
 use crate::task::{Task, along};
 
 /// A value of z or of u, and zeros after it.
@@ -15,6 +17,9 @@ pub type Point = [f64; MAX_INPUTS];
 /// An input that can't even hold the robot is taken to have this share of its range left, so that
 /// the robot may still creep.
 const LEAST_ROOM: f64 = 0.05;
+
+/// An arm brakes near where its speed would take it in these seconds, and may be weaker there.
+const BRAKING_POSE: f64 = 0.35;
 
 /// That of a friction which is anywhere within ±1.
 const STICTION_VARIANCE: f64 = 1.0 / 3.0;
@@ -34,6 +39,8 @@ pub struct Local {
     /// u = origin + Σ zⱼ·columnⱼ
     origin: Point,
     columns: Vec<Point>,
+    /// For an arm, the command that would hold it where it will brake.
+    holding: Option<(Kinematics, Point)>,
     /// The input limits, in z.
     rows: Vec<HalfSpace>,
 }
@@ -53,6 +60,7 @@ impl Local {
             origin: [0.0; MAX_INPUTS],
             metric: Metric::new(task),
             columns: vec![[0.0; MAX_INPUTS]; m],
+            holding: robot.dynamics.arm().map(|arm| (Kinematics::new(arm), [0.0; MAX_INPUTS])),
             rows: vec![row; 2 * m + robot.limits.rows.len()],
         }
     }
@@ -89,7 +97,32 @@ impl Local {
         })
     }
 
-    /// The same for equations, by `learned` or else by `nominal`.
+    /// Finds what the arm's weight will take of its efforts, where it would brake from `state`.
+    pub fn foresee(
+        &mut self,
+        mechanics: &Mechanics,
+        offset: &PerJoint,
+        state: &[f64],
+        variables: &[State],
+    ) {
+        let (Some((kinematics, holding)), arm) = (&mut self.holding, &mechanics.arm) else {
+            return;
+        };
+        let (positions, velocities) = state.split_at(arm.joints.len());
+        let (mut pose, still) = ([0.0; MAX_INPUTS], [0.0; MAX_INPUTS]);
+        for (j, (q, v)) in positions.iter().zip(velocities).enumerate() {
+            pose[j] = (q + BRAKING_POSE * v).max(variables[j].min).min(variables[j].max);
+        }
+        kinematics.place(&pose[..positions.len()]);
+        let firmware = arm.firmware_efforts(kinematics);
+        kinematics.accelerate(&still, &still);
+        let weight = kinematics.efforts(&arm.inertias);
+        for (j, drive) in arm.drives.iter().enumerate() {
+            holding[j] = (weight[j] + drive.offset) / drive.gain - firmware[j] + offset[j];
+        }
+    }
+
+    /// As `set_arm` for equations, by `learned` or else by `nominal`.
     pub fn set_equations(
         &mut self,
         (learned, nominal): (Option<&mut FieldPredictor>, &mut Evaluator),
@@ -148,8 +181,15 @@ impl Local {
         let change = self.change(slopes);
         // Reciprocals, so that a limit which is not in the way counts as zero.
         let (mut tightest, mut slowest) = (0.0f64, 0.0f64);
-        for ((input, change), origin) in robot.inputs.iter().zip(change).zip(self.origin) {
-            let room = if change > 0.0 { input.max - origin } else { origin - input.min };
+        let later = self.holding.as_ref().map_or(&self.origin, |holding| &holding.1);
+        for (((input, change), now), later) in
+            robot.inputs.iter().zip(change).zip(self.origin).zip(later)
+        {
+            let room = if change > 0.0 {
+                input.max - now.max(*later)
+            } else {
+                now.min(*later) - input.min
+            };
             let least = LEAST_ROOM * input.scale().unwrap_or(0.0);
             tightest = tightest.max(change.abs() / room.max(least));
             slowest = slowest.max(change.abs() / input.max_rate);

@@ -7,11 +7,13 @@ mod foresight;
 mod local;
 mod metric;
 mod observer;
+mod pace;
 mod step;
 
 use foresight::Foresight;
 use local::{Local, Point};
 use observer::Observer;
+use pace::Pace;
 
 use super::choice::InputBox;
 use super::many::ManyCones;
@@ -22,6 +24,8 @@ use crate::task::{Forecast, Gauge};
 
 /// The seconds over which a robot that starts past a barrier is brought back to it.
 const RETURN: f64 = 2.0;
+/// After a gap of fewer seconds it does not start anew, or each fault would move a barrier out.
+const BRIEF: f64 = 0.25;
 
 /// How far a barrier is moved out, to where the robot started, and how fast it comes back.
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,6 +40,8 @@ pub struct Keeper {
     pub steers: bool,
     /// Whether its last step was the controller's last.
     pub is_running: bool,
+    /// The time of that last step, or NaN.
+    last_time: f64,
     /// This step's box, around the last command that was sent.
     pub bounds: InputBox,
     /// That command, and the law's own of the same step.
@@ -49,6 +55,7 @@ pub struct Keeper {
     gauge: Gauge,
     ahead: Gauge,
     foresight: Foresight,
+    pace: Pace,
     local: Local,
     observer: Observer,
     solver: ManyCones,
@@ -63,7 +70,7 @@ pub struct Keeper {
     allowances: Vec<Allowance>,
     spares: Vec<(f64, f64)>,
     is_tried: Vec<bool>,
-    /// The cones of this step: the forecast's, and then one for each of `shaped`, which has its
+    /// The cones of this step: the forecast's, the pace's, and then one for each of `shaped`, which has its
     /// barrier and whether it takes the mean gain.
     cones: Vec<Cone>,
     shaped: Vec<(usize, bool)>,
@@ -74,10 +81,11 @@ impl Keeper {
     pub fn new(system: &System, nominal: Evaluator) -> Option<Box<Self>> {
         let (robot, barriers) = (&system.robot, &system.barriers);
         let (n, m, count) = (robot.states.len(), robot.inputs.len(), barriers.list.len());
-        let mut gauge = (count > 0).then(|| Gauge::new(barriers))?;
+        let gauge = (count > 0).then(|| Gauge::new(barriers))?;
         let forecast = Forecast::new(barriers, &system.task, &robot.inputs);
-        let foresight = Foresight::new(forecast, &system.task, gauge.read(&system.task.goal_state));
-        let cones = foresight.len() + count;
+        let foresight = Foresight::new(forecast, &system.task, gauge.clone());
+        let pace = Pace::new(robot);
+        let cones = foresight.len() + pace.len() + count;
         let modelled = |sparse: &[(usize, f64)]| -> Vec<_> {
             sparse.iter().map(|entry| entry.0).filter(|&state| !barriers.is_exact[state]).collect()
         };
@@ -91,6 +99,7 @@ impl Keeper {
         Some(Box::new(Self {
             steers: true,
             is_running: false,
+            last_time: f64::NAN,
             bounds: InputBox { min: robot.limits.min.clone(), max: robot.limits.max.clone() },
             sent: [0.0; MAX_INPUTS],
             proposed: [0.0; MAX_INPUTS],
@@ -101,6 +110,7 @@ impl Keeper {
             ahead: gauge.clone(),
             gauge,
             foresight,
+            pace,
             local: Local::new(robot, &system.task),
             observer: Observer::new(n),
             solver: ManyCones::new(m, cones, 2 * m + robot.limits.rows.len()),
@@ -124,11 +134,18 @@ impl Keeper {
 
     /// The first of the file's barriers that `state` is not inside, but for those on a free state.
     pub fn excluding(&mut self, state: &[f64], goal: &[Option<f64>]) -> Option<usize> {
-        let given = self.gauge.barriers.given;
-        self.gauge.read(state)[..given].iter().position(|reading| {
+        self.gauge.read(state);
+        let mut given = self.gauge.barriers.sources.iter().zip(&self.gauge.readings);
+        let excluding = given.find(|(_, reading)| {
             reading.gradient.iter().all(|entry| goal[entry.0].is_some())
                 && (reading.margin.is_nan() || reading.margin <= 0.0)
-        })
+        });
+        excluding.map(|(&source, _)| source)
+    }
+
+    /// Makes the next step a first one.
+    pub fn reset(&mut self) {
+        (self.is_running, self.last_time) = (false, f64::NAN);
     }
 
     /// Whether the robot is on its way back from where it started, or may start anew.
@@ -136,11 +153,27 @@ impl Keeper {
         !self.is_running || self.allowances.iter().any(|allowance| allowance.speed > 0.0)
     }
 
-    /// Moves each barrier that the robot started past, `seconds` further back to its place.
-    fn tighten(&mut self, seconds: f64) {
-        for (allowance, reading) in self.allowances.iter_mut().zip(&self.gauge.readings) {
-            let depth = (-reading.margin).max(0.0);
-            *allowance = match self.is_running {
+    /// Takes up the state at `now`, `seconds` after the last step.
+    fn resume(&mut self, now: f64, seconds: f64, state: &[f64], rate: f64) {
+        let was_running = std::mem::replace(&mut self.is_running, true);
+        let gap = now - std::mem::replace(&mut self.last_time, now);
+        let goes_on = was_running || (0.0..BRIEF).contains(&gap);
+        self.tighten(seconds, goes_on);
+        if was_running {
+            self.observer.measure(&self.robot.states, state, seconds, rate);
+        } else {
+            self.observer.restart(state, goes_on);
+            self.shaped.clear();
+        }
+    }
+
+    /// Moves each barrier that the robot started past, `seconds` further back to its place. A robot
+    /// that must lean to come back needs room for that too.
+    fn tighten(&mut self, seconds: f64, goes_on: bool) {
+        let each = self.allowances.iter_mut().zip(&self.gauge.readings);
+        for ((allowance, reading), room) in each.zip(&self.foresight.most_rooms) {
+            let depth = (room - reading.margin).max(0.0);
+            *allowance = match goes_on {
                 true if depth == 0.0 => Allowance::default(),
                 true => Allowance {
                     size: (allowance.size - seconds * allowance.speed).clamp(0.0, depth),

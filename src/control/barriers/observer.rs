@@ -12,8 +12,6 @@ pub struct Observer {
     pub acting: Vec<f64>,
     /// The measured ẋ less `acting`, through a low-pass filter.
     pub missed: Vec<f64>,
-    /// What the state's own motion will have changed in ẋ by the time that a command acts.
-    pub creep: Vec<f64>,
     last: Vec<f64>,
 }
 
@@ -24,14 +22,14 @@ pub fn lag(seconds: f64, latency: f64) -> f64 {
 
 impl Observer {
     pub fn new(states: usize) -> Self {
-        let [acting, missed, creep, last] = std::array::from_fn(|_| vec![0.0; states]);
-        Self { acting, missed, creep, last }
+        Self { acting: vec![0.0; states], missed: vec![0.0; states], last: vec![0.0; states] }
     }
 
-    pub fn restart(&mut self, state: &[f64]) {
-        self.acting.fill(0.0);
-        self.missed.fill(0.0);
-        self.creep.fill(0.0);
+    pub fn restart(&mut self, state: &[f64], remembers: bool) {
+        if !remembers {
+            self.acting.fill(0.0);
+            self.missed.fill(0.0);
+        }
         self.last.copy_from_slice(state);
     }
 
@@ -43,14 +41,6 @@ impl Observer {
             self.missed[i] += gain * (moved - seconds * (self.acting[i] + self.missed[i]));
         }
         self.last.copy_from_slice(state);
-    }
-
-    /// Takes the model's ẋ for the last command, at the last state and at this one.
-    pub fn compare(&mut self, [before, now]: [&[f64]; 2], seconds: f64, latency: f64) {
-        let share = lag(seconds, latency);
-        for ((creep, before), now) in self.creep.iter_mut().zip(before).zip(now) {
-            *creep += share * ((now - before) * latency / seconds - *creep);
-        }
     }
 
     /// The state when this step's command begins to act.

@@ -15,8 +15,8 @@ use crate::task::{Means, along};
 const PHASE: f64 = 0.2;
 /// The program is solved at most this often in a step. The last time, it has every barrier.
 const ROUNDS: usize = 4;
-/// A cone that can hold is passed by about the move of z over its weight. This share of the move
-/// allows for the lightest, and for cones that nearly oppose one another.
+/// A cone that can hold is passed by about the move of z over its weight. It counts as unmet from ten
+/// times that, and from this share of the move, which allows for cones that nearly oppose one another.
 const PASSED: f64 = 1e-3;
 const UNBOUNDED: [Point; 2] = [[f64::NEG_INFINITY; MAX_INPUTS], [f64::INFINITY; MAX_INPUTS]];
 
@@ -43,8 +43,8 @@ impl Keeper {
     pub fn keep(
         &mut self,
         policy: &mut Policy,
-        arm: Option<&mut ArmLaw>,
-        elapsed: f64,
+        mut arm: Option<&mut ArmLaw>,
+        [now, elapsed]: [f64; 2],
         state: &[f64],
         step: &mut Step,
     ) {
@@ -56,36 +56,29 @@ impl Keeper {
         let (beta, solver) = (policy.beta(), policy.settings.solver);
         let rate = policy.settings.barrier_rate.min(PHASE / latency);
         let seconds = if elapsed > 0.0 { elapsed.min(5.0 * self.period) } else { self.period };
-        self.tighten(seconds);
-        let was_running = std::mem::replace(&mut self.is_running, true);
-        if was_running {
-            self.observer.measure(&self.robot.states, state, seconds, rate);
-        } else {
-            self.observer.restart(state);
-            self.shaped.clear();
-        }
+        self.resume(now, seconds, state, rate);
         self.proposed[..m].copy_from_slice(&step.command);
-        self.ahead.read(&self.observer.ahead(&self.robot.dynamics, latency)[..state.len()]);
+        let ahead = &self.observer.ahead(&self.robot.dynamics, latency)[..state.len()];
+        self.ahead.read(ahead);
 
         let Policy { model, guidance, tracking, .. } = policy;
         let (mut predictor, noise) = model.as_mut().and_then(|model| model.0.dynamics()).unzip();
         let inputs = [&step.command[..], &self.sent[..m]];
-        let [proposed, mut z] = match &arm {
+        let [proposed, mut z] = match &mut arm {
             Some(law) => {
                 let (mechanics, offset) = law.mechanics(predictor.as_deref_mut());
-                self.local.set_arm(mechanics, offset, state, inputs)
+                mechanics.set(ahead, &tracking.reference);
+                self.local.foresee(mechanics, offset, ahead, &self.robot.states);
+                self.local.set_arm(mechanics, offset, ahead, inputs)
             }
             None => {
                 let models = (predictor.as_deref_mut(), &mut self.nominal);
-                let states = [state, &tracking.reference];
+                let states = [ahead, &tracking.reference];
                 self.local.set_equations(models, states, &guidance.trim, inputs)
             }
         };
-        if was_running {
-            let now = &mut [0.0; MAX_STATES][..state.len()];
-            driven(&self.local.field, &z[..m], now);
-            self.observer.compare([&self.rates, now], seconds, latency);
-        }
+        let coasting = &mut [0.0; MAX_STATES][..state.len()];
+        driven(&self.local.field, &z[..m], coasting);
         let concession = &guidance.concession;
         let target: Point = std::array::from_fn(|j| proposed[j] + concession.pull[j]);
         let mut moment = Moment { rate, latency, beta, predictor, noise: noise.unwrap_or(&[]) };
@@ -96,13 +89,16 @@ impl Keeper {
         let (readings, allowances) = (&self.gauge.readings, &self.allowances);
         self.foresight.shape(
             (&self.robot, &self.local, &self.observer.missed),
-            [state, &guidance.goal],
+            [state, &guidance.goal, coasting],
             readings,
-            |index| readings[index].margin + allowances[index].size,
+            |index| allowances[index].size,
             &mut self.cones,
         );
 
         let must_solve = concession.is_active();
+        let (first, count) = (self.foresight.len(), self.pace.len());
+        let paced = must_solve.then_some([state, &guidance.reference.state]);
+        self.pace.shape(paced, rate, &mut self.cones[first..][..count]);
         let (solved, is_lost) =
             self.solve(&mut moment, solver, &target[..m], must_solve, &mut z[..m]);
         if solved.is_some() {
@@ -157,7 +153,7 @@ impl Keeper {
 
     /// How many of the cones are set.
     fn used(&self) -> usize {
-        self.foresight.len() + self.shaped.len()
+        self.foresight.len() + self.pace.len() + self.shaped.len()
     }
 
     /// Builds a barrier's cone, and returns whether it has one.
@@ -189,7 +185,10 @@ impl Keeper {
             }
         }
         let is_passed = |cones: &[Cone], z: &[f64]| cones.iter().any(|cone| cone.value(z) > 0.0);
-        must_solve |= is_passed(&self.cones[..self.used()], target);
+        let (forecasts, others) = self.cones[..self.used()].split_at(self.foresight.len());
+        must_solve = must_solve
+            || is_passed(forecasts, target)
+            || is_passed(&others[self.pace.len()..], target);
         let (mut solved, mut is_lost) = (None, false);
         for round in 1..=ROUNDS {
             if must_solve {
@@ -243,10 +242,11 @@ impl Keeper {
     ) {
         let moved = target.iter().zip(z).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
         let (forecasts, cones) = self.cones.split_at(self.foresight.len());
-        let (mut cones, mut is_unmet) = (cones.iter(), is_lost);
+        let (mut cones, mut is_unmet) = (cones[self.pace.len()..].iter(), is_lost);
         self.shaped.retain(|_| {
-            let excess = cones.next().map_or(0.0, |cone| cone.value(z));
-            is_unmet |= excess > PASSED * moved;
+            let Some(cone) = cones.next() else { return false };
+            let excess = cone.value(z);
+            is_unmet |= excess > PASSED.max(10.0 / cone.slack_weight) * moved;
             solved.is_some() && excess > -PASSED * moved
         });
         let foreseen = (0..forecasts.len()).filter(|&k| forecasts[k].value(z) > 0.0);

@@ -202,8 +202,8 @@ impl Guidance {
         for &i in self.states() {
             let value = state[i] + self.shift[i];
             let is_allowed = match self.reference.may_leave {
-                // A position that is a whole range too far is a mistake, such as one in degrees.
-                true => self.velocities[i].is_none() || self.robot.states[i].is_within(value, 1.0),
+                // A value that is a whole range too far is a mistake, such as one in degrees.
+                true => self.robot.states[i].is_within(value, 1.0),
                 false => self.robot.states[i].clearance(value, self.goal[i]) >= 0.0,
             };
             ensure!(is_allowed, Refusal::OutsideEnvelope { state: i, value });

@@ -27,7 +27,7 @@ impl Barriers {
     /// A barrier that no input affects gets an empty direction.
     pub(super) fn compile(
         parsed: Vec<(String, Id)>,
-        given: usize,
+        sources: Vec<usize>,
         graph: &Graph,
         dynamics: &Dynamics,
         links: Vec<Link>,
@@ -97,7 +97,7 @@ impl Barriers {
         }
         Self {
             list,
-            given,
+            sources,
             is_exact: (0..states).map(|state| !is_modelled(state)).collect(),
             dynamics: dynamics.clone(),
             links,

@@ -11,6 +11,10 @@ pub enum BarrierError {
     Robot(#[from] RobotError),
     #[error("there are {0}, and the limit is {MAX_BARRIERS}")]
     TooMany(usize),
+    #[error(
+        "with the sides of `{0}` there are more than {MAX_BARRIERS}: each counts as one barrier"
+    )]
+    TooManySides(String),
     #[error("`{0}` must be one inequality, with `<=` or `>=`")]
     NoInequality(String),
     #[error("`{text}` names no link of the URDF (its links: {})", known.join(", "))]

@@ -74,15 +74,18 @@ impl Forecast {
     }
 
     pub fn warnings(&self, barriers: &Barriers) -> Vec<String> {
-        let all = barriers.list.iter().zip(&self.means).enumerate();
-        let warn = |(index, (barrier, _)): (usize, (&super::Barrier, _))| {
+        let all = barriers.sources.iter().zip(barriers.list.iter().zip(&self.means));
+        let warn = |(index, (barrier, _)): (&usize, (&super::Barrier, _))| {
             format!(
                 "barriers[{index}]: at the goal no input can brake for `{}`, so a linear forecast \
                  alone keeps it, with no margin from the model. Leave it room",
                 barrier.name
             )
         };
-        all.filter(|(_, (_, means))| **means == Means::Forecast).map(warn).collect()
+        let needing = all.filter(|(_, (_, means))| **means == Means::Forecast);
+        let mut warnings: Vec<_> = needing.map(warn).collect();
+        warnings.dedup();
+        warnings
     }
 }
 

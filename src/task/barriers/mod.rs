@@ -5,6 +5,7 @@ mod compile;
 mod error;
 mod forecast;
 mod gauge;
+mod pieces;
 
 pub use closest::Closest;
 pub use error::BarrierError;
@@ -41,8 +42,8 @@ pub struct Barrier {
 #[derive(Debug, Clone)]
 pub struct Barriers {
     pub list: Vec<Barrier>,
-    /// How many the file gives.
-    pub given: usize,
+    /// For each that comes from the file, its place there. One with corners gives several.
+    pub sources: Vec<usize>,
     /// For each state, whether its rate is another state, and so needs no model.
     pub is_exact: Vec<bool>,
     dynamics: Dynamics,
@@ -75,27 +76,36 @@ impl Barriers {
             }
         }
         let names: Vec<_> = all.iter().map(|link| link.name.as_str()).collect();
-        let mut parsed = Vec::new();
+        let (mut parsed, mut sources) = (Vec::new(), Vec::new());
         for (index, text) in texts.iter().enumerate() {
-            let h = margin(text, symbols, &names).within(format!("barriers[{index}]"))?;
-            parsed.push((text.trim().to_owned(), h));
+            let field = format!("barriers[{index}]");
+            let h = margin(text, symbols, &names).within(&field)?;
+            let pieces = pieces::pieces(&mut symbols.graph, h, MAX_BARRIERS - parsed.len());
+            let pieces = pieces.ok_or_else(|| BarrierError::TooManySides(text.clone()));
+            let mut pieces = pieces.within(field)?;
+            if pieces.len() > 1 {
+                pieces.retain(|&piece| symbols.graph.value(piece).is_none_or(|h| h <= 0.0));
+                pieces.extend(pieces.is_empty().then_some(h));
+            }
+            parsed.extend(pieces.into_iter().map(|h| (text.trim().to_owned(), h)));
+            sources.resize(parsed.len(), index);
         }
         if keeps_envelope {
             parsed.extend(envelope(symbols));
         }
-        let barriers = Self::compile(parsed, texts.len(), &symbols.graph, dynamics, links);
+        let barriers = Self::compile(parsed, sources, &symbols.graph, dynamics, links);
         let mut gauge = Gauge::new(&barriers);
-        for index in 0..texts.len() {
+        for (index, source) in barriers.sources.iter().enumerate() {
             barriers
                 .require_usable(index, &mut gauge, goal)
-                .within(format!("barriers[{index}]"))?;
+                .within(format!("barriers[{source}]"))?;
         }
         Ok(barriers)
     }
 
     /// Whether the states' own bounds are among them.
     pub fn keeps_envelope(&self) -> bool {
-        self.list.len() > self.given
+        self.list.len() > self.sources.len()
     }
 
     fn require_usable(

@@ -1,5 +1,7 @@
 """The action controller/follow_joint_trajectory, from rclpy's client, on the simulated arm."""
 
+import re
+
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -69,7 +71,8 @@ def test_goals_succeed_with_feedback_and_are_rejected_or_aborted_with_the_reason
     tight = [JointTolerance(name="elbow", position=1e-9)]
     reply = action.run(back, path_tolerance=tight)
     assert (reply.status, reply.result.error_code) == (ABORTED, -4)
-    assert "`elbow_position` was off" in reply.result.error_string
+    off = re.match("`elbow_position` was off by (.*),", reply.result.error_string)
+    assert abs(float(off[1])) >= 1e-9
     assert arm.pose() == pytest.approx(away, abs=0.05)
     reply = action.run(back, goal_tolerance=tight, goal_time_tolerance=Duration(nanosec=10**8))
     assert (reply.status, reply.result.error_code) == (ABORTED, -5)

@@ -97,7 +97,11 @@ impl Ending {
     pub fn describe(self, robot: &Robot) -> String {
         let off = |kind: &str, Violation { state, error, tolerance }| {
             let name = &robot.states[state].name;
-            format!("`{name}` was off by {error:.4}, beyond its {kind} tolerance of {tolerance}")
+            // Enough to show an error that is just beyond a small tolerance.
+            let digits = (1.0 - f64::log10(tolerance)).ceil().clamp(4.0, 16.0) as usize;
+            format!(
+                "`{name}` was off by {error:.digits$}, beyond its {kind} tolerance of {tolerance}"
+            )
         };
         match self {
             Self::Reached => "the arm has reached the end".into(),

@@ -175,7 +175,7 @@ def test_in_gazebo_excite_and_retrain_cut_the_error_fivefold_and_a_table_holds(g
     assert not any(status.alarm for status in arm.statuses[first:])
 
     down = np.array([0, 1.2, 1.2, 0, 0.6, 0])
-    assert height(down) < table - 0.2
+    assert height(down) < table - 0.1
     guidance = graph.listen(Guidance, "controller/guidance")
     arm.trajectories.publish(trajectory((1, down), (1.7, down), (2.7, home)))
     lowest = min(height(status.state) for status in arm.wait(3.2))

@@ -113,3 +113,11 @@ def test_a_wrong_gravity_compensated_is_named(log, adds):
     model = gp_clf.train(system, t=log.t, x=log.x, u=log.u - adds * weight)
     assert model.accepted is False
     warning(model, f"set `robot.gravity_compensated` to {str(adds).lower()}")
+
+
+def test_velocities_from_a_coarse_encoder_give_an_unbiased_model(log):
+    count = 2 * np.pi / 2**14
+    q = np.round(log.truth[:, :N] / count) * count
+    x = np.hstack([q, np.diff(q, axis=0, prepend=q[:1]) / PERIOD])
+    model = gp_clf.train(SYSTEM, t=log.t, x=x, u=log.u)
+    assert_unbiased(model, ArmPlant(Z1, 0, START))

@@ -13,6 +13,31 @@ const LEAP_RATIO: f64 = 10.0;
 /// ...and covers this part of the state's whole range, which a lone encoder tick does not.
 const LEAP_PART: f64 = 0.05;
 
+/// A state's least change is its resolution once it has come so often. A velocity that is differenced
+/// from a coarse encoder moves by nothing less, and that can be a large part of its range.
+const TICKS: usize = 5;
+/// A change below this part of the range is rounding.
+const ROUNDING: f64 = 1e-4;
+
+#[derive(Clone, Copy)]
+struct Resolution {
+    least: f64,
+    count: usize,
+}
+
+impl Resolution {
+    fn see(&mut self, size: f64) {
+        if size < 0.9 * self.least {
+            *self = Self { least: size, count: 0 };
+        }
+        self.count += usize::from(size < 1.1 * self.least);
+    }
+
+    fn explains(&self, size: f64) -> bool {
+        self.count >= TICKS && size < 1.1 * self.least
+    }
+}
+
 /// Two consecutive states, and the commands from the first one's time on.
 pub struct Span {
     pub times: [i64; 2],
@@ -23,6 +48,7 @@ pub struct Span {
 pub struct Stretches<'a> {
     /// For each state, whether it is an angle, and the width of its range.
     states: Vec<(bool, f64)>,
+    resolutions: Vec<Resolution>,
     /// Consecutive intervals, of which the first `sent` have been dealt with.
     window: VecDeque<Span>,
     sent: usize,
@@ -35,13 +61,20 @@ pub struct Stretches<'a> {
 impl<'a> Stretches<'a> {
     pub fn new(states: Vec<(bool, f64)>, sink: &'a mut dyn FnMut(Event)) -> Self {
         let account = Account::default();
-        Self { states, window: VecDeque::new(), sent: 0, command: None, account, sink }
+        let resolutions = vec![Resolution { least: f64::INFINITY, count: 0 }; states.len()];
+        Self { states, resolutions, window: VecDeque::new(), sent: 0, command: None, account, sink }
     }
 
     /// Takes the interval that follows the last, or the reason why it can't be used.
     pub fn push(&mut self, interval: Result<Span, &'static str>) {
         match interval {
             Ok(interval) => {
+                for (i, &(angle, range)) in self.states.iter().enumerate() {
+                    let size = change(interval.states[0][i], interval.states[1][i], angle).abs();
+                    if size > ROUNDING * range {
+                        self.resolutions[i].see(size);
+                    }
+                }
                 self.window.push_back(interval);
                 if self.window.len() - self.sent > NEIGHBOURS {
                     self.send_next();
@@ -106,7 +139,9 @@ impl<'a> Stretches<'a> {
                 let interval = &self.window[index];
                 let alike = |other: &&Span| speed(other) * LEAP_RATIO >= speed(interval);
                 // The interval itself is one of those that are alike.
-                size(interval) > LEAP_PART * range && self.window.iter().filter(alike).count() <= 2
+                size(interval) > LEAP_PART * range
+                    && !self.resolutions[state].explains(size(interval))
+                    && self.window.iter().filter(alike).count() <= 2
             })
     }
 }

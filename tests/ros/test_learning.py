@@ -107,7 +107,10 @@ def test_a_new_mass_raises_the_alarm_and_recent_data_put_it_right(graph):
     robot.until(lambda status: status.alarm, "the alarm")
     warning = graph.next(diagnostics, lambda array: "bounds" in array.status[0].message)
     assert warning.status[0].level == DiagnosticStatus.WARN
-    robot.until_steady(lambda x: abs(x[0]) > 0.3, "the pendulum to sag", duration=3)
+    # The margin of an unsure model may be enough to hold it up.
+    assert graph.set_parameter("controller", "beta", 0).successful
+    robot.until_steady(lambda x: abs(x[0]) > 0.3, "the pendulum to sag", duration=3.5)
+    assert graph.set_parameter("controller", "beta", 2).successful
 
     recent = robot.learn(recent=3.5)
     stored = read_samples(robot.bags()[-1])

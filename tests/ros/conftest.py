@@ -11,12 +11,15 @@ park_address(True)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Tests that keep a core busy go to one worker of pytest-xdist, and so take turns."""
+    """Tests that keep a core busy go to one worker of pytest-xdist, and so take turns. So do those
+    that share trained models, which each worker would train again."""
     from harness import needs_gazebo
 
     for item in items if config.pluginmanager.hasplugin("xdist") else []:
         if needs_gazebo.mark in item.own_markers or "workstation" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("busy"))
+        for name in {"models", "trained"}.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(name))
 
 
 @pytest.fixture

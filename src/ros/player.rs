@@ -68,7 +68,7 @@ impl Player {
             names.push((given.command.topic.clone(), codec.type_name()));
         }
 
-        let found = find_bags(Path::new(&path)).within(&path)?;
+        let found = find_bags(Path::new(&path))?;
         require!(found.len() == 1, "{path}: it holds {} bags; name one", found.len());
         let bag = Bag::open(&found[0]).within(&path)?;
         bag.losses.iter().for_each(|loss| node.log.warn(format!("{path}: {loss}")));

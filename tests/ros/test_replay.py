@@ -124,3 +124,4 @@ def test_the_player_names_a_bag_that_it_cannot_play(graph):
     for bag, words in [("absent", "absent"), ("bag", "odom")]:
         player = graph.node("player", system=share("config/bicycle.yaml"), bag=graph.folder / bag)
         assert player.wait() == 2 and words in player.output()
+        assert player.output().count(str(graph.folder)) == 1

@@ -1,6 +1,6 @@
 """The controller at 1 kHz, through swaps and random faults.
 
-    scripts/with-ros python3 benches/soak.py [--seconds 600] [--swaps 100] [--priority 0]
+    scripts/with-ros python3 benches/soak.py [--seconds 600] [--swaps 100] [--priority 0] [--adapt]
 
 Exits with status 1 on a command that is not finite or outside the limits, on gaps in the commands
 that the swaps cause, or if the controller's memory grows once its buffer and history are full.
@@ -35,6 +35,7 @@ MEMORY_GROWTH = 1.05
 
 class Soak:
     def __init__(self, graph: Any, arguments: argparse.Namespace) -> None:
+        from gp_clf.msg import Guidance
         from learner import Learner
         from sensor_msgs.msg import JointState
         from std_msgs.msg import Float64MultiArray
@@ -43,14 +44,23 @@ class Soak:
         self.robot, self.commands = Learner(graph, simulated=True), Stream(graph, "command")
         # The buffer is full after a tenth of the run.
         controller = {"dither_learned": 2, "buffer_size": int(100 * arguments.seconds)}
+        self.adapts, self.moved = arguments.adapt, 0.0
+        adapting = {"version": 2, "learning": {"adapt": True}} if self.adapts else {}
         self.programs = graph.launch(
             "simulation.launch.xml",
-            system=graph.system(controller={"rate_hz": 1000}),
+            system=graph.system(controller={"rate_hz": 1000}, **adapting),
             dither=5,
             parameters={"controller": controller | {"priority": arguments.priority}},
         )
         self.states = graph.publisher(JointState, "joint_states")
         self.pushes = graph.publisher(Float64MultiArray, "push")
+        graph.client.create_subscription(Guidance, "controller/guidance", self.note, 1)
+
+    def note(self, guidance: Any) -> None:
+        self.moved = max(self.moved, guidance.adaptation)
+
+    def reload(self) -> None:
+        self.graph.set_parameter("simulator", "plant.m", self.random.uniform(1.6, 2.4))
 
     def silence(self) -> None:
         self.programs["simulator"].process.send_signal(signal.SIGSTOP)
@@ -102,6 +112,7 @@ class Soak:
         self.robot.statuses.clear()
         self.commands.times.clear()
         faults = [self.silence, self.bad_states, self.disable, self.push, self.damaged_model]
+        faults += [self.reload] * self.adapts
         start, memory, injected = time.monotonic(), [], Counter[str]()
         for count in range(swaps):
             self.swap(count)
@@ -122,6 +133,7 @@ class Soak:
             "seconds": time.monotonic() - start,
             "swaps": len(moments),
             "faults": injected,
+            "greatest_adaptation": self.moved,
             "outcomes": Counter(status.outcome for status in statuses),
             "commands": self.commands.summary(),
             "bad_commands": sum(not abs(value) <= LIMIT for value in values),
@@ -158,6 +170,7 @@ def main() -> int:
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--swaps", type=int, default=100)
     parser.add_argument("--priority", type=int, default=0, help="of the control thread")
+    parser.add_argument("--adapt", action="store_true", help="and change the mass at random")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with private_graph() as graph:
@@ -167,6 +180,7 @@ def main() -> int:
         "every swap was seen": result["swaps"] >= arguments.swaps,
         "commands are finite and within the limits": result["bad_commands"] == 0,
         "swaps cause no gap": result["swaps_with_a_gap"] <= result["allowed"],
+        "it adapts just if asked to": (result["greatest_adaptation"] > 0) == arguments.adapt,
         "memory is flat": growth <= MEMORY_GROWTH,
     }
     print(json.dumps(result | {"checks": checks}, indent=2))

@@ -24,6 +24,7 @@
 // Some of the core serves only the nodes. The build that has them checks for dead code.
 #![cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports))]
 
+mod adapt;
 mod certify;
 mod cli;
 mod control;
@@ -63,6 +64,7 @@ pub mod solver {
     pub use crate::system::SolverChoice;
 }
 
+pub use adapt::Adapter;
 pub use cli::run_command_line;
 pub use control::{Controller, Observation, Outcome, PreparedModel, Step};
 pub use error::{Error, Result};

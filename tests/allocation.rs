@@ -6,7 +6,7 @@ use std::fs;
 use std::process::Command;
 
 use counting::CALLS;
-use gp_clf::{Controller, Model, Outcome, System};
+use gp_clf::{Adapter, Controller, Model, Observation, Outcome, System};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -104,5 +104,31 @@ fn an_arm_holds_faults_and_is_excited_without_allocating() {
             solved += usize::from(!controller.step(time, &state).outcome.is_fault());
         }
         assert_eq!((CALLS.get() - before, solved), (0, 1800));
+    }
+}
+
+#[test]
+fn steps_and_swaps_allocate_nothing_under_a_model_that_adapts() {
+    let quadrotor =
+        format!("version: 2\n{}", example("quadrotor").replace("phi: 0,", "phi: auto,"));
+    let arm = System::load(format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR")));
+    for system in [System::parse(&quadrotor, "quadrotor").unwrap(), arm.unwrap()] {
+        let (mut controller, mut rng) = (Controller::new(&system), Pcg64::seed_from_u64(0));
+        let (mut adapter, goal) =
+            (Adapter::new(&system, None).unwrap(), controller.goal().to_vec());
+        let (mut calls, mut swaps, mut update) = (0, 0, None);
+        for index in 0..300 {
+            let time = f64::from(index) * system.period();
+            let state: Vec<_> = goal.iter().map(|x| x + rng.random_range(-1e-3..1e-3)).collect();
+            let before = CALLS.get();
+            if update.is_some() {
+                controller.swap_model(&mut update).unwrap();
+                swaps += 1;
+            }
+            let step = controller.step(time, &state);
+            calls += CALLS.get() - before;
+            update = adapter.observe(time, Observation { age: 0.0, state: &state }, step);
+        }
+        assert!(calls == 0 && swaps > 15, "{calls} calls in {swaps} swaps");
     }
 }

@@ -2,10 +2,11 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use gp_clf::{Observation, PreparedModel};
+use gp_clf::{Adapter, Observation, PreparedModel};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 
+use crate::adapting::Adapting;
 use crate::arrays::{Array, read_vector, to_numpy};
 use crate::error::{ArgumentError, call, call_detached};
 use crate::model::Model;
@@ -19,6 +20,8 @@ pub struct Controller {
     barrier_names: Vec<Py<PyString>>,
     /// Never held while Python code runs, so it cannot deadlock with the GIL.
     controller: Mutex<gp_clf::Controller>,
+    /// Locked only under `controller`.
+    adapting: Mutex<Adapting>,
 }
 
 impl Controller {
@@ -27,7 +30,22 @@ impl Controller {
         let names = system.get().0.barrier_names().into_iter();
         let barrier_names =
             Python::attach(|py| names.map(|name| PyString::new(py, name).unbind()).collect());
-        Self { system, state_names, barrier_names, controller: Mutex::new(controller) }
+        Self {
+            system,
+            state_names,
+            barrier_names,
+            controller: Mutex::new(controller),
+            adapting: Mutex::default(),
+        }
+    }
+
+    fn adapt<T>(
+        &self,
+        job: impl FnOnce(&mut gp_clf::Controller, &mut Adapting) -> gp_clf::Result<T>,
+    ) -> PyResult<T> {
+        self.with(|controller| {
+            job(controller, &mut self.adapting.lock().unwrap_or_else(PoisonError::into_inner))
+        })
     }
 
     fn with<T>(
@@ -51,7 +69,8 @@ impl Controller {
     #[pyo3(signature = (system, model = None))]
     fn new(py: Python, system: Py<System>, model: Option<&Model>) -> PyResult<Self> {
         let nominal = call(|| Ok(gp_clf::Controller::new(&system.get().0)))?;
-        let controller = Self::around(system, nominal);
+        let adapting = Mutex::new(Adapting::new(system.get().0.adapts()));
+        let controller = Self { adapting, ..Self::around(system, nominal) };
         controller.set_model(py, model)?;
         Ok(controller)
     }
@@ -90,18 +109,21 @@ impl Controller {
             return Err(ArgumentError::Time(t).into());
         }
         let state = &read_vector("x", x, &self.state_names)?;
-        let observation = Some(Observation { age, state });
+        let observation = Observation { age, state };
         let read = |name, value| read_vector(name, value, &self.state_names);
         let reference = reference.map(|value| read("reference", value)).transpose()?;
         let rate = reference_rate.map(|value| read("reference_rate", value)).transpose()?;
         if rate.is_some() && reference.is_none() {
             return Err(ArgumentError::RateAlone.into());
         }
-        let step = self.with(|controller| {
+        let step = self.adapt(|controller, adapting| {
             if let Some(reference) = &reference {
                 controller.set_reference(t, reference, rate.as_deref())?;
             }
-            Ok(controller.observe(t, observation).clone())
+            let step = controller.observe(t, Some(observation)).clone();
+            let update = adapting.adapter.as_mut().and_then(|it| it.observe(t, observation, &step));
+            update.map_or(Ok(()), |model| controller.swap_model(&mut Some(model)))?;
+            Ok(step)
         })?;
         Ok(Step {
             command: to_numpy(x.py(), &step.command)?.unbind(),
@@ -159,14 +181,35 @@ impl Controller {
     }
 
     /// Uses `model` from the next step on. `None` is the nominal controller. Another thread may keep
-    /// stepping meanwhile. If the model is refused, the old one stays.
+    /// stepping meanwhile. If the model is refused, the old one stays. Adapting starts anew from it.
     #[pyo3(signature = (model))]
     fn set_model(&self, py: Python, model: Option<&Model>) -> PyResult<()> {
         let system = &self.system.get().0;
         let prepare =
             |model: &Model| call_detached(py, || PreparedModel::new(system, &model.model));
         let mut prepared = model.map(prepare).transpose()?;
-        self.with(|controller| controller.swap_model(&mut prepared))
+        let checkpoint = model.map(|model| model.model.clone());
+        self.adapt(|controller, adapting| {
+            adapting.restart(system, checkpoint, || controller.swap_model(&mut prepared))
+        })
+    }
+
+    /// Switches `learning.adapt` on or off. While it is off, the model stays as it has become.
+    #[pyo3(signature = (adapts = true))]
+    fn set_adapting(&self, adapts: bool) -> PyResult<()> {
+        self.adapt(|_, adapting| adapting.switch(&self.system.get().0, adapts))
+    }
+
+    /// How far adapting has moved the model, as a share of what it may: 0 to 1.
+    #[getter]
+    fn adaptation(&self) -> PyResult<f64> {
+        self.adapt(|_, adapting| Ok(adapting.adapter.as_ref().map_or(0.0, Adapter::adaptation)))
+    }
+
+    /// Says so, if the robot has changed in a way that adapting can't follow.
+    #[getter]
+    fn alarm(&self) -> PyResult<Option<&'static str>> {
+        self.adapt(|_, adapting| Ok(adapting.adapter.as_ref().and_then(Adapter::alarm)))
     }
 
     /// The `id` of the running model.
@@ -204,9 +247,14 @@ impl Controller {
         self.with(|controller| controller.set_holding(holds))
     }
 
-    /// Forgets the past, so that the next step meets no rate limit, old trip or old integral.
+    /// Forgets the past, so that the next step meets no rate limit, old trip or old integral, and
+    /// has the model as it was before adapting.
     fn reset(&self) -> PyResult<()> {
-        self.change(gp_clf::Controller::reset)
+        self.adapt(|controller, adapting| {
+            adapting.undo(&self.system.get().0, controller)?;
+            controller.reset();
+            Ok(())
+        })
     }
 }
 

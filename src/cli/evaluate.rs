@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::Output;
+use crate::adapt::Adapter;
 use crate::error::{Result, Within, require};
 use crate::eval::{Candidate, evaluate};
 use crate::model::Model;
@@ -88,6 +89,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         entry["coverage"] = json!(candidate.accuracy.score.coverage());
         entry["nominal_rmse"] = json!(candidate.accuracy.score.nominal_rmse());
         entry["certified_steps"] = json!(candidate.replayed.certified);
+        entry["adaptation"] = json!(candidate.adapter.as_ref().map(Adapter::adaptation));
         if model.dynamics().is_some() {
             let states = system.state_names().into_iter().zip(&candidate.rates).map(|(name, score)| {
                 let figures = json!({"rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()});
@@ -117,7 +119,8 @@ fn objections(candidate: &Candidate) -> impl Iterator<Item = String> {
         .then(|| "no stretch of the data is longer than its input delay and label window".into());
     let faults = candidate.replayed.faults.iter();
     let faults = faults.map(|(why, count)| format!("{count} steps give the safe command: {why}"));
-    unlabelled.into_iter().chain(faults)
+    let alarm = candidate.adapter.as_ref().and_then(Adapter::alarm);
+    unlabelled.into_iter().chain(faults).chain(alarm.map(|words| format!("at the end, {words}")))
 }
 
 fn describe(Candidate { accuracy, labelling, dropped, replayed, .. }: &Candidate) -> Value {

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::Output;
 use super::steering::{self, Steering};
+use crate::adapt::Adapter;
 use crate::control::{Controller, Outcome, check_amplitudes};
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
@@ -23,7 +24,7 @@ const MAX_STEPS: f64 = 1e7;
 pub struct Args {
     /// The system file
     system: PathBuf,
-    /// nominal, plant, pid, gp-qp or gp-socp [default: gp-socp with a model, otherwise nominal]
+    /// nominal, plant, pid, gp-qp or gp-socp [default: gp-socp with a model or learning.adapt, otherwise nominal]
     #[arg(long)]
     controller: Option<Law>,
     /// How fast `pid` cancels a constant disturbance, per second [default: the slowest LQR pole]
@@ -60,13 +61,18 @@ pub struct Args {
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let system = out.load_system(&args.system)?;
     let model = args.model.map(|path| Model::load_for(&path, &system)).transpose()?;
-    let law = args.controller.unwrap_or(if model.is_some() { Law::GpSocp } else { Law::Nominal });
-    require!(model.is_some() || !law.learns(), "--controller {} needs --model", law.name());
+    let learns = model.is_some() || system.adapts();
+    let law = args.controller.unwrap_or(if learns { Law::GpSocp } else { Law::Nominal });
+    let adapts = law == Law::GpSocp && system.adapts();
+    let mut adapter = adapts.then(|| Adapter::new(&system, model.as_ref())).transpose()?;
+    let has_enough = model.is_some() || adapts || !law.learns();
+    require!(has_enough, "--controller {} needs --model", law.name());
     let integral_rate = args.integral_rate.map(|rate| not_negative("--integral-rate", rate));
     require!(integral_rate.is_none() || law == Law::Pid, "--integral-rate needs --controller pid");
     let integral_rate = integral_rate.transpose()?;
     let make = || match law {
         Law::Pid => Controller::pid(&system, integral_rate),
+        _ if model.is_none() => law.start(&system),
         _ => law.controller(&system, model.as_ref()),
     };
     let mut controller = make()?;
@@ -90,9 +96,17 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     controller.set_dither_per_input(&args.dither, &args.dither)?;
     controller.set_seed(args.seed);
 
-    let steer = &mut |time, controller: &mut _| steering.steer(time, controller);
+    let mut alarm = None;
+    let steer = &mut |time, controller: &mut _| {
+        if let Some(adapter) = &mut adapter {
+            adapter.follow(controller);
+            alarm = alarm.or(adapter.alarm().map(|words| (time, words)));
+        }
+        steering.steer(time, controller);
+    };
     let run = steered_rollout(&system, &mut controller, &start, duration, args.seed, steer);
     steering.finish();
+    steering.warnings.extend(alarm.map(|(time, words)| format!("at {time:.3} s: {words}")));
     steering.warnings.iter().for_each(|warning| out.warn(warning));
     if let Some(path) = &args.record {
         write_bag(&system, path, &run.samples(&system))?;
@@ -128,7 +142,12 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         let held = run.steps.iter().filter(|step| step.is_held_back).count();
         out.text(format!("nearest      {words}; barriers acted in {held} steps"))?;
     }
+    let adaptation = adapter.as_ref().map(Adapter::adaptation);
+    if let Some(share) = adaptation {
+        out.text(format!("adapted      by {:.0} % of what it may", 100.0 * share))?;
+    }
     out.json(json!({
+        "adaptation": adaptation,
         "barrier": closest.json(),
         "rms_error": errors,
         "goal": controller.goal(),

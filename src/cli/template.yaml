@@ -34,6 +34,7 @@ controller:
   safe_command: [gravity - w]  # sent on any fault; zero would drop the load
 
 # learning:
+#   adapt: true  # keep learning while running; it passes no rehearsal, and takes a leaning hand for a payload
 #   input_delay: 0.01  # seconds from a command to its effect; estimated if left out
 #   terms: {w: ["w*abs(w)"]}  # what else may be in a rate; friction, gains and offsets are there already
 

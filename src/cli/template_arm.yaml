@@ -9,3 +9,4 @@ robot:
   # excitation: 0.5            # how far `excite` may move each joint
 clf: {bandwidth: 20}           # rad/s; higher is stiffer, and needs less delay
 controller: {rate_hz: 500}
+# learning: {adapt: true}      # follow a new payload; it passes no rehearsal, and takes a leaning hand for one

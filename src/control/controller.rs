@@ -201,7 +201,7 @@ impl Controller {
         if self.step.outcome.is_fault() {
             return self.fault(self.step.outcome, true);
         }
-        let amplitudes = &self.amplitudes[usize::from(self.policy.model.is_some())];
+        let amplitudes = &self.amplitudes[usize::from(self.model_id().is_some())];
         if slews {
             self.dither.slew(
                 amplitudes,
@@ -226,6 +226,11 @@ impl Controller {
             None => self.policy.posterior(&self.step.command),
         };
         &self.step
+    }
+
+    /// The last step, with its time and its state.
+    pub(crate) fn last_step(&self) -> (f64, &[f64], &Step) {
+        (self.last_time, &self.state, &self.step)
     }
 
     /// Switches off, and gives the safe command to leave behind. No state will follow, so it depends on none.

@@ -31,7 +31,7 @@ pub use cone::Cone;
 pub use controller::{Controller, Observation};
 pub use dither::{HOLD, check_amplitudes};
 pub use many::ManyCones;
-pub use prepared::{PreparedModel, learned_task};
+pub use prepared::{Origin, PreparedModel, learned_task};
 pub use program::{Program, Solver};
 pub use refusal::Refusal;
 pub use step::{Certified, Outcome, Step};

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::guidance::Guidance;
 use crate::error::{Result, ensure};
 use crate::gp::Posterior;
-use crate::model::dynamics::{FieldPredictor, RateNoise};
+use crate::model::dynamics::{DynamicsModel, FieldPredictor, RateNoise};
 use crate::model::{self, Certificate, DecayPredictor, Encoding, Model, ModelError};
 use crate::robot::Field;
 use crate::system::System;
@@ -20,7 +20,9 @@ pub struct PreparedModel(pub(crate) Box<Prepared>);
 
 #[derive(Debug)]
 pub struct Prepared {
+    /// Empty for one that has had no training.
     pub id: String,
+    pub origin: Origin,
     /// The digest of its system.
     pub system: u64,
     pub residual: Residual,
@@ -32,6 +34,17 @@ pub struct Prepared {
     pub beta: f64,
     /// The model's certificate, if it assumes this system's input limits, goal and CLF.
     pub certificate: Option<Certificate>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Origin {
+    Trained,
+    /// From a trained model.
+    Adapted,
+    /// Adapted from the nominal robot. It `is_timed` if the system file gives the delay.
+    Prior {
+        is_timed: bool,
+    },
 }
 
 #[derive(Debug)]
@@ -120,6 +133,7 @@ impl PreparedModel {
     ) -> Self {
         Self(Box::new(Prepared {
             id: model.id().into(),
+            origin: Origin::Trained,
             system: system.digest,
             residual,
             noise: model.dynamics().map(|it| it.structure.noise.clone()).unwrap_or_default(),
@@ -129,7 +143,28 @@ impl PreparedModel {
         }))
     }
 
-    /// The model's [`id`](Model::id).
+    /// `model` has moved on from the one with this id. `latency` is its delay and lag.
+    pub(crate) fn adapted(
+        system: &System,
+        model: &DynamicsModel,
+        (id, origin): (&str, Origin),
+        latency: f64,
+        beta: f64,
+    ) -> Self {
+        Self(Box::new(Prepared {
+            id: id.into(),
+            origin,
+            system: system.digest,
+            residual: Residual::Dynamics(FieldPredictor::new(model)),
+            noise: model.structure.noise.clone(),
+            latency: latency + system.period() / 2.0,
+            beta,
+            certificate: None,
+        }))
+    }
+
+    /// The model's [`id`](Model::id). One from an [`Adapter`](crate::Adapter) has its checkpoint's,
+    /// or an empty one.
     pub fn id(&self) -> &str {
         &self.0.id
     }

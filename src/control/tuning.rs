@@ -36,9 +36,13 @@ impl Controller {
         Ok(())
     }
 
-    /// The [`id`](Model::id) of the running model.
+    /// The [`id`](Model::id) of the running model, or of the one that it was adapted from.
     pub fn model_id(&self) -> Option<&str> {
-        self.policy.model.as_ref().map(PreparedModel::id)
+        self.policy.model.as_ref().map(PreparedModel::id).filter(|id| !id.is_empty())
+    }
+
+    pub(crate) fn is_adapted(&self) -> bool {
+        self.policy.is_adapted()
     }
 
     /// Replaces the system file's `beta`.

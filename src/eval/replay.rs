@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::commands::{Commands, Replayed};
 use super::{Accuracy, Trace};
+use crate::adapt::Adapter;
 use crate::control::Controller;
 use crate::data::{Event, Recording, estimate_labelling, seconds};
 use crate::error::Result;
@@ -45,6 +46,8 @@ pub struct Candidate {
     pub replayed: Replayed,
     /// What gave no label, by reason.
     pub dropped: BTreeMap<String, u64>,
+    /// For a model, with `learning.adapt`.
+    pub adapter: Option<Adapter>,
     controller: Controller,
     scorer: Scorer,
 }
@@ -54,7 +57,9 @@ impl Candidate {
         let mut controller = Controller::new(system);
         model.map_or(Ok(()), |model| controller.set_model(model))?;
         let beta = model.map_or(0.0, |model| model.beta(system));
+        let adapted = model.filter(|_| system.adapts());
         Ok(Self {
+            adapter: adapted.map(|model| Adapter::new(system, Some(model))).transpose()?,
             labelling,
             accuracy: Accuracy { beta, ..Accuracy::default() },
             replayed: Replayed::new(system.robot.inputs.len()),
@@ -72,6 +77,13 @@ impl Candidate {
             for (score, comparison) in self.rates.iter_mut().zip(&scored.rates) {
                 score.add(comparison, self.accuracy.beta);
             }
+        }
+        // Only now, so that no label is predicted by a model that has seen it.
+        if let Some(adapter) = &mut self.adapter
+            && let Some(model) = adapter.push(event)
+            && self.controller.swap_model(&mut Some(model)).is_ok()
+        {
+            self.scorer.keep_up(adapter.model());
         }
     }
 

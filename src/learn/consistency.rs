@@ -11,6 +11,8 @@ use crate::robot::arm::{Arm, Inertia, Weight};
 
 /// The barrier's last weight, in nats, and the factor by which it falls to that.
 const LAST_BARRIER: f64 = 1e-3;
+/// A model that adapts stays further inside, where the next projection starts well.
+const ROOMY_BARRIER: f64 = 0.02;
 const SHRINK: f64 = 20.0;
 const MAX_STEPS: usize = 30;
 /// The start has at least this share of the arm's mass in each body, and of its reach as its size.
@@ -24,6 +26,21 @@ struct Problem<'a> {
 
 /// `None` if the posterior is singular.
 pub fn project(nominal: &Arm, posterior: &WeightPosterior) -> Option<Vec<f64>> {
+    follow_path(nominal, posterior, start(nominal)?, LAST_BARRIER)
+}
+
+/// The same from weights `near` the answer, which is quicker if they are consistent.
+pub fn reproject(nominal: &Arm, posterior: &WeightPosterior, near: &[f64]) -> Option<Vec<f64>> {
+    let from = |weights| follow_path(nominal, posterior, weights, ROOMY_BARRIER);
+    from(DVector::from_row_slice(near)).or_else(|| from(start(nominal)?))
+}
+
+fn follow_path(
+    nominal: &Arm,
+    posterior: &WeightPosterior,
+    mut weights: DVector<f64>,
+    last: f64,
+) -> Option<Vec<f64>> {
     let size = posterior.mean.len();
     let lower = posterior.root().solve_lower_triangular(&DMatrix::identity(size, size))?;
     let problem = Problem {
@@ -31,10 +48,9 @@ pub fn project(nominal: &Arm, posterior: &WeightPosterior) -> Option<Vec<f64>> {
         mean: posterior.mean.clone().into(),
         precision: &lower * lower.transpose(),
     };
-    let mut weights = start(nominal)?;
-    let mut barrier = problem.cost(&weights, 0.0)? / size as f64;
-    while barrier > LAST_BARRIER && barrier.is_finite() {
-        barrier = (barrier / SHRINK).max(LAST_BARRIER);
+    let mut barrier = (problem.cost(&weights, 0.0)? / size as f64).max(2.0 * last);
+    while barrier > last && barrier.is_finite() {
+        barrier = (barrier / SHRINK).max(last);
         for _ in 0..MAX_STEPS {
             match problem.improve(&weights, barrier) {
                 Some(better) => weights = better,

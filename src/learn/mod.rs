@@ -16,6 +16,7 @@ mod train;
 mod validation;
 
 pub use account::require_labels;
+pub use consistency::reproject;
 pub use regression::Regression;
 pub use score::{Comparison, Score};
 pub use scorer::Scorer;

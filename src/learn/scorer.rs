@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Comparison;
 use super::account::account;
 use crate::data::{Event, Labeller, Recording, Sample, Timing, Window, Windower};
-use crate::model::dynamics::RatePredictor;
+use crate::model::dynamics::{DynamicsModel, RatePredictor};
 use crate::model::{DecayPredictor, Labelling, Model, Residual};
 use crate::system::System;
 use crate::task::LieEvaluator;
@@ -86,6 +86,13 @@ impl Scorer {
             not_finite: 0,
         };
         Self { form, judge, sample_end: None }
+    }
+
+    /// Goes on with a model that has adapted from its own.
+    pub fn keep_up(&mut self, model: &DynamicsModel) {
+        if let Form::Dynamics(parts) = &mut self.form {
+            parts.1 = RatePredictor::new(model);
+        }
     }
 
     /// If this event completes a label, asks whether it is `wanted`, and then scores it.

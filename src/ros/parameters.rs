@@ -74,9 +74,19 @@ impl Parameters {
         description: &str,
         check: impl Fn(&T) -> Result<()> + Send + Sync + 'static,
     ) -> Result<watch::Receiver<T>> {
-        let (sender, receiver) =
-            watch::channel(self.checked(name, default, description, &check)?);
-        let current = receiver.clone();
+        Ok(self.shared(name, default, description, check)?.subscribe())
+    }
+
+    /// The same, for one that the node may set too.
+    pub fn shared<T: Value>(
+        &mut self,
+        name: &str,
+        default: T,
+        description: &str,
+        check: impl Fn(&T) -> Result<()> + Send + Sync + 'static,
+    ) -> Result<watch::Sender<T>> {
+        let (sender, current) = watch::channel(self.checked(name, default, description, &check)?);
+        let own = sender.clone();
         let get = Box::new(move || current.borrow().write());
         let set: Setter = Box::new(move |message| {
             let value = T::read(message)?;
@@ -86,7 +96,7 @@ impl Parameters {
         });
         let declared = Declared { description: description.into(), get, set: Some(set) };
         self.declared.insert(name.into(), declared);
-        Ok(receiver)
+        Ok(own)
     }
 
     /// Names that were given but never declared.

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::ResidualMonitor;
 use super::error::RuntimeError;
 use super::speed::step_seconds;
 use super::store::{ModelFolder, sweep};
@@ -27,8 +26,8 @@ pub trait ModelHost {
 
 /// A change of the running model. With no model, the controller is the nominal one.
 pub struct Handover {
-    pub model: Option<PreparedModel>,
-    pub monitor: Option<ResidualMonitor>,
+    pub prepared: Option<PreparedModel>,
+    pub model: Option<Model>,
     /// False for a rollback, or a model of the last run.
     pub is_new: bool,
 }
@@ -194,9 +193,8 @@ impl<H: ModelHost> ModelHistory<H> {
     }
 
     fn run(&mut self, model: Option<&Model>, is_new: bool) -> Result<()> {
-        let monitor = model.map(|model| ResidualMonitor::new(&self.system, model));
-        let model = model.map(|model| self.host.prepare(model)).transpose()?;
-        self.host.run(Handover { model, monitor, is_new })?;
+        let prepared = model.map(|model| self.host.prepare(model)).transpose()?;
+        self.host.run(Handover { prepared, model: model.cloned(), is_new })?;
         self.on_trial = is_new;
         Ok(())
     }

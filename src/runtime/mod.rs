@@ -32,7 +32,7 @@ pub use assembler::{Snapshot, StateAssembler};
 pub use buffer::{SampleBuffer, random_id};
 pub use clock::Clock;
 pub use history::{Handover, ModelHistory, ModelHost};
-pub use monitor::ResidualMonitor;
+pub use monitor::{Cusum, ResidualMonitor};
 pub use outcome::Observed;
 pub use sampler::{Sampler, Sent};
 pub use schedule::{Schedule, Turn};

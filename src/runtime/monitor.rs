@@ -36,14 +36,14 @@ impl ResidualMonitor {
 }
 
 /// A cumulative sum. A push or a late state adds a little, which good labels take away again.
-#[derive(Default)]
-struct Cusum {
+#[derive(Debug, Default)]
+pub struct Cusum {
     excess: f64,
-    alarm: bool,
+    pub alarm: bool,
 }
 
 impl Cusum {
-    fn add(&mut self, within: bool, weight: f64) {
+    pub fn add(&mut self, within: bool, weight: f64) {
         self.excess = (self.excess + if within { -weight } else { weight }).clamp(0.0, EVIDENCE);
         self.alarm = self.excess == EVIDENCE || (self.alarm && self.excess > 0.0);
     }

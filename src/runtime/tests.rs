@@ -39,8 +39,8 @@ impl ModelHost for Host {
     }
 
     fn run(&mut self, mut handover: Handover) -> Result<()> {
-        assert_eq!(handover.model.is_some(), handover.monitor.is_some());
-        self.controller().swap_model(&mut handover.model)
+        assert_eq!(handover.model.is_some(), handover.prepared.is_some());
+        self.controller().swap_model(&mut handover.prepared)
     }
 }
 

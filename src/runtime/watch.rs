@@ -12,6 +12,8 @@ pub struct Symptoms {
     /// The measured z keeps leaving the model's bounds.
     pub surprise: bool,
     pub troubles: [Option<Trouble>; 2],
+    /// What adapting can't follow, in words.
+    pub adapting: Option<&'static str>,
 }
 
 impl Symptoms {
@@ -24,23 +26,31 @@ impl Symptoms {
         });
         let surprise =
             self.surprise.then(|| "the measured z keeps leaving the model's bounds".into());
-        let all: Vec<_> = troubles.chain(surprise).collect();
+        let all: Vec<_> = troubles.chain(surprise).chain(self.adapting.map(Into::into)).collect();
         (!all.is_empty()).then(|| all.join(", and "))
     }
 }
 
 pub struct Watch {
-    /// `None` without a model.
+    /// `None` without a model, and with one that adapts.
     residual: Option<ResidualMonitor>,
     outcome: OutcomeMonitor,
     surprise: bool,
+    has_model: bool,
+    adapting: Option<&'static str>,
     /// The seconds of control without an alarm that the model still owes.
     trial: f64,
 }
 
 impl Watch {
     pub fn new(system: &System, residual: Option<ResidualMonitor>, trial: f64) -> Self {
-        Self { residual, outcome: OutcomeMonitor::new(system), surprise: false, trial }
+        let (outcome, has_model) = (OutcomeMonitor::new(system), residual.is_some());
+        Self { residual, outcome, surprise: false, has_model, adapting: None, trial }
+    }
+
+    /// The model now adapts, so its adapter's `alarm` takes the place of the checkpoint's bounds.
+    pub fn adapted(&mut self, alarm: Option<&'static str>) {
+        (self.residual, self.surprise, self.has_model, self.adapting) = (None, false, true, alarm);
     }
 
     /// Half a minute, or for a slow system long enough to see several stalls.
@@ -60,13 +70,14 @@ impl Watch {
     }
 
     pub fn symptoms(&self) -> Symptoms {
-        Symptoms { surprise: self.surprise, troubles: self.outcome.troubles() }
+        let troubles = self.outcome.troubles();
+        Symptoms { surprise: self.surprise, troubles, adapting: self.adapting }
     }
 
     /// The alarm is about a model. A nominal controller that sags is why there is a first retrain:
     /// it has nothing to roll back to, and no older data to leave out.
     pub fn alarm(&self) -> bool {
-        self.residual.is_some() && self.symptoms() != Symptoms::default()
+        self.has_model && self.symptoms() != Symptoms::default()
     }
 
     /// Whether an alarm would still be the model's fault, and not that of a plant that has changed.

@@ -28,6 +28,10 @@ pub enum SettingError {
     StationaryOfDecay,
     #[error("hyperparameters: are those of the paper's GP, and need `target: decay`")]
     HyperparametersOfDynamics,
+    #[error("needs `learning.target: dynamics`, the default of `version: 2`")]
+    AdaptingDecay,
+    #[error("needs a `min` and a `max` on the input `{0}`, since those bound what is learned")]
+    AdaptingUnlimited(String),
     #[error("features: needs at least one state, and each only once")]
     Features,
     #[error(

@@ -121,6 +121,9 @@ impl SystemFile {
         let learning = self.learning.unwrap_or_default();
         let learning =
             learning.build(version, &mut symbols, &task.goal).within_field("learning")?;
+        if learning.adapt {
+            learning.require_adaptable(&inputs).within("learning.adapt")?;
+        }
 
         let texts = self.barriers.texts();
         let barriers = Barriers::new(&texts, false, &mut symbols, &dynamics, &task.goal)?;

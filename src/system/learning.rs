@@ -6,11 +6,13 @@ use super::error::SettingError;
 use super::positive;
 use super::yaml::{List, Number, Short, Table, Text};
 use crate::error::{Result, Within, ensure};
-use crate::robot::{Symbols, index_of};
+use crate::robot::{Input, Symbols, index_of};
 
 /// The largest basis of a model.
 pub const MAX_BASIS_POINTS: usize = 4096;
 const MAX_TERMS: usize = 256;
+/// A rated payload takes about a third of an arm's efforts.
+const ADAPT_LIMIT: f64 = 0.4;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -67,9 +69,19 @@ pub struct LearningSettings {
     pub input_delay: Option<f64>,
     /// The seconds that one label spans; chosen from the noise if `None`.
     pub label_window: Option<f64>,
+    /// Whether the model keeps learning while the robot runs.
+    pub adapt: bool,
+    /// The most load that it may take up, as a share of the inputs' limits.
+    pub adapt_limit: f64,
 }
 
 impl LearningSettings {
+    pub fn require_adaptable(&self, inputs: &[Input]) -> Result<()> {
+        ensure!(self.target == Target::Dynamics, SettingError::AdaptingDecay);
+        let unlimited = inputs.iter().find(|input| input.scale().is_none());
+        unlimited.map_or(Ok(()), |it| Err(SettingError::AdaptingUnlimited(it.name.clone()).into()))
+    }
+
     pub fn makes(&self, check: Check) -> bool {
         !self.skip_checks.contains(&check)
     }
@@ -95,6 +107,8 @@ pub struct LearningSection {
     hyperparameters: Option<HyperparameterSection>,
     input_delay: Option<Number>,
     label_window: Option<Number>,
+    adapt: bool,
+    adapt_limit: Option<Number>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -170,8 +184,16 @@ impl LearningSection {
         let distinct = (0..features.len()).all(|i| !features[..i].contains(&features[i]));
         ensure!(distinct && !features.is_empty(), SettingError::Features);
         let given = self.hyperparameters.map(|section| section.build(1 + inputs, features.len()));
+        let adapt_limit = self.adapt_limit.map_or(ADAPT_LIMIT, |number| number.0);
+        let range = "from 0.001 to 2".into();
+        ensure!(
+            (1e-3..=2.0).contains(&adapt_limit),
+            SettingError::OutOfRange { key: "adapt_limit", range, value: adapt_limit }
+        );
 
         Ok(LearningSettings {
+            adapt: self.adapt,
+            adapt_limit,
             target,
             skip_checks: self.skip_checks.0,
             terms,

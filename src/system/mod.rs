@@ -102,6 +102,11 @@ impl System {
         self.controller.rate_hz.recip()
     }
 
+    /// Whether the file has `learning.adapt`, and so asks for an [`Adapter`](crate::Adapter).
+    pub fn adapts(&self) -> bool {
+        self.learning.adapt
+    }
+
     /// The names of the states, in the order that a state vector has.
     pub fn state_names(&self) -> Vec<&str> {
         self.robot.state_names()

@@ -105,6 +105,13 @@ impl Reference {
         self.jerk.fill(0.0);
     }
 
+    /// Moves everything as far as the goal has moved from `before`.
+    pub fn carry_from(&mut self, before: &[f64]) {
+        for values in [&mut self.state, &mut self.set_point, &mut self.eased[0]] {
+            (0..before.len()).for_each(|k| values[k] += self.goal[k] - before[k]);
+        }
+    }
+
     /// Writes the equilibrium at which the present motion would come to rest.
     pub fn resting(&self, point: &mut [f64]) {
         point.copy_from_slice(&self.goal);

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 import robots
+import study_adapting
 import study_arms
 import study_barriers
+import study_endurance
 import study_learning
 import study_regulation
 import study_tracking
@@ -13,6 +15,22 @@ from arms import ARMS
 from figures import Figure
 
 REGULATED = (robots.cartpole, robots.arm, robots.quadrotor, robots.bicycle, robots.chain)
+SUBJECTS: dict[str, Callable[[int], study_endurance.Subject]] = {
+    "pendulum": study_endurance.pendulum,
+    "panda": partial(study_endurance.arm, "panda"),
+}
+ADAPTING: dict[str, Callable[[int], list[Figure]]] = {
+    **{f"adapt_{name}_payload": partial(study_adapting.payload, name) for name in ARMS},
+    **{f"adapt_{name}_barriers": partial(study_adapting.barriers, name) for name in ARMS},
+    **{f"adapt_{name}_untrained": partial(study_adapting.untrained, name) for name in ARMS},
+    **{f"adapt_{name}_rest": partial(study_endurance.rest, it) for name, it in SUBJECTS.items()},
+    **{
+        f"adapt_{name}_pushes": partial(study_endurance.pushes, it) for name, it in SUBJECTS.items()
+    },
+    "adapt_heavier": study_adapting.heavier,
+    "adapt_side_slip": study_adapting.side_slip,
+    "adapt_wind": study_adapting.wind,
+}
 OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     "pendulum": study_tracking.pendulum,
     **{make.__name__: partial(study_regulation.against_the_truth, make) for make in REGULATED},
@@ -27,8 +45,13 @@ OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     "wind": study_regulation.wind,
     "cogging": study_learning.cogging,
     "spoiled_logs": study_learning.spoiled_logs,
+    **ADAPTING,
 }
-OF_ALL_SEEDS = {"noisy_feedback": study_learning.noisy_feedback, "honesty": study_learning.honesty}
+OF_ALL_SEEDS = {
+    "noisy_feedback": study_learning.noisy_feedback,
+    "honesty": study_learning.honesty,
+    "adapt_poor_logs": study_adapting.poor_logs,
+}
 STUDIES = [*OF_ONE_SEED, *OF_ALL_SEEDS]
 
 

@@ -91,7 +91,7 @@ class Plant(Rig):
         self.model.dof_solref[:, 0] = 2 * self.model.opt.timestep
         self.data = mujoco.MjData(self.model)
         self.data.qpos[:], self.data.qvel[:] = np.split(np.asarray(start, float), 2)
-        self._force = flaws.force
+        self.force = flaws.force
         super().__init__(self.model.nu, float(self.model.opt.timestep), flaws, seed)
 
     @property
@@ -100,8 +100,8 @@ class Plant(Rig):
 
     def _advance(self, motors: Array) -> None:
         self.data.ctrl[:] = motors
-        if self._force:
-            self.data.qfrc_applied[:] = self._force(self.time, self.state)
+        if self.force:
+            self.data.qfrc_applied[:] = self.force(self.time, self.state)
         mujoco.mj_step(self.model, self.data)
 
     def rates(self, states: Array, inputs: Array) -> Array:
@@ -111,7 +111,7 @@ class Plant(Rig):
         for state, motors in zip(states, inputs, strict=True):
             data.qpos[:], data.qvel[:] = np.split(state, 2)
             data.ctrl[:] = motors
-            data.qfrc_applied[:] = self._force(self.time, state) if self._force else 0
+            data.qfrc_applied[:] = self.force(self.time, state) if self.force else 0
             mujoco.mj_forward(self.model, data)
             rows.append([*data.qvel, *data.qacc])
         return np.array(rows)
@@ -129,7 +129,7 @@ class Vehicle(Rig):
         seed: int,
     ) -> None:
         super().__init__(inputs, 0.002, flaws, seed)
-        self._rate = rate
+        self.rate = rate
         self._state = np.array(start, float)
 
     @property
@@ -137,8 +137,8 @@ class Vehicle(Rig):
         return self._state.copy()
 
     def _advance(self, motors: Array) -> None:
-        middle = self._state + self._timestep / 2 * self._rate(self._state, motors)
-        self._state += self._timestep * self._rate(middle, motors)
+        middle = self._state + self._timestep / 2 * self.rate(self._state, motors)
+        self._state += self._timestep * self.rate(middle, motors)
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ impl ArmLaw {
         step: &mut Step,
     ) {
         policy.track(now, elapsed, state);
-        let latency = policy.latency();
+        let (latency, is_adapted) = (policy.worst_latency(), policy.is_adapted());
         let beta = policy.beta();
         let Policy { settings, model, tracking, guidance, .. } = policy;
         let joints = self.bandwidths.len();
@@ -197,9 +197,10 @@ impl ArmLaw {
             mechanics.times(&pull.map(|pull| softening.scale().powi(3) * pull))
         };
 
-        // With a model it serves only to hold the arm, since it would spoil fine tracking.
+        // With a model it serves only to hold the arm, since it would spoil fine tracking. An
+        // adapted one carries the load itself, within its bounds.
         let integrates = match has_model {
-            true => guidance.holds && !guidance.reference.is_streaming(),
+            true => guidance.holds && !guidance.reference.is_streaming() && !is_adapted,
             false => self.knowledge != Knowledge::Exact,
         };
         for (j, integral) in self.integral[..joints].iter_mut().enumerate() {

@@ -112,6 +112,25 @@ impl Guidance {
     /// Takes up other dynamics. `trim` is the input that holds the system file's goal, where that is
     /// known better than they know it. With `go_home`, that goal is taken up again too.
     pub fn adopt(&mut self, field: &mut dyn Field, trim: Option<&[f64]>, go_home: bool) {
+        let has_moved = self.settle(field, trim, go_home);
+        if self.is_detached && self.reference.is_at_rest() {
+            self.reference.rest();
+        } else if (has_moved || go_home) && !self.reference.is_streaming() {
+            self.plan(field);
+        }
+    }
+
+    /// Takes up dynamics that have followed a change in the robot. The `auto` states move at once,
+    /// as the load that they balance did, and any motion goes on.
+    pub fn keep_up(&mut self, field: &mut dyn Field) {
+        let before = &mut [0.0; MAX_STATES][..self.reference.goal.len()];
+        before.copy_from_slice(&self.reference.goal);
+        self.settle(field, None, false);
+        self.reference.carry_from(before);
+    }
+
+    /// Solves for the goal and its trim, and returns whether the goal has moved.
+    fn settle(&mut self, field: &mut dyn Field, trim: Option<&[f64]>, go_home: bool) -> bool {
         let (n, m) = (self.home.len(), self.bias.len());
         let (state, input) = (&mut [0.0; MAX_STATES][..n], &mut [0.0; MAX_INPUTS][..m]);
         state.copy_from_slice(&self.home);
@@ -132,11 +151,7 @@ impl Guidance {
         }
         let has_moved = *state != *self.goal;
         self.take_goal(state, input);
-        if self.is_detached && self.reference.is_at_rest() {
-            self.reference.rest();
-        } else if (has_moved || go_home) && !self.reference.is_streaming() {
-            self.plan(field);
-        }
+        has_moved
     }
 
     fn take_goal(&mut self, state: &[f64], input: &[f64]) {

@@ -2,7 +2,7 @@
 
 use super::Policy;
 use crate::control::choice::{Choice, InputBox};
-use crate::control::prepared::{Prepared, Residual};
+use crate::control::prepared::{Origin, Prepared, Residual};
 use crate::control::{Certified, Outcome, Step};
 use crate::robot::{InputLimits, MAX_INPUTS, affine};
 use crate::system::Centre;
@@ -85,12 +85,14 @@ impl Policy {
             self.track(now, elapsed, state);
             self.follow(beta)
         };
-        let latency = self.latency();
+        let latency = self.worst_latency();
         let Self { settings, solver, decay, centre, .. } = self;
         let mut choice = Choice { settings, solver, limits, bounds };
         step.outcome = choice.make(decay, centre, latency, &mut step.command);
         step.slack = self.decay.value(&step.command).max(0.0);
-        let guard = self.guard.as_ref().filter(|_| beta > 0.0 && !step.outcome.is_fault());
+        // A prior's doubt is the nominal controller's own, so there is nothing to hand over to.
+        let has_rival = beta > 0.0 && !matches!(self.origin(), Origin::Prior { .. });
+        let guard = self.guard.as_ref().filter(|_| has_rival && !step.outcome.is_fault());
         let decay = self.settings.decay_rate * step.v;
         let share = guard.map_or(0.0, |guard| guard.share(&self.decay, step.v, step.slack, decay));
         if share > 0.0 {

@@ -4,7 +4,7 @@ mod decide;
 
 use super::guard::Guard;
 use super::guidance::Guidance;
-use super::prepared::Residual;
+use super::prepared::{Origin, Residual};
 use super::tracking::Tracking;
 use super::{Cone, PreparedModel, Refusal, Solver};
 use crate::error::ensure;
@@ -87,6 +87,7 @@ impl Policy {
     /// Exchanges the models, and finds the goal's equilibrium under the new one.
     pub fn swap(&mut self, model: &mut Option<PreparedModel>) {
         std::mem::swap(&mut self.model, model);
+        let is_adapted = self.is_adapted();
         let Self { guidance, nominal, centre, .. } = self;
         let is_fixed = self.settings.centre != Centre::Feedback && !self.has_auto;
         self.is_plain = is_fixed && learned(&mut self.model).is_none();
@@ -98,6 +99,9 @@ impl Policy {
                 Some(Residual::Decay { trim, .. }) => (&mut nominal.dynamics, Some(trim)),
                 None => (&mut nominal.dynamics, (self.is_trim_given || is_fixed).then_some(centre)),
             };
+        if is_adapted {
+            return guidance.keep_up(field);
+        }
         guidance.adopt(field, trim, is_decay && !guidance.is_home());
         if let Some(trim) = trim.filter(|_| self.is_plain) {
             guidance.trim.copy_from_slice(trim);
@@ -157,6 +161,20 @@ impl Policy {
 
     pub fn latency(&self) -> f64 {
         self.model.as_ref().map_or(self.latency, |model| model.0.latency)
+    }
+
+    fn origin(&self) -> Origin {
+        self.model.as_ref().map_or(Origin::Trained, |model| model.0.origin)
+    }
+
+    pub fn is_adapted(&self) -> bool {
+        self.origin() != Origin::Trained
+    }
+
+    /// The latency that limits the cone's gain. With much doubt and no measure of it, no margin is
+    /// known to be spare.
+    pub fn worst_latency(&self) -> f64 {
+        if self.origin() == (Origin::Prior { is_timed: false }) { f64::MAX } else { self.latency() }
     }
 
     /// Moves the reference on, and sets the state against it.

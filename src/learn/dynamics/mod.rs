@@ -16,6 +16,7 @@ mod noise;
 mod priors;
 mod stationary;
 
+pub use arm::priors::deviations as arm_priors;
 pub use examine::{Examination, examine};
 use fit::Fit;
 use latency::Timed;

@@ -18,6 +18,8 @@ const NOTICE: Duration = Duration::from_secs(2);
 
 pub(super) struct Guide {
     pub bulletin: Bulletin,
+    /// How far the model has moved from the checkpoint, if it has adapted.
+    pub adaptation: Option<f64>,
     system: Arc<System>,
     log: Log,
     publisher: r2r::Publisher<Guidance>,
@@ -34,6 +36,7 @@ impl Guide {
         let qos = r2r::QosProfile::default().keep_last(100);
         Ok(Self {
             bulletin: Bulletin::default(),
+            adaptation: None,
             system: node.system.clone(),
             log: node.log.clone(),
             publisher: node.topics.create_publisher("controller/guidance", qos)?,
@@ -66,7 +69,9 @@ impl Guide {
         let obstacle =
             course.obstacle.map(|why| format!("by the running model {}", why.describe(robot)));
         if obstacle != self.obstacle {
-            obstacle.iter().for_each(|words| self.log.warn(words));
+            // Its figures change with each update.
+            let is_news = self.obstacle.is_none() || self.adaptation.is_none();
+            obstacle.iter().filter(|_| is_news).for_each(|words| self.log.warn(words));
             self.obstacle = obstacle;
         }
         let barrier = record.barrier.map(|index| &self.system.barriers.list[index].name[..]);
@@ -77,7 +82,7 @@ impl Guide {
             warning: self.obstacle.clone().unwrap_or_default(),
             barrier: barrier.unwrap_or_default().into(),
             margin: record.margin,
-            ..Default::default()
+            adaptation: self.adaptation.unwrap_or(0.0),
         });
         let recent = self.rejection.filter(|(_, at)| at.elapsed() < NOTICE);
         let complaint = self.bulletin.complaint.borrow().clone();

@@ -209,6 +209,10 @@ impl Health {
             pair("model", model.unwrap_or_default()),
             pair("model on trial", standing.is_on_trial.to_string()),
             pair("automatic retraining paused", standing.is_paused.to_string()),
+            pair(
+                "adaptation (%)",
+                format!("{:.0}", 100.0 * self.notices.adaptation.unwrap_or(0.0)),
+            ),
             pair("steps", steps.to_string()),
             pair("steps with a fault", faults.to_string()),
             pair("steps that fell back", fallbacks.to_string()),

@@ -9,6 +9,8 @@ pub(super) struct Notices {
     /// A refused reference, or a goal that can't be held.
     pub guidance: Option<String>,
     pub rivals: Option<String>,
+    /// No warning: how far the model has moved from the checkpoint, if it has adapted.
+    pub adaptation: Option<f64>,
 }
 
 impl Notices {

@@ -62,13 +62,29 @@ pub(super) struct Course {
     /// Of the last reference that was refused since the step before.
     pub rejection: Option<Rejection>,
     /// Whether `obstacle` is that of the running model.
-    pub is_judged: bool,
+    is_judged: bool,
+    /// Of an adapting model, since it was judged.
+    updates: u32,
 }
 
 impl Course {
     pub fn new() -> Self {
         let zeros = [0.0; MAX_STATES];
-        Self { reference: zeros, goal: zeros, obstacle: None, rejection: None, is_judged: false }
+        Self {
+            reference: zeros,
+            goal: zeros,
+            obstacle: None,
+            rejection: None,
+            is_judged: false,
+            updates: 0,
+        }
+    }
+
+    /// To judge a goal costs several steps, so after updates it is done about once a second.
+    pub fn note_model(&mut self, is_update: bool) {
+        const UPDATES: u32 = 32;
+        self.updates = if is_update { (self.updates + 1) % UPDATES } else { 0 };
+        self.is_judged &= self.updates != 0;
     }
 
     /// Returns the course of the step just taken.

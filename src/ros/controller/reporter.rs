@@ -109,6 +109,7 @@ impl Reporter {
             let every = (self.system.controller.rate_hz / STATUS_RATE_HZ).ceil() as u64;
             if changed || self.stopping || record.sequence.is_multiple_of(every) {
                 let standing = host.standing();
+                self.guide.adaptation = host.adaptation();
                 let status = self.status(&record, standing.alarm);
                 let _ = self.statuses.publish(&status);
                 self.guidance = self.guide.publish(&record);
@@ -121,7 +122,8 @@ impl Reporter {
     }
 
     fn notices(&self, standing: Standing) -> Notices {
-        Notices { standing, guidance: self.guidance.clone(), rivals: self.rivals.warning() }
+        let (guidance, adaptation) = (self.guidance.clone(), self.guide.adaptation);
+        Notices { standing, guidance, rivals: self.rivals.warning(), adaptation }
     }
 
     fn sample(&mut self, record: &Record) -> Option<Sample> {
@@ -141,7 +143,8 @@ impl Reporter {
 
     fn status(&self, record: &Record, alarm: bool) -> Status {
         let Record { v, mu, sigma, slack, outcome, .. } = *record;
-        let law = if self.law.learns() && record.model.is_none() { Law::Nominal } else { self.law };
+        let has_model = record.model.is_some() || self.guide.adaptation.is_some();
+        let law = if self.law.learns() && !has_model { Law::Nominal } else { self.law };
         let known =
             if record.snapshot.oldest.is_some() { self.system.robot.states.len() } else { 0 };
         Status {

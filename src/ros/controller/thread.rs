@@ -143,7 +143,7 @@ impl ControlLoop {
             Order::Swap(model) => {
                 // The node prepares models for its own system only.
                 let _ = controller.swap_model(model);
-                self.course.is_judged = false;
+                self.course.note_model(controller.is_adapted());
             }
             Order::Goal(goal) => goal.obey(controller, &mut self.follower),
             Order::Move(motion) => motion.obey(&mut self.follower, controller),

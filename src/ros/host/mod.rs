@@ -1,11 +1,13 @@
 //! The controller node's samples and models. Nothing here runs on the control thread.
 
+mod adapting;
 mod models;
 mod observations;
 mod services;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 
 use tokio::sync::watch::Receiver;
 
@@ -21,6 +23,7 @@ use crate::runtime::store::{BagFolder, Claim, ModelFolder};
 use crate::runtime::{Observed, SampleBuffer, Watch};
 use crate::study::Law;
 use crate::system::System;
+use adapting::Adapting;
 use models::Models;
 use observations::Shared;
 pub(crate) use observations::Standing;
@@ -34,6 +37,9 @@ pub(crate) struct Host {
     system: Arc<System>,
     log: Log,
     shared: Shared,
+    /// The parameter `adapt`, and the way to the thread that adapts.
+    adapts: Receiver<bool>,
+    lessons: SyncSender<Sample>,
     saved: Option<BagFolder>,
     _claim: Option<Claim>,
 }
@@ -71,7 +77,9 @@ impl Host {
         let (shared, alarm) = Shared::new(node, buffer, trial);
 
         let kept = persist.then(|| ModelFolder(folder.join("models")));
-        let mut models = Models::restore(node, law, swap, shared.clone(), kept)?;
+        let (adapting, lessons) = Adapting::start(node, law, swap, shared.clone())?;
+        let adapts = adapting.lock().is_on();
+        let mut models = Models::restore(node, law, adapting, shared.clone(), kept)?;
         if !path.is_empty() && law.learns() {
             let bytes = read_bounded(Path::new(&path), MAX_MODEL_BYTES)?;
             models.install(bytes).within(&path)?;
@@ -82,13 +90,24 @@ impl Host {
         let models = Arc::new(tokio::sync::Mutex::new(models));
         services::serve(node, &shared, &models)?;
         tokio::spawn(guard(models, shared.clone(), alarm.clone(), auto_rollback));
-        Ok(Self { alarm, system, log, shared, saved, _claim: claim })
+        Ok(Self { alarm, system, log, shared, adapts, lessons, saved, _claim: claim })
     }
 
     /// Takes each step without a fault, and the sample that it ends. The status and the diagnostics
     /// wait meanwhile.
     pub fn offer(&self, step: Option<Observed>, sample: Option<Sample>) {
-        self.shared.lock().take(step, sample);
+        let mut observations = self.shared.lock();
+        // A model that has adapted is still scored there once `adapt` is off.
+        let is_wanted = *self.adapts.borrow() || observations.adaptation.is_some();
+        if let Some(sample) = sample.as_ref().filter(|_| is_wanted) {
+            let _ = self.lessons.try_send(sample.clone());
+        }
+        observations.take(step, sample);
+    }
+
+    /// How far the model has moved from the checkpoint, if it has adapted.
+    pub fn adaptation(&self) -> Option<f64> {
+        self.shared.lock().adaptation
     }
 
     pub fn standing(&self) -> Standing {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use r2r::std_msgs::msg::Bool;
 use tokio::task::block_in_place;
 
-use super::{Shared, Swap};
+use super::{Adapting, Shared};
 use crate::control::PreparedModel;
 use crate::error::{Result, require};
 use crate::model::Model;
@@ -21,6 +21,7 @@ pub(super) struct Models {
     pub log: Log,
     law: Law,
     shared: Shared,
+    adapting: Adapting,
     paused: r2r::Publisher<Bool>,
 }
 
@@ -29,11 +30,11 @@ impl Models {
     pub fn restore(
         node: &mut Node,
         law: Law,
-        swap: Swap,
+        adapting: Adapting,
         shared: Shared,
         folder: Option<ModelFolder>,
     ) -> Result<Self> {
-        let running = Running { system: node.system.clone(), law, swap, shared: shared.clone() };
+        let running = Running { system: node.system.clone(), law, adapting: adapting.clone() };
         let folder = folder.filter(|_| law.learns());
         let mut history = ModelHistory::new(node.system.clone(), running, folder);
         let log = node.log.clone();
@@ -45,7 +46,7 @@ impl Models {
             log.info(format!("restored the last model, {}", path.display()));
         }
         let paused = node.topics.create_publisher(PAUSED, latched())?;
-        let models = Self { history, log, law, shared, paused };
+        let models = Self { history, log, law, shared, adapting, paused };
         models.announce();
         Ok(models)
     }
@@ -59,9 +60,13 @@ impl Models {
         self.change(ModelHistory::roll_back)
     }
 
-    /// A rollback at an operator's word.
+    /// A rollback at an operator's word. It first undoes what adapting did.
     pub fn overrule(&mut self) -> Result<String> {
-        self.change(ModelHistory::overrule)
+        let adapting = self.adapting.clone();
+        self.change(|history| {
+            let undone = adapting.lock().undo()?;
+            undone.map_or_else(|| history.overrule(), Ok)
+        })
     }
 
     fn change(
@@ -90,8 +95,7 @@ impl Models {
 pub(super) struct Running {
     system: Arc<System>,
     law: Law,
-    swap: Swap,
-    shared: Shared,
+    adapting: Adapting,
 }
 
 impl ModelHost for Running {
@@ -100,8 +104,6 @@ impl ModelHost for Running {
     }
 
     fn run(&mut self, handover: Handover) -> Result<()> {
-        (self.swap)(handover.model)?;
-        self.shared.lock().hand_over(handover.monitor, handover.is_new);
-        Ok(())
+        self.adapting.lock().run(handover.prepared, handover.model, handover.is_new)
     }
 }

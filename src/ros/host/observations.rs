@@ -32,6 +32,8 @@ pub(super) struct Observations {
     /// is no use for training: it holds the jolt of the change, which no input accounts for.
     pub alarm_first: Option<u64>,
     pub standing: Standing,
+    /// How far the model has moved from the checkpoint, if it has adapted.
+    pub adaptation: Option<f64>,
     system: Arc<System>,
     log: Log,
     trial_period: f64,
@@ -52,6 +54,7 @@ impl Shared {
             buffer,
             alarm_first: None,
             standing: Standing::default(),
+            adaptation: None,
             system: node.system.clone(),
             log: node.log.clone(),
             trial_period,
@@ -73,11 +76,17 @@ impl Observations {
     pub fn hand_over(&mut self, monitor: Option<ResidualMonitor>, is_new: bool) {
         let trial = if is_new { self.trial_period } else { 0.0 };
         self.watch = Watch::new(&self.system, monitor, trial);
-        self.symptoms = Symptoms::default();
+        (self.symptoms, self.adaptation) = (Symptoms::default(), None);
         (self.standing.alarm, self.standing.outcome) = (false, None);
         self.standing.is_on_trial = self.watch.is_on_trial();
         self.alarm.send_replace(false);
         self.alarm_first.take_if(|_| is_new);
+    }
+
+    /// Takes the word of the adapter, which from now on scores the samples.
+    pub fn adapted(&mut self, adaptation: f64, alarm: Option<&'static str>) {
+        self.adaptation = Some(adaptation);
+        self.watch.adapted(alarm);
     }
 
     pub fn take(&mut self, step: Option<Observed>, sample: Option<Sample>) {

@@ -5,7 +5,7 @@ mod fit;
 mod gravity;
 mod labels;
 mod motion;
-mod priors;
+pub mod priors;
 mod sensing;
 mod tracking;
 

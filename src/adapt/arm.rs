@@ -1,0 +1,173 @@
+//! An arm adapts in the space of its efforts, where a payload enters linearly.
+
+use nalgebra::DMatrix;
+
+use super::freedom::{DRIFT, Freedom};
+use super::label::{Channel, Label};
+use crate::data::Window;
+use crate::gp::WeightPosterior;
+use crate::learn::dynamics::arm_priors;
+use crate::learn::reproject;
+use crate::robot::arm::{Arm, MAX_JOINTS, Mechanics, PerJoint, Weight};
+use crate::system::ArmSettings;
+
+/// A payload's jump and an offset's, in the sizes of their priors.
+const PAYLOAD: f64 = 0.5;
+const OFFSET: f64 = 1.0;
+/// An offset's drift, in those sizes over the root of a second.
+const OFFSET_DRIFT: f64 = 0.05;
+/// A stuck joint's offset creeps at this share of its bandwidth.
+const CREEP: f64 = 0.2;
+/// An acceleration within so many standard deviations of its noise is no feature: it would make
+/// the arm seem lighter.
+const NOISE: f64 = 3.0;
+/// The most that a motor's 1/gain moves.
+const WEAKNESS: f64 = 0.5;
+
+#[derive(Debug)]
+pub struct ArmSource {
+    nominal: Arm,
+    /// At `centre`, the weights that were last given to the controller.
+    mechanics: Mechanics,
+    centre: Vec<f64>,
+    checkpoint: Vec<f64>,
+    /// The filter's weights from which `centre` was projected.
+    unprojected: Vec<f64>,
+}
+
+/// Every weight, with what a payload, a load and wear may do to it.
+pub fn freedoms(nominal: &Arm, settings: &ArmSettings, mean: &[f64], limit: f64) -> Vec<Freedom> {
+    let sizes = arm_priors(nominal, &settings.ratings);
+    let mut all: Vec<_> = sizes.iter().enumerate().map(|(k, &it)| Freedom::fixed(k, it)).collect();
+    for k in nominal.tips().flat_map(Weight::inertial) {
+        all[k].jump = PAYLOAD * sizes[k];
+    }
+    let arm = nominal.with_weights(mean);
+    for (j, (drive, rating)) in arm.drives.iter().zip(&settings.ratings).enumerate() {
+        all[Weight::inertial(j).start].least = -arm.inertias[j].mass();
+        all[Weight::Rotor.of(j)].least = -drive.rotor;
+        all[Weight::Weakness.of(j)].reach = WEAKNESS;
+        for (k, value) in [(Weight::Dry.of(j), drive.dry), (Weight::Viscous.of(j), drive.viscous)] {
+            (all[k].drift, all[k].least) = (DRIFT * sizes[k], -value);
+        }
+        let offset = &mut all[Weight::Offset.of(j)];
+        *offset = Freedom {
+            jump: OFFSET * offset.size,
+            drift: OFFSET_DRIFT * offset.size,
+            reach: limit * rating.effort,
+            is_offset: true,
+            ..*offset
+        };
+    }
+    all
+}
+
+pub fn channels(settings: &ArmSettings) -> Vec<Channel> {
+    let joints = settings.ratings.len();
+    let channel = |j: usize| Channel {
+        state: joints + j,
+        scale: settings.ratings[j].effort,
+        offset: Some(Weight::Offset.of(j)),
+        creep: CREEP * settings.bandwidths[j],
+    };
+    (0..joints).map(channel).collect()
+}
+
+impl ArmSource {
+    pub fn new(nominal: &Arm, checkpoint: &[f64]) -> Self {
+        Self {
+            nominal: nominal.clone(),
+            mechanics: Mechanics::new(&nominal.with_weights(checkpoint)),
+            centre: checkpoint.into(),
+            checkpoint: checkpoint.into(),
+            unprojected: checkpoint.into(),
+        }
+    }
+
+    /// Each joint's mean command against the effort that the measured motion took. `sensors` are
+    /// the variances of the velocities' readings, and `doubts` those of the dry frictions.
+    pub fn label(&mut self, window: &Window, sensors: &[f64], doubts: &[f64]) -> Label {
+        let (mechanics, joints) = (&mut self.mechanics, sensors.len());
+        let mut label = Label::zeros(self.centre.len(), joints);
+        let (velocities, accelerations) = (&window.state[joints..], &window.rate[joints..]);
+        mechanics.set(&window.state, &window.state);
+        let [mut commands, mut directions, mut stuck] = [[0.0; MAX_JOINTS]; 3];
+        for (share, state, y) in window.steps() {
+            for (j, drive) in mechanics.arm.drives.iter().enumerate() {
+                commands[j] += share * y[1 + j];
+                directions[j] += share * drive.direction(state[joints + j]);
+                stuck[j] += share * drive.stuck(state[joints + j]).powi(2);
+            }
+        }
+        let real: PerJoint = std::array::from_fn(|j| {
+            let noise = |j: usize| NOISE * (2.0 * sensors[j]).sqrt() / window.duration();
+            accelerations.get(j).copied().filter(|a| a.abs() > noise(j)).unwrap_or(0.0)
+        });
+        let (needed, inertial) = (mechanics.command(accelerations), mechanics.times(&real));
+        let still = &[0.0; MAX_JOINTS][..joints];
+        bodies(mechanics, velocities, &real, &mut label.features);
+        bodies(mechanics, still, still, &mut label.loads);
+        let weights = mechanics.kinematics.efforts(&mechanics.arm.inertias);
+
+        for (j, drive) in mechanics.arm.drives.iter().enumerate() {
+            let friction = drive.dry * (directions[j] - mechanics.directions[j]);
+            let own = [
+                (Weight::Rotor, real[j], 0.0),
+                (Weight::Dry, directions[j], 0.0),
+                (Weight::Viscous, velocities[j], 0.0),
+                (Weight::Offset, 1.0, 1.0),
+            ];
+            for (weight, feature, load) in own {
+                label.features[(weight.of(j), j)] = feature / drive.gain;
+                label.loads[(weight.of(j), j)] = load / drive.gain;
+            }
+            label.features[(Weight::Weakness.of(j), j)] =
+                inertial[j] + mechanics.bias[j] + friction;
+            label.loads[(Weight::Weakness.of(j), j)] = weights[j] + drive.offset;
+            let changes = self.centre.iter().zip(&self.checkpoint).map(|(now, then)| now - then);
+            let moved: f64 = label.features.column(j).iter().zip(changes).map(|(a, b)| a * b).sum();
+            label.values[j] = commands[j] - needed[j] - friction / drive.gain + moved;
+            (0..joints).for_each(|k| label.sensing[(k, j)] = -mechanics.mass[j][k] / drive.gain);
+            label.units[j] = (mechanics.mobility(j)[j] * drive.gain).recip();
+            label.stiction[j] = stuck[j] * (drive.dry.powi(2) + doubts[Weight::Dry.of(j)]);
+        }
+        label
+    }
+
+    /// Moves the mean onto an arm that could exist. `None` if that fails.
+    pub fn accept(&mut self, posterior: &mut WeightPosterior) -> Option<()> {
+        let is_inertial = |k: usize| k % Weight::PER_JOINT <= Weight::Rotor as usize;
+        let mean = &posterior.mean;
+        // The last projection's inertias could exist, and its correction still serves the rest.
+        let carried = |k: usize| match is_inertial(k) {
+            true => self.centre[k],
+            false => self.centre[k] + mean[k] - self.unprojected[k],
+        };
+        let start: Vec<_> = (0..mean.len()).map(carried).collect();
+        let is_same = (0..mean.len()).all(|k| !is_inertial(k) || mean[k] == self.unprojected[k]);
+        let projected = if self.nominal.with_weights(mean).is_consistent() {
+            mean.clone()
+        } else if is_same {
+            start
+        } else {
+            reproject(&self.nominal, posterior, &start)?
+        };
+        let is_near = |k: usize| (projected[k] - self.checkpoint[k]).abs() <= 1.5 * WEAKNESS;
+        (0..self.nominal.joints.len()).all(|j| is_near(Weight::Weakness.of(j))).then_some(())?;
+        self.mechanics = Mechanics::new(&self.nominal.with_weights(&projected));
+        self.centre.clone_from(&projected);
+        self.unprojected = std::mem::replace(&mut posterior.mean, projected);
+        Some(())
+    }
+}
+
+/// Writes the features of the bodies' parameters for this motion, at the pose of `mechanics`.
+fn bodies(mechanics: &mut Mechanics, speeds: &[f64], rates: &[f64], features: &mut DMatrix<f64>) {
+    let Mechanics { kinematics, arm, .. } = mechanics;
+    kinematics.accelerate(speeds, rates);
+    kinematics.regressor(|joint, body, factors| {
+        for (k, factor) in Weight::inertial(body).zip(factors) {
+            features[(k, joint)] = factor / arm.drives[joint].gain;
+        }
+    });
+}

@@ -1,0 +1,228 @@
+//! Keeps a model of the dynamics up to date while the robot runs.
+//!
+//! ```text
+//! steps ─► windows ─► label ─► score ─► Kalman update ─► bounds ─► checkpoint + change ─► controller
+//! ```
+
+mod arm;
+mod belief;
+mod bounds;
+mod equations;
+mod freedom;
+mod label;
+mod noise;
+mod posterior;
+#[cfg(test)]
+mod tests;
+mod tracker;
+mod untrained;
+mod update;
+
+use crate::control::{Controller, Observation, Origin, PreparedModel, Step};
+use crate::data::{Event, Sample, Timing, Windower, nanoseconds};
+use crate::error::{Result, Within};
+use crate::model::dynamics::DynamicsModel;
+use crate::model::{Model, ModelError};
+use crate::runtime::Cusum;
+use crate::system::System;
+use noise::Roughness;
+use update::Updater;
+
+/// The least seconds from one update to the next.
+const WINDOW: f64 = 0.03;
+/// A saturated command spoils the labels for its delay, and so many time constants of its lag.
+const LAGS: f64 = 3.0;
+
+/// Follows a controller's steps, and gives it a model that has absorbed them: a new payload, wind or
+/// warm friction. The model that it starts from is the checkpoint, which it never changes.
+///
+/// An update allocates. So in a real-time loop, send the steps to another thread and the models back.
+///
+/// ```
+/// use gp_clf::{Adapter, Controller, Observation, System};
+///
+/// # let text = std::fs::read_to_string("config/pendulum.yaml").unwrap();
+/// let system = System::parse(&format!("version: 2\n{text}"), "pendulum")?;
+/// let (mut controller, mut adapter) = (Controller::new(&system), Adapter::new(&system, None)?);
+/// // Once in each period:
+/// let (time, state) = (0.0, &[0.5, 0.0]);
+/// let step = controller.step(time, state);
+/// if let Some(model) = adapter.observe(time, Observation { age: 0.0, state }, step) {
+///     controller.swap_model(&mut Some(model))?;
+/// }
+/// # Ok::<(), gp_clf::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Adapter {
+    system: System,
+    /// The checkpoint's, or empty.
+    id: String,
+    beta: f64,
+    timing: Timing,
+    windower: Windower,
+    updater: Updater,
+    /// For each row. With a checkpoint, training has measured the noise.
+    roughness: Vec<Roughness>,
+    is_learning: bool,
+    /// Nanoseconds: the last state's time, and until when a saturated command acts.
+    time: Option<i64>,
+    saturated: Option<i64>,
+    /// Seconds on the caller's clock at which `observe` counts from zero.
+    epoch: Option<f64>,
+    missed: Cusum,
+    pressed: Cusum,
+}
+
+impl Adapter {
+    /// Starts from `checkpoint`, or with none from the nominal robot.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the model was made for another system or learned the
+    /// decay, or an input has no limit.
+    pub fn new(system: &System, checkpoint: Option<&Model>) -> Result<Self> {
+        system.learning.require_adaptable(&system.robot.inputs).within("adapting")?;
+        let (model, timing) = match checkpoint {
+            Some(model) => {
+                model.require_system(system)?;
+                let learned =
+                    model.dynamics().ok_or(ModelError::NotOfDynamics).within("adapting")?;
+                let (given, lag) = (model.provenance.labelling, learned.structure.input_lag);
+                (learned.clone(), Timing { delay: given.input_delay, lag, window: given.window })
+            }
+            None => {
+                let delay = system.learning.input_delay.unwrap_or(0.0);
+                let window = system.learning.label_window.unwrap_or(0.0);
+                (untrained::model(system)?, Timing { delay, lag: 0.0, window })
+            }
+        };
+        let timing = Timing { window: timing.window.max(WINDOW), ..timing };
+        let updater = Updater::new(system, model, checkpoint.is_some());
+        let measured = if checkpoint.is_some() { 0 } else { updater.channels.len() };
+        Ok(Self {
+            id: checkpoint.map_or("", Model::id).into(),
+            beta: checkpoint.map_or(system.controller.beta.value(1, 0.0), |it| it.beta(system)),
+            timing,
+            windower: Windower::new(system, timing),
+            updater,
+            roughness: vec![Roughness::default(); measured],
+            is_learning: true,
+            time: None,
+            saturated: None,
+            epoch: None,
+            missed: Cusum::default(),
+            pressed: Cusum::default(),
+            system: system.clone(),
+        })
+    }
+
+    /// Takes each step, with the time and the state that the controller was given. About every 30 ms
+    /// it returns a model for [`Controller::swap_model`]. The same steps give the same models.
+    pub fn observe(&mut self, now: f64, seen: Observation, step: &Step) -> Option<PreparedModel> {
+        let robot = &self.system.robot;
+        let fits =
+            [seen.state.len(), step.command.len()] == [robot.states.len(), robot.inputs.len()];
+        if step.outcome.is_fault() || !fits || !(now - seen.age).is_finite() {
+            return self.push(Event::Cut);
+        }
+        let now = now - *self.epoch.get_or_insert(now);
+        // A state that is given twice must not pass for a new one by rounding.
+        let time = nanoseconds(now - seen.age);
+        let is_same =
+            |last: &i64| last.abs_diff(time) < nanoseconds(0.01 * self.system.period()) as u64;
+        let model = self.push(Event::State(self.time.filter(is_same).unwrap_or(time), seen.state));
+        self.push(Event::Command(nanoseconds(now), &step.command));
+        model
+    }
+
+    /// While off, the model stays as it has become, and steps are only scored.
+    pub fn set_learning(&mut self, is_learning: bool) {
+        self.is_learning = is_learning;
+    }
+
+    /// How far the model has moved from the checkpoint, as a share of what it may: 0 to 1.
+    pub fn adaptation(&self) -> f64 {
+        self.updater.moved
+    }
+
+    /// Says so, if the robot has changed in a way that adapting can't follow.
+    pub fn alarm(&self) -> Option<&'static str> {
+        let pressed = "adapting has reached its bound: the robot may be leaning on something";
+        let missed = "the measured rates keep leaving the adapted model's bounds";
+        self.pressed.alarm.then_some(pressed).or(self.missed.alarm.then_some(missed))
+    }
+
+    pub(crate) fn model(&self) -> &DynamicsModel {
+        &self.updater.model
+    }
+
+    /// Takes the last step of `controller`, and gives it any new model.
+    pub(crate) fn follow(&mut self, controller: &mut Controller) {
+        let (time, state, step) = controller.last_step();
+        if let Some(model) = self.observe(time, Observation { age: 0.0, state }, step) {
+            // It was prepared for this controller's system.
+            let _ = controller.swap_model(&mut Some(model));
+        }
+    }
+
+    pub(crate) fn push_sample(&mut self, sample: &Sample) -> Option<PreparedModel> {
+        if self.time != Some(sample.time) {
+            self.push(Event::Cut);
+            self.push(Event::State(sample.time, &sample.state));
+        }
+        self.push(Event::Command(sample.time, &sample.input));
+        self.push(Event::State(sample.next_time, &sample.next_state))
+    }
+
+    pub(crate) fn push(&mut self, event: Event) -> Option<PreparedModel> {
+        match event {
+            Event::State(time, state) => self.read(time, state),
+            Event::Command(time, command) => self.send(time, command),
+            Event::Cut | Event::Labelled { .. } => {
+                (self.time, self.saturated) = (None, None);
+                self.roughness.iter_mut().for_each(Roughness::cut);
+            }
+        }
+        let window = self.windower.push(event)?;
+        let teaches = self.is_learning && self.saturated.is_none_or(|until| until <= window.start);
+        let verdict = self.updater.take(window, teaches);
+        self.missed.add(!verdict.is_missed, window.duration());
+        if let Some(is_pressed) = verdict.is_pressed.or((!self.is_learning).then_some(false)) {
+            self.pressed.add(!is_pressed, window.duration());
+        }
+        verdict.has_changed.then(|| self.prepare())
+    }
+
+    fn read(&mut self, time: i64, state: &[f64]) {
+        let period = self.system.period();
+        let longest = nanoseconds(self.system.controller.state_timeout.max(2.0 * period));
+        // After so long a gap, the robot's own timeout may have replaced the last command.
+        if self.time.is_some_and(|last| !(0..=longest).contains(&time.saturating_sub(last))) {
+            self.push(Event::Cut);
+        }
+        if self.time.replace(time) == Some(time) {
+            return;
+        }
+        let Updater { channels, noise, .. } = &mut self.updater;
+        for ((roughness, channel), noise) in self.roughness.iter_mut().zip(&*channels).zip(noise) {
+            let (i, least) = (channel.state, 1e-4 * channel.scale * period);
+            roughness.take(&self.system.robot.states[i], state[i], least);
+            noise.trained.sensor = roughness.variance;
+        }
+    }
+
+    /// A motor at its limit may give less than it is told to.
+    fn send(&mut self, time: i64, command: &[f64]) {
+        let mut inputs = self.system.robot.inputs.iter().zip(command);
+        if inputs.any(|(it, u)| (u - it.min).min(it.max - u) <= 1e-6 * it.scale().unwrap_or(0.0)) {
+            let lasting = self.system.period() + self.timing.delay + LAGS * self.timing.lag;
+            self.saturated = Some(time.saturating_add(nanoseconds(lasting)));
+        }
+    }
+
+    fn prepare(&self) -> PreparedModel {
+        let is_timed = !self.id.is_empty() || self.system.learning.input_delay.is_some();
+        let origin = if self.id.is_empty() { Origin::Prior { is_timed } } else { Origin::Adapted };
+        let latency = self.timing.delay + self.timing.lag;
+        PreparedModel::adapted(&self.system, self.model(), (&self.id, origin), latency, self.beta)
+    }
+}

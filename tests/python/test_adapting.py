@@ -1,0 +1,167 @@
+"""What keeps a model that adapts from wandering. The studies measure how well it follows."""
+
+import json
+
+import gp_clf
+import numpy as np
+import plants
+import pytest
+import study_adapting
+import study_endurance
+from stored_examples import PENDULUM, command_line
+
+ROBOT = study_adapting.leaning_pendulum(0)
+GOAL = np.array([0.5, 0])
+LIMIT = 30
+
+
+@pytest.fixture(scope="module")
+def model():
+    return ROBOT.collect().train(ROBOT.system())
+
+
+def settled(model, **learning):
+    controller = gp_clf.Controller(ROBOT.system(learning={"adapt": True} | learning), model)
+    plant = ROBOT.plant(1, GOAL)
+    run(plant, controller, 2)
+    return plant, controller
+
+
+def run(plant, controller, seconds, push=0.0):
+    plant.data.qfrc_applied[:] = push
+    return plants.run(plant, controller, 0.01, seconds)
+
+
+def miss(log):
+    return abs(log.truth[-50:, 0].mean() - GOAL[0])
+
+
+@pytest.mark.parametrize("is_trained", [True, False])
+def test_the_same_calls_give_the_same_commands_and_take_up_a_load(model, is_trained):
+    first, second = (run(*settled(model if is_trained else None), 3, push=3) for _ in range(2))
+    np.testing.assert_array_equal(first.u, second.u)
+    assert miss(first) < 2e-3
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda: study_adapting.payload("z1", 1) + study_adapting.barriers("z1", 1),
+        lambda: study_adapting.untrained("z1", 0, rounds=2),
+        lambda: study_adapting.wind(0),
+        lambda: study_endurance.rest(study_endurance.pendulum, 0, minutes=1),
+        lambda: study_endurance.pushes(study_endurance.pendulum, 0, count=20),
+    ],
+    ids=["payload", "untrained", "wind", "rest", "pushes"],
+)
+def test_each_target_is_met(study):
+    assert not [figure for figure in study() if not figure.is_met]
+
+
+def test_it_is_off_unless_asked_for_and_keeps_what_it_has_when_switched_off(model):
+    plant, controller = settled(model, adapt=False)
+    assert miss(run(plant, controller, 2, push=3)) > 0.02 and controller.adaptation == 0
+    controller.set_adapting()
+    assert miss(run(plant, controller, 3, push=3)) < 2e-3
+    assert controller.adaptation == pytest.approx(3 / (0.4 * LIMIT), abs=0.06)
+    controller.set_adapting(False)
+    assert miss(run(plant, controller, 2, push=3)) < 2e-3 and controller.alarm is None
+    assert miss(run(plant, controller, 3)) > 0.02 and "keep leaving" in controller.alarm
+    controller.reset()
+    assert controller.adaptation == 0 and controller.model_id == model.id
+    assert miss(run(plant, controller, 2)) < 0.01
+
+
+def test_a_surprise_widens_sigma_before_the_mean_moves(model):
+    plant, controller = settled(model)
+    plant.data.qfrc_applied[:] = 8
+    frozen, rows = gp_clf.Controller(ROBOT.system(), model), []
+    for _ in range(12):
+        x = plant.measure()
+        step = controller.step(plant.time, x)
+        rows.append((step.sigma / frozen.step(plant.time, x).sigma, controller.adaptation))
+        plant.drive(step.command, 0.01)
+    widened, moved = np.argmax(np.array(rows) > [3 * rows[0][0], 0.2], axis=0)
+    assert 0 < widened < moved, rows
+
+
+@pytest.mark.parametrize("limit", [0.1, 0.4])
+def test_it_leans_on_an_obstacle_no_harder_than_its_bound_and_raises_the_alarm(model, limit):
+    blocked = GOAL + np.array([0.03, 0])
+    frozen = gp_clf.Controller(ROBOT.system(), model).step(0, blocked).command[0]
+    system = ROBOT.system(learning={"adapt": True, "adapt_limit": limit})
+    controller = gp_clf.Controller(system, model)
+    leaning = [frozen - controller.step(0.01 * k, blocked).command[0] for k in range(6000)]
+    assert "bound" in controller.alarm and controller.adaptation > 0.99
+    # The cone adds a little for the doubt.
+    assert 0.9 * limit * LIMIT < leaning[-1] <= max(leaning) < limit * LIMIT + 1.5
+
+
+def test_faults_saturation_and_a_disabled_controller_teach_nothing(model):
+    controller = gp_clf.Controller(ROBOT.system(learning={"adapt": True}), model)
+    blocked, times = GOAL + np.array([0.1, 0]), iter(np.arange(0, 100, 0.01))
+    for _ in range(300):
+        assert controller.step(next(times), [1.5, 0]).command[0] == -LIMIT
+    for _ in range(300):
+        assert controller.step(next(times), blocked, age=1).is_fault
+    for index in range(300):
+        controller.step(next(times), blocked if index % 3 else [np.nan, 0])
+    controller.enable(False)
+    for _ in range(300):
+        controller.step(next(times), blocked)
+    assert controller.adaptation == 0
+    controller.enable()
+    for _ in range(100):
+        controller.step(next(times), blocked)
+    assert controller.adaptation > 0.5
+
+
+@pytest.mark.parametrize("size", [1, 1e3, 1e9, 1e200])
+def test_one_bad_reading_teaches_nothing(model, size):
+    plant, controller = settled(model)
+    moved = []
+    for index in range(200):
+        # It falls on each place in a label.
+        x = plant.measure() + np.array([0, size * (index % 50 == 10)])
+        command = controller.step(plant.time, x).command
+        plant.drive(command, 0.01)
+        moved.append(controller.adaptation)
+    assert max(moved) < 0.1
+
+
+def test_what_cannot_adapt_says_why():
+    text = PENDULUM.read_text()
+    unlimited = "version: 2\n" + text.replace(", min: -30, max: 30", "")
+    for file, words in [
+        (text + "learning: {adapt: true}", "learning.adapt: needs `learning.target: dynamics`"),
+        (unlimited + "learning: {adapt: true}", "on the input `torque`"),
+        (text + "learning: {adapt_limit: 0}", "learning.adapt_limit: must be from"),
+    ]:
+        with pytest.raises(gp_clf.InputError, match=words):
+            gp_clf.System.parse(file)
+    with pytest.raises(gp_clf.InputError, match="do not adapt"):
+        gp_clf.Controller.pid(ROBOT.system()).set_adapting()
+
+
+def test_simulate_adapts_and_evaluate_scores_each_label_before_it_is_absorbed(tmp_path):
+    def call(*arguments):
+        done = command_line(*arguments, "--json", cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    for name, mass, adapts in [("old", 2, False), ("frozen", 2.5, False), ("new", 2.5, True)]:
+        file = ROBOT.file | {"simulation": {"plant": {"m": mass}}, "learning": {"adapt": adapts}}
+        (tmp_path / name).write_text(json.dumps(file))
+    call("simulate", "old", "--dither=5", "--duration=5", "--record=bag")
+    call("train", "old", "bag", "--out=model")
+    frozen, new, again = (call("simulate", it, "--model=model") for it in ("frozen", "new", "new"))
+    assert abs(frozen["final_state"][0] - 0.5) > 0.02 and frozen["adaptation"] is None
+    assert abs(new["final_state"][0] - 0.5) < 1e-3 and new["adaptation"] > 0.1 and new == again
+    assert abs(call("simulate", "new")["final_state"][0] - 0.5) < 1e-3
+    assert call("simulate", "new", "--controller=nominal")["adaptation"] is None
+
+    call("simulate", "frozen", "--model=model", "--dither=3", "--duration=8", "--record=later")
+    frozen, new = (call("evaluate", it, "later", "--model=model") for it in ("frozen", "new"))
+    errors = [it["models"][0]["states"]["omega"]["rmse"] for it in (frozen, new)]
+    # Of 267 labels, the first two can't be predicted.
+    assert 0.05 < errors[1] / errors[0] < 0.3

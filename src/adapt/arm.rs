@@ -134,6 +134,29 @@ impl ArmSource {
         label
     }
 
+    /// At the last label's pose, how each weight changes the inertia in some directions, as a share of
+    /// the checkpoint's there: that of each joint alone, and the one in which its effort moves the arm.
+    pub fn inertias(&mut self, label: &Label) -> DMatrix<f64> {
+        let (mechanics, joints) = (&mut self.mechanics, self.nominal.joints.len());
+        let mut shares = DMatrix::zeros(self.centre.len(), 2 * joints);
+        let mut features = label.loads.clone();
+        for (index, mut column) in shares.column_iter_mut().enumerate() {
+            let alone = std::array::from_fn(|j| f64::from(j == index));
+            let direction = if index < joints { alone } else { mechanics.mobility(index - joints) };
+            bodies(mechanics, &[0.0; MAX_JOINTS], &direction, &mut features);
+            let (mut inertia, efforts) = (0.0, mechanics.times(&direction));
+            for (j, drive) in mechanics.arm.drives.iter().enumerate() {
+                column +=
+                    (features.column(j) - label.loads.column(j)) * (drive.gain * direction[j]);
+                inertia += direction[j] * efforts[j];
+            }
+            let changes = self.centre.iter().zip(&self.checkpoint).map(|(now, then)| now - then);
+            let moved: f64 = column.iter().zip(changes).map(|(a, b)| a * b).sum();
+            column /= inertia - moved;
+        }
+        shares
+    }
+
     /// Moves the mean onto an arm that could exist. `None` if that fails.
     pub fn accept(&mut self, posterior: &mut WeightPosterior) -> Option<()> {
         let is_inertial = |k: usize| k % Weight::PER_JOINT <= Weight::Rotor as usize;

@@ -30,6 +30,12 @@ impl Bound {
         })
     }
 
+    /// One that only keeps the loop stable, and is nothing to report.
+    pub fn quiet(normal: impl Iterator<Item = f64>, most: f64) -> Self {
+        let [_, upper] = Self::both(normal, [0.0, most]);
+        Self { is_stated: false, ..upper }
+    }
+
     /// Those of each freedom alone.
     pub fn of_each(freedoms: &[Freedom]) -> Vec<Self> {
         let sides = |(k, it): (usize, &Freedom)| {

@@ -32,6 +32,9 @@ use update::Updater;
 const WINDOW: f64 = 0.03;
 /// A saturated command spoils the labels for its delay, and so many time constants of its lag.
 const LAGS: f64 = 3.0;
+/// A wrong model may itself saturate the inputs, and then could never be put right. So it is dropped
+/// when it has missed the labels for these seconds of saturation.
+const BLIND: f64 = 0.3;
 
 /// Follows a controller's steps, and gives it a model that has absorbed them: a new payload, wind or
 /// warm friction. The model that it starts from is the checkpoint, which it never changes.
@@ -69,6 +72,8 @@ pub struct Adapter {
     saturated: Option<i64>,
     /// Seconds on the caller's clock at which `observe` counts from zero.
     epoch: Option<f64>,
+    /// The seconds of missed labels since the last one that taught.
+    blind: f64,
     missed: Cusum,
     pressed: Cusum,
 }
@@ -109,6 +114,7 @@ impl Adapter {
             time: None,
             saturated: None,
             epoch: None,
+            blind: 0.0,
             missed: Cusum::default(),
             pressed: Cusum::default(),
             system: system.clone(),
@@ -184,7 +190,13 @@ impl Adapter {
         }
         let window = self.windower.push(event)?;
         let teaches = self.is_learning && self.saturated.is_none_or(|until| until <= window.start);
-        let verdict = self.updater.take(window, teaches);
+        let mut verdict = self.updater.take(window, teaches);
+        let missed = f64::from(verdict.is_missed) * window.duration();
+        self.blind = if teaches || !self.is_learning { 0.0 } else { self.blind + missed };
+        if self.blind > BLIND {
+            self.blind = 0.0;
+            verdict.has_changed = self.updater.give_up(window);
+        }
         self.missed.add(!verdict.is_missed, window.duration());
         if let Some(is_pressed) = verdict.is_pressed.or((!self.is_learning).then_some(false)) {
             self.pressed.add(!is_pressed, window.duration());

@@ -113,7 +113,8 @@ impl Updater {
         let freedoms = self.freedoms.clone();
         let (evidence, errors, is_missed) = self.weigh(window, &label, &freedoms);
         let mut verdict = Verdict { is_missed, ..Verdict::default() };
-        let local = self.bounds_at(&label);
+        let mut local = self.bounds_at(&label);
+        local.extend(self.inertia_bounds(&label));
         let bounds = self.bounds.iter().chain(&local);
         if teaches {
             let fit = self.tracker.take(&evidence, &errors);
@@ -206,6 +207,28 @@ impl Updater {
         let factor = GAIN[usize::from(!self.is_trained)];
         let range = [factor.recip() - 1.0, factor - 1.0];
         loads.chain((0..label.gains.ncols()).flat_map(|j| both(&label.gains, j, range))).collect()
+    }
+
+    /// An arm's feedback grows with its learned inertia. A contact looks like a heavy payload, but
+    /// adds no inertia, so without these the wrist would oscillate.
+    fn inertia_bounds(&mut self, label: &Label) -> Vec<Bound> {
+        let (Source::Arm(source), true) = (&mut self.source, self.is_trained) else {
+            return Vec::new();
+        };
+        let shares = source.inertias(label);
+        let normal =
+            |j: usize| self.freedoms.iter().map(|it| shares[(it.weight, j)]).collect::<Vec<_>>();
+        (0..shares.ncols()).map(|j| Bound::quiet(normal(j).into_iter(), GAIN[0] - 1.0)).collect()
+    }
+
+    /// Returns to a trained checkpoint, and says whether `model` is a new one.
+    pub fn give_up(&mut self, window: &Window) -> bool {
+        if !self.tracker.restart() {
+            return false;
+        }
+        self.moved = 0.0;
+        let label = self.label(window);
+        self.publish(&label).is_some()
     }
 
     /// Makes `model` that of the belief. It stays as it is if that gives none.

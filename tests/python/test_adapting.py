@@ -1,14 +1,18 @@
 """What keeps a model that adapts from wandering. The studies measure how well it follows."""
 
 import json
+from dataclasses import replace
 
 import gp_clf
 import numpy as np
 import plants
 import pytest
 import study_adapting
+import study_arms
 import study_endurance
+from arms import ARMS, ArmPlant
 from stored_examples import PENDULUM, command_line
+from study_barriers import Move
 
 ROBOT = study_adapting.leaning_pendulum(0)
 GOAL = np.array([0.5, 0])
@@ -95,6 +99,24 @@ def test_it_leans_on_an_obstacle_no_harder_than_its_bound_and_raises_the_alarm(m
     assert "bound" in controller.alarm and controller.adaptation > 0.99
     # The cone adds a little for the doubt.
     assert 0.9 * limit * LIMIT < leaning[-1] <= max(leaning) < limit * LIMIT + 1.5
+
+
+def test_an_arm_that_leans_on_a_wall_stays_calm_and_recovers_when_that_goes():
+    trial = study_arms.Trial(
+        replace(ARMS["ur5"], urdf=ARMS["ur5"].urdf.with_name("ur10_robot.urdf")), 0
+    )
+    system = gp_clf.System.parse(trial.arm.file() + "learning: {adapt: true}")
+    controller, lift = gp_clf.Controller(system, trial.record().train(system)), np.eye(6)[1]
+
+    def wall(t, x):
+        depth = x[1] - trial.start[1]
+        return -6e4 * (depth + 0.0025 * x[7]) * lift * (t < 3 and depth > 0)
+
+    path = Move(trial.start[:6], trial.start[:6] + 0.02 * lift, 0.5)
+    log = plants.run(ArmPlant(trial.arm, 0, trial.start, force=wall), controller, 0.002, 6, path)
+    errors = np.abs(log.truth[:, :6] - path.end)
+    assert errors[:1500].max() < 0.04 and errors[-250:].max() < 0.003
+    assert np.abs(np.diff(log.u[1000:1500], axis=0) / trial.limits).mean() < 0.01
 
 
 def test_faults_saturation_and_a_disabled_controller_teach_nothing(model):

@@ -76,11 +76,11 @@ class Learner:
 
     def learn(self, **request):
         """A retrain that must succeed, and whose model must show on `status`. The dither is random,
-        and a few seconds of it now and then give a model that fails in rehearsal. Then this records
-        for longer, as the refusal advises."""
+        and a few seconds of it now and then give a model that fails in rehearsal, or whose bounds
+        miss too many of the few held-out labels. Then this records for longer, as a user would."""
         reply = self.retrain(**request)
         for _ in range(0 if "bags" in request else 7):
-            if reply.success or "fails in rehearsal" not in reply.message:
+            if reply.success or not re.search("fails in rehearsal|bounds cover", reply.message):
                 break
             self.graph.take(self.statuses, 300)
             earlier, reply = reply, self.retrain(**request)

@@ -113,7 +113,7 @@ def test_a_new_mass_raises_the_alarm_and_recent_data_put_it_right(graph):
     assert graph.set_parameter("controller", "beta", 2).successful
 
     recent = robot.learn(recent=3.5)
-    stored = read_samples(robot.bags()[-1])
+    stored = [sample for bag in robot.bags() for sample in read_samples(bag)]
     assert 3.4e9 < stored[-1].next_time - stored[-recent.samples].time < 3.6e9
     assert recent.rmse < 0.3 * recent.running_rmse
     robot.until_upright()

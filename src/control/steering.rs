@@ -87,7 +87,16 @@ impl Controller {
         self.policy.guidance.reference.expire();
     }
 
-    /// The same, from where a holding arm is then, as after a fault.
+    /// The same, at the end of a trajectory. A robot that barriers have held back goes on to `end`, if
+    /// that is inside them.
+    pub(crate) fn arrive(&mut self, end: &[f64]) {
+        let goal = &self.system.task.goal;
+        let excluding = self.keeper.as_mut().and_then(|keeper| keeper.excluding(end, goal));
+        self.policy.guidance.arrives = excluding.is_none();
+        self.end_stream();
+    }
+
+    /// Ends a stream from where a holding arm is then, as after a fault.
     pub(crate) fn hold_here(&mut self) {
         self.end_stream();
         self.policy.guidance.is_detached = true;

@@ -23,7 +23,7 @@ impl Guidance {
         }
         // A stream that ended meanwhile has no goal to go on to.
         if is_streaming || self.holds {
-            self.stop(field);
+            self.stop(field, false);
         } else {
             self.brake();
             self.plan(field);
@@ -46,9 +46,14 @@ impl Guidance {
         }
     }
 
-    /// Makes the goal wherever the reference can come to rest.
-    pub(super) fn stop(&mut self, field: &mut dyn Field) {
-        self.brake();
+    /// Makes the goal wherever the reference can come to rest. Unless it `arrives`, that is from where
+    /// the barriers have let it be.
+    pub(super) fn stop(&mut self, field: &mut dyn Field, arrives: bool) {
+        if arrives {
+            self.reference.brake()
+        } else {
+            self.brake()
+        }
         let (goal, input) =
             (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
         self.states()

@@ -21,6 +21,8 @@ pub struct Guidance {
     timeout: f64,
     pub reference: Reference,
     pub concession: Concession,
+    /// Whether the stream that ends in this step has reached a point that the robot should reach too.
+    pub arrives: bool,
     pub equilibrium: Equilibrium,
     /// The whole goal, with its `auto` states as the model in use has them, and zero for a free one.
     pub goal: Vec<f64>,
@@ -68,6 +70,7 @@ impl Guidance {
             period: system.period(),
             timeout: system.controller.reference_timeout,
             reference,
+            arrives: false,
             concession: Concession::new(task.linear.states.len()),
             equilibrium: Equilibrium::new(inverse, auto),
             goal: task.goal_state.clone(),
@@ -235,11 +238,12 @@ impl Guidance {
     #[inline]
     pub fn advance(&mut self, field: &mut dyn Field, now: f64, elapsed: f64, measured: &[f64]) {
         let was_detached = std::mem::take(&mut self.is_detached);
+        let arrives = std::mem::take(&mut self.arrives) && !was_detached;
         if was_detached {
             self.attach(field, now, measured);
         }
         if !self.reference.advance(now, if was_detached { 0.0 } else { elapsed }, self.timeout) {
-            self.stop(field);
+            self.stop(field, arrives);
             self.reference.advance(now, elapsed, self.timeout);
         }
     }

@@ -145,8 +145,10 @@ impl Follower {
                 return self.abort(controller, Ending::Refused(why));
             }
             self.has_arrived = along >= duration || pace == 0.0;
-            if self.has_arrived {
+            if self.has_arrived && self.canceled.is_some() {
                 controller.end_stream();
+            } else if self.has_arrived {
+                controller.arrive(state);
             }
         }
         if self.has_arrived && self.canceled.is_some() {

@@ -204,6 +204,17 @@ fn after_a_fault_the_arm_holds_where_it_is() {
 }
 
 #[test]
+fn an_arm_that_a_speed_limit_holds_back_still_ends_at_the_trajectorys_end() {
+    let mut rig = Rig::new();
+    rig.turn(1.0, 0.63);
+    rig.run(0.315);
+    assert!(rig.controller.last_step().2.is_held_back);
+    rig.run(1.0);
+    assert!((rig.controller.goal()[0] - 1.5).abs() < 1e-9, "{:?}", rig.controller.goal());
+    assert!(rig.is_at(1.0));
+}
+
+#[test]
 fn a_violated_tolerance_aborts_and_an_erased_one_does_not() {
     for (tolerances, code) in
         [([0.02, 0.0, 0.0], -4), ([0.0, 1e-3, 0.05], -5), ([-1.0, 1e-3, -1.0], 0)]

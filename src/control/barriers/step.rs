@@ -97,7 +97,7 @@ impl Keeper {
 
         let must_solve = concession.is_active();
         let (first, count) = (self.foresight.len(), self.pace.len());
-        let paced = must_solve.then_some([state, &guidance.reference.state, &self.observer.missed]);
+        let paced = must_solve.then_some([state, &guidance.reference.state]);
         self.pace.shape(paced, rate, &mut self.cones[first..][..count]);
         let (solved, is_lost) =
             self.solve(&mut moment, solver, &target[..m], must_solve, &mut z[..m]);

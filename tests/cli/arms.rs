@@ -199,7 +199,8 @@ fn a_model_that_would_shake_the_arm_through_its_delay_is_not_accepted() {
         "{stiff}"
     );
     let shaken = scratch.json("simulate system.yaml --model m --reference e.csv");
-    assert!(number(&shaken["rms_error"][0]) > number(&run["rms_error"][0]), "{shaken}");
+    let calm = scratch.json("simulate system.yaml --reference e.csv");
+    assert!(number(&shaken["rms_error"][1]) > 4.0 * number(&calm["rms_error"][1]), "{shaken}");
     scratch.write("system.yaml", system.replace("bandwidth: 20", "bandwidth: 8"));
     assert_eq!(scratch.json("train system.yaml run --out m")["accepted"], true);
 }

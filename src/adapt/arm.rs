@@ -1,6 +1,6 @@
 //! An arm adapts in the space of its efforts, where a payload enters linearly.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use super::freedom::{DRIFT, Freedom};
 use super::label::{Channel, Label};
@@ -31,6 +31,8 @@ pub struct ArmSource {
     mechanics: Mechanics,
     centre: Vec<f64>,
     checkpoint: Vec<f64>,
+    /// From the checkpoint to `centre`.
+    change: DVector<f64>,
     /// The filter's weights from which `centre` was projected.
     unprojected: Vec<f64>,
 }
@@ -50,6 +52,7 @@ pub fn freedoms(nominal: &Arm, settings: &ArmSettings, mean: &[f64], limit: f64)
         for (k, value) in [(Weight::Dry.of(j), drive.dry), (Weight::Viscous.of(j), drive.viscous)] {
             (all[k].drift, all[k].least) = (DRIFT * sizes[k], -value);
         }
+        all[Weight::Dry.of(j)].is_dry = true;
         let offset = &mut all[Weight::Offset.of(j)];
         *offset = Freedom {
             jump: OFFSET * offset.size,
@@ -80,6 +83,7 @@ impl ArmSource {
             mechanics: Mechanics::new(&nominal.with_weights(checkpoint)),
             centre: checkpoint.into(),
             checkpoint: checkpoint.into(),
+            change: DVector::zeros(checkpoint.len()),
             unprojected: checkpoint.into(),
         }
     }
@@ -124,8 +128,7 @@ impl ArmSource {
             label.features[(Weight::Weakness.of(j), j)] =
                 inertial[j] + mechanics.bias[j] + friction;
             label.loads[(Weight::Weakness.of(j), j)] = weights[j] + drive.offset;
-            let changes = self.centre.iter().zip(&self.checkpoint).map(|(now, then)| now - then);
-            let moved: f64 = label.features.column(j).iter().zip(changes).map(|(a, b)| a * b).sum();
+            let moved = label.features.column(j).dot(&self.change);
             label.values[j] = commands[j] - needed[j] - friction / drive.gain + moved;
             (0..joints).for_each(|k| label.sensing[(k, j)] = -mechanics.mass[j][k] / drive.gain);
             label.units[j] = (mechanics.mobility(j)[j] * drive.gain).recip();
@@ -150,9 +153,7 @@ impl ArmSource {
                     (features.column(j) - label.loads.column(j)) * (drive.gain * direction[j]);
                 inertia += direction[j] * efforts[j];
             }
-            let changes = self.centre.iter().zip(&self.checkpoint).map(|(now, then)| now - then);
-            let moved: f64 = column.iter().zip(changes).map(|(a, b)| a * b).sum();
-            column /= inertia - moved;
+            column /= inertia - column.dot(&self.change);
         }
         shares
     }
@@ -179,6 +180,7 @@ impl ArmSource {
         (0..self.nominal.joints.len()).all(|j| is_near(Weight::Weakness.of(j))).then_some(())?;
         self.mechanics = Mechanics::new(&self.nominal.with_weights(&projected));
         self.centre.clone_from(&projected);
+        self.change = DVector::from_fn(projected.len(), |k, _| projected[k] - self.checkpoint[k]);
         self.unprojected = std::mem::replace(&mut posterior.mean, projected);
         Some(())
     }

@@ -18,10 +18,14 @@ pub struct Bound {
     is_stated: bool,
 }
 
+fn sparse(normal: impl Iterator<Item = f64>) -> Vec<(usize, f64)> {
+    normal.enumerate().filter(|entry| entry.1 != 0.0).collect()
+}
+
 impl Bound {
     /// Both sides of `range`, which holds zero, for a sum over the freedoms.
     pub fn both(normal: impl Iterator<Item = f64>, range: [f64; 2]) -> [Self; 2] {
-        let normal: Vec<_> = normal.enumerate().filter(|entry| entry.1 != 0.0).collect();
+        let normal = sparse(normal);
         let opposite = normal.iter().map(|&(k, entry)| (k, -entry)).collect();
         [(opposite, -range[0]), (normal, range[1])].map(|(normal, most)| Self {
             normal,
@@ -32,8 +36,7 @@ impl Bound {
 
     /// One that only keeps the loop stable, and is nothing to report.
     pub fn quiet(normal: impl Iterator<Item = f64>, most: f64) -> Self {
-        let [_, upper] = Self::both(normal, [0.0, most]);
-        Self { is_stated: false, ..upper }
+        Self { normal: sparse(normal), most, is_stated: false }
     }
 
     /// Those of each freedom alone.

@@ -99,6 +99,7 @@ pub fn freedoms(
                 Freedom {
                     drift: FRICTION * drifting.drift,
                     notable: FRICTION * notable,
+                    is_dry: has_sign && matches!(term, Term::DryFriction { .. }),
                     least: if has_sign { -value } else { drifting.least },
                     ..drifting
                 }

@@ -9,6 +9,7 @@ mod belief;
 mod bounds;
 mod equations;
 mod freedom;
+mod hindsight;
 mod label;
 mod noise;
 mod posterior;
@@ -23,10 +24,11 @@ use crate::data::{Event, Sample, Timing, Windower, nanoseconds};
 use crate::error::{Result, Within};
 use crate::model::dynamics::DynamicsModel;
 use crate::model::{Model, ModelError};
+use crate::robot::Input;
 use crate::runtime::Cusum;
 use crate::system::System;
 use noise::Roughness;
-use update::Updater;
+use update::{Lesson, Updater};
 
 /// The least seconds from one update to the next.
 const WINDOW: f64 = 0.03;
@@ -67,6 +69,8 @@ pub struct Adapter {
     /// For each row. With a checkpoint, training has measured the noise.
     roughness: Vec<Roughness>,
     is_learning: bool,
+    /// Whether the reference stood in the last step. A bag does not say.
+    is_standing: bool,
     /// Nanoseconds: the last state's time, and until when a saturated command acts.
     time: Option<i64>,
     saturated: Option<i64>,
@@ -101,7 +105,7 @@ impl Adapter {
             }
         };
         let timing = Timing { window: timing.window.max(WINDOW), ..timing };
-        let updater = Updater::new(system, model, checkpoint.is_some());
+        let updater = Updater::new(system, model, checkpoint.is_some(), timing.delay + timing.lag);
         let measured = if checkpoint.is_some() { 0 } else { updater.channels.len() };
         Ok(Self {
             id: checkpoint.map_or("", Model::id).into(),
@@ -111,6 +115,7 @@ impl Adapter {
             updater,
             roughness: vec![Roughness::default(); measured],
             is_learning: true,
+            is_standing: false,
             time: None,
             saturated: None,
             epoch: None,
@@ -130,6 +135,7 @@ impl Adapter {
         if step.outcome.is_fault() || !fits || !(now - seen.age).is_finite() {
             return self.push(Event::Cut);
         }
+        self.is_standing = step.is_standing;
         let now = now - *self.epoch.get_or_insert(now);
         // A state that is given twice must not pass for a new one by rounding.
         let time = nanoseconds(now - seen.age);
@@ -140,7 +146,8 @@ impl Adapter {
         model
     }
 
-    /// While off, the model stays as it has become, and steps are only scored.
+    /// While off, the model stays as it has become, and steps are only scored. A push that was under
+    /// way is still forgotten when it ends.
     pub fn set_learning(&mut self, is_learning: bool) {
         self.is_learning = is_learning;
     }
@@ -170,7 +177,12 @@ impl Adapter {
         }
     }
 
-    pub(crate) fn push_sample(&mut self, sample: &Sample) -> Option<PreparedModel> {
+    pub(crate) fn push_sample(
+        &mut self,
+        sample: &Sample,
+        is_standing: bool,
+    ) -> Option<PreparedModel> {
+        self.is_standing = is_standing;
         if self.time != Some(sample.time) {
             self.push(Event::Cut);
             self.push(Event::State(sample.time, &sample.state));
@@ -189,10 +201,15 @@ impl Adapter {
             }
         }
         let window = self.windower.push(event)?;
-        let teaches = self.is_learning && self.saturated.is_none_or(|until| until <= window.start);
-        let mut verdict = self.updater.take(window, teaches);
+        let lesson = match self.saturated.is_some_and(|until| until > window.start) {
+            true => Lesson::None,
+            false if self.is_learning => Lesson::Whole,
+            false => Lesson::Unlearning,
+        };
+        let mut verdict = self.updater.take(window, lesson, self.is_standing);
         let missed = f64::from(verdict.is_missed) * window.duration();
-        self.blind = if teaches || !self.is_learning { 0.0 } else { self.blind + missed };
+        let is_blind = self.is_learning && lesson == Lesson::None;
+        self.blind = if is_blind { self.blind + missed } else { 0.0 };
         if self.blind > BLIND {
             self.blind = 0.0;
             verdict.has_changed = self.updater.give_up(window);
@@ -222,10 +239,14 @@ impl Adapter {
         }
     }
 
-    /// A motor at its limit may give less than it is told to.
+    /// A motor at its limit may give less than it is told to. One that idles, as a heater does at
+    /// zero, is at no such limit.
     fn send(&mut self, time: i64, command: &[f64]) {
-        let mut inputs = self.system.robot.inputs.iter().zip(command);
-        if inputs.any(|(it, u)| (u - it.min).min(it.max - u) <= 1e-6 * it.scale().unwrap_or(0.0)) {
+        let strains = |(it, u): (&Input, &f64)| {
+            let near = 1e-6 * it.scale().unwrap_or(0.0);
+            (it.min < 0.0 && u - it.min <= near) || (it.max > 0.0 && it.max - u <= near)
+        };
+        if self.system.robot.inputs.iter().zip(command).any(strains) {
             let lasting = self.system.period() + self.timing.delay + LAGS * self.timing.lag;
             self.saturated = Some(time.saturating_add(nanoseconds(lasting)));
         }

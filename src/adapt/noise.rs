@@ -23,10 +23,12 @@ const STILL: f64 = 0.3;
 /// A row is excited if its features change by enough to show at so many deviations.
 const EXCITED: f64 = 3.0;
 /// A joint is stuck once it has stayed so for these seconds, and is not just turning round.
-const STUCK: f64 = 0.15;
+const STUCK: f64 = 0.08;
 /// Its offset's creep has fallen to half after so many of its time constants. So it sums to
 /// infinity and its square does not (Robbins and Monro): an error is removed, and noise is not summed.
 const PATIENCE: f64 = 10.0;
+/// It lets go of the friction within so many of them, or it would push the joint past its goal.
+const CARRYING: f64 = 3.0;
 /// The most of an error that one label's creep takes.
 const FASTEST: f64 = 0.25;
 
@@ -36,7 +38,8 @@ pub struct RowNoise {
     pub trained: RateNoise,
     /// The variance beyond that, in the row's unit.
     pub extra: f64,
-    scale: f64,
+    /// The range of `extra`.
+    range: [f64; 2],
     is_trained: bool,
     /// The features of the last label that was excited.
     last: Option<DVector<f64>>,
@@ -47,7 +50,8 @@ pub struct RowNoise {
 impl RowNoise {
     pub fn new(channel: &Channel, trained: RateNoise, is_trained: bool) -> Self {
         let extra = (channel.scale * if is_trained { LEAST } else { UNTRAINED }).powi(2);
-        Self { trained, extra, scale: channel.scale, is_trained, last: None, stuck: 0.0 }
+        let range = [LEAST, MOST].map(|share| (share * channel.scale).powi(2));
+        Self { trained, extra, range, is_trained, last: None, stuck: 0.0 }
     }
 
     /// Takes an innovation over its deviation. Only the share `sliding` of its variance is not stiction's.
@@ -55,8 +59,13 @@ impl RowNoise {
         let excess = sliding.max(STILL) * ((innovation * innovation).min(CLIP) - 1.0);
         let excess = if self.is_trained { excess.min(RISING * excess) } else { excess };
         let factor = (FOLLOWING * seconds.min(0.1) * excess).exp();
-        let [least, most] = [LEAST, MOST].map(|share| (share * self.scale).powi(2));
-        self.extra = (self.extra * factor).clamp(least, most);
+        self.extra = (self.extra * factor).clamp(self.range[0], self.range[1]);
+    }
+
+    /// Adds the variance of a load that swings too fast to be followed.
+    pub fn allow(&mut self, variance: f64) {
+        self.extra += variance;
+        self.range[1] = self.range[1].max(2.0 * self.extra);
     }
 
     /// Returns whether `features` have changed by enough to show in a label of this variance. If not,
@@ -84,12 +93,15 @@ impl RowNoise {
         }
     }
 
-    /// The share of its error that a stuck joint's offset should take from this label. Stiction
-    /// hides the load, so this works as an integrator does, until the joint slips to its goal.
-    pub fn creep(&mut self, rate: f64, is_stuck: bool, seconds: f64) -> f64 {
+    /// Stiction hides the load, so a stuck joint's offset works as an integrator does, until the joint
+    /// slips to its goal. Returns the share of its error that it should take from this label, and the
+    /// share of the dry friction that it may carry.
+    pub fn creep(&mut self, rate: f64, is_stuck: bool, seconds: f64) -> [f64; 2] {
         self.stuck = if is_stuck { self.stuck + seconds } else { 0.0 };
-        let share = (rate * seconds).min(FASTEST) / (1.0 + rate * self.stuck / PATIENCE);
-        if self.stuck > STUCK { share } else { 0.0 }
+        let age = rate * self.stuck;
+        let shares =
+            [(rate * seconds).min(FASTEST) / (1.0 + age / PATIENCE), (-age / CARRYING).exp()];
+        if self.stuck > STUCK { shares } else { [0.0; 2] }
     }
 }
 

@@ -6,6 +6,7 @@ use super::Adapter;
 use super::belief::{Belief, Evidence, Row};
 use super::bounds::{self, Bound};
 use super::freedom::Freedom;
+use super::hindsight::Hindsight;
 use super::posterior::Checkpoint;
 use super::tracker::Tracker;
 use crate::control::{Controller, Observation};
@@ -90,6 +91,28 @@ fn a_load_that_is_taken_away_leaves_no_trace() {
         assert!((hold(5.0, labels).0 - 5.0).abs() < 0.05);
     }
     assert_eq!(hold(0.0, 20), (0.0, 0.0));
+}
+
+#[test]
+fn only_a_load_that_swings_fast_passes_for_noise() {
+    let freedoms = [offset()];
+    // The mean that follows a load perfectly is the last label's value.
+    let lacking = |load: &dyn Fn(f64) -> f64| {
+        let mut hindsight = Hindsight::new(SECONDS / 2.0);
+        (1..100).find_map(|k| {
+            let [last, now] = [k - 1, k].map(|k| load(f64::from(k) * SECONDS));
+            hindsight.note(&evidence(&freedoms, &[1.0], now), &vec![last, 0.0, 0.0].into());
+            hindsight.swings()
+        })
+    };
+    let wave = |hz: f64| move |time: f64| 7.0 + 4.0 * (std::f64::consts::TAU * hz * time).sin();
+    for hz in [4.0, 8.0, 12.0] {
+        let variance = lacking(&wave(hz)).unwrap()[0];
+        assert!((variance / 8.0 - 1.0).abs() < 0.3, "{variance} at {hz} Hz");
+    }
+    assert_eq!(lacking(&wave(0.5)), None);
+    assert_eq!(lacking(&|time| 4.0 * f64::from(time > 1.5)), None);
+    assert_eq!(lacking(&|time| 4.0 * f64::from(time % 0.5 < 0.05)), None);
 }
 
 #[test]

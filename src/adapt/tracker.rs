@@ -73,6 +73,27 @@ impl Tracker {
         self.earlier.iter_mut().for_each(|earlier| earlier.belief.skip());
     }
 
+    pub fn is_unsettled(&self) -> bool {
+        self.unsettled > 0.0
+    }
+
+    /// Passes a label over, unless it shows an earlier belief to be the better one. Returns whether so.
+    pub fn review(&mut self, evidence: &Evidence) -> bool {
+        let fit = self.belief.clone().absorb(evidence);
+        self.belief.skip();
+        (self.unsettled, self.doubted) = (self.unsettled - evidence.duration, None);
+        self.goes_back(evidence, &fit)
+    }
+
+    /// Takes back all that the latest surprises have taught.
+    pub fn retreat(&mut self) {
+        if let Some(earlier) = self.earlier.pop() {
+            self.belief = earlier.belief;
+        }
+        (self.unsettled, self.doubted) = (0.0, None);
+        self.sums.clear();
+    }
+
     /// Returns how well the label was predicted before it was taken. `errors` are its rows' errors
     /// under the present mean, each over its noise.
     ///
@@ -86,7 +107,7 @@ impl Tracker {
         if is_surprise || self.doubted.is_some() {
             self.sums.clear();
         }
-        let was_settled = self.unsettled <= 0.0;
+        let was_settled = !self.is_unsettled();
         self.unsettled -= evidence.duration;
         if !was_settled && self.goes_back(evidence, &fit) {
             return fit;

@@ -7,6 +7,7 @@ use super::belief::{Belief, Evidence, Row};
 use super::bounds::{self, Bound};
 use super::equations::{self, EquationSource};
 use super::freedom::Freedom;
+use super::hindsight::Hindsight;
 use super::label::{Channel, Label};
 use super::noise::RowNoise;
 use super::posterior::Checkpoint;
@@ -27,6 +28,15 @@ const MISSED: (f64, f64) = (3.0, 0.01);
 enum Source {
     Arm(Box<ArmSource>),
     Equations(Box<EquationSource>),
+}
+
+/// What a label may teach, besides being scored.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Lesson {
+    None,
+    /// Only that a recent jump has been undone.
+    Unlearning,
+    Whole,
 }
 
 /// What a label showed.
@@ -57,11 +67,13 @@ pub struct Updater {
     /// Of the checkpoint.
     doubt: WeightPredictor,
     tracker: Tracker,
+    hindsight: Hindsight,
 }
 
 impl Updater {
     /// A trained model keeps the weights that can't change. An untrained one learns them too.
-    pub fn new(system: &System, model: DynamicsModel, is_trained: bool) -> Self {
+    /// `latency` is the inputs' delay and lag.
+    pub fn new(system: &System, model: DynamicsModel, is_trained: bool, latency: f64) -> Self {
         let (structure, posterior) = (&model.structure, &model.posterior);
         let limit = system.learning.adapt_limit;
         let (source, channels, mut freedoms) = match structure.arm.as_ref().zip(system.arm.as_ref())
@@ -87,13 +99,25 @@ impl Updater {
         let first = |freedom: &Freedom| if is_trained { 0.0 } else { freedom.size };
         let first: Vec<_> = freedoms.iter().map(first).collect();
         let noise = |it: &Channel| RowNoise::new(it, structure.noise[it.state], is_trained);
+        let checkpoint = Checkpoint::new(posterior, &freedoms);
+        let mut belief = Belief::new(&first, channels.len());
+        // A surprise may be the checkpoint's own error. That must go to the weights that training
+        // was unsure of, and not to a load. An arm's are mostly those of links, which stay.
+        if matches!(source, Source::Equations(_)) {
+            let unsure = checkpoint.covariance(&freedoms);
+            for (freedom, variance) in freedoms.iter_mut().zip(&unsure.diagonal()) {
+                freedom.notable = freedom.notable.max(variance.sqrt());
+            }
+            belief.unsure = Some(unsure.into());
+        }
         Self {
             noise: channels.iter().map(noise).collect(),
             moved: 0.0,
             bounds: Bound::of_each(&freedoms),
-            checkpoint: Checkpoint::new(posterior, &freedoms),
+            checkpoint,
             doubt: WeightPredictor::new(posterior, 1),
-            tracker: Tracker::new(Belief::new(&first, channels.len()), is_trained),
+            tracker: Tracker::new(belief, is_trained),
+            hindsight: Hindsight::new(latency),
             model,
             channels,
             source,
@@ -103,35 +127,48 @@ impl Updater {
         }
     }
 
-    /// Scores a window, and absorbs it if it `teaches`.
-    pub fn take(&mut self, window: &Window, teaches: bool) -> Verdict {
+    /// Scores a window, and then learns from it.
+    pub fn take(&mut self, window: &Window, lesson: Lesson, is_standing: bool) -> Verdict {
         let label = self.label(window);
         if !label.is_usable(&self.channels) {
             self.tracker.skip();
             return Verdict { is_missed: true, ..Verdict::default() };
         }
         let freedoms = self.freedoms.clone();
-        let (evidence, errors, is_missed) = self.weigh(window, &label, &freedoms);
+        let (evidence, errors, is_missed) = self.weigh(window, &label, &freedoms, is_standing);
         let mut verdict = Verdict { is_missed, ..Verdict::default() };
         let mut local = self.bounds_at(&label);
         local.extend(self.inertia_bounds(&label));
         let bounds = self.bounds.iter().chain(&local);
-        if teaches {
-            let fit = self.tracker.take(&evidence, &errors);
-            for (r, (noise, innovation)) in self.noise.iter_mut().zip(fit.innovations).enumerate() {
-                let sliding = 1.0 - STICTION * label.stiction[r] / evidence.rows[r].variance;
-                noise.follow(innovation, sliding, window.duration());
+        let has_learned = match lesson {
+            Lesson::Whole => {
+                self.hindsight.note(&evidence, &self.tracker.belief.mean);
+                let fit = self.tracker.take(&evidence, &errors);
+                for (r, (noise, z)) in self.noise.iter_mut().zip(fit.innovations).enumerate() {
+                    let sliding = 1.0 - STICTION * label.stiction[r] / evidence.rows[r].variance;
+                    noise.follow(z, sliding, window.duration());
+                }
+                if self.tracker.is_unsettled()
+                    && let Some(swings) = self.hindsight.swings()
+                {
+                    self.tracker.retreat();
+                    self.noise.iter_mut().zip(swings).for_each(|(noise, it)| noise.allow(it));
+                }
+                true
             }
-            let belief = &mut self.tracker.belief;
-            verdict.is_pressed = belief.follows.then(|| bounds::confine(belief, bounds.clone()));
-        } else {
-            self.tracker.skip();
-        }
+            Lesson::Unlearning if self.tracker.is_unsettled() => self.tracker.review(&evidence),
+            _ => {
+                self.tracker.skip();
+                false
+            }
+        };
+        let belief = &mut self.tracker.belief;
+        verdict.is_pressed = belief.follows.then(|| bounds::confine(belief, bounds.clone()));
         // A bad reading says nothing of the bounds where the robot really is.
         if verdict.is_pressed.is_some() || !is_missed {
-            self.moved = bounds::share(bounds, &self.tracker.belief.mean).min(1.0);
+            self.moved = bounds::share(bounds, &belief.mean).min(1.0);
         }
-        verdict.has_changed = teaches && self.publish(&label).is_some();
+        verdict.has_changed = has_learned && self.publish(&label).is_some();
         verdict
     }
 
@@ -155,6 +192,7 @@ impl Updater {
         window: &Window,
         label: &Label,
         freedoms: &'a [Freedom],
+        is_standing: bool,
     ) -> (Evidence<'a>, Vec<f64>, bool) {
         let (duration, count) = (window.duration(), self.channels.len());
         let sensors: Vec<_> = self.noise.iter().map(|noise| noise.trained.sensor).collect();
@@ -177,16 +215,22 @@ impl Updater {
             let allowed = variance + readings - if self.is_trained { noise.extra } else { 0.0 };
             is_missed |= error.abs() > MISSED.0 * allowed.sqrt() + MISSED.1 * channel.scale;
 
-            let is_excited = noise.excite(&mut own, freedoms, variance + readings);
-            let creep = noise.creep(channel.creep, stiction > process + noise.extra, duration);
+            let dry = freedoms.iter().enumerate().filter(|it| it.1.is_dry);
+            let dry: f64 = dry.map(|(k, it)| own[k] * (change[k] - it.least)).sum();
+            let is_excited = noise.excite(&mut own, freedoms, variance + readings - doubt);
+            let [creep, carried] =
+                noise.creep(channel.creep, stiction > process + noise.extra, duration);
             for (k, freedom) in freedoms.iter().enumerate().filter(|it| own[it.0] != 0.0) {
                 if is_excited || freedom.is_offset {
                     drifts[k] = (freedom.drift.powi(2) * duration).max(drifts[k]);
                 }
                 if channel.offset == Some(freedom.weight) {
-                    drifts[k] += stiction * (creep / own[k]).powi(2);
+                    drifts[k] += variance * (creep / own[k]).powi(2);
                 }
             }
+            // The command makes up only for the friction of a reference that moves. Under one that
+            // stands, the load must carry it too, or the joint would crawl the last of the way.
+            let error = error + if is_standing { carried * dry } else { 0.0 };
             let entries = own.iter().copied().chain(slopes.iter().map(|slope| -slope));
             let entries = entries.chain(slopes.iter().copied());
             let features = DVector::from_iterator(own.len() + 2 * count, entries);

@@ -101,6 +101,7 @@ impl Controller {
                 margin: nan,
                 is_held_back: false,
                 certificate: Certified::None,
+                is_standing: true,
             },
             system: system.clone(),
         };
@@ -221,6 +222,7 @@ impl Controller {
             }
             limits.confine(&mut self.step.command);
         }
+        self.step.is_standing = self.policy.guidance.reference.is_standing();
         (self.step.mu, self.step.sigma) = match &self.arm {
             Some(arm) => arm.posterior(&mut self.policy, &self.step.command),
             None => self.policy.posterior(&self.step.command),

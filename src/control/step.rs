@@ -112,6 +112,8 @@ pub struct Step {
     /// Whether a barrier changed the command.
     pub is_held_back: bool,
     pub(crate) certificate: Certified,
+    /// Whether the reference stands, so that the command makes up for no dry friction.
+    pub(crate) is_standing: bool,
 }
 
 impl Step {

@@ -47,6 +47,14 @@ impl EvaluationReport<'_> {
         if candidates.iter().all(|candidate| candidate.dropped.is_empty()) {
             table.fact("dropped", "nothing");
         }
+        for (name, candidate) in self.candidates() {
+            if let Some(share) = candidate.adapter.as_ref().map(|it| 100.0 * it.adaptation()) {
+                table.fact(
+                    "adapted",
+                    format!("{name}, along these data: by {share:.0} % of what it may"),
+                );
+            }
+        }
         self.evaluation.closest.describe().inspect(|words| table.fact("nearest barrier", words));
         table
     }

@@ -90,6 +90,15 @@ impl Reference {
         self.mode == Mode::Rest
     }
 
+    /// Whether it is at rest, or only settles.
+    pub fn is_standing(&self) -> bool {
+        match self.mode {
+            Mode::Rest => true,
+            Mode::Approach { periods, .. } => periods == 0.0,
+            Mode::Stream { .. } => self.rate.iter().all(|&rate| rate == 0.0),
+        }
+    }
+
     pub fn is_streaming(&self) -> bool {
         matches!(self.mode, Mode::Stream { .. })
     }

@@ -30,6 +30,7 @@ ADAPTING: dict[str, Callable[[int], list[Figure]]] = {
     "adapt_heavier": study_adapting.heavier,
     "adapt_side_slip": study_adapting.side_slip,
     "adapt_wind": study_adapting.wind,
+    "adapt_vibration": study_adapting.vibration,
 }
 OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     "pendulum": study_tracking.pendulum,

@@ -238,6 +238,23 @@ def wind(seed: int) -> list[Figure]:
     return _back_to_goal(robot, change, [0, 1], 10)
 
 
+def vibration(seed: int) -> list[Figure]:
+    """A tenth of the pendulum's limit shakes it. The first 3 s are left out."""
+    robot = leaning_pendulum(seed)
+    model = robot.collect().train(robot.system())
+
+    def miss(hz: float, adapts: bool) -> float:
+        controller = gp_clf.Controller(robot.system(learning={"adapt": adapts}), model)
+        shaken = robot.flawed(force=lambda t, _: 3 * np.sin(2 * np.pi * hz * t) * (t > 1))
+        log = plants.run(shaken.plant(1, controller.goal), controller, 0.01, 9)
+        return 1e3 * rms(log.truth[400:, 0] - controller.goal[0])
+
+    return [
+        Figure(f"at {hz} Hz: error / the frozen model's", miss(hz, True) / miss(hz, False), most)
+        for hz, most in [(0.3, 1), (1, np.inf), (3, np.inf), (8, 2)]
+    ]
+
+
 def poor_logs(seeds: range) -> list[Figure]:
     """Fifteen random plants for each seed, with any model that their poor logs give."""
     held = dropped = gained = 0

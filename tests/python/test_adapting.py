@@ -11,6 +11,7 @@ import study_adapting
 import study_arms
 import study_endurance
 from arms import ARMS, ArmPlant
+from poor_plants import PoorPlant
 from stored_examples import PENDULUM, command_line
 from study_barriers import Move
 
@@ -52,11 +53,12 @@ def test_the_same_calls_give_the_same_commands_and_take_up_a_load(model, is_trai
     [
         lambda: study_adapting.payload("z1", 1) + study_adapting.barriers("z1", 1),
         lambda: study_adapting.untrained("z1", 0, rounds=2),
-        lambda: study_adapting.wind(0),
+        lambda: study_adapting.wind(0) + study_adapting.heavier(0),
+        lambda: study_adapting.vibration(0),
         lambda: study_endurance.rest(study_endurance.pendulum, 0, minutes=1),
         lambda: study_endurance.pushes(study_endurance.pendulum, 0, count=20),
     ],
-    ids=["payload", "untrained", "wind", "rest", "pushes"],
+    ids=["payload", "untrained", "loads", "vibration", "rest", "pushes"],
 )
 def test_each_target_is_met(study):
     assert not [figure for figure in study() if not figure.is_met]
@@ -74,6 +76,42 @@ def test_it_is_off_unless_asked_for_and_keeps_what_it_has_when_switched_off(mode
     controller.reset()
     assert controller.adaptation == 0 and controller.model_id == model.id
     assert miss(run(plant, controller, 2)) < 0.01
+
+
+@pytest.mark.parametrize("push", [3, -8])
+def test_a_push_that_is_under_way_at_switching_off_is_still_forgotten(model, push):
+    plant, controller = settled(model)
+    run(plant, controller, 0.3, push)
+    assert controller.adaptation > 0.2
+    controller.set_adapting(False)
+    run(plant, controller, 0.1, push)
+    assert miss(run(plant, controller, 2)) < 0.01 and controller.adaptation < 0.05
+
+
+def test_an_input_that_idles_at_its_limit_stops_no_learning():
+    system = gp_clf.System.parse("""
+      version: 2
+      name: oven
+      states: [T]
+      inputs: [{name: heat, min: 0, max: 10}, {name: cool, min: 0, max: 10}]
+      dynamics: {T: (heat - cool - 0.1*(T - 20))/2}
+      goal: {T: 40}
+      clf: {lqr: {q: [4], r: [1, 1]}}
+      controller: {rate_hz: 20}
+      learning: {adapt: true}""")
+    rate = lambda x, u: (u[0] - u[1] - 0.15 * (x - 20)) / 2  # noqa: E731
+    oven = plants.Vehicle(rate, 2, [39], plants.Flaws(noise=0.005), 0)
+    log = plants.run(oven, gp_clf.Controller(system), 0.05, 20)
+    assert log.u[:, 1].max() < 1e-6 and abs(log.truth[-1, 0] - 40) < 0.01
+
+
+def test_a_checkpoints_own_error_is_not_taken_for_a_load():
+    plant = PoorPlant(3045)
+    model = plant.record(2).train(plant.system(2))
+    assert model.learned["more viscous friction on omega"].value > 10, "the plant has 0.3 at most"
+    controller = gp_clf.Controller(plant.system(2), model)
+    controller.set_adapting()
+    assert plant.trial(controller)[0] < 1
 
 
 def test_a_surprise_widens_sigma_before_the_mean_moves(model):
@@ -185,5 +223,7 @@ def test_simulate_adapts_and_evaluate_scores_each_label_before_it_is_absorbed(tm
     call("simulate", "frozen", "--model=model", "--dither=3", "--duration=8", "--record=later")
     frozen, new = (call("evaluate", it, "later", "--model=model") for it in ("frozen", "new"))
     errors = [it["models"][0]["states"]["omega"]["rmse"] for it in (frozen, new)]
+    said = command_line("evaluate", "new", "later", "--model=model", cwd=tmp_path).stdout
+    assert f"model, along these data: by {100 * new['models'][0]['adaptation']:.0f} %" in said
     # Of 267 labels, the first two can't be predicted.
     assert 0.05 < errors[1] / errors[0] < 0.3

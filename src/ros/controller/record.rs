@@ -22,6 +22,7 @@ pub(super) struct Record {
     pub sigma: f64,
     pub slack: f64,
     pub certificate: Certified,
+    pub is_standing: bool,
     /// The nearest barrier, and its margin.
     pub barrier: Option<usize>,
     pub margin: f64,

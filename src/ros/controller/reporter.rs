@@ -92,7 +92,8 @@ impl Reporter {
             }
             if !record.outcome.is_fault() {
                 // In a replay the loop is another controller's, and its outcome says nothing of this one.
-                host.offer(self.recorded.is_none().then(|| record.observed()), sample);
+                let step = self.recorded.is_none().then(|| record.observed());
+                host.offer(step, sample, record.is_standing && self.recorded.is_none());
             }
             let known = self.escape.filter(|(index, _)| Some(*index) == record.tripped);
             self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));

@@ -198,6 +198,7 @@ impl ControlLoop {
             sigma: step.sigma,
             slack: step.slack,
             certificate: step.certificate,
+            is_standing: step.is_standing,
             barrier: step.barrier,
             margin: step.margin,
             decay_rate: self.decay_rate,

@@ -39,13 +39,14 @@ pub(super) struct Adaptation {
 }
 
 impl Adapting {
-    /// Also returns the way in for samples. The thread ends when that is dropped.
+    /// Also returns the way in for samples, each with whether the reference stood. The thread ends
+    /// when that is dropped.
     pub fn start(
         node: &mut Node,
         law: Law,
         swap: Swap,
         shared: Shared,
-    ) -> Result<(Self, SyncSender<Sample>)> {
+    ) -> Result<(Self, SyncSender<(Sample, bool)>)> {
         let system = node.system.clone();
         let check = move |is_on: &bool| {
             require!(!is_on || law == Law::GpSocp, "the law `{}` does not adapt", law.name());
@@ -67,7 +68,8 @@ impl Adapting {
         let backlog = (BACKLOG * node.system.controller.rate_hz).clamp(16.0, 16384.0);
         let (sender, samples) = sync_channel(backlog as usize);
         let own = adapting.clone();
-        let run = move || samples.iter().for_each(|sample| own.lock().take(&sample));
+        let run =
+            move || samples.iter().for_each(|(it, is_standing)| own.lock().take(&it, is_standing));
         std::thread::Builder::new().name("adapt".into()).spawn(run).map_err(Error::failed)?;
         Ok((adapting, sender))
     }
@@ -111,7 +113,7 @@ impl Adaptation {
         Ok(Some(format!("rolled back to {name}, as it was before adapting; `adapt` is now false")))
     }
 
-    fn take(&mut self, sample: &Sample) {
+    fn take(&mut self, sample: &Sample, is_standing: bool) {
         let is_on = *self.is_on.borrow();
         if is_on && self.adapter.is_none() {
             let adapter = Adapter::new(&self.system, self.checkpoint.as_ref());
@@ -119,7 +121,7 @@ impl Adaptation {
         }
         let Some(Ok(adapter)) = &mut self.adapter else { return };
         adapter.set_learning(is_on);
-        if let Some(update) = adapter.push_sample(sample) {
+        if let Some(update) = adapter.push_sample(sample, is_standing) {
             // It fails only while the controller stops.
             self.has_moved |= (self.swap)(Some(update)).is_ok();
         }

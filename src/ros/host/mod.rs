@@ -39,7 +39,7 @@ pub(crate) struct Host {
     shared: Shared,
     /// The parameter `adapt`, and the way to the thread that adapts.
     adapts: Receiver<bool>,
-    lessons: SyncSender<Sample>,
+    lessons: SyncSender<(Sample, bool)>,
     saved: Option<BagFolder>,
     _claim: Option<Claim>,
 }
@@ -93,14 +93,14 @@ impl Host {
         Ok(Self { alarm, system, log, shared, adapts, lessons, saved, _claim: claim })
     }
 
-    /// Takes each step without a fault, and the sample that it ends. The status and the diagnostics
-    /// wait meanwhile.
-    pub fn offer(&self, step: Option<Observed>, sample: Option<Sample>) {
+    /// Takes each step without a fault, the sample that it ends, and whether its reference stands. The
+    /// status and the diagnostics wait meanwhile.
+    pub fn offer(&self, step: Option<Observed>, sample: Option<Sample>, is_standing: bool) {
         let mut observations = self.shared.lock();
         // A model that has adapted is still scored there once `adapt` is off.
         let is_wanted = *self.adapts.borrow() || observations.adaptation.is_some();
         if let Some(sample) = sample.as_ref().filter(|_| is_wanted) {
-            let _ = self.lessons.try_send(sample.clone());
+            let _ = self.lessons.try_send((sample.clone(), is_standing));
         }
         observations.take(step, sample);
     }

@@ -1,0 +1,96 @@
+//! Whether following the labels has helped. An update acts a label late, so it adds to a load that
+//! swings within a few labels, as a vibration does. Such a load is noise.
+
+use std::collections::VecDeque;
+
+use nalgebra::DVector;
+
+use super::belief::Evidence;
+
+/// The labels that are looked back on, about a second's, and those in each part of that. A swing
+/// shows in every part, and a jump, a push or a bad reading in one or two.
+const LABELS: usize = 32;
+const PART: usize = 8;
+/// A swing's mean square is at least so many times the noise's variance.
+const NOTABLE: f64 = 2.0;
+/// Following is worth its widened σ if it leaves less than this share of that square.
+const WORTHWHILE: f64 = 0.5;
+
+/// One row of a label.
+#[derive(Debug)]
+struct Past {
+    features: DVector<f64>,
+    value: f64,
+    /// With the sensors' part.
+    variance: f64,
+}
+
+#[derive(Debug)]
+pub struct Hindsight {
+    /// Seconds from an update to its effect on the robot.
+    latency: f64,
+    /// The change as it was during the last label.
+    before: Option<DVector<f64>>,
+    /// Each with the change that acted in it.
+    labels: VecDeque<(Vec<Past>, DVector<f64>)>,
+}
+
+impl Past {
+    fn error(&self, change: &DVector<f64>) -> f64 {
+        self.value - self.features.dot(change)
+    }
+}
+
+impl Hindsight {
+    pub fn new(latency: f64) -> Self {
+        Self { latency, before: None, labels: VecDeque::new() }
+    }
+
+    /// `mean` is the belief's, before it takes this label.
+    pub fn note(&mut self, evidence: &Evidence, mean: &DVector<f64>) {
+        let count = evidence.freedoms.len();
+        let now = mean.rows(0, count).into_owned();
+        let before = self.before.replace(now.clone()).unwrap_or_else(|| now.clone());
+        let acted = now.lerp(&before, (self.latency / evidence.duration).min(1.0));
+        let rows = evidence.rows.iter().map(|row| {
+            let readings = row.features.iter().skip(count).zip(evidence.sensors.iter().cycle());
+            Past {
+                features: row.features.rows(0, count).into_owned(),
+                value: row.value,
+                variance: row.variance + readings.map(|(a, it)| a * a * it).sum::<f64>(),
+            }
+        });
+        if self.labels.len() == LABELS {
+            self.labels.pop_front();
+        }
+        self.labels.push_back((rows.collect(), acted));
+    }
+
+    /// If one steady change would have fitted the last labels about as well as those that acted: for
+    /// each row, the variance that its noise lacks. It then starts anew.
+    pub fn swings(&mut self) -> Option<Vec<f64>> {
+        let labels = Some(&*self.labels.make_contiguous()).filter(|it| it.len() == LABELS)?;
+        let steady = labels.iter().map(|label| &label.1).sum::<DVector<f64>>() / LABELS as f64;
+        let (mut losses, mut lacking) = ([0.0; LABELS / PART], Vec::new());
+        for r in 0..labels[0].0.len() {
+            let mut errors: Vec<_> = labels.iter().map(|it| it.0[r].error(&steady)).collect();
+            let median = *errors.select_nth_unstable_by(LABELS / 2, f64::total_cmp).1;
+            let noise = labels.iter().map(|it| it.0[r].variance).sum::<f64>() / LABELS as f64;
+            let mut least = f64::INFINITY;
+            for (part, loss) in labels.chunks(PART).zip(&mut losses) {
+                let [mut swing, mut followed] = [0.0; 2];
+                for (rows, acted) in part {
+                    swing += (rows[r].error(&steady) - median).powi(2) / PART as f64;
+                    followed += rows[r].error(acted).powi(2) / PART as f64;
+                }
+                *loss += (followed - WORTHWHILE * swing) / noise;
+                least = least.min(swing);
+            }
+            lacking.push(if least > NOTABLE * noise { least - noise } else { 0.0 });
+        }
+        (losses.iter().all(|&loss| loss > 0.0) && lacking.iter().any(|&it| it > 0.0)).then(|| {
+            self.labels.clear();
+            lacking
+        })
+    }
+}

@@ -169,6 +169,7 @@ impl System {
         }
         let doubts = self.arm.iter().flat_map(|arm| &arm.doubts);
         warnings.extend(doubts.map(|doubt| format!("robot.urdf: {doubt}")));
+        warnings.extend(self.arm.iter().flat_map(|arm| arm.stalls(&self.robot.states)));
         let start = self.simulation.initial_state.iter().zip(&self.task.goal_state);
         for ((state, goal), (&start, &home)) in
             self.robot.states.iter().zip(&self.task.goal).zip(start)

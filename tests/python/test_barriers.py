@@ -231,3 +231,37 @@ def test_an_arm_brakes_for_the_pose_in_which_it_will_stop():
     cell = Cell("panda", 201)
     margins = cell.cross(cell.ours(cell.model), 6)
     assert min(margins.joint, margins.speed, margins.table) > 0
+
+
+def light_wrist(tmp_path, more=""):
+    """Its friction alone would stop it from its speed limit within 20 ms."""
+    (tmp_path / "wrist.urdf").write_text("""<robot name="wrist"><link name="base"/>
+      <link name="hand"><inertial><mass value="1"/>
+        <inertia ixx="0.004" iyy="0.004" izz="0.0025" ixy="0" ixz="0" iyz="0"/></inertial></link>
+      <joint name="roll" type="revolute"><parent link="base"/><child link="hand"/><axis xyz="0 0 1"/>
+        <limit lower="-30" upper="30" effort="20" velocity="3"/><dynamics friction="1"/></joint>
+      </robot>""")
+    (tmp_path / "wrist.yaml").write_text(f"""
+      version: 2
+      name: wrist
+      robot: {{urdf: wrist.urdf, {more}}}
+      clf: {{bandwidth: 20}}
+      controller: {{rate_hz: 500}}
+      simulation: {{plant: {{roll_dry_friction: 1}}}}""")
+    return gp_clf.System.load(tmp_path / "wrist.yaml")
+
+
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_speed_limit_lets_a_light_joint_turn_round(tmp_path, way):
+    controller = gp_clf.Controller.plant(light_wrist(tmp_path, "rotor_inertia: 0"))
+    step = controller.step(
+        0, [0, -0.2 * way], reference=[0, 0.2 * way], reference_rate=[0.2 * way, 0]
+    )
+    assert not step.is_held_back and way * step.command[0] > 0.9
+
+
+def test_a_joint_that_its_friction_would_stall_gets_a_warning(tmp_path):
+    # 1 N·m against 0.0025 kg·m² · (20 rad/s)².
+    (warning,) = light_wrist(tmp_path, "rotor_inertia: 0").warnings
+    assert "`roll_position` is so light that it must be 1.00 rad off" in warning
+    assert not light_wrist(tmp_path).warnings

@@ -41,8 +41,11 @@ impl Keeper {
         let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
         let surprise = along(&reading.direction, missed);
         let coming = latency * (reading.drift + along(&reading.direction, acting) + surprise);
-        let known =
-            ahead.drift + harm(surprise) + along(&ahead.direction, &self.local.slip).min(0.0);
+        let slip = match barrier.degree {
+            1 => self.local.slip_of_speed(&ahead.direction),
+            _ => along(&ahead.direction, &self.local.slip),
+        };
+        let known = ahead.drift + harm(surprise) + slip.min(0.0);
         let mut margin = reading.margin + self.allowances[index].size;
         let [most, fastest] = match barrier.degree == 2 || self.has_rate_limits {
             true => {

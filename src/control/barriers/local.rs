@@ -35,6 +35,8 @@ pub struct Local {
     /// For each of an arm's joints that is slow enough to stick or to turn round, the most that its
     /// friction may then add to the accelerations.
     stiction: Vec<(usize, Point)>,
+    /// For an arm, the part of each state's `slip` that is its own joint's friction.
+    own_slip: [f64; MAX_STATES],
     pub metric: Metric,
     /// u = origin + Σ zⱼ·columnⱼ
     origin: Point,
@@ -57,6 +59,7 @@ impl Local {
             field,
             slip: vec![0.0; n],
             stiction: Vec::with_capacity(m),
+            own_slip: [0.0; MAX_STATES],
             origin: [0.0; MAX_INPUTS],
             metric: Metric::new(task),
             columns: vec![[0.0; MAX_INPUTS]; m],
@@ -81,6 +84,9 @@ impl Local {
         for (j, drive) in drives.iter().enumerate() {
             self.origin[j] += offset[j];
             slip[j] = drive.dry * (mechanics.directions[j] - drive.direction(state[joints + j]));
+            let slips = slip[j].abs() > NEGLIGIBLE * drive.dry;
+            self.own_slip[joints + j] =
+                if slips { mechanics.mobility(j)[j] * slip[j] } else { 0.0 };
             let stuck = drive.stuck(state[joints + j]);
             if stuck > NEGLIGIBLE {
                 let column = mechanics.mobility(j).map(|entry| entry * drive.dry * stuck);
@@ -227,6 +233,15 @@ impl Local {
     /// The rows that limit anything.
     pub fn finite_rows(&self) -> &[HalfSpace] {
         &self.rows[..self.rows.partition_point(|row| row.bound != f64::INFINITY)]
+    }
+
+    /// What friction against the reference's may take from the rate of a barrier on velocities. A
+    /// joint's own can only stop it, which takes it no nearer to a limit on its speed.
+    pub fn slip_of_speed(&self, direction: &[(usize, f64)]) -> f64 {
+        match *direction {
+            [(only, slope)] => slope * (self.slip[only] - self.own_slip[only]),
+            _ => along(direction, &self.slip),
+        }
     }
 
     /// The variance that stiction gives direction·ẋ. A joint's own friction only ever slows it, and

@@ -122,6 +122,8 @@ impl ArmFile {
             sizes.iter().zip(DITHER).map(|(size, share)| share * size).fold(f64::INFINITY, f64::min)
         };
         let dither = (0..inputs.len()).map(dither).collect();
+        let stiffness =
+            inertias.iter().zip(&bandwidths).map(|(inertia, w)| inertia * w * w).collect();
         let robot = Robot { states, inputs, limits, equations, dynamics };
         let simulation = self.simulation.unwrap_or_default().build(&robot, &task)?;
         let ros = self
@@ -142,7 +144,15 @@ impl ArmFile {
             simulation,
             ros: Some(ros),
             csv,
-            arm: Some(ArmSettings { bandwidths, ratings, distances, dither, locked, doubts }),
+            arm: Some(ArmSettings {
+                bandwidths,
+                stiffness,
+                ratings,
+                distances,
+                dither,
+                locked,
+                doubts,
+            }),
         })
     }
 }

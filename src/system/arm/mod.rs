@@ -14,6 +14,7 @@ use super::System;
 use super::yaml::{List, Number, Short};
 use crate::error::{Error, Result, Within, require};
 use crate::expr;
+use crate::robot::State;
 use crate::robot::arm::{Arm, RigidBodies};
 use crate::robot::urdf::{Doubt, Rating, Urdf};
 use crate::task::Excitation;
@@ -23,6 +24,8 @@ use crate::task::Excitation;
 pub struct ArmSettings {
     /// Per second.
     pub bandwidths: Vec<f64>,
+    /// The feedback's effort for an error of one, at the goal and with the other joints free.
+    pub stiffness: Vec<f64>,
     pub ratings: Vec<Rating>,
     /// How far `excite` may move it, and with what dither.
     pub distances: Vec<f64>,
@@ -31,6 +34,23 @@ pub struct ArmSettings {
     pub locked: Vec<(String, f64)>,
     /// What is likely wrong in the URDF.
     pub doubts: Vec<Doubt>,
+}
+
+impl ArmSettings {
+    /// Of each joint that the URDF's own friction would hold far from its reference.
+    pub fn stalls(&self, states: &[State]) -> impl Iterator<Item = String> {
+        let each = self.ratings.iter().zip(&self.stiffness).zip(self.distances.iter().zip(states));
+        each.filter_map(|((rating, stiffness), (&distance, State { name, unit, .. }))| {
+            let error = rating.friction / stiffness;
+            (distance > 0.0 && error > distance).then(|| {
+                format!(
+                    "robot.rotor_inertia: `{name}` is so light that it must be {error:.2} {unit} off \
+                     before the feedback beats the URDF's friction. If the joint has that friction, \
+                     give it a rotor, in a simulator too"
+                )
+            })
+        })
+    }
 }
 
 /// One value for all `joints`, or one for each. All are `None` if the key is not given.

@@ -8,10 +8,12 @@
   <arg name="priority" default="0" description="Real-time priority of the control thread, 1 to 99; 0 for none"/>
   <arg name="cpu" default="-1" description="The CPU of the control thread; -1 for any"/>
   <arg name="trainer" default="true" description="false when the trainer runs on another computer"/>
+  <arg name="simulated" default="false" description="true with a simulator of your own, whose models and bags are then kept apart"/>
   <arg name="namespace" default="/" description="The namespace of the nodes"/>
 
   <node pkg="gp_clf" exec="controller" namespace="$(var namespace)" output="screen">
     <param name="system" value="$(var system)"/>
+    <param name="simulated" value="$(var simulated)"/>
     <param name="model" value="$(var model)" type="str"/>
     <param name="dither" value="$(var dither)"/>
     <param name="enabled" value="$(var enabled)"/>
@@ -20,5 +22,6 @@
   </node>
   <node pkg="gp_clf" exec="trainer" namespace="$(var namespace)" output="screen" if="$(var trainer)">
     <param name="system" value="$(var system)"/>
+    <param name="simulated" value="$(var simulated)"/>
   </node>
 </launch>

@@ -3,7 +3,7 @@
 <launch>
   <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file"/>
   <arg name="model" default="" description="A model file to start from"/>
-  <arg name="law" default="gp-socp" description="nominal, plant, gp-qp or gp-socp"/>
+  <arg name="law" default="gp-socp" description="nominal, plant, pid, gp-qp or gp-socp"/>
   <arg name="dither" default="3.0" description="Amplitude of the dither while no model is loaded or the alarm is on"/>
   <arg name="persist" default="true" description="Start from the last model and buffer, and keep them; false starts afresh"/>
   <arg name="namespace" default="/" description="The namespace of the nodes"/>

@@ -63,5 +63,6 @@ def test_the_readme_leads_from_a_urdf_to_a_learned_trajectory(tmp_path):
     subprocess.run(new, cwd=tmp_path, check=True)
     done = python(readme.split("```python\n")[1].split("```")[0], LIBRARY, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    before, _, after = (float(line.split()[-1]) for line in done.stdout.splitlines())
+    lines = [line for line in done.stdout.splitlines() if "RMS error" in line]
+    before, _, after = (float(line.split()[-1]) for line in lines)
     assert after < before / 10

@@ -47,7 +47,7 @@ pub enum Implausible {
     Early { inputs: String, lead: f64 },
     #[error(
         "no input varied apart from the state, so an error in the drift can't be told from one in the \
-         gain: record again with dither"
+         gain: record again with dither, and see that the controller is not in a fault, which adds none"
     )]
     NoDither,
     #[error(

@@ -7,10 +7,10 @@ use nalgebra::DVector;
 
 use super::belief::Evidence;
 
-/// The labels that are looked back on, about a second's, and those in each part of that. A swing
-/// shows in every part, and a jump, a push or a bad reading in one or two.
-const LABELS: usize = 32;
-const PART: usize = 8;
+/// The labels that are looked back on: half a second's for a burst, and a second's for a slow swing.
+const SPANS: [usize; 2] = [16, 32];
+/// A swing shows in each of so many parts of a span, and a jump, a push or a bad reading in one or two.
+const PARTS: usize = 4;
 /// A swing's mean square is at least so many times the noise's variance.
 const NOTABLE: f64 = 2.0;
 /// Following is worth its widened σ if it leaves less than this share of that square.
@@ -25,14 +25,16 @@ struct Past {
     variance: f64,
 }
 
+/// A label's rows, and the change that acted in it.
+type Noted = (Vec<Past>, DVector<f64>);
+
 #[derive(Debug)]
 pub struct Hindsight {
     /// Seconds from an update to its effect on the robot.
     latency: f64,
     /// The change as it was during the last label.
     before: Option<DVector<f64>>,
-    /// Each with the change that acted in it.
-    labels: VecDeque<(Vec<Past>, DVector<f64>)>,
+    labels: VecDeque<Noted>,
 }
 
 impl Past {
@@ -60,7 +62,7 @@ impl Hindsight {
                 variance: row.variance + readings.map(|(a, it)| a * a * it).sum::<f64>(),
             }
         });
-        if self.labels.len() == LABELS {
+        if self.labels.len() == SPANS[1] {
             self.labels.pop_front();
         }
         self.labels.push_back((rows.collect(), acted));
@@ -69,28 +71,34 @@ impl Hindsight {
     /// If one steady change would have fitted the last labels about as well as those that acted: for
     /// each row, the variance that its noise lacks. It then starts anew.
     pub fn swings(&mut self) -> Option<Vec<f64>> {
-        let labels = Some(&*self.labels.make_contiguous()).filter(|it| it.len() == LABELS)?;
-        let steady = labels.iter().map(|label| &label.1).sum::<DVector<f64>>() / LABELS as f64;
-        let (mut losses, mut lacking) = ([0.0; LABELS / PART], Vec::new());
-        for r in 0..labels[0].0.len() {
-            let mut errors: Vec<_> = labels.iter().map(|it| it.0[r].error(&steady)).collect();
-            let median = *errors.select_nth_unstable_by(LABELS / 2, f64::total_cmp).1;
-            let noise = labels.iter().map(|it| it.0[r].variance).sum::<f64>() / LABELS as f64;
-            let mut least = f64::INFINITY;
-            for (part, loss) in labels.chunks(PART).zip(&mut losses) {
-                let [mut swing, mut followed] = [0.0; 2];
-                for (rows, acted) in part {
-                    swing += (rows[r].error(&steady) - median).powi(2) / PART as f64;
-                    followed += rows[r].error(acted).powi(2) / PART as f64;
-                }
-                *loss += (followed - WORTHWHILE * swing) / noise;
-                least = least.min(swing);
-            }
-            lacking.push(if least > NOTABLE * noise { least - noise } else { 0.0 });
-        }
-        (losses.iter().all(|&loss| loss > 0.0) && lacking.iter().any(|&it| it > 0.0)).then(|| {
-            self.labels.clear();
-            lacking
-        })
+        let all = &*self.labels.make_contiguous();
+        let lacking =
+            SPANS.iter().find_map(|&span| lacking(&all[all.len().checked_sub(span)?..]))?;
+        self.labels.clear();
+        Some(lacking)
     }
+}
+
+fn lacking(labels: &[Noted]) -> Option<Vec<f64>> {
+    let (count, size) = (labels.len(), labels.len() / PARTS);
+    let steady = labels.iter().map(|label| &label.1).sum::<DVector<f64>>() / count as f64;
+    let (mut losses, mut lacking) = ([0.0; PARTS], Vec::new());
+    for r in 0..labels[0].0.len() {
+        let mut errors: Vec<_> = labels.iter().map(|it| it.0[r].error(&steady)).collect();
+        let median = *errors.select_nth_unstable_by(count / 2, f64::total_cmp).1;
+        let noise = labels.iter().map(|it| it.0[r].variance).sum::<f64>() / count as f64;
+        let mut least = f64::INFINITY;
+        for (part, loss) in labels.chunks(size).zip(&mut losses) {
+            let [mut swing, mut followed] = [0.0; 2];
+            for (rows, acted) in part {
+                swing += (rows[r].error(&steady) - median).powi(2) / size as f64;
+                followed += rows[r].error(acted).powi(2) / size as f64;
+            }
+            *loss += (followed - WORTHWHILE * swing) / noise;
+            least = least.min(swing);
+        }
+        lacking.push(if least > NOTABLE * noise { least - noise } else { 0.0 });
+    }
+    let is_swing = losses.iter().all(|&loss| loss > 0.0) && lacking.iter().any(|&it| it > 0.0);
+    is_swing.then_some(lacking)
 }

@@ -149,7 +149,9 @@ impl Adapter {
     /// While off, the model stays as it has become, and steps are only scored. A push that was under
     /// way is still forgotten when it ends.
     pub fn set_learning(&mut self, is_learning: bool) {
-        self.is_learning = is_learning;
+        if std::mem::replace(&mut self.is_learning, is_learning) && !is_learning {
+            self.updater.switch_off();
+        }
     }
 
     /// How far the model has moved from the checkpoint, as a share of what it may: 0 to 1.
@@ -159,7 +161,7 @@ impl Adapter {
 
     /// Says so, if the robot has changed in a way that adapting can't follow.
     pub fn alarm(&self) -> Option<&'static str> {
-        let pressed = "adapting has reached its bound: the robot may be leaning on something";
+        let pressed = "adapting has reached its bound: the robot may be leaning on something, so free it first";
         let missed = "the measured rates keep leaving the adapted model's bounds";
         self.pressed.alarm.then_some(pressed).or(self.missed.alarm.then_some(missed))
     }
@@ -254,7 +256,10 @@ impl Adapter {
 
     fn prepare(&self) -> PreparedModel {
         let is_timed = !self.id.is_empty() || self.system.learning.input_delay.is_some();
-        let origin = if self.id.is_empty() { Origin::Prior { is_timed } } else { Origin::Adapted };
+        let origin = match self.id.is_empty() {
+            true => Origin::Prior { is_timed },
+            false => Origin::Adapted { is_settled: self.updater.is_settled() },
+        };
         let latency = self.timing.delay + self.timing.lag;
         PreparedModel::adapted(&self.system, self.model(), (&self.id, origin), latency, self.beta)
     }

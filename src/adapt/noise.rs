@@ -18,6 +18,8 @@ const FOLLOWING: f64 = 2.0;
 const CLIP: f64 = 4.0;
 /// After training it rises only at this share of that, so that pushes do not pass for noise.
 const RISING: f64 = 0.25;
+/// The openness when that variance is at its most.
+const OPEN: f64 = 0.2;
 /// The least that a stuck joint's label counts for in that.
 const STILL: f64 = 0.3;
 /// A row is excited if its features change by enough to show at so many deviations.
@@ -60,6 +62,16 @@ impl RowNoise {
         let excess = if self.is_trained { excess.min(RISING * excess) } else { excess };
         let factor = (FOLLOWING * seconds.min(0.1) * excess).exp();
         self.extra = (self.extra * factor).clamp(self.range[0], self.range[1]);
+    }
+
+    pub fn least(&self) -> f64 {
+        self.range[0]
+    }
+
+    /// Without training, the share of its prior that a weight drifts by over the root of a second.
+    /// Early data may have been disturbed, so a model that fits badly must not grow sure of itself.
+    pub fn openness(&self) -> f64 {
+        if self.is_trained { 0.0 } else { OPEN * self.extra / self.range[1] }
     }
 
     /// Adds the variance of a load that swings too fast to be followed.

@@ -1,6 +1,7 @@
 //! Follows jumps: a surprise widens the belief, and a jump that is undone is forgotten.
 
 use super::belief::{Belief, Evidence, Fit};
+use super::freedom::Freedom;
 
 /// The seconds after a surprise in which earlier beliefs are set against the present one.
 const UNSETTLED: f64 = 1.5;
@@ -77,6 +78,11 @@ impl Tracker {
         self.unsettled > 0.0
     }
 
+    /// Gives a jump that is still in question the whole time to be undone, from now on.
+    pub fn extend(&mut self) {
+        self.unsettled = if self.is_unsettled() { UNSETTLED } else { 0.0 };
+    }
+
     /// Passes a label over, unless it shows an earlier belief to be the better one. Returns whether so.
     pub fn review(&mut self, evidence: &Evidence) -> bool {
         let fit = self.belief.clone().absorb(evidence);
@@ -85,11 +91,13 @@ impl Tracker {
         self.goes_back(evidence, &fit)
     }
 
-    /// Takes back all that the latest surprises have taught.
-    pub fn retreat(&mut self) {
+    /// Takes back all that the latest surprises have taught. They may have hidden a jump, or begun
+    /// to spoil the earlier belief, so that is widened.
+    pub fn retreat(&mut self, freedoms: &[Freedom]) {
         if let Some(earlier) = self.earlier.pop() {
             self.belief = earlier.belief;
         }
+        self.belief.widen(freedoms);
         (self.unsettled, self.doubted) = (0.0, None);
         self.sums.clear();
     }

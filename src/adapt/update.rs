@@ -21,6 +21,8 @@ use crate::system::System;
 const STICTION: f64 = 4.0;
 /// An input's effect stays within this factor of the checkpoint's: a trained one's, and the nominal one's.
 const GAIN: [f64; 2] = [2.0, 3.0];
+/// The seconds without excitation after which the robot is at rest.
+const RESTING: f64 = 1.0;
 /// A label is missed beyond so many deviations, plus this share of what the inputs can give.
 const MISSED: (f64, f64) = (3.0, 0.01);
 
@@ -68,6 +70,8 @@ pub struct Updater {
     doubt: WeightPredictor,
     tracker: Tracker,
     hindsight: Hindsight,
+    /// The seconds since any row was excited.
+    unexcited: f64,
 }
 
 impl Updater {
@@ -118,6 +122,7 @@ impl Updater {
             doubt: WeightPredictor::new(posterior, 1),
             tracker: Tracker::new(belief, is_trained),
             hindsight: Hindsight::new(latency),
+            unexcited: 0.0,
             model,
             channels,
             source,
@@ -151,7 +156,7 @@ impl Updater {
                 if self.tracker.is_unsettled()
                     && let Some(swings) = self.hindsight.swings()
                 {
-                    self.tracker.retreat();
+                    self.tracker.retreat(&freedoms);
                     self.noise.iter_mut().zip(swings).for_each(|(noise, it)| noise.allow(it));
                 }
                 true
@@ -217,12 +222,17 @@ impl Updater {
 
             let dry = freedoms.iter().enumerate().filter(|it| it.1.is_dry);
             let dry: f64 = dry.map(|(k, it)| own[k] * (change[k] - it.least)).sum();
-            let is_excited = noise.excite(&mut own, freedoms, variance + readings - doubt);
+            // Without training the rest is mostly the model's error, which only learning removes.
+            let rest = if self.is_trained { noise.extra + stiction } else { noise.least() };
+            let is_excited = noise.excite(&mut own, freedoms, process + readings + rest);
+            self.unexcited *= f64::from(!is_excited);
             let [creep, carried] =
                 noise.creep(channel.creep, stiction > process + noise.extra, duration);
             for (k, freedom) in freedoms.iter().enumerate().filter(|it| own[it.0] != 0.0) {
                 if is_excited || freedom.is_offset {
-                    drifts[k] = (freedom.drift.powi(2) * duration).max(drifts[k]);
+                    let opens = freedom.drift > 0.0 && !freedom.is_offset;
+                    let opening = if opens { noise.openness() * freedom.size } else { 0.0 };
+                    drifts[k] = (freedom.drift.max(opening).powi(2) * duration).max(drifts[k]);
                 }
                 if channel.offset == Some(freedom.weight) {
                     drifts[k] += variance * (creep / own[k]).powi(2);
@@ -230,12 +240,13 @@ impl Updater {
             }
             // The command makes up only for the friction of a reference that moves. Under one that
             // stands, the load must carry it too, or the joint would crawl the last of the way.
-            let error = error + if is_standing { carried * dry } else { 0.0 };
+            let error = error + if is_standing && self.is_trained { carried * dry } else { 0.0 };
             let entries = own.iter().copied().chain(slopes.iter().map(|slope| -slope));
             let entries = entries.chain(slopes.iter().copied());
             let features = DVector::from_iterator(own.len() + 2 * count, entries);
             rows.push(Row { features, value: error + own.dot(&change), variance });
         }
+        self.unexcited += duration;
         let continues = window.continues;
         (Evidence { freedoms, rows, drifts, sensors, continues, duration }, errors, is_missed)
     }
@@ -263,6 +274,16 @@ impl Updater {
         let normal =
             |j: usize| self.freedoms.iter().map(|it| shares[(it.weight, j)]).collect::<Vec<_>>();
         (0..shares.ncols()).map(|j| Bound::quiet(normal(j).into_iter(), GAIN[0] - 1.0)).collect()
+    }
+
+    /// Whether the robot rests, so that the load is a measured one.
+    pub fn is_settled(&self) -> bool {
+        !self.tracker.is_unsettled() && self.unexcited > RESTING
+    }
+
+    /// Before the first label of [`Lesson::Unlearning`].
+    pub fn switch_off(&mut self) {
+        self.tracker.extend();
     }
 
     /// Returns to a trained checkpoint, and says whether `model` is a new one.

@@ -39,8 +39,10 @@ pub struct Prepared {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Origin {
     Trained,
-    /// From a trained model.
-    Adapted,
+    /// From a trained model. It `is_settled` if the robot rests, with no recent surprise.
+    Adapted {
+        is_settled: bool,
+    },
     /// Adapted from the nominal robot. It `is_timed` if the system file gives the delay.
     Prior {
         is_timed: bool,

@@ -63,6 +63,10 @@ class Rig(ABC):
     def time(self) -> float:
         return self._steps * self._timestep
 
+    def reseed(self, seed: int) -> None:
+        """From now on, plants with the same seed have the same noise."""
+        self._rng = np.random.default_rng(seed)
+
     def measure(self) -> Array:
         state = self.state
         state += self._noise * self._rng.standard_normal(len(state))

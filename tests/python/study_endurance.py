@@ -27,6 +27,8 @@ class Subject:
     efforts: Array
 
     def tracks(self, controller: gp_clf.Controller, plant: Plant) -> float:
+        """Each run has the same noise, so that two differ only by their past."""
+        plant.reseed(0)
         start = plant.time
         path = lambda t: self.path(t - start)  # noqa: E731
         return error(plants.run(plant, controller, self.period, TRACKING, path), path, start + 1)

@@ -7,7 +7,7 @@ from std_srvs.srv import Trigger
 GOAL = 0.5
 
 
-def start(graph, tmp_path, **learning):
+def start(graph, tmp_path, auto_rollback=False, **learning):
     """A trained pendulum that leans at its goal, with no trainer running."""
     system = graph.system(
         version=2,
@@ -19,7 +19,7 @@ def start(graph, tmp_path, **learning):
     model = tmp_path / "model"
     gp_clf("train", system, record(system, tmp_path / "bag", 5), "--out", model)
     robot, guidance = Learner(graph, simulated=True), graph.listen(Guidance, "controller/guidance")
-    parameters = {"controller": {"model": str(model)}}
+    parameters = {"controller": {"model": str(model), "auto_rollback": auto_rollback}}
     programs = graph.launch("simulation.launch.xml", ["trainer"], parameters, system=system)
     on_goal(robot)
     return robot, guidance, programs["controller"]
@@ -64,6 +64,15 @@ def test_a_load_beyond_the_bound_raises_the_alarm_until_it_is_gone(graph, tmp_pa
     assert graph.set_parameter("simulator", "plant.m", 2.0).successful
     robot.until(lambda status: not status.alarm, "the alarm to end")
     on_goal(robot)
+
+
+def test_an_automatic_rollback_switches_adapting_off(graph, tmp_path):
+    robot, guidance, controller = start(graph, tmp_path, True, adapt=True, adapt_limit=0.03)
+    assert graph.set_parameter("simulator", "plant.m", 2.8).successful
+    robot.until_model("")
+    graph.until(lambda: "`adapt` is now false" in controller.output(), "the log to say so")
+    graph.take(guidance, 50)
+    assert graph.next(guidance).adaptation == 0
 
 
 def test_adapt_is_refused_for_a_model_of_the_decay(graph):

@@ -119,8 +119,9 @@ impl Policy {
     /// Moves the command this `share` of the way to the nominal controller's for the same reference.
     #[cold]
     fn hand_over(&mut self, share: f64, limits: &InputLimits, bounds: &InputBox, step: &mut Step) {
-        let Self { settings, solver, guidance, tracking, nominal, unlearned, .. } = self;
         let m = step.command.len();
+        let is_settled = self.origin() == Origin::Adapted { is_settled: true };
+        let Self { settings, solver, guidance, tracking, nominal, unlearned, .. } = self;
         let (centre, command) = (&mut [0.0; MAX_INPUTS][..m], &mut [0.0; MAX_INPUTS][..m]);
         if settings.centre == Centre::Feedback {
             let field = nominal.dynamics.field(&tracking.state);
@@ -134,6 +135,14 @@ impl Policy {
         step.outcome = choice.make(&mut unlearned.decay, centre, self.latency, command);
         if !step.outcome.is_fault() {
             step.outcome = Outcome::Guarded;
+            // A new load leaves the gain in doubt while the robot rests, and to drop that load in each
+            // guarded step would leave an offset.
+            if is_settled {
+                for (j, u) in command.iter_mut().enumerate() {
+                    *u = (*u + unlearned.load[j]).max(bounds.min[j]).min(bounds.max[j]);
+                }
+                limits.confine(command);
+            }
             for (u, nominal) in step.command.iter_mut().zip(command) {
                 *u = (1.0 - share) * *u + share * *nominal;
             }

@@ -108,9 +108,13 @@ impl Adaptation {
         let name = checkpoint.as_ref().map(|model| format!("model {}", model.id()));
         let prepared = checkpoint.as_ref().map(|model| PreparedModel::new(&self.system, model));
         self.run(prepared.transpose()?, checkpoint, false)?;
-        self.is_on.send_replace(false);
         let name = name.unwrap_or("the nominal controller".into());
-        Ok(Some(format!("rolled back to {name}, as it was before adapting; `adapt` is now false")))
+        Ok(Some(format!("rolled back to {name}, as it was before adapting{}", self.switch_off())))
+    }
+
+    /// Returns the words to add to a message, if it was on.
+    pub fn switch_off(&mut self) -> &'static str {
+        if self.is_on.send_replace(false) { "; `adapt` is now false" } else { "" }
     }
 
     fn take(&mut self, sample: &Sample, is_standing: bool) {

@@ -57,7 +57,12 @@ impl Models {
     }
 
     pub fn roll_back(&mut self) -> Result<String> {
-        self.change(ModelHistory::roll_back)
+        // The cause of the alarm may last, and the model before, or none, must not adapt to it.
+        let adapting = self.adapting.clone();
+        self.change(|history| {
+            let message = history.roll_back()?;
+            Ok(message + adapting.lock().switch_off())
+        })
     }
 
     /// A rollback at an operator's word. It first undoes what adapting did.

@@ -125,8 +125,8 @@ def crane(force):
         "parameters": {"M": 5, "m": 2, "l": 1, "g": -9.81, "k": 1},
         "clf": {"lqr": {"q": [400, 100, 20, 1], "r": [0.05]}},
     }
-    bodies = f"""<body><joint name="slider" type="slide" axis="1 0 0" damping="2"/>{robots.point(5.5)}
-      <body><joint axis="0 1 0"/>{robots.point(2.5, "0 0 1")}</body></body>"""
+    bodies = f"""<body><joint name="slider" type="slide" axis="1 0 0" damping="2"/>
+      {robots.point(5.5)}<body><joint axis="0 1 0"/>{robots.point(2.5, "0 0 1")}</body></body>"""
     body = robots.mujoco_model(bodies, '<motor joint="slider" gear="0.9"/>')
     body = body.replace("<option ", '<option gravity="0 0 9.81" ')
     flaws = plants.Flaws([1.5, 0], 0.01, 0.01, [2e-4, 5e-4, 3e-3, 5e-3], lambda t, _: [force(t), 0])

@@ -238,8 +238,9 @@ def light_wrist(tmp_path, more=""):
     (tmp_path / "wrist.urdf").write_text("""<robot name="wrist"><link name="base"/>
       <link name="hand"><inertial><mass value="1"/>
         <inertia ixx="0.004" iyy="0.004" izz="0.0025" ixy="0" ixz="0" iyz="0"/></inertial></link>
-      <joint name="roll" type="revolute"><parent link="base"/><child link="hand"/><axis xyz="0 0 1"/>
-        <limit lower="-30" upper="30" effort="20" velocity="3"/><dynamics friction="1"/></joint>
+      <joint name="roll" type="revolute"><parent link="base"/><child link="hand"/>
+        <axis xyz="0 0 1"/><dynamics friction="1"/>
+        <limit lower="-30" upper="30" effort="20" velocity="3"/></joint>
       </robot>""")
     (tmp_path / "wrist.yaml").write_text(f"""
       version: 2

@@ -60,8 +60,8 @@ impl Models {
         // The cause of the alarm may last, and the model before, or none, must not adapt to it.
         let adapting = self.adapting.clone();
         self.change(|history| {
-            let message = history.roll_back()?;
-            Ok(message + adapting.lock().switch_off())
+            let words = adapting.lock().switch_off();
+            Ok(history.roll_back()? + words)
         })
     }
 

@@ -11,8 +11,9 @@ use super::belief::Evidence;
 const SPANS: [usize; 2] = [16, 32];
 /// A swing shows in each of so many parts of a span, and a jump, a push or a bad reading in one or two.
 const PARTS: usize = 4;
-/// A swing's mean square is at least so many times the noise's variance.
-const NOTABLE: f64 = 2.0;
+/// A swing's mean square is at least so many times the noise's variance. A smaller one is hardly
+/// ever a surprise, and so is not followed anyway.
+const NOTABLE: f64 = 6.0;
 /// Following is worth its widened σ if it leaves less than this share of that square.
 const WORTHWHILE: f64 = 0.5;
 

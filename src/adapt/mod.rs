@@ -71,6 +71,8 @@ pub struct Adapter {
     is_learning: bool,
     /// Whether the reference stood in the last step. A bag does not say.
     is_standing: bool,
+    /// As the controller was last told.
+    is_settled: bool,
     /// Nanoseconds: the last state's time, and until when a saturated command acts.
     time: Option<i64>,
     saturated: Option<i64>,
@@ -116,6 +118,7 @@ impl Adapter {
             roughness: vec![Roughness::default(); measured],
             is_learning: true,
             is_standing: false,
+            is_settled: false,
             time: None,
             saturated: None,
             epoch: None,
@@ -220,7 +223,9 @@ impl Adapter {
         if let Some(is_pressed) = verdict.is_pressed.or((!self.is_learning).then_some(false)) {
             self.pressed.add(!is_pressed, window.duration());
         }
-        verdict.has_changed.then(|| self.prepare())
+        let is_settled = lesson == Lesson::Whole && self.updater.is_settled();
+        let was_settled = std::mem::replace(&mut self.is_settled, is_settled);
+        (verdict.has_changed || was_settled != is_settled).then(|| self.prepare())
     }
 
     fn read(&mut self, time: i64, state: &[f64]) {
@@ -241,12 +246,12 @@ impl Adapter {
         }
     }
 
-    /// A motor at its limit may give less than it is told to. One that idles, as a heater does at
-    /// zero, is at no such limit.
+    /// A motor at its limit may give less than it is told to. One that is told to give nothing,
+    /// as a heater may be, is at no such limit.
     fn send(&mut self, time: i64, command: &[f64]) {
         let strains = |(it, u): (&Input, &f64)| {
             let near = 1e-6 * it.scale().unwrap_or(0.0);
-            (it.min < 0.0 && u - it.min <= near) || (it.max > 0.0 && it.max - u <= near)
+            [it.min, it.max].into_iter().any(|limit| limit != 0.0 && (u - limit).abs() <= near)
         };
         if self.system.robot.inputs.iter().zip(command).any(strains) {
             let lasting = self.system.period() + self.timing.delay + LAGS * self.timing.lag;
@@ -258,7 +263,7 @@ impl Adapter {
         let is_timed = !self.id.is_empty() || self.system.learning.input_delay.is_some();
         let origin = match self.id.is_empty() {
             true => Origin::Prior { is_timed },
-            false => Origin::Adapted { is_settled: self.updater.is_settled() },
+            false => Origin::Adapted { is_settled: self.is_settled },
         };
         let latency = self.timing.delay + self.timing.lag;
         PreparedModel::adapted(&self.system, self.model(), (&self.id, origin), latency, self.beta)

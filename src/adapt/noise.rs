@@ -40,8 +40,9 @@ pub struct RowNoise {
     pub trained: RateNoise,
     /// The variance beyond that, in the row's unit.
     pub extra: f64,
-    /// The range of `extra`.
+    /// The range of `extra`, and how far a swing has raised its top.
     range: [f64; 2],
+    raised: f64,
     is_trained: bool,
     /// The features of the last label that was excited.
     last: Option<DVector<f64>>,
@@ -53,7 +54,7 @@ impl RowNoise {
     pub fn new(channel: &Channel, trained: RateNoise, is_trained: bool) -> Self {
         let extra = (channel.scale * if is_trained { LEAST } else { UNTRAINED }).powi(2);
         let range = [LEAST, MOST].map(|share| (share * channel.scale).powi(2));
-        Self { trained, extra, range, is_trained, last: None, stuck: 0.0 }
+        Self { trained, extra, range, raised: range[1], is_trained, last: None, stuck: 0.0 }
     }
 
     /// Takes an innovation over its deviation. Only the share `sliding` of its variance is not stiction's.
@@ -61,7 +62,7 @@ impl RowNoise {
         let excess = sliding.max(STILL) * ((innovation * innovation).min(CLIP) - 1.0);
         let excess = if self.is_trained { excess.min(RISING * excess) } else { excess };
         let factor = (FOLLOWING * seconds.min(0.1) * excess).exp();
-        self.extra = (self.extra * factor).clamp(self.range[0], self.range[1]);
+        self.extra = (self.extra * factor).clamp(self.range[0], self.raised);
     }
 
     pub fn least(&self) -> f64 {
@@ -71,13 +72,13 @@ impl RowNoise {
     /// Without training, the share of its prior that a weight drifts by over the root of a second.
     /// Early data may have been disturbed, so a model that fits badly must not grow sure of itself.
     pub fn openness(&self) -> f64 {
-        if self.is_trained { 0.0 } else { OPEN * self.extra / self.range[1] }
+        if self.is_trained { 0.0 } else { OPEN * (self.extra / self.range[1]).min(1.0) }
     }
 
     /// Adds the variance of a load that swings too fast to be followed.
     pub fn allow(&mut self, variance: f64) {
         self.extra += variance;
-        self.range[1] = self.range[1].max(2.0 * self.extra);
+        self.raised = self.raised.max(2.0 * self.extra);
     }
 
     /// Returns whether `features` have changed by enough to show in a label of this variance. If not,

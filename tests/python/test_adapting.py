@@ -133,11 +133,12 @@ def crane(force):
     return robots.Robot(file, {}, body, flaws, [0] * 4, 12, 0)
 
 
-def test_the_guard_keeps_the_load_of_a_robot_at_rest():
-    robot = crane(lambda _: 0)
+@pytest.mark.parametrize(("before", "now"), [(0, 8), (8, 0)])
+def test_the_guard_keeps_the_load_of_a_robot_at_rest(before, now):
+    robot = crane(lambda _: before)
     model = robot.collect().train(robot.system())
     controller = gp_clf.Controller(robot.system(learning={"adapt": True}), model)
-    log = plants.run(crane(lambda _: 8).plant(1), controller, 0.01, 20)
+    log = plants.run(crane(lambda _: now).plant(1), controller, 0.01, 20)
     assert "guarded" in log.outcomes[-1000:] and abs(log.truth[-1000:, 0].mean()) < 1e-3
 
 

@@ -42,7 +42,7 @@ impl Keeper {
         let surprise = along(&reading.direction, missed);
         let coming = latency * (reading.drift + along(&reading.direction, acting) + surprise);
         let slip = match barrier.degree {
-            1 => self.local.slip_of_speed(&ahead.direction),
+            1 => self.local.slip_of_speed(&ahead.direction, ahead.margin),
             _ => along(&ahead.direction, &self.local.slip),
         };
         let known = ahead.drift + harm(surprise) + slip.min(0.0);

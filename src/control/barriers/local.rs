@@ -236,10 +236,13 @@ impl Local {
     }
 
     /// What friction against the reference's may take from the rate of a barrier on velocities. A
-    /// joint's own can only stop it, which takes it no nearer to a limit on its speed.
-    pub fn slip_of_speed(&self, direction: &[(usize, f64)]) -> f64 {
+    /// joint's own can only stop it, which does no harm if `margin` would last until then.
+    pub fn slip_of_speed(&self, direction: &[(usize, f64)], margin: f64) -> f64 {
+        let speed = |velocity: usize| self.field[velocity - self.columns.len()];
         match *direction {
-            [(only, slope)] => slope * (self.slip[only] - self.own_slip[only]),
+            [(only, slope)] if self.own_slip[only] != 0.0 && margin > slope * speed(only) => {
+                slope * (self.slip[only] - self.own_slip[only])
+            }
             _ => along(direction, &self.slip),
         }
     }

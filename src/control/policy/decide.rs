@@ -4,7 +4,7 @@ use super::Policy;
 use crate::control::choice::{Choice, InputBox};
 use crate::control::prepared::{Origin, Prepared, Residual};
 use crate::control::{Certified, Outcome, Step};
-use crate::robot::{InputLimits, MAX_INPUTS, affine};
+use crate::robot::{InputLimits, MAX_INPUTS, MAX_STATES, affine};
 use crate::system::Centre;
 use crate::task::LieEvaluator;
 
@@ -120,7 +120,7 @@ impl Policy {
     #[cold]
     fn hand_over(&mut self, share: f64, limits: &InputLimits, bounds: &InputBox, step: &mut Step) {
         let m = step.command.len();
-        let is_settled = self.origin() == Origin::Adapted { is_settled: true };
+        let load = self.adapted_load();
         let Self { settings, solver, guidance, tracking, nominal, unlearned, .. } = self;
         let (centre, command) = (&mut [0.0; MAX_INPUTS][..m], &mut [0.0; MAX_INPUTS][..m]);
         if settings.centre == Centre::Feedback {
@@ -135,11 +135,9 @@ impl Policy {
         step.outcome = choice.make(&mut unlearned.decay, centre, self.latency, command);
         if !step.outcome.is_fault() {
             step.outcome = Outcome::Guarded;
-            // A new load leaves the gain in doubt while the robot rests, and to drop that load in each
-            // guarded step would leave an offset.
-            if is_settled {
+            if let Some(load) = load {
                 for (j, u) in command.iter_mut().enumerate() {
-                    *u = (*u + unlearned.load[j]).max(bounds.min[j]).min(bounds.max[j]);
+                    *u = (*u + load[j]).max(bounds.min[j]).min(bounds.max[j]);
                 }
                 limits.confine(command);
             }
@@ -147,6 +145,19 @@ impl Policy {
                 *u = (1.0 - share) * *u + share * *nominal;
             }
         }
+    }
+
+    /// What a model that adapts adds to the nominal trim, while the robot rests and so bears that out.
+    /// A new load leaves the gain in doubt, and to drop it in each guarded step would leave an offset.
+    fn adapted_load(&mut self) -> Option<[f64; MAX_INPUTS]> {
+        (self.origin() == Origin::Adapted { is_settled: true }).then_some(())?;
+        let Self { guidance, nominal, unlearned, .. } = self;
+        let (mut load, inputs) = ([0.0; MAX_INPUTS], guidance.trim.len());
+        let still = &[0.0; MAX_STATES][..guidance.states().len()];
+        let field = nominal.dynamics.field(&guidance.goal);
+        guidance.input_for(field, still, Some(&unlearned.bias), &mut load[..inputs]);
+        load.iter_mut().zip(&guidance.trim).for_each(|(nominal, trim)| *nominal = trim - *nominal);
+        load.iter().all(|it| it.is_finite()).then_some(load)
     }
 
     /// μ and σ at the last state, for `input`.

@@ -45,8 +45,6 @@ struct Unlearned {
     decay: Cone,
     trim: Vec<f64>,
     bias: Vec<f64>,
-    /// What adapting has added to the trim since the checkpoint.
-    load: Vec<f64>,
 }
 
 /// The mean dynamics of `model`, if it has learned any.
@@ -74,12 +72,7 @@ impl Policy {
             is_plain: false,
             has_auto: !given.auto.is_empty(),
             centre: vec![0.0; m],
-            unlearned: Unlearned {
-                decay: decay.clone(),
-                trim: Vec::new(),
-                bias: Vec::new(),
-                load: vec![0.0; m],
-            },
+            unlearned: Unlearned { decay: decay.clone(), trim: Vec::new(), bias: Vec::new() },
             decay,
             mean: vec![0.0; m + 1],
             margin: 0.0,
@@ -95,7 +88,7 @@ impl Policy {
     pub fn swap(&mut self, model: &mut Option<PreparedModel>) {
         std::mem::swap(&mut self.model, model);
         let is_adapted = self.is_adapted();
-        let Self { guidance, nominal, centre, unlearned, .. } = self;
+        let Self { guidance, nominal, centre, .. } = self;
         let is_fixed = self.settings.centre != Centre::Feedback && !self.has_auto;
         self.is_plain = is_fixed && learned(&mut self.model).is_none();
         centre.copy_from_slice(&guidance.anchor);
@@ -107,12 +100,8 @@ impl Policy {
                 None => (&mut nominal.dynamics, (self.is_trim_given || is_fixed).then_some(centre)),
             };
         if is_adapted {
-            unlearned.load.iter_mut().zip(&guidance.trim).for_each(|(load, trim)| *load -= trim);
-            guidance.keep_up(field);
-            unlearned.load.iter_mut().zip(&guidance.trim).for_each(|(load, trim)| *load += trim);
-            return;
+            return guidance.keep_up(field);
         }
-        unlearned.load.fill(0.0);
         guidance.adopt(field, trim, is_decay && !guidance.is_home());
         if let Some(trim) = trim.filter(|_| self.is_plain) {
             guidance.trim.copy_from_slice(trim);

@@ -58,7 +58,7 @@ impl Learned {
         if share > MANY_OUTLIERS {
             warnings.push(format!(
                 "{:.0} % of the labels lie far from the model, and count for little: the robot may have been \
-                 pushed, or has something that no term describes, such as backlash or contact",
+                 pushed, or has something that no term describes, such as backlash, contact or late messages",
                 100.0 * share
             ));
         }

@@ -11,6 +11,8 @@ use super::belief::Evidence;
 const SPANS: [usize; 2] = [16, 32];
 /// A swing shows in each of so many parts of a span, and a jump, a push or a bad reading in one or two.
 const PARTS: usize = 4;
+/// It shows in a part if its mean square there is this share of that in the greatest.
+const EVEN: f64 = 0.1;
 /// A swing's mean square is at least so many times the noise's variance. A smaller one is hardly
 /// ever a surprise, and so is not followed anyway.
 const NOTABLE: f64 = 6.0;
@@ -83,23 +85,25 @@ impl Hindsight {
 fn lacking(labels: &[Noted]) -> Option<Vec<f64>> {
     let (count, size) = (labels.len(), labels.len() / PARTS);
     let steady = labels.iter().map(|label| &label.1).sum::<DVector<f64>>() / count as f64;
-    let (mut losses, mut lacking) = ([0.0; PARTS], Vec::new());
+    let ([mut losses, mut sizes], mut lacking) = ([[0.0; PARTS]; 2], Vec::new());
     for r in 0..labels[0].0.len() {
         let mut errors: Vec<_> = labels.iter().map(|it| it.0[r].error(&steady)).collect();
         let median = *errors.select_nth_unstable_by(count / 2, f64::total_cmp).1;
         let noise = labels.iter().map(|it| it.0[r].variance).sum::<f64>() / count as f64;
         let mut least = f64::INFINITY;
-        for (part, loss) in labels.chunks(size).zip(&mut losses) {
+        for (k, part) in labels.chunks(size).enumerate() {
             let [mut swing, mut followed] = [0.0; 2];
             for (rows, acted) in part {
                 swing += (rows[r].error(&steady) - median).powi(2) / size as f64;
                 followed += rows[r].error(acted).powi(2) / size as f64;
             }
-            *loss += (followed - WORTHWHILE * swing) / noise;
+            losses[k] += (followed - WORTHWHILE * swing) / noise;
+            sizes[k] += swing / noise;
             least = least.min(swing);
         }
         lacking.push(if least > NOTABLE * noise { least - noise } else { 0.0 });
     }
-    let is_swing = losses.iter().all(|&loss| loss > 0.0) && lacking.iter().any(|&it| it > 0.0);
-    is_swing.then_some(lacking)
+    let greatest = sizes.into_iter().fold(0.0, f64::max);
+    let shows = |k: usize| losses[k] > 0.0 && sizes[k] > EVEN * greatest;
+    ((0..PARTS).all(shows) && lacking.iter().any(|&it| it > 0.0)).then_some(lacking)
 }

@@ -251,7 +251,7 @@ impl Adapter {
     fn send(&mut self, time: i64, command: &[f64]) {
         let strains = |(it, u): (&Input, &f64)| {
             let near = 1e-6 * it.scale().unwrap_or(0.0);
-            [it.min, it.max].into_iter().any(|limit| limit != 0.0 && (u - limit).abs() <= near)
+            (it.min != 0.0 && u - it.min <= near) || (it.max != 0.0 && it.max - u <= near)
         };
         if self.system.robot.inputs.iter().zip(command).any(strains) {
             let lasting = self.system.period() + self.timing.delay + LAGS * self.timing.lag;

@@ -116,6 +116,17 @@ fn only_a_load_that_swings_fast_passes_for_noise() {
 }
 
 #[test]
+fn a_recorded_command_past_its_limit_counts_as_saturated() {
+    let text = std::fs::read_to_string("config/pendulum.yaml").unwrap();
+    let system = System::parse(&format!("version: 2\n{text}"), "pendulum").unwrap();
+    for (command, is_saturated) in [(-40.0, true), (29.0, false), (30.0, true), (40.0, true)] {
+        let mut adapter = Adapter::new(&system, None).unwrap();
+        adapter.send(0, &[command]);
+        assert_eq!(adapter.saturated.is_some(), is_saturated, "{command}");
+    }
+}
+
+#[test]
 fn the_published_covariance_is_the_checkpoints_plus_the_changes() {
     let mut rng = Pcg64::seed_from_u64(0);
     let (data, root) = (random(&mut rng, 7, 9), random(&mut rng, 3, 3));

@@ -17,8 +17,9 @@ pub struct Row {
     pub features: DVector<f64>,
     /// What the checkpoint leaves unexplained.
     pub value: f64,
-    /// Without the sensors' part.
+    /// Without the sensors' part, and that part.
     pub variance: f64,
+    pub readings: f64,
 }
 
 /// What one label says.

@@ -57,13 +57,10 @@ impl Hindsight {
         let now = mean.rows(0, count).into_owned();
         let before = self.before.replace(now.clone()).unwrap_or_else(|| now.clone());
         let acted = now.lerp(&before, (self.latency / evidence.duration).min(1.0));
-        let rows = evidence.rows.iter().map(|row| {
-            let readings = row.features.iter().skip(count).zip(evidence.sensors.iter().cycle());
-            Past {
-                features: row.features.rows(0, count).into_owned(),
-                value: row.value,
-                variance: row.variance + readings.map(|(a, it)| a * a * it).sum::<f64>(),
-            }
+        let rows = evidence.rows.iter().map(|row| Past {
+            features: row.features.rows(0, count).into_owned(),
+            value: row.value,
+            variance: row.variance + row.readings,
         });
         if self.labels.len() == SPANS[1] {
             self.labels.pop_front();

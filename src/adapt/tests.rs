@@ -27,7 +27,12 @@ fn evidence<'a>(freedoms: &'a [Freedom], features: &[f64], value: f64) -> Eviden
     let features = [features, &[-1.0 / SECONDS, 1.0 / SECONDS]].concat().into();
     Evidence {
         freedoms,
-        rows: vec![Row { features, value, variance: PROCESS }],
+        rows: vec![Row {
+            features,
+            value,
+            variance: PROCESS,
+            readings: 2.0 * SENSOR / (SECONDS * SECONDS),
+        }],
         drifts: vec![0.0; freedoms.len()],
         sensors: vec![SENSOR],
         continues: true,

@@ -65,7 +65,7 @@ impl Updater {
             let entries = own.iter().copied().chain(slopes.iter().map(|slope| -slope));
             let entries = entries.chain(slopes.iter().copied());
             let features = DVector::from_iterator(own.len() + 2 * count, entries);
-            rows.push(Row { features, value: error + own.dot(&change), variance });
+            rows.push(Row { features, value: error + own.dot(&change), variance, readings });
         }
         self.unexcited += duration;
         let continues = window.continues;

@@ -1,6 +1,8 @@
 //! The mean model at one state, in the variables z whose distance is the program's cost: an arm's
 //! accelerations, or else those of [`Metric`]. Nothing here allocates after `new`.
 
+use std::cell::LazyCell;
+
 use super::metric::Metric;
 use crate::control::Cone;
 use crate::control::choice::InputBox;
@@ -85,11 +87,11 @@ impl Local {
             self.origin[j] += offset[j];
             slip[j] = drive.dry * (mechanics.directions[j] - drive.direction(state[joints + j]));
             let slips = slip[j].abs() > NEGLIGIBLE * drive.dry;
-            self.own_slip[joints + j] =
-                if slips { mechanics.mobility(j)[j] * slip[j] } else { 0.0 };
             let stuck = drive.stuck(state[joints + j]);
+            let mobility = LazyCell::new(|| mechanics.mobility(j));
+            self.own_slip[joints + j] = if slips { mobility[j] * slip[j] } else { 0.0 };
             if stuck > NEGLIGIBLE {
-                let column = mechanics.mobility(j).map(|entry| entry * drive.dry * stuck);
+                let column = mobility.map(|entry| entry * drive.dry * stuck);
                 self.stiction.push((joints + j, column));
             }
             let per_effort = drive.gain.recip();

@@ -73,7 +73,7 @@ class Arm:
         self.follow(message)
         end = start + 2 * duration
         self.graph.next(states, lambda state: seconds(state.header.stamp) > end, timeout=300)
-        self.graph.client.destroy_subscription(self.graph.listeners.pop())
+        self.graph.unsubscribe_last()
 
         shares = np.array([seconds(state.header.stamp) - start for state in states]) / duration
         wanted = home + np.outer(quintic(shares) - quintic(shares - 1), away - home)

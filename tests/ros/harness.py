@@ -155,6 +155,9 @@ class Graph:
         subscribe, profile = self.client.create_subscription, qos(reliable, 5000)
         self.listeners.append(subscribe(kind, topic, keep, profile, callback_group=Unspun()))
 
+    def unsubscribe_last(self):
+        self.client.destroy_subscription(self.listeners.pop())
+
     def catch_up(self):
         """Collects every message that has arrived."""
         for listener in self.listeners:

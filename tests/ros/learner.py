@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from gp_clf.msg import Status
+from gp_clf.msg import Sample, Status
 from gp_clf.srv import GetModel, GetSamples, Retrain, SetGoal, SetModel
 from harness import seconds
 from rosbags.highlevel import AnyReader
@@ -122,9 +122,16 @@ class Learner:
         return self.until(held, what)
 
     def gather(self, duration):
-        """Waits until a controller of 100 Hz has been in control for so many seconds."""
-        steps = lambda: sum(not status.fault for status in self.statuses)  # noqa: E731
-        self.graph.until(lambda: steps() >= 100 * duration, f"{duration} s of data")
+        """Waits for so many seconds of samples, on the plant's clock. Load slows Gazebo's."""
+        samples, left = self.graph.listen(Sample, self.service("samples")), duration * 1e9
+
+        def is_last(sample):
+            nonlocal left
+            left -= sample.next_time - sample.time
+            return left <= 0
+
+        self.graph.next(samples, is_last, f"{duration} s of data")
+        self.graph.unsubscribe_last()
 
     def until_upright(self):
         self.until_steady(lambda x: abs(x[0]) < 0.02, "the pendulum to come upright")

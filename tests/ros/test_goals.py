@@ -28,6 +28,15 @@ def now(graph):
     return graph.client.get_clock().now().nanoseconds / 1e9
 
 
+def learn_on_both_sides(robot):
+    """At one angle, a mass is hard to tell from a constant push."""
+    robot.gather(3)
+    assert set_goal(robot.graph, theta=-0.3).success
+    robot.gather(4)
+    assert set_goal(robot.graph, theta=0.0).success
+    return robot.learn()
+
+
 def move(robot, theta):
     reply = set_goal(robot.graph, theta=theta)
     assert reply.success and list(reply.goal) == [theta, 0], reply.message
@@ -40,8 +49,7 @@ def move(robot, theta):
 def test_one_retrain_lets_the_gazebo_pendulum_hold_three_angles(graph):
     robot = Learner(graph, name="pendulum_goals", simulated=True)
     graph.launch("pendulum_gazebo.launch.xml", goals="true")
-    robot.gather(6)
-    reply = robot.learn()
+    reply = learn_on_both_sides(robot)
     assert reply.rmse < 0.3 * reply.nominal_rmse
     for theta in (0.0, 0.8, -0.5):
         move(robot, theta)
@@ -57,8 +65,7 @@ def test_the_alarm_rollback_and_restart_work_away_from_the_files_goal(graph):
     robot = Learner(graph, name="pendulum_goals", simulated=True)
     guidance = graph.listen(Guidance, "controller/guidance")
     programs = graph.launch("simulation.launch.xml", system=SYSTEM)
-    robot.gather(6)
-    first = robot.learn()
+    first = learn_on_both_sides(robot)
     value, deviation = finding(first, "m")
     assert abs(value - 2) < 3 * deviation < 2
     assert finding(first, "delay and lag")[0] < 10
@@ -93,8 +100,7 @@ def test_a_stream_is_followed_and_its_end_brings_the_robot_to_rest(graph):
     stiff = {"lqr": {"q": [1000, 5], "r": [1]}}
     system = graph.system("pendulum_goals", clf=stiff, controller={"reference_timeout": 0.3})
     graph.launch("simulation.launch.xml", system=system)
-    robot.gather(6)
-    robot.learn()
+    learn_on_both_sides(robot)
     robot.until_upright()
     publisher, start = graph.publisher(Reference, "controller/reference"), now(graph)
 

@@ -65,14 +65,22 @@ def test_the_gazebo_arm_learns_its_payload(graph):
     graph.launch("arm_gazebo.launch.xml")
     robot.until_steady(lambda x: error(x) > 0.1, "the arm to droop", duration=3)
     robot.learn()
-    # That model has seen only where the arm droops. The offset that it leaves at the goal depends
-    # on the random dither, so a second episode adds data from there, as the paper does.
-    robot.until_steady(lambda x: error(x) < 0.1, "the arm to rise")
-    assert graph.set_parameter("controller", "dither_learned", 3.0).successful
-    graph.take(robot.statuses, 400)
-    robot.learn()
-    assert graph.set_parameter("controller", "dither_learned", 0.0).successful
-    robot.until_steady(lambda x: error(x) < 0.03, "the arm to reach its goal")
+
+    def reaches_goal():
+        last_second = graph.take(robot.statuses, 400)[-100:]
+        return all(not s.fault and error(np.array(s.state)) < 0.03 for s in last_second)
+
+    # That model has seen only where the arm droops, and the offset that it leaves depends on the
+    # random dither. So further episodes learn from where the last one led, as the paper's do.
+    episodes = 1
+    while not reaches_goal():
+        assert episodes < 6, f"the arm misses its goal: {robot.statuses[-1]}"
+        assert graph.set_parameter("controller", "dither_learned", 1.5).successful
+        robot.gather(4)
+        reply = robot.retrain(recent=4.0)
+        assert reply.success or "the new model fails" in reply.message
+        assert graph.set_parameter("controller", "dither_learned", 0.0).successful
+        episodes += 1
 
 
 def test_the_bicycle_learns_in_the_simulator(graph):

@@ -1,5 +1,7 @@
 """The controller node with `adapt`, on the simulator node."""
 
+from statistics import median
+
 from gp_clf.msg import Guidance
 from learner import Learner, gp_clf, record
 from std_srvs.srv import Trigger
@@ -60,7 +62,9 @@ def test_a_load_beyond_the_bound_raises_the_alarm_until_it_is_gone(graph, tmp_pa
     robot, guidance, controller = start(graph, tmp_path, adapt=True, adapt_limit=0.03)
     assert graph.set_parameter("simulator", "plant.m", 2.8).successful
     graph.until(lambda: "has reached its bound" in controller.output(), "the alarm's words")
-    assert sags(robot).alarm and graph.next(guidance).adaptation > 0.99
+    assert sags(robot).alarm
+    # Under the alarm's dither, a label now and then draws the model off the bound.
+    assert median(message.adaptation for message in graph.take(guidance, 200)) > 0.99
     assert graph.set_parameter("simulator", "plant.m", 2.0).successful
     robot.until(lambda status: not status.alarm, "the alarm to end")
     on_goal(robot)

@@ -34,8 +34,10 @@ def test_the_estimate_is_a_lagged_velocity_and_starts_anew_after_a_gap(graph):
         robot.publisher.publish(message)
 
     turning = graph.every(0.004, turn)
-    graph.until(lambda: time > 0.6, "the start to be forgotten")
-    samples = graph.take(robot.samples, 200)
+    first = graph.next(robot.samples).time
+    # The start is forgotten after 0.6 s, and a turn takes about a second.
+    graph.next(robot.samples, lambda sample: sample.time > first + 2.1e9, "more than a turn")
+    samples = [sample for sample in robot.samples if sample.time > first + 0.6e9]
     times = np.array([sample.time / 1e9 for sample in samples])
     expected = 6 + 10 * np.cos(10 * times - math.atan(0.5)) / math.hypot(1, 0.5)
     assert np.ptp([sample.state[0] for sample in samples]) > 6

@@ -33,29 +33,29 @@ class Rover:
     """Holds its last Twist for ever, and slips to its left by a share of its speed."""
 
     def __init__(self, graph):
-        self.clock = graph.client.get_clock()
-        self.commands = graph.listen(Twist, "cmd_vel")
+        self.graph, self.clock = graph, graph.client.get_clock()
+        self.commands, self.obeyed = graph.sent(Twist, "cmd_vel"), 0
         self.publisher = graph.publisher(Odometry, "odom")
-        self.y, self.heading, self.time = 0.0, 0.0, self.clock.now()
+        self.y, self.heading, self.time = 0.0, 0.0, self.clock.now().nanoseconds / 1e9
         self.twist = Twist()
-        graph.client.create_subscription(Twist, "cmd_vel", self.obey, 10)
         self.sensing = graph.every(0.01, self.publish)
 
-    def advance(self):
-        before, self.time = self.time, self.clock.now()
-        step = (self.time - before).nanoseconds / 1e9
+    def advance(self, time):
+        step, self.time = max(time - self.time, 0), max(time, self.time)
         middle = self.heading + step / 2 * self.twist.angular.z
         self.y += step * self.twist.linear.x * (math.sin(middle) + SLIP * math.cos(middle))
         self.heading += step * self.twist.angular.z
 
-    def obey(self, twist):
-        self.advance()
-        self.twist = twist
-
     def publish(self):
-        self.advance()
+        # A command acts from when it was sent, so that a stall of the test is no delay.
+        self.graph.catch_up()
+        for time, twist in self.commands[self.obeyed :]:
+            self.advance(time)
+            self.twist, self.obeyed = twist, self.obeyed + 1
+        now = self.clock.now()
+        self.advance(now.nanoseconds / 1e9)
         message = Odometry()
-        message.header.stamp = self.time.to_msg()
+        message.header.stamp = now.to_msg()
         pose = message.pose.pose
         pose.position.y = self.y
         pose.orientation.z = math.sin(self.heading / 2)
@@ -93,7 +93,7 @@ def test_each_fault_and_the_end_of_the_node_stop_the_rover(graph, system):
     rover = Rover(graph)
 
     def until_speed(speed):
-        return graph.next(rover.commands, lambda twist: twist.linear.x == speed, f"{speed} m/s")
+        return graph.next(rover.commands, lambda sent: sent[1].linear.x == speed, f"{speed} m/s")[1]
 
     until_speed(SPEED)
     rover.sensing.cancel()
@@ -106,4 +106,4 @@ def test_each_fault_and_the_end_of_the_node_stop_the_rover(graph, system):
     until_speed(SPEED)
     assert controller.stop() == 0
     graph.during(0.5)
-    assert rover.commands[-1] == Twist()
+    assert rover.commands[-1][1] == Twist()

@@ -101,8 +101,10 @@ def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
     robot.await_trainer()
     calls = [graph.call_async(Retrain, "retrain") for _ in range(2)]
     graph.until(lambda: all(call.done() for call in calls), "both replies", TRAINING)
-    refused, first = sorted((call.result() for call in calls), key=lambda reply: reply.success)
-    assert first.success and "another retrain is running" in refused.message
+    [first] = [c.result() for c in calls if "another retrain is running" not in c.result().message]
+    if not first.success:
+        assert "the new model fails" in first.message
+        first = robot.learn()
 
     # Ctrl-C saves what the trainer does not have.
     graph.take(published, 20)

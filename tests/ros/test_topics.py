@@ -165,13 +165,13 @@ def test_the_bicycle_runs_on_the_clock_of_a_simulator_that_missed_the_first_comm
 def test_the_pendulum_sags_and_its_samples_measure_the_error_of_the_model(graph, file):
     samples = graph.listen(Sample, "samples")
     graph.launch(file, without=["trainer"])
-    graph.next(samples, lambda sample: sample.time > 1.5e9)
+    graph.next(samples, lambda sample: sample.time > 1.5e9 and abs(sample.x[0]) > 0.6, "the sag")
     recent = graph.take(samples, 200)
     assert {(sample.format_version, sample.layout) for sample in recent} == {
         (1, "theta,omega;torque")
     }
-    # It rests at 0.82 rad, and the random dither carries it far to either side.
-    assert 0.25 < np.mean([sample.x[0] for sample in recent]) < 1.5
+    # It rests at 0.82 rad. The random dither carries it far from there, and at times over the top.
+    assert 0.25 < np.mean([abs(sample.x[0]) for sample in recent]) < 1.5
     assert np.std([sample.input[0] for sample in recent]) > 1
 
     def error(sample):

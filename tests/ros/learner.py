@@ -47,6 +47,12 @@ def home(namespace="", name="pendulum"):
     return Path(os.environ["ROS_HOME"], "gp_clf", namespace, name)
 
 
+def is_unlucky(reply):
+    """The dither is random, and a few seconds of it now and then give a model that fails in
+    rehearsal, or whose bounds miss too many of the few held-out labels."""
+    return re.search("fails in rehearsal|bounds cover", reply.message)
+
+
 class Learner:
     def __init__(self, graph, namespace="", name="pendulum", simulated=False):
         self.graph, self.namespace = graph, namespace
@@ -75,12 +81,11 @@ class Learner:
         return reply
 
     def learn(self, **request):
-        """A retrain that must succeed, and whose model must show on `status`. The dither is random,
-        and a few seconds of it now and then give a model that fails in rehearsal, or whose bounds
-        miss too many of the few held-out labels. Then this records for longer, as a user would."""
+        """A retrain that must succeed, and whose model must show on `status`. After an unlucky one,
+        this records for longer, as a user would."""
         reply = self.retrain(**request)
         for _ in range(0 if "bags" in request else 7):
-            if reply.success or not re.search("fails in rehearsal|bounds cover", reply.message):
+            if reply.success or not is_unlucky(reply):
                 break
             self.graph.take(self.statuses, 300)
             earlier, reply = reply, self.retrain(**request)

@@ -64,11 +64,12 @@ def test_the_gazebo_arm_learns_its_payload(graph):
     robot = Learner(graph, name="arm", simulated=True)
     graph.launch("arm_gazebo.launch.xml")
     robot.until_steady(lambda x: error(x) > 0.1, "the arm to droop", duration=3)
-    robot.learn()
+    first = robot.learn()
+    assert first.rmse < 0.3 * first.nominal_rmse
 
     def reaches_goal():
-        last_second = graph.take(robot.statuses, 400)[-100:]
-        return all(not s.fault and error(np.array(s.state)) < 0.03 for s in last_second)
+        robot.gather(3)
+        return all(not s.fault and error(np.array(s.state)) < 0.03 for s in robot.statuses[-100:])
 
     # That model has seen only where the arm droops, and the offset that it leaves depends on the
     # random dither. So further episodes learn from where the last one led, as the paper's do.
@@ -87,6 +88,8 @@ def test_the_bicycle_learns_in_the_simulator(graph):
     robot = Learner(graph, name="bicycle", simulated=True)
     graph.launch("simulation.launch.xml", system=share("config/bicycle.yaml"))
     robot.until_steady(lambda x: x[2] < 4.7, "friction to hold the bicycle back", duration=3)
+    # So far it has mostly been catching up, far from the goal.
+    robot.gather(5)
     robot.learn()
     robot.until_steady(lambda x: np.abs(x[1:] - [0, 5, 0, 0]).max() < 0.15, "the goal")
 

@@ -95,28 +95,29 @@ def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acte
     bag, model = graph.folder / "bag", graph.folder / "model"
     gp_clf("simulate", system, "--dither=5", "--duration=4", "--record", bag)
     gp_clf("train", system, bag, "--out", model)
-    statuses, samples = (
-        graph.listen(Status, "replay/status"),
-        graph.listen(Sample, "replay/samples"),
-    )
-    programs = graph.launch("replay.launch.xml", system=system, bag=bag, model=model, rate=1.5)
-    programs["player"].watched = False
-    graph.until(lambda: samples, "a sample")
-    client = graph.client
-    names = [name for name, _ in client.get_topic_names_and_types()]
-    names += [name for name, _ in client.get_service_names_and_types()]
-    live = {name for name in names if not name.startswith(("/replay/", "/test/"))}
-    assert live <= {"/rosout", "/parameter_events"}
+    robot, client = Learner(graph, "replay"), graph.client
+    arguments = {"system": system, "bag": bag, "model": model, "rate": 1.5}
 
-    graph.until(lambda: programs["player"].process.poll() is not None, "the bag's end")
-    assert programs["player"].wait() == 0
-    # From the controller's buffer, since this client may have found its topics late.
-    kept = Learner(graph, "replay").page().samples
+    def live_names():
+        found = client.get_topic_names_and_types() + client.get_service_names_and_types()
+        names = {name for name, _ in found if not name.startswith(("/replay/", "/test/"))}
+        return names - {"/rosout", "/parameter_events"}
+
+    # The player waits for the controller. After that, it may end before this client has found it.
+    player = graph.launch("replay.launch.xml", ["controller"], **arguments)["player"]
+    graph.until(lambda: client.count_publishers("replay/recorded/clock"), "the player")
+    assert not live_names()
+    graph.launch("replay.launch.xml", ["player"], **arguments)
+    player.watched = False
+    graph.until(lambda: player.process.poll() is not None, "the bag's end")
+    assert player.wait() == 0
+    kept = robot.page().samples
+    assert not live_names()
     recorded = {sample.time: sample for sample in read_samples(bag)}
     assert kept[0].time <= 30 * MS and kept[-1].next_time >= 3970 * MS
     errors = [abs(s.input[0] - recorded[s.time].input[0]) for s in kept if s.time in recorded]
     assert len(errors) > 300 and np.median(errors) < 1e-3
-    assert statuses[-1].model_id and not any(status.alarm for status in statuses)
+    assert robot.running() and not any(status.alarm for status in robot.statuses)
 
 
 def test_the_player_names_a_bag_that_it_cannot_play(graph):

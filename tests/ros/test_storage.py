@@ -7,7 +7,7 @@ import pytest
 from gp_clf.msg import Sample
 from gp_clf.srv import Retrain
 from launch_file import share
-from learner import TRAINING, Learner, gp_clf, home, read_samples, record, visible
+from learner import TRAINING, Learner, gp_clf, home, is_unlucky, read_samples, record, visible
 from std_srvs.srv import SetBool, Trigger
 
 PENDULUM = share("config/pendulum.yaml")
@@ -103,7 +103,7 @@ def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
     graph.until(lambda: all(call.done() for call in calls), "both replies", TRAINING)
     [first] = [c.result() for c in calls if "another retrain is running" not in c.result().message]
     if not first.success:
-        assert "the new model fails" in first.message
+        assert is_unlucky(first), first.message
         first = robot.learn()
 
     # Ctrl-C saves what the trainer does not have.

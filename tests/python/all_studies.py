@@ -38,6 +38,7 @@ OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     **{name: partial(study_arms.tracking, name) for name in ARMS},
     **{f"{name}_first_minute": partial(study_arms.first_minute, name) for name in ARMS},
     **{f"{name}_limits": partial(study_barriers.arm, name) for name in ARMS},
+    **{f"{name}_slow_efforts": partial(study_barriers.slow_efforts, name) for name in ARMS},
     "rail": study_barriers.rail,
     "floor": study_barriers.floor,
     "wall": study_barriers.wall,

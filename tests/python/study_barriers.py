@@ -10,7 +10,7 @@ import pinocchio
 import plants
 import robots
 from arms import ARMS, PERIOD, Arm, ArmPlant
-from figures import Figure
+from figures import Figure, rms
 from plants import Array, Log
 from study_arms import Trial
 
@@ -59,9 +59,11 @@ class Cell:
         pinocchio.framesForwardKinematics(self.body, self._data, q)
         return float(self._data.oMf[self.body.getFrameId(self.tip)].translation[2])
 
-    def system(self, bandwidth: float = 20, table: bool = True) -> gp_clf.System:
+    def system(self, bandwidth: float = 20, table: bool = True, ramp: float = 0) -> gp_clf.System:
+        """With a `ramp`, each effort takes so many seconds from zero to its limit."""
+        rates = f"max_effort_rate: {(self.trial.limits / ramp).tolist()}" if ramp else ""
         barriers = f'barriers: ["z({self.tip}) >= {self.table}"]' if table else ""
-        return gp_clf.System.parse(self.arm.file(bandwidth) + barriers)
+        return gp_clf.System.parse(self.arm.file(bandwidth, rates) + barriers)
 
     def plant(self, run: int, start: Array | None = None) -> ArmPlant:
         """With no stops, which would hide by how much a limit is passed."""
@@ -95,8 +97,10 @@ class Cell:
                 seconds = (np.abs(far - self.pose) / self.fastest).max() * rng.uniform(1.0, 1.7)
                 return Move(self.pose, far, seconds, seconds + 0.8)
 
-    def ours(self, model: gp_clf.Model | None, bandwidth: float = 20, table: bool = True) -> Maker:
-        system = self.system(bandwidth, table)
+    def ours(
+        self, model: gp_clf.Model | None, bandwidth: float = 20, table: bool = True, ramp: float = 0
+    ) -> Maker:
+        system = self.system(bandwidth, table, ramp)
         return lambda path: plants.law_of(gp_clf.Controller(system, model), path)
 
     def cross(self, make: Maker, run: int) -> Margins:
@@ -183,6 +187,23 @@ def limits(cell: Cell, maker: Callable[[float, bool], Maker], runs: int = RUNS) 
 def arm(name: str, seed: int) -> list[Figure]:
     cell = Cell(name, seed)
     return limits(cell, partial(cell.ours, cell.model))
+
+
+def slow_efforts(name: str, seed: int) -> list[Figure]:
+    """The same references, and the arm's usual path, with limits on the efforts' rates."""
+    cell, figures = Cell(name, seed), []
+    for ramp in (0.1, 0.25, 0.5):
+        crossed = [cell.cross(cell.ours(cell.model, ramp=ramp), run) for run in range(RUNS)]
+        passing = sum(min(m.joint, m.speed, m.table) < 0 for m in crossed)
+        path, free = cell.trial.path, cell.ours(cell.model, table=False, ramp=ramp)
+        log = plants.close_loop(cell.plant(0), free(path), PERIOD, 5)
+        errors = log.truth[500:, : cell.n] - [path(t)[0][: cell.n] for t in log.t[500:]]
+        figures += [
+            Figure(f"{ramp} s: references that pass a limit", passing, 0),
+            Figure(f"{ramp} s: the table's least margin, mm", min(m.table for m in crossed)),
+            Figure(f"{ramp} s: the error on the usual path, mrad", 1e3 * rms(errors)),
+        ]
+    return figures
 
 
 def _beyond(robot: robots.Robot, barriers: list[str], far: list[float]) -> tuple[Log, Log]:

@@ -233,6 +233,14 @@ def test_an_arm_brakes_for_the_pose_in_which_it_will_stop():
     assert min(margins.joint, margins.speed, margins.table) > 0
 
 
+@pytest.mark.parametrize(("name", "ramp", "run"), [("ur5", 0.5, 3), ("z1", 0.25, 4)])
+def test_an_arm_with_slow_efforts_brakes_in_time(name, ramp, run):
+    """At these speeds, carrying its weight along takes most of a shoulder's rate."""
+    cell = Cell(name, 0)
+    margins = cell.cross(cell.ours(cell.model, ramp=ramp), run)
+    assert min(margins.joint, margins.speed, margins.table) > 0
+
+
 def light_wrist(tmp_path, more=""):
     """Its friction alone would stop it from its speed limit within 20 ms."""
     (tmp_path / "wrist.urdf").write_text("""<robot name="wrist"><link name="base"/>

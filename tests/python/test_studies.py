@@ -10,6 +10,8 @@ HARDWARE = ROOT.parent / "shared/cases/double-pendulum"
 # One arm stands for the three, and test_arms.py has a first minute.
 BENCHMARKS_ONLY = {"ur5", "z1", "panda_limits", "ur5_limits"}
 BENCHMARKS_ONLY |= {name for name in STUDIES if name.endswith("first_minute")}
+# test_barriers.py has two of their hardest runs.
+BENCHMARKS_ONLY |= {name for name in STUDIES if name.endswith("slow_efforts")}
 # test_adapting.py has short forms of these.
 BENCHMARKS_ONLY |= {name for name in STUDIES if name.startswith("adapt_")} - {"adapt_side_slip"}
 

@@ -22,6 +22,9 @@ const LEAST_ROOM: f64 = 0.05;
 
 /// An arm brakes near where its speed would take it in these seconds, and may be weaker there.
 const BRAKING_POSE: f64 = 0.35;
+/// The share of its efforts' rates that an arm counts on. A brake that builds up slowly acts over a
+/// long way, along which the forces between the joints change too.
+const ARMS_RATE: f64 = 0.5;
 
 /// That of a friction which is anywhere within ±1.
 const STICTION_VARIANCE: f64 = 1.0 / 3.0;
@@ -189,7 +192,8 @@ impl Local {
         let change = self.change(slopes);
         // Reciprocals, so that a limit which is not in the way counts as zero.
         let (mut tightest, mut slowest) = (0.0f64, 0.0f64);
-        let later = self.holding.as_ref().map_or(&self.origin, |holding| &holding.1);
+        let (later, share) =
+            self.holding.as_ref().map_or((&self.origin, 1.0), |holding| (&holding.1, ARMS_RATE));
         for (((input, change), now), later) in
             robot.inputs.iter().zip(change).zip(self.origin).zip(later)
         {
@@ -200,7 +204,10 @@ impl Local {
             };
             let least = LEAST_ROOM * input.scale().unwrap_or(0.0);
             tightest = tightest.max(change.abs() / room.max(least));
-            slowest = slowest.max(change.abs() / input.max_rate);
+            // An arm needs some of the rate only to get to the efforts that hold it in that pose.
+            let taken = (change.signum() * (later - now) / BRAKING_POSE).max(0.0);
+            let left = (input.max_rate - taken).max(LEAST_ROOM * input.max_rate);
+            slowest = slowest.max(change.abs() / (share * left));
         }
         for row in &robot.limits.rows {
             let room = row.room(&self.origin).max(LEAST_ROOM * row.room(&robot.limits.interior));

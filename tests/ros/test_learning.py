@@ -14,9 +14,9 @@ def test_the_gazebo_pendulum_sags_learns_and_recovers_from_a_push(graph):
     commands, published = graph.sent(Float64MultiArray, "command"), graph.listen(Sample, "samples")
     robot = Learner(graph, simulated=True)
     graph.launch("pendulum_gazebo.launch.xml")
-    # One dither in fifty tips it over to the other side.
+    # One dither in fifty tips it over to the other side. The model needs data from that side too.
+    robot.until(lambda s: s.state and abs(s.state[0]) > 0.6, "it to be further out than it began")
     robot.until_steady(lambda x: abs(x[0]) > 0.3, "the pendulum to sag", duration=3)
-    robot.until(lambda status: abs(status.state[0]) > 0.6, "it to be further out than it began")
     assert robot.statuses[-1].law == "nominal"
 
     reply = robot.learn()

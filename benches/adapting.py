@@ -9,14 +9,12 @@ compared. Exits with status 1 above a fifth of a core.
 
 import sys
 import time
-from pathlib import Path
 
 import gp_clf
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/python"))
-import plants
-from arms import PAYLOAD, ArmPlant
-from study_adapting import trained
+from testbed import plants
+from testbed.plants.arms import PAYLOAD, ArmPlant
+from testbed.studies.adapting import trained
 
 PERIOD = 0.001
 SECONDS = 8

@@ -26,11 +26,12 @@ from peers import cbfpy, jax, jnp
 import gp_clf
 import numpy as np
 import pinocchio
-import plants
-from arms import ARMS, PERIOD
 from studies import GP_CLF, build, report
-from study_arms import Trial
-from study_barriers import Cell
+
+from testbed import plants
+from testbed.plants.arms import ARMS, PERIOD
+from testbed.studies.arms import Trial
+from testbed.studies.barriers import Cell
 
 ROUNDS = 9
 N = 7

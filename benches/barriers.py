@@ -17,12 +17,13 @@ from typing import Any
 from peers import cbfpy, jax, jnp
 
 # isort: split
-import arm_baselines as baselines
 import numpy as np
 import pinocchio
-from arms import ARMS
-from plants import Array, Law
-from study_barriers import RUNS, Cell, Maker, Path, limits
+
+from testbed import baselines
+from testbed.plants import Array, Law
+from testbed.plants.arms import ARMS
+from testbed.studies.barriers import RUNS, Cell, Maker, Path, limits
 
 SEEDS = range(300, 310)
 RATE = 20.0

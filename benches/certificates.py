@@ -2,9 +2,9 @@
 
     scripts/with-ros python3 benches/certificates.py [--first SEED] [--seeds COUNT] [--release PATH]
 
-The systems are those of tests/python, which runs a few. A share is the level over the plant's own,
-and is zero where nothing is certified. Exits with status 1 unless, in each format, under 1 % of
-the proved levels are false, and under 1 % of all.
+The systems are the testbed's, of which the tests run a few. A share is the level over the plant's
+own, and is zero where nothing is certified. Exits with status 1 unless, in each format, under 1 %
+of the proved levels are false, and under 1 % of all.
 """
 
 import argparse
@@ -14,8 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/python"))
-from study_certificates import PLACES, Outcome, Trial
+from testbed.studies.certificates import PLACES, Outcome, Trial
 
 
 def report(name: str, outcomes: list[Outcome]) -> bool:

@@ -8,7 +8,6 @@ or if the images change the model.
 
 import argparse
 import heapq
-import importlib
 import json
 import os
 import subprocess
@@ -19,10 +18,10 @@ from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests/offline"))
-rig = importlib.import_module("rig")
+from testbed.logs import bags
+from testbed.logs.bags import Message
 
+ROOT = Path(__file__).resolve().parents[1]
 TARGET_MB = 200
 IMAGE = "sensor_msgs/msg/Image"
 FRAMES_PER_SECOND = 5
@@ -34,20 +33,18 @@ usage = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime, file=sys.stderr)
 """
 
-Message = tuple[int, str, bytes]
-
 
 def frame() -> bytes:
     """1280 × 720 pixels of noise, which no compression shrinks."""
-    make = rig.TYPES.types
+    make = bags.TYPES.types
     header = make["std_msgs/msg/Header"](make["builtin_interfaces/msg/Time"](0, 0), "camera")
     pixels = np.frombuffer(os.urandom(720 * 1280 * 3), np.uint8)
     image = make[IMAGE](header, 720, 1280, "rgb8", 0, 1280 * 3, pixels)
-    return bytes(rig.TYPES.serialize_cdr(image, IMAGE))
+    return bytes(bags.TYPES.serialize_cdr(image, IMAGE))
 
 
 def frames(image: bytes, count: int) -> Iterator[Message]:
-    return ((rig.EPOCH + n * 10**9 // FRAMES_PER_SECOND, "/image", image) for n in range(count))
+    return ((bags.EPOCH + n * 10**9 // FRAMES_PER_SECOND, "/image", image) for n in range(count))
 
 
 def measure(
@@ -55,7 +52,7 @@ def measure(
 ) -> tuple[str, float]:
     """Prints a row, and returns the model's id and the peak."""
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        bag = rig.record(Path(scratch, "run"), messages, storage, compression)
+        bag = bags.record(Path(scratch, "run"), messages, storage, compression)
         size = sum(file.stat().st_size for file in bag.iterdir())
         train = ["gp-clf", "train", ROOT / "config/pendulum.yaml", bag, "--out", bag / "model"]
         command = [sys.executable, "-S", "-c", MEASURE, *map(str, train), "--json"]
@@ -80,10 +77,10 @@ def main() -> int:
 
     image = frame()
     count = int(arguments.gigabytes * 1e9 / len(image)) + 1
-    control = rig.messages(rig.run(0, seconds=count / FRAMES_PER_SECOND))
+    control = bags.messages(bags.run(0, seconds=count / FRAMES_PER_SECOND))
     print("storage  compression   bag MB  samples  peak MB  CPU s  model")
     results = [measure(arguments.folder, control, "sqlite3", "none")]
-    rig.TOPICS["/image"] = IMAGE
+    bags.TOPICS["/image"] = IMAGE
     for storage, compression in [("sqlite3", "none"), ("mcap", "none"), ("mcap", "storage")]:
         messages = heapq.merge(control, frames(image, count))
         results.append(measure(arguments.folder, messages, storage, compression))

@@ -13,10 +13,8 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/python"))
-from study_poor_logs import Result, figures, result
+from testbed.studies.poor_logs import Result, figures, result
 
 
 def report(results: list[Result], version: int) -> bool:

@@ -3,12 +3,13 @@
 import shutil
 
 import pytest
-import rig
 from command_line import PENDULUM, gp_clf
 from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
 
-MESSAGES = rig.messages(rig.run(0, seconds=3))
+from testbed.logs import bags
+
+MESSAGES = bags.messages(bags.run(0, seconds=3))
 
 
 def train(folder, data):
@@ -18,7 +19,7 @@ def train(folder, data):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
-    return train(folder, rig.record(folder / "run", MESSAGES))
+    return train(folder, bags.record(folder / "run", MESSAGES))
 
 
 def storage_file(bag):
@@ -33,12 +34,12 @@ def storage_file(bag):
     ],
 )
 def test_storage_and_compression(tmp_path, plain, storage, compression):
-    assert train(tmp_path, rig.record(tmp_path / "run", MESSAGES, storage, compression)) == plain
+    assert train(tmp_path, bags.record(tmp_path / "run", MESSAGES, storage, compression)) == plain
 
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
 def test_a_bare_file(tmp_path, plain, storage):
-    bare = shutil.copy(storage_file(rig.record(tmp_path / "run", MESSAGES, storage)), tmp_path)
+    bare = shutil.copy(storage_file(bags.record(tmp_path / "run", MESSAGES, storage)), tmp_path)
     assert train(tmp_path, bare) == plain
 
 
@@ -46,13 +47,15 @@ def test_a_bare_file(tmp_path, plain, storage):
 def test_twelve_split_files_without_metadata(tmp_path, plain, storage):
     (tmp_path / "run").mkdir()
     for index in range(12):
-        part = storage_file(rig.record(tmp_path / str(index), MESSAGES[50 * index :][:50], storage))
+        part = storage_file(
+            bags.record(tmp_path / str(index), MESSAGES[50 * index :][:50], storage)
+        )
         part.rename(tmp_path / f"run/run_{index}{part.suffix}")
     assert train(tmp_path, tmp_path / "run") == plain
 
 
 def test_small_lz4_chunks(tmp_path, plain):
-    source = storage_file(rig.record(tmp_path / "run", MESSAGES, "mcap"))
+    source = storage_file(bags.record(tmp_path / "run", MESSAGES, "mcap"))
     with source.open("rb") as old, (tmp_path / "lz4.mcap").open("wb") as new:
         writer, channels = Writer(new, chunk_size=2000, compression=CompressionType.LZ4), {}
         writer.start("ros2")
@@ -67,7 +70,7 @@ def test_small_lz4_chunks(tmp_path, plain):
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
 def test_a_power_loss_leaves_the_model_of_the_whole_messages(tmp_path, storage):
-    bag = rig.record(tmp_path / "run", MESSAGES, storage)
+    bag = bags.record(tmp_path / "run", MESSAGES, storage)
     content = storage_file(bag).read_bytes()
     storage_file(bag).write_bytes(content[: content.index(MESSAGES[450][2]) + 5])
     whole = gp_clf("inspect", bag)["messages"]
@@ -75,6 +78,6 @@ def test_a_power_loss_leaves_the_model_of_the_whole_messages(tmp_path, storage):
     assert (450 if storage == "mcap" else 380) <= whole <= 450
 
     cut = train(tmp_path, bag)
-    assert cut["id"] == train(tmp_path, rig.record(tmp_path / "head", MESSAGES[:whole]))["id"]
+    assert cut["id"] == train(tmp_path, bags.record(tmp_path / "head", MESSAGES[:whole]))["id"]
     assert "cut short" in cut["warnings"][0]
     assert f"{600 - whole} of the 600 messages" in cut["warnings"][1]

@@ -5,8 +5,10 @@ import re
 
 import numpy as np
 import pytest
+from bench import Bench
 from command_line import PENDULUM, ROOT, gp_clf
-from logs import CARTS, Bench, carts, pendulum, spring, spring_file
+
+from testbed.logs.tables import CARTS, carts, pendulum, spring, spring_file
 
 CASES = ROOT.parent / "shared/cases"
 COLUMNS = "t,x,y,v,w,left,right"

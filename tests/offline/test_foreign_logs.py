@@ -5,14 +5,15 @@ import subprocess
 
 import numpy as np
 import pytest
-import rig
 from command_line import PENDULUM, gp_clf
 from mcap.writer import Writer as McapWriter
 from rosbags.rosbag2 import Writer
 
-TICKS = rig.run(0, seconds=3)
-MAKE = rig.TYPES.types
-JOINT_STATE, ARRAY = rig.TOPICS.values()
+from testbed.logs import bags
+
+TICKS = bags.run(0, seconds=3)
+MAKE = bags.TYPES.types
+JOINT_STATE, ARRAY = bags.TOPICS.values()
 COMMAND = "command: {topic: command}"
 
 
@@ -34,7 +35,7 @@ def refusal(folder, data, *change, out="model"):
 
 
 def header(tick):
-    time = MAKE["builtin_interfaces/msg/Time"](*divmod(rig.EPOCH + round(tick.time * 1e9), 10**9))
+    time = MAKE["builtin_interfaces/msg/Time"](*divmod(bags.EPOCH + round(tick.time * 1e9), 10**9))
     return MAKE["std_msgs/msg/Header"](time, "")
 
 
@@ -57,11 +58,11 @@ def bag(folder, **topics):
     """Each topic's message is a function of the tick."""
     with Writer(folder / "run", version=9) as writer:
         types = {name: make(TICKS[0]).__msgtype__ for name, make in topics.items()}
-        ends = {n: writer.add_connection(f"/{n}", types[n], typestore=rig.TYPES) for n in topics}
+        ends = {n: writer.add_connection(f"/{n}", types[n], typestore=bags.TYPES) for n in topics}
         for tick in TICKS:
             for name, make in topics.items():
-                data = rig.TYPES.serialize_cdr(make(tick), types[name])
-                writer.write(ends[name], rig.EPOCH + round(tick.time * 1e9), data)
+                data = bags.TYPES.serialize_cdr(make(tick), types[name])
+                writer.write(ends[name], bags.EPOCH + round(tick.time * 1e9), data)
     return folder / "run"
 
 
@@ -80,7 +81,7 @@ def assert_alike(report, plain):
 def test_a_sparse_export_of_plotjuggler(tmp_path, plain):
     lines = ["__time,/command/data.0,/joint_states/pivot/position,/joint_states/pivot/velocity"]
     for tick in TICKS:
-        time = rig.EPOCH / 1e9 + tick.time
+        time = bags.EPOCH / 1e9 + tick.time
         lines += [f"{time:.6f},,{tick.theta},{tick.omega}", f"{time:.6f},{tick.torque},,"]
     (tmp_path / "log.csv").write_text("\n".join(lines))
     assert_alike(train(tmp_path, tmp_path / "log.csv"), plain)
@@ -88,7 +89,7 @@ def test_a_sparse_export_of_plotjuggler(tmp_path, plain):
 
 def test_a_folder_with_a_log_in_nanoseconds_degrees_and_amperes(tmp_path, plain):
     lines = ["stamp;Angle [deg];speed;I"] + [
-        f"{rig.EPOCH + round(t.time * 1e9)};{math.degrees(t.theta)};{t.omega};{t.torque / 4}"
+        f"{bags.EPOCH + round(t.time * 1e9)};{math.degrees(t.theta)};{t.omega};{t.torque / 4}"
         for t in TICKS
     ]
     (tmp_path / "log.csv").write_text("\n".join(lines))

@@ -1,8 +1,9 @@
 """Bags of only /joint_states and /command, from noisy, late sensors, train with the defaults."""
 
 import pytest
-import rig
 from command_line import PENDULUM, gp_clf
+
+from testbed.logs import bags
 
 SEEDS = range(10)
 # In rad/s.
@@ -10,7 +11,7 @@ NOISES = [0.02, 0.05]
 
 
 def train(folder, ticks, speed=None):
-    bag = rig.record(folder / "run", rig.messages(ticks, speed), "mcap")
+    bag = bags.record(folder / "run", bags.messages(ticks, speed), "mcap")
     return gp_clf("train", PENDULUM, bag, "--out", folder / "model")
 
 
@@ -21,16 +22,16 @@ def warns_of_excitation(trained):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("law", "speed"),
-    [(rig.nominal, None), (rig.stiff, None), (rig.nominal, 0.6)],
+    [(bags.nominal, None), (bags.stiff, None), (bags.nominal, 0.6)],
     ids=["sagging", "upright", "simulation time"],
 )
 def test_the_model_holds_the_pendulum_upright(tmp_path, law, speed, seed):
-    trained = train(tmp_path, rig.run(seed, law, noise=NOISES[seed % 2]), speed)
+    trained = train(tmp_path, bags.run(seed, law, noise=NOISES[seed % 2]), speed)
     theta = gp_clf("simulate", PENDULUM, "--model", tmp_path / "model")["final_state"][0]
     print(f"theta {theta:.4f} delay {trained['input_delay']:.4f} {trained['warnings']}")
     assert abs(theta) < 0.02
     assert not warns_of_excitation(trained)
-    assert trained["input_delay"] == pytest.approx(rig.PERIOD, abs=rig.PERIOD / 2)
+    assert trained["input_delay"] == pytest.approx(bags.PERIOD, abs=bags.PERIOD / 2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -41,8 +42,8 @@ def test_the_model_holds_the_rig_itself_upright(tmp_path, seed):
         return gp_clf("step", PENDULUM, *files)["steps"][0]["input"][0]
 
     noise = NOISES[seed % 2]
-    train(tmp_path, rig.run(seed, noise=noise))
-    ticks = rig.run(seed + 100, learned, seconds=3.5, noise=noise, dither=0)
+    train(tmp_path, bags.run(seed, noise=noise))
+    ticks = bags.run(seed + 100, learned, seconds=3.5, noise=noise, dither=0)
     worst = max(abs(tick.true_theta) for tick in ticks if tick.time > 2.5)
     print(f"worst {worst:.4f}")
     assert worst < 0.02
@@ -50,13 +51,13 @@ def test_the_model_holds_the_rig_itself_upright(tmp_path, seed):
 
 @pytest.mark.parametrize("delay", [0, 3, 6])
 def test_another_delay_is_found(tmp_path, delay):
-    trained = train(tmp_path, rig.run(0, delay=delay))
-    assert trained["input_delay"] == pytest.approx(delay * rig.PERIOD, abs=rig.PERIOD / 2)
+    trained = train(tmp_path, bags.run(0, delay=delay))
+    assert trained["input_delay"] == pytest.approx(delay * bags.PERIOD, abs=bags.PERIOD / 2)
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("seconds", [10, 60])
-@pytest.mark.parametrize("law", [rig.nominal, rig.stiff])
+@pytest.mark.parametrize("law", [bags.nominal, bags.stiff])
 def test_feedback_on_noise_does_not_pass_for_excitation(tmp_path, law, seconds, seed):
-    ticks = rig.run(seed, law, seconds=seconds, noise=NOISES[seed % 2], dither=0)
+    ticks = bags.run(seed, law, seconds=seconds, noise=NOISES[seed % 2], dither=0)
     assert warns_of_excitation(train(tmp_path, ticks))

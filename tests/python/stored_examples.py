@@ -4,7 +4,8 @@ import subprocess
 from pathlib import Path
 
 import gp_clf
-import plants
+
+from testbed import plants
 
 ROOT = Path(__file__).resolve().parents[2]
 STORED = ROOT / "tests/fixtures/v1-commands"

@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import gp_clf
 import numpy as np
-import plants
 import pytest
-import robots
-import study_adapting
-import study_arms
-import study_endurance
-from arms import ARMS, ArmPlant
-from poor_plants import PoorPlant
 from stored_examples import PENDULUM, command_line
-from study_barriers import Move
 
-ROBOT = study_adapting.leaning_pendulum(0)
+from testbed import plants
+from testbed.plants import robots
+from testbed.plants.arms import ARMS, ArmPlant
+from testbed.plants.poor import PoorPlant
+from testbed.studies import adapting, arms, endurance
+from testbed.studies.barriers import Move
+
+ROBOT = adapting.leaning_pendulum(0)
 GOAL = np.array([0.5, 0])
 LIMIT = 30
 
@@ -52,14 +51,14 @@ def test_the_same_calls_give_the_same_commands_and_take_up_a_load(model, is_trai
 @pytest.mark.parametrize(
     "study",
     [
-        lambda: study_adapting.payload("z1", 1) + study_adapting.barriers("z1", 1),
-        lambda: study_adapting.untrained("z1", 0, rounds=2),
-        lambda: study_adapting.wind(0),
+        lambda: adapting.payload("z1", 1) + adapting.barriers("z1", 1),
+        lambda: adapting.untrained("z1", 0, rounds=2),
+        lambda: adapting.wind(0),
         # Its dry friction is among the highest, so it crawls unless the load carries that.
-        lambda: study_adapting.heavier(202),
-        lambda: study_adapting.vibration(0),
-        lambda: study_endurance.rest(study_endurance.pendulum, 0, minutes=1),
-        lambda: study_endurance.pushes(study_endurance.pendulum, 0, count=20),
+        lambda: adapting.heavier(202),
+        lambda: adapting.vibration(0),
+        lambda: endurance.rest(endurance.pendulum, 0, minutes=1),
+        lambda: endurance.pushes(endurance.pendulum, 0, count=20),
     ],
     ids=["payload", "untrained", "wind", "heavier", "vibration", "rest", "pushes"],
 )
@@ -179,9 +178,7 @@ def test_it_leans_on_an_obstacle_no_harder_than_its_bound_and_raises_the_alarm(m
 
 
 def test_an_arm_that_leans_on_a_wall_stays_calm_and_recovers_when_that_goes():
-    trial = study_arms.Trial(
-        replace(ARMS["ur5"], urdf=ARMS["ur5"].urdf.with_name("ur10_robot.urdf")), 0
-    )
+    trial = arms.Trial(replace(ARMS["ur5"], urdf=ARMS["ur5"].urdf.with_name("ur10_robot.urdf")), 0)
     system = gp_clf.System.parse(trial.arm.file() + "learning: {adapt: true}")
     controller, lift = gp_clf.Controller(system, trial.record().train(system)), np.eye(6)[1]
 

@@ -5,10 +5,11 @@ import re
 import gp_clf
 import numpy as np
 import pinocchio
-import plants
 import pytest
-from arms import ARMS, PAYLOAD, PERIOD, ArmPlant
-from figures import rms
+
+from testbed import plants
+from testbed.figures import rms
+from testbed.plants.arms import ARMS, PAYLOAD, PERIOD, ArmPlant
 
 Z1 = ARMS["z1"]
 N = len(Z1.pose)

@@ -3,12 +3,13 @@
 import gp_clf
 import numpy as np
 import pinocchio
-import plants
 import pytest
-from arms import ARMS, PERIOD, ArmPlant
-from figures import rms
 from stored_examples import ROOT, command_line
-from study_barriers import Move
+
+from testbed import plants
+from testbed.figures import rms
+from testbed.plants.arms import ARMS, PERIOD, ArmPlant
+from testbed.studies.barriers import Move
 
 Z1 = ARMS["z1"]
 N = len(Z1.pose)

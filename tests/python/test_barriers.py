@@ -1,14 +1,14 @@
-"""Barriers against closed forms, and against MuJoCo. study_barriers.py has the whole runs."""
+"""Barriers against closed forms, and against MuJoCo. Their study has the whole runs."""
 
 import gp_clf
 import numpy as np
-import plants
 import pytest
-import robots
 import yaml
-from arms import PERIOD
-from plants import Plant
-from study_barriers import Cell, Move
+
+from testbed import plants
+from testbed.plants import Plant, robots
+from testbed.plants.arms import PERIOD
+from testbed.studies.barriers import Cell, Move
 
 RATE = 10.0
 SLIDES = '<joint name="x" type="slide" axis="1 0 0"/><joint name="y" type="slide" axis="0 1 0"/>'

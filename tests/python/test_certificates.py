@@ -1,8 +1,9 @@
 """A few of the random systems. benches/certificates.py runs 250 others."""
 
 import numpy as np
-from random_systems import Case
-from study_certificates import Trial, Truth
+
+from testbed.plants.random_systems import Case
+from testbed.studies.certificates import Trial, Truth
 
 
 def test_the_judge_finds_levels_that_have_a_closed_form():

@@ -5,9 +5,10 @@ import json
 import gp_clf
 import numpy as np
 import pytest
-import robots
-from poor_plants import PoorPlant
 from stored_examples import ROOT, command_line
+
+from testbed.plants import robots
+from testbed.plants.poor import PoorPlant
 
 CASES = ROOT.parent / "shared/cases"
 # A noisy pendulum with full dither, which trains well.

@@ -3,8 +3,9 @@
 import gp_clf
 import numpy as np
 import pytest
-from plants import Flaws, Plant, pendulum, run
 from stored_examples import ROOT
+
+from testbed.plants import Flaws, Plant, pendulum, run
 
 ROUGH = Flaws(dry_friction=0.2, delay=0.01, lag=0.005, noise=[0.0005, 0.005])
 

@@ -6,8 +6,9 @@ from functools import cache
 import gp_clf
 import numpy as np
 import pytest
-import robots
 from stored_examples import stored
+
+from testbed.plants import robots
 
 ROBOT = robots.pendulum(0)
 BOUNDED = ROBOT.system(states=[{"name": "theta", "min": -1, "max": 1}, "omega"])

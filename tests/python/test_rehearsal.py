@@ -2,8 +2,9 @@
 
 import gp_clf
 import pytest
-from poor_plants import PoorPlant
-from study_poor_logs import CHATTER, DROPPED, figures, result
+
+from testbed.plants.poor import PoorPlant
+from testbed.studies.poor_logs import CHATTER, DROPPED, figures, result
 
 
 def trials(plant, system, model):

@@ -7,7 +7,8 @@ import gp_clf
 import numpy as np
 import pinocchio
 import pytest
-from arms import ROBOTS
+
+from testbed.plants.arms import ROBOTS
 
 MAX_JOINTS = 16
 URDFS = sorted(ROBOTS.rglob("*.urdf"))

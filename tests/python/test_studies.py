@@ -3,8 +3,9 @@
 import json
 
 import pytest
-from all_studies import OF_ALL_SEEDS, STUDIES, measure
 from stored_examples import ROOT, command_line
+
+from testbed.studies.catalogue import OF_ALL_SEEDS, STUDIES, measure
 
 HARDWARE = ROOT.parent / "shared/cases/double-pendulum"
 # One arm stands for the three, and test_arms.py has a first minute.

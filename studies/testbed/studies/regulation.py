@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import gp_clf
 import numpy as np
-import robots
-from figures import Figure
-from plants import run
-from robots import Robot
+
+from testbed.figures import Figure
+from testbed.plants import robots, run
+from testbed.plants.robots import Robot
 
 SECONDS = 6.0
 

@@ -3,10 +3,12 @@
 import math
 import random
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
-from command_line import PENDULUM, gp_clf
+from numpy.typing import NDArray
 
+Rows = NDArray[np.float64]
 PARTS = 10
 CARTS = """
 name: carts
@@ -19,27 +21,27 @@ clf: {lqr: {q: [10, 10, 1, 1], r: [1, 1]}}
 """
 
 
-def swing(time, theta, omega):
+def swing(time: float, theta: float, omega: float) -> float:
     """A PD controller that follows a slow sine."""
     return -45 * (theta - 0.25 * math.sin(1.3 * time)) - 12 * omega
 
 
 def pendulum(
-    seed,
-    law=swing,
+    seed: int,
+    law: Callable[[float, float, float], float] = swing,
     *,
-    seconds=10,
-    period=0.01,
-    start=0.3,
-    mass=2,
-    dither=5,
-    noise=0.005,
-    delay=0,
-    limits=(-30, 30),
-    friction=0,
-    push=lambda time, theta: 0,
-    shake=lambda time: 0,
-):
+    seconds: float = 10,
+    period: float = 0.01,
+    start: float = 0.3,
+    mass: float = 2,
+    dither: float = 5,
+    noise: float = 0.005,
+    delay: int = 0,
+    limits: tuple[float, float] = (-30, 30),
+    friction: float = 0,
+    push: Callable[[float, float], float] = lambda time, theta: 0,
+    shake: Callable[[float], float] = lambda time: 0,
+) -> Rows:
     """Rows of t, theta, omega and torque. `delay` is in steps, and `shake` adds to the velocity."""
     chance, theta, omega = random.Random(seed), start, 0.0
     pending, rows = deque([0.0] * delay), []
@@ -62,7 +64,7 @@ def pendulum(
     return np.array(rows)
 
 
-def carts(seed, masses=(1.5, 0.7)):
+def carts(seed: int, masses: tuple[float, float] = (1.5, 0.7)) -> Rows:
     """Rows of t and of the columns of `CARTS`, under a PD controller."""
     rng, x, v, rows = np.random.default_rng(seed), np.array([0.5, -0.3]), np.zeros(2), []
     for step in range(800):
@@ -75,7 +77,15 @@ def carts(seed, masses=(1.5, 0.7)):
     return np.array(rows)
 
 
-def spring(seed, force, gains, period, steps, start, dither):
+def spring(
+    seed: int,
+    force: Callable[[float, float, float], float],
+    gains: tuple[float, float],
+    period: float,
+    steps: int,
+    start: float,
+    dither: float,
+) -> Rows:
     """Rows of t, x, v and u, for ẍ = force(x, v, u) under a PD controller."""
     rng, x, v, rows = np.random.default_rng(seed), start, 0.0, []
     for step in range(steps):
@@ -89,7 +99,7 @@ def spring(seed, force, gains, period, steps, start, dither):
     return np.array(rows)
 
 
-def spring_file(acceleration, q, rate_hz):
+def spring_file(acceleration: str, q: list[float], rate_hz: float) -> str:
     return f"""
 name: spring
 states: [x, v]
@@ -99,24 +109,3 @@ goal: {{x: 0, v: 0}}
 clf: {{lqr: {{q: {q}, r: [1]}}}}
 controller: {{rate_hz: {rate_hz}}}
 """
-
-
-class Bench:
-    """Trains in one folder and one format."""
-
-    def __init__(self, folder, version):
-        self.version = version
-        self.system, self.log, self.model = (folder / n for n in ("s.yaml", "log.csv", "model"))
-
-    def check(self, rows, header="t,theta,omega,torque", system=None, skip=""):
-        """As `train`, with a coarse model, for what is said of the data alone."""
-        coarse = "label_window: 0.04" if self.version == 1 else "stationary: false"
-        return self.train(rows, header, system, f"{{{coarse}, skip_checks: [{skip}]}}")
-
-    def train(self, rows, header="t,theta,omega,torque", system=None, learning="{}"):
-        """The report of `train`, with its warnings as one text under `said`."""
-        text = f"version: {self.version}\n{system or PENDULUM.read_text()}\nlearning: {learning}"
-        self.system.write_text(text)
-        np.savetxt(self.log, rows, "%.12g", ",", header=header, comments="")
-        report = gp_clf("train", self.system, self.log, "--out", self.model)
-        return report | {"said": "\n".join(report["warnings"])}

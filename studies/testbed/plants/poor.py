@@ -12,7 +12,8 @@ from typing import Any
 
 import gp_clf
 import numpy as np
-from plants import Log
+
+from testbed.plants import Log
 
 SUBSTEPS = 5
 G = 9.81

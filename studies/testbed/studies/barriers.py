@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import gp_clf
 import numpy as np
 import pinocchio
-import plants
-import robots
-from arms import ARMS, PERIOD, Arm, ArmPlant
-from figures import Figure, rms
-from plants import Array, Log
-from study_arms import Trial
+
+from testbed import plants
+from testbed.figures import Figure, rms
+from testbed.plants import Array, Log, robots
+from testbed.plants.arms import ARMS, PERIOD, Arm, ArmPlant
+from testbed.studies.arms import Trial
 
 TIPS = {"panda": "panda_hand", "ur5": "wrist_3_link", "z1": "link06"}
 BELOW = 0.15

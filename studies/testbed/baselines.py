@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 import pinocchio
-from arms import PERIOD, Arm, Sines
-from plants import Array, Log
 
-Law = Callable[[float, Array], tuple[Array, str]]
+from testbed.plants import Array, Law, Log
+from testbed.plants.arms import PERIOD, Arm, Sines
+
 Inverse = Callable[[float, Array, Array, Array], Array]
 """The command for a time, a position, a velocity and an acceleration."""
 

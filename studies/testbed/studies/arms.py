@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-import arm_baselines as baselines
 import gp_clf
 import numpy as np
-import plants
-from arms import ARMS, NOISE, PAYLOAD, PERIOD, Arm, ArmPlant, Sines
-from figures import Figure, rms
-from plants import Array, Log
+
+from testbed import baselines, plants
+from testbed.figures import Figure, rms
+from testbed.plants import Array, Log
+from testbed.plants.arms import ARMS, NOISE, PAYLOAD, PERIOD, Arm, ArmPlant, Sines
 
 SECONDS = 6.0
 SETTLING = 1.0

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import gp_clf
 import numpy as np
-import robots
-from figures import Figure, rms
-from plants import Log, Plant
-from robots import Robot, sweep
+
+from testbed.figures import Figure, rms
+from testbed.plants import Log, Plant, robots
+from testbed.plants.robots import Robot, sweep
 
 
 def score(robot: Robot, model: gp_clf.Model, test: Log) -> tuple[float, float]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import gp_clf
 import numpy as np
-import plants
-from arms import PERIOD
-from figures import Figure
-from plants import Array, Plant
-from study_adapting import Path, adapting, error, leaning_pendulum, trained
+
+from testbed import plants
+from testbed.figures import Figure
+from testbed.plants import Array, Plant
+from testbed.plants.arms import PERIOD
+from testbed.studies.adapting import Path, adapting, error, leaning_pendulum, trained
 
 TRACKING = 10.0
 """Seconds on the path. As in the other studies the first is left out: stiction decides where

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import gp_clf
 import numpy as np
-import robots
-from figures import Figure, rms
-from plants import Array, Log, close_loop, run
 from scipy.linalg import solve_continuous_are
 from scipy.signal import butter, filtfilt
+
+from testbed.figures import Figure, rms
+from testbed.plants import Array, Log, close_loop, robots, run
 
 GOALS = (0.6, -0.4, 0.15)
 SECONDS_EACH = 3.0

@@ -7,12 +7,13 @@ from typing import Any
 
 import gp_clf
 import numpy as np
-import plants
 import yaml
 from numpy.typing import ArrayLike
-from plants import Array, Flaws, Log, Plant, Rig, Vehicle
 
-ROOT = Path(__file__).resolve().parents[2]
+from testbed import plants
+from testbed.plants import Array, Flaws, Log, Plant, Rig, Vehicle
+
+ROOT = Path(__file__).resolve().parents[3]
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 import gp_clf
-from figures import Figure
-from poor_plants import PoorPlant
+
+from testbed.figures import Figure
+from testbed.plants.poor import PoorPlant
 
 # A plant is held within one tolerance of its goal, and dropped beyond two.
 DROPPED = 2

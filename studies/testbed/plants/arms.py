@@ -12,7 +12,8 @@ import gp_clf
 import mujoco
 import numpy as np
 import pinocchio
-from plants import Array, Flaws, Plant
+
+from testbed.plants import Array, Flaws, Plant
 
 ROBOTS = Path(
     str(distribution("example-robot-data").locate_file("cmeel.prefix/share/example-robot-data"))

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from random_systems import KINDS, Array, Case
 from scipy.linalg import solve_continuous_are
+
+from testbed.plants.random_systems import KINDS, Array, Case
 
 PLACES = ["near", "far", "one side"]
 PERIOD = 0.01

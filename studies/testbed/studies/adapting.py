@@ -4,20 +4,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-import arm_baselines as baselines
 import gp_clf
 import mujoco
 import numpy as np
-import plants
-import robots
-from arms import ARMS, PAYLOAD, PERIOD, ArmPlant
-from figures import Figure, rms
-from plants import Array, Log, Plant, Rig
-from poor_plants import PoorPlant
-from robots import Robot
-from study_arms import INTEGRALS, Trial
-from study_barriers import Cell
-from study_poor_logs import DROPPED
+
+from testbed import baselines, plants
+from testbed.figures import Figure, rms
+from testbed.plants import Array, Log, Plant, Rig, robots
+from testbed.plants.arms import ARMS, PAYLOAD, PERIOD, ArmPlant
+from testbed.plants.poor import PoorPlant
+from testbed.plants.robots import Robot
+from testbed.studies.arms import INTEGRALS, Trial
+from testbed.studies.barriers import Cell
+from testbed.studies.poor_logs import DROPPED
 
 ADAPT = "learning: {adapt: true}\n"
 CHANGE = 3.0

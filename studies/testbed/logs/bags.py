@@ -7,11 +7,19 @@ loop and its recorder jitter, and each command acts whole steps after it was com
 import math
 import random
 from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+
+Array = NDArray[np.float64]
+Message = tuple[int, str, bytes]
+"""The bag time, the topic and the bytes."""
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 TOPICS = {
@@ -33,7 +41,7 @@ class Tick:
     torque: float
 
 
-def nominal(theta, omega):
+def nominal(theta: float, omega: float) -> float:
     """The min-norm CLF-QP of a model with half the mass. Under it, the pendulum sags."""
     slope = 2 * (67.17 * theta + 20.12 * omega), 2 * (20.12 * theta + 6.32 * omega)
     v = (slope[0] * theta + slope[1] * omega) / 2
@@ -41,13 +49,13 @@ def nominal(theta, omega):
     return -1000 * slope[1] * max(excess, 0) / (1 + 1000 * slope[1] ** 2)
 
 
-def stiff(theta, omega):
+def stiff(theta: float, omega: float) -> float:
     """A PD controller that someone tuned until the pendulum stayed up."""
     return -45 * theta - 12 * omega
 
 
-def advance(state, torque, duration):
-    def rate(x):
+def advance(state: Array, torque: float, duration: float) -> Array:
+    def rate(x: Array) -> Array:
         return np.array([x[1], 9.81 * math.sin(x[0]) + (torque - 0.1 * x[1]) / 2])
 
     a = rate(state)
@@ -56,7 +64,15 @@ def advance(state, torque, duration):
     return state + duration / 6 * (a + 2 * b + 2 * c + rate(state + duration * c))
 
 
-def run(seed, law=nominal, *, seconds=10, noise=0.035, dither=5, delay=1):
+def run(
+    seed: int,
+    law: Callable[[float, float], float] = nominal,
+    *,
+    seconds: float = 10,
+    noise: float = 0.035,
+    dither: float = 5,
+    delay: int = 1,
+) -> list[Tick]:
     """One run from 0.5 rad. `noise` is in rad/s, and `delay` in steps."""
     chance, state = random.Random(seed), np.array([0.5, 0.0])
     pending, ticks, time = deque([0.0] * delay), [], 0.0
@@ -73,12 +89,13 @@ def run(seed, law=nominal, *, seconds=10, noise=0.035, dither=5, delay=1):
     return ticks
 
 
-def messages(ticks, speed=None):
-    """Each message's bag time, topic and bytes, in the order of their arrival.
+def messages(ticks: Iterable[Tick], speed: float | None = None) -> list[Message]:
+    """In the order of their arrival.
 
     With `speed`, the stamps are on a simulator's clock, which runs at that share of the recorder's.
     """
-    chance, make, found = random.Random(0), TYPES.types, []
+    make: dict[str, Any] = TYPES.types
+    chance, found = random.Random(0), []
     for tick in ticks:
         stamp = round(tick.time * 1e9) + (10**9 if speed else EPOCH)
         time = make["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
@@ -99,7 +116,9 @@ def messages(ticks, speed=None):
     return sorted(found)
 
 
-def record(path, found, storage="sqlite3", compression="none"):
+def record(
+    path: Path, found: Iterable[Message], storage: str = "sqlite3", compression: str = "none"
+) -> Path:
     """Writes a bag. `compression` is by `file`, `message` or `storage` (MCAP's chunks)."""
     writer = Writer(path, version=9, storage_plugin=StoragePlugin[storage.upper()])
     writer.set_compression(CompressionMode[compression.upper()], CompressionFormat.ZSTD)

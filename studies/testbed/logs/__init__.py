@@ -1,0 +1,1 @@
+"""Small plants that write bags and CSV logs, for the command line. They need no MuJoCo."""

@@ -1,0 +1,1 @@
+"""Each study measures figures for a seed. `catalogue` has them by name."""

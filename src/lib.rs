@@ -37,6 +37,7 @@ mod files;
 mod gp;
 mod learn;
 mod model;
+mod paper;
 mod report;
 mod robot;
 mod runtime;

@@ -5,9 +5,8 @@ use std::path::Path;
 use crate::control::Controller;
 use crate::data::{self, Recording};
 use crate::error::Result;
-use crate::learn::{self, Labelled, Trained};
+use crate::learn::{self, Trained};
 use crate::model::{Model, Verdict};
-use crate::study;
 use crate::system::{System, Target};
 
 /// The validation compares with `running`, if there is one. `progress` hears a stage's name and
@@ -21,13 +20,7 @@ pub fn train(
     running.map_or(Ok(()), |model| model.require_system(system))?;
     let mut trained = match system.learning.target {
         Target::Dynamics => learn::dynamics::train(system, recording, running, progress)?,
-        Target::Decay => {
-            let labelled = Labelled::new(system, recording, progress)?;
-            let mut trained = labelled.train(running, progress)?;
-            // Any stored model of the decay can be asked to run `gp-qp`.
-            study::add_baseline(system, &labelled, &mut trained.model)?;
-            trained
-        }
+        Target::Decay => learn::decay::train(system, recording, running, progress)?,
     };
     let mut controller = Controller::new(system);
     if controller.set_model(&trained.model).is_ok() {

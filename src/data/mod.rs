@@ -1,5 +1,6 @@
 //! Recorded data: where it comes from, and how it becomes labelled samples.
 
+mod account;
 mod align;
 pub mod bag;
 pub mod csv;
@@ -7,6 +8,7 @@ mod decay_error;
 pub mod describe;
 mod digest;
 mod held;
+mod held_out;
 mod label;
 mod load;
 mod recording;
@@ -18,8 +20,10 @@ mod trajectory;
 mod window;
 pub mod wire;
 
+pub use account::{account, no_labels, require_labels};
 pub use digest::Digest;
 pub use held::HeldCommands;
+pub use held_out::is_held_out;
 pub use label::{Label, Labeller};
 pub use load::{load, load_into, load_rows, resolve};
 pub use recording::{Event, Recording};

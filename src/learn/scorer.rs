@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Comparison;
-use super::account::account;
-use crate::data::{Event, Labeller, Recording, Sample, Timing, Window, Windower};
+use crate::data::{Event, Labeller, Recording, Sample, Timing, Window, Windower, account};
 use crate::model::dynamics::{DynamicsModel, RatePredictor};
 use crate::model::{DecayPredictor, Labelling, Model, Residual};
 use crate::system::System;

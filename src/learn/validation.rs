@@ -3,13 +3,14 @@
 use super::checks::Implausible;
 use super::confidence::Confidence;
 use super::rehearsal::Mishap;
-use super::selection::{MAX_HELD_OUT, is_held_out};
 use super::{Score, Scorer};
-use crate::data::Recording;
+use crate::data::{Recording, is_held_out};
 use crate::error::{Result, failures};
 use crate::model::{Labelling, Model};
 use crate::system::System;
 
+/// The most labels that are scored.
+const MAX_HELD_OUT: usize = 3000;
 /// The running model may have been trained on the stretches that the candidate has not seen, so
 /// the candidate's error may be this much larger, plus [`SLACK`].
 const MARGIN: f64 = 1.1;

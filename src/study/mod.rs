@@ -1,13 +1,11 @@
 //! The paper's study: its baselines, its episodic learning, and trials on the built-in plant.
 
 mod arm;
-mod baseline;
 mod explore;
 mod law;
 mod trial;
 
 pub use arm::{ArmRun, compare_on_arm, excite};
-pub use baseline::add_baseline;
 pub use explore::{Episode, Exploration, explore};
 pub use law::Law;
 pub use trial::{HeldOut, compare_laws};

@@ -7,11 +7,9 @@ use nalgebra::DMatrix;
 use super::design::{Labels, residual};
 use super::fit::{Fit, singular};
 use super::noise::{Conditions, Filter};
-use crate::data::{Recording, Timing, Window, Windower};
+use crate::data::{Recording, Timing, Window, Windower, account, is_held_out};
 use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
-use crate::learn::account::account;
-use crate::learn::selection::is_held_out;
 use crate::model::dynamics::RateNoise;
 use crate::system::System;
 

@@ -3,9 +3,9 @@
 use super::condition::Conditioned;
 use crate::data::{Recording, Timing};
 use crate::error::Result;
+use crate::learn::Trained;
 use crate::learn::Validation;
 use crate::learn::checks::Audit;
-use crate::learn::train::Trained;
 use crate::model::dynamics::{DynamicsModel, Structure};
 use crate::model::{Labelling, Model, Provenance, Residual};
 use crate::system::System;

@@ -22,11 +22,12 @@ use fit::Fit;
 use latency::Timed;
 use learned::Learned;
 
-use super::account::{no_labels, require_labels};
 use super::checks::Audit;
 use super::excitation;
-use super::train::{Trained, full_basis};
-use crate::data::{Digest, Event, Recording, Timing, longest_delay, quiet_window};
+use super::trained::{Trained, full_basis};
+use crate::data::{
+    Digest, Event, Recording, Timing, longest_delay, no_labels, quiet_window, require_labels,
+};
 use crate::error::{Error, Result, require};
 use crate::model::dynamics::{DynamicsModel, Regressors, Structure};
 use crate::model::{Model, support};

@@ -7,15 +7,15 @@ use batch::{Collector, STEPS};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::add_baseline;
 use crate::certify::{
     Band, Certification, Space, certify, exact_level, fewest_samples, sampled_level,
     supported_level, wall_level,
 };
 use crate::data::{Recording, Sample};
 use crate::error::{Error, Result};
-use crate::learn::{self, Labelled};
+use crate::learn;
 use crate::model::{Encoding, Model};
+use crate::paper::{self, Labelled};
 use crate::system::{System, Target};
 
 /// The paper's budgets: for up to three features and inputs together, and for more.
@@ -138,11 +138,8 @@ pub fn explore(
     let last = episodes.last().ok_or_else(|| Error::input("the budget allows no rollout"))?;
     let mut model = last.model.clone();
     if model.decay().is_some() {
-        add_baseline(
-            system,
-            &Labelled::trusted(system, &record(system, &samples), progress)?,
-            &mut model,
-        )?;
+        let recording = record(system, &samples);
+        paper::add_baseline(&Labelled::new(system, &recording, progress)?, &mut model)?;
     }
     let certification = certify(system, &model, true, progress)?;
     model.certificate = certification.certificate.clone();
@@ -193,11 +190,13 @@ fn record<'a>(system: &System, samples: impl IntoIterator<Item = &'a Sample>) ->
 fn fit(system: &System, old: &[Sample], new: &[Sample]) -> Result<Model> {
     let recording = record(system, old.iter().chain(new));
     let silent = &mut |_: &str, _| ();
-    let trained = match system.learning.target {
-        Target::Dynamics => learn::dynamics::train(system, &recording, None, silent),
-        Target::Decay => Labelled::trusted(system, &recording, silent)
-            .and_then(|labelled| labelled.train(None, silent)),
+    let model = match system.learning.target {
+        Target::Dynamics => {
+            learn::dynamics::train(system, &recording, None, silent).map(|trained| trained.model)
+        }
+        Target::Decay => Labelled::new(system, &recording, silent)
+            .and_then(|labelled| Ok(paper::fit(&labelled, silent)?.model)),
     };
     // The data are the simulator's, so a fault in them is not the user's input.
-    Ok(trained.map_err(|error| Error::failed(format!("the plant's rollouts: {error}")))?.model)
+    model.map_err(|error| Error::failed(format!("the plant's rollouts: {error}")))
 }

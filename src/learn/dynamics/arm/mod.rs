@@ -16,11 +16,10 @@ use sensing::SensorNoise;
 use super::condition::{Moments, Sums, Tally, Whitener, pass};
 use super::latency::{self, Timed};
 use super::{Learned, first_timing, time, too_short};
-use crate::data::{Digest, Recording, Window};
+use crate::data::{Digest, Recording, Window, require_labels};
 use crate::error::Result;
-use crate::learn::account::require_labels;
+use crate::learn::Trained;
 use crate::learn::checks::Audit;
-use crate::learn::train::Trained;
 use crate::model::Model;
 use crate::system::{Check, System};
 

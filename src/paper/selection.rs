@@ -5,19 +5,10 @@ use std::collections::BTreeMap;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::data::Label;
+use crate::data::{Label, is_held_out};
 
-/// With fewer labels, none is held out.
-const FEWEST_TO_VALIDATE: u64 = 50;
-pub const MAX_HELD_OUT: usize = 3000;
 /// The cells along each state and input.
 const CELLS: f64 = 24.0;
-
-/// Four stretches of time, a twentieth each. Neighbours in time are nearly the same sample, so
-/// holding out shuffled ones would flatter any model.
-pub fn is_held_out(index: u64, count: u64) -> bool {
-    count >= FEWEST_TO_VALIDATE && index * 20 / count % 5 == 2
-}
 
 /// The count and the extent of the labels, from a first pass.
 #[derive(Debug, Clone, Default)]
@@ -82,7 +73,7 @@ impl Lowest {
 /// A robot's log is mostly at rest, and a uniform subset would miss its few excursions. So this
 /// keeps one label from each occupied cell of a grid, beside a uniform subset.
 pub struct Selection<'a> {
-    pub census: Census,
+    census: Census,
     /// The labels of the stream, with those that were screened out.
     pub total: u64,
     features: &'a [usize],
@@ -118,7 +109,8 @@ impl<'a> Selection<'a> {
         chosen.into_values().cloned().collect()
     }
 
-    pub fn capacity(&self) -> usize {
-        self.uniform.capacity
+    /// As many as it keeps, held out or not.
+    pub fn candidates(&self) -> Vec<Label> {
+        self.subset(self.uniform.capacity, true)
     }
 }

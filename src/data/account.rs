@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::data::Recording;
+use super::Recording;
 use crate::error::{Error, Result};
 
 /// What was not used, by reason: in reading the recording, and then in labelling it.

@@ -2,7 +2,6 @@
 
 import json
 import xml.etree.ElementTree as ET
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import distribution
@@ -34,11 +33,15 @@ class Arm:
     locked: tuple[str, ...] = ()
     tool: tuple[float, float, float] = (0, 0, 0.12)
     """Where the payload is, in the last joint's frame."""
+    max_effort: float | None = None
+    """Of every joint, where the URDF's is not the motors'."""
 
     def file(self, bandwidth: float = 20, robot: str = "") -> str:
         """`robot` holds further keys of that section."""
         goal = {f"{name}_position": q for name, q in zip(self.joints(), self.pose, strict=True)}
         locked = dict.fromkeys(self.locked, 0)
+        if self.max_effort:
+            robot = f"max_effort: {self.max_effort}, {robot}"
         return (
             f"version: 2\nname: arm\nrobot: {{urdf: {json.dumps(str(self.urdf))}, "
             f"locked: {json.dumps(locked)}, {robot}}}\ngoal: {json.dumps(goal)}\n"
@@ -64,6 +67,10 @@ class Arm:
 
     def joints(self) -> list[str]:
         return list(self.pinocchio().names)[1:]
+
+    def efforts(self) -> Array:
+        limits: Array = self.pinocchio().effortLimit.copy()
+        return np.full_like(limits, self.max_effort) if self.max_effort else limits
 
 
 ARMS = {
@@ -108,7 +115,7 @@ class ArmPlant(Plant):
         for joint in spec.joints:
             spec.add_actuator(target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
         spec.compile()
-        self.efforts: Array = arm.pinocchio().effortLimit.copy()
+        self.efforts = arm.efforts()
         efforts, n = self.efforts, len(self.efforts)
         rng = np.random.default_rng([seed, 0])
         rotor, dry, viscous = rng.uniform(0.7, 1.3, (3, n))
@@ -122,8 +129,7 @@ class ArmPlant(Plant):
         self.model.dof_damping[:] = viscous * (0.2 + 0.01 * efforts)
         mujoco.mj_setConst(self.model, mujoco.MjData(self.model))
         mujoco.mj_forward(self.model, self.data)
-        self._motors = self.data.qfrc_bias / self.gains
-        self._on_the_way = deque([self._motors.copy()] * len(self._on_the_way))
+        self._preload(self.data.qfrc_bias / self.gains)
 
     def measure(self) -> Array:
         state = super().measure()
@@ -142,10 +148,15 @@ class ArmPlant(Plant):
 
 class Sines:
     """Three sines in each joint, which fade in from rest at a pose during the first second. A
-    joint that would pass 90 % of its velocity limit swings less far."""
+    joint that would pass the share `speed` of its velocity limit swings less far."""
 
     def __init__(
-        self, arm: Arm, rng: np.random.Generator, amplitude: float, band: tuple[float, float]
+        self,
+        arm: Arm,
+        rng: np.random.Generator,
+        amplitude: float,
+        band: tuple[float, float],
+        speed: float = 0.9,
     ) -> None:
         n = len(arm.pose)
         speeds = 2 * np.pi * rng.uniform(*band, (3, n))
@@ -155,7 +166,7 @@ class Sines:
         fade = x**3 * (10 - 15 * x + 6 * x**2)
         swing = fade * amplitude / 3 * np.sin(t[:, None, None] * speeds + phases).sum(axis=1)
         fastest = np.abs(np.gradient(swing, PERIOD, axis=0)).max(axis=0)
-        q = arm.pose + swing * np.minimum(1, 0.9 * arm.pinocchio().velocityLimit / fastest)
+        q = arm.pose + swing * np.minimum(1, speed * arm.pinocchio().velocityLimit / fastest)
         v = np.gradient(q, PERIOD, axis=0)
         self._states = np.hstack([q, v])
         self._rates = np.hstack([v, np.gradient(v, PERIOD, axis=0)])

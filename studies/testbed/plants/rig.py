@@ -54,6 +54,11 @@ class Rig(ABC):
     def _advance(self, motors: Array) -> None:
         """One time step."""
 
+    def _preload(self, command: Array) -> None:
+        """As if this command had always been sent."""
+        self._motors = command.copy()
+        self._on_the_way = deque([command.copy()] * len(self._on_the_way))
+
     @property
     def time(self) -> float:
         return self._steps * self._timestep

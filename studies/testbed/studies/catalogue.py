@@ -6,7 +6,16 @@ from functools import partial
 from testbed.figures import Figure
 from testbed.plants import robots
 from testbed.plants.arms import ARMS
-from testbed.studies import adapting, arms, barriers, endurance, learning, regulation, tracking
+from testbed.studies import (
+    adapting,
+    arms,
+    barriers,
+    endurance,
+    learning,
+    population,
+    regulation,
+    tracking,
+)
 
 REGULATED = (robots.cartpole, robots.arm, robots.quadrotor, robots.bicycle, robots.chain)
 SUBJECTS: dict[str, Callable[[int], endurance.Subject]] = {
@@ -43,6 +52,7 @@ OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
 }
 OF_ALL_SEEDS = {
     "noisy_feedback": learning.noisy_feedback,
+    "population": population.shares,
     "honesty": learning.honesty,
     "adapt_poor_logs": adapting.poor_logs,
 }

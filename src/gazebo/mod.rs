@@ -13,6 +13,7 @@ use gz_msgs::model::Model;
 use gz_msgs::world_control::WorldControl;
 use r2r::sensor_msgs::msg::JointState;
 
+use crate::data::nanoseconds;
 use crate::error::{Error, Result};
 use crate::ros::node::{self, Node, refused};
 use crate::ros::robot::{self, Robot};
@@ -23,6 +24,9 @@ const RESEND: Duration = Duration::from_millis(20);
 /// From Gazebo's first message until its own subscriptions can be taken to be connected. The
 /// transport's Rust bindings cannot tell.
 const CONNECT: Duration = Duration::from_millis(500);
+/// How often the bridge looks for the command that a world in lockstep waits for.
+const POLL: Duration = Duration::from_micros(200);
+const REPLY: Duration = Duration::from_secs(2);
 const PATIENCE: Duration = Duration::from_secs(15);
 
 /// Runs the node until a signal stops it.
@@ -37,6 +41,8 @@ struct Bridge {
     world: String,
     model: String,
     start_world: bool,
+    /// The control period in nanoseconds, if the world waits for a command after each.
+    lockstep: Option<i64>,
     joints: Joints,
     publishers: Vec<r2r::Publisher<JointState>>,
 }
@@ -48,7 +54,10 @@ impl Bridge {
         let mut advertise = |topic: &String| {
             node.topics.create_publisher(topic, r2r::QosProfile::default()).map_err(refused(topic))
         };
+        let description = "Run the world for one control period after each command";
+        let lockstep = parameters.fixed("lockstep", false, description)?;
         Ok(Self {
+            lockstep: lockstep.then(|| nanoseconds(node.system.period())),
             world: parameters.fixed("world_name", name.clone(), "The world's name in Gazebo")?,
             model: parameters.fixed("model_name", name.clone(), "The model's name in Gazebo")?,
             start_world: parameters.fixed("start_world", true, "Unpause at the first command")?,
@@ -87,8 +96,11 @@ impl Bridge {
         let mut silent_since = Instant::now();
         let (mut time, mut due) = (0, 0);
         let mut published = Instant::now();
+        let period = self.lockstep.unwrap_or(robot.state_period);
+        // In lockstep, when the state went out at which the world now waits.
+        let mut asked = None;
         while !robot.stopping() {
-            let first = states.recv_timeout(RESEND).ok();
+            let first = states.recv_timeout(if asked.is_some() { POLL } else { RESEND }).ok();
             if let Some(model) = first.into_iter().chain(states.try_iter()).last() {
                 silent_since = Instant::now();
                 heard.get_or_insert(silent_since);
@@ -96,11 +108,19 @@ impl Bridge {
                 time = model.header.stamp.sec * 1_000_000_000 + i64::from(model.header.stamp.nsec);
                 // A paused world repeats its state, with a frozen stamp, for those who join late.
                 let repeat = time == before && published.elapsed() > RESEND;
-                if time >= due || time < before || repeat {
-                    due = time - time % robot.state_period + robot.state_period;
-                    let message = self.joints.message(&model, robot.tick(time)?, &input)?;
+                let is_new = time >= due || time < before;
+                if is_new || repeat {
+                    due = time - time % period + period;
+                    // In lockstep the step is due a nanosecond after the state, and so sees it.
+                    let step = time + i64::from(self.lockstep.is_some());
+                    let stamp = robot.tick(if is_new { time } else { step })?.max(step);
+                    let message = self.joints.message(&model, stamp, &input)?;
                     self.publishers.iter().try_for_each(|out| out.publish(&message))?;
                     published = Instant::now();
+                    if is_new && self.lockstep.is_some() {
+                        robot.tick(step)?;
+                        asked = (time > 0).then_some(published);
+                    }
                 }
             } else if silent_since.elapsed() > PATIENCE {
                 silent_since = Instant::now();
@@ -110,12 +130,20 @@ impl Bridge {
                 ));
             }
 
+            let is_answered = asked.is_some_and(|at| !robot.awaits_command(at));
             robot.input(time, &mut input);
             self.joints.to_forces(&mut input);
             forces.send(&input);
 
             let connected = heard.is_some_and(|at: Instant| at.elapsed() > CONNECT);
-            if held && connected && robot.commanded() {
+            let starts = held && connected && robot.commanded();
+            if self.lockstep.is_some() && (starts || is_answered) {
+                if self.run_until(gazebo, due) {
+                    (held, asked) = (false, None);
+                } else {
+                    robot.log.warn(format!("no reply from {}", self.service()));
+                }
+            } else if starts {
                 held = false;
                 self.unpause(robot);
             }
@@ -123,13 +151,25 @@ impl Bridge {
         Ok(())
     }
 
+    fn service(&self) -> String {
+        format!("/world/{}/control", self.world)
+    }
+
+    /// Returns whether Gazebo has agreed to run until this time, and to pause there.
+    fn run_until(&self, gazebo: &mut gz_transport::Node, time: i64) -> bool {
+        let mut run = WorldControl { pause: false, ..Default::default() };
+        let until = run.run_to_sim_time.mut_or_insert_default();
+        (until.sec, until.nsec) = (time / 1_000_000_000, (time % 1_000_000_000) as i32);
+        matches!(gazebo.request::<_, Boolean>(&self.service(), &run, REPLY), Some((_, true)))
+    }
+
     /// Asks on another thread: the world may run before the reply arrives, and needs its forces.
     fn unpause(&self, robot: &Robot) {
-        let (service, log) = (format!("/world/{}/control", self.world), robot.log.clone());
+        let (service, log) = (self.service(), robot.log.clone());
         std::thread::spawn(move || {
             let Ok(mut gazebo) = connect() else { return };
             let run = WorldControl { pause: false, ..Default::default() };
-            let ask = |_| gazebo.request::<_, Boolean>(&service, &run, Duration::from_secs(2));
+            let ask = |_| gazebo.request::<_, Boolean>(&service, &run, REPLY);
             match (0..10).find_map(ask) {
                 Some((_, true)) => log.info("the first command has arrived: the world runs"),
                 _ => log.warn(format!("no reply from {service}: start the world by hand")),

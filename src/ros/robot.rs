@@ -111,6 +111,13 @@ impl Robot {
         lock(&self.received).command.is_some()
     }
 
+    /// Whether a controller that is still there has sent nothing since `asked`.
+    #[cfg(feature = "gazebo")]
+    pub fn awaits_command(&self, asked: Instant) -> bool {
+        let last = lock(&self.received).command.as_ref().map(|(_, at)| *at);
+        last.is_some_and(|at| at < asked && at.elapsed() < self.command_timeout)
+    }
+
     /// The input to apply at this simulation time.
     pub fn input(&mut self, time: i64, input: &mut [f64]) {
         let mut received = lock(&self.received);

@@ -10,6 +10,7 @@ use tokio::task::block_in_place;
 
 use super::link::{Link, Paused};
 use crate::data::Recording;
+use crate::data::bag::find_bags;
 use crate::error::{Error, Result, Within, require};
 use crate::learn::Trained;
 use crate::model::Model;
@@ -31,6 +32,8 @@ pub(super) struct Job {
     pub models: ModelFolder,
     pub max_bag_bytes: u64,
     pub max_models: usize,
+    /// Seconds to wait for the very first sample.
+    pub patience: f64,
 }
 
 impl Job {
@@ -105,7 +108,9 @@ impl Job {
         );
         let present = survey.runs.last().copied().unwrap_or(0);
         let first = if request.since_alarm { survey.alarm_first } else { 0 };
-        self.await_samples(present, first, survey.end).await?;
+        // With nothing else to train on, it waits for a robot or a simulator that is still starting.
+        let is_first = survey.runs.len() <= 1 && find_bags(&self.sources.bags.0).is_err();
+        self.await_samples(present, first, survey.end, is_first).await?;
         self.sources.drop_void_horizon()?;
         for &run in &survey.runs {
             self.store(run, reply).await?;
@@ -136,14 +141,23 @@ impl Job {
         })
     }
 
-    async fn await_samples(&mut self, run: u64, first: u64, mut end: u64) -> Result<()> {
+    async fn await_samples(
+        &mut self,
+        run: u64,
+        first: u64,
+        mut end: u64,
+        is_first: bool,
+    ) -> Result<()> {
         let enough = first.saturating_add((ENOUGH * self.system.controller.rate_hz) as u64);
-        let (begun, mut grew) = (Instant::now(), Instant::now());
+        let (called, mut begun, mut grew) = (Instant::now(), Instant::now(), Instant::now());
         let waited = |since: Instant| since.elapsed().as_secs_f64();
         while end < enough && waited(grew) < ENOUGH && waited(begun) < 3.0 * ENOUGH {
             tokio::time::sleep(Duration::from_millis(100)).await;
             let before = std::mem::replace(&mut end, self.link.survey(run, 0).await?.end);
             grew = if end > before { Instant::now() } else { grew };
+            if is_first && end == 0 && waited(called) + ENOUGH < self.patience {
+                (begun, grew) = (Instant::now(), Instant::now());
+            }
         }
         Ok(())
     }

@@ -92,6 +92,7 @@ fn declare(node: &mut Node) -> Result<Job> {
         models: ModelFolder(folder.join("models")),
         max_bag_bytes: (cap * 1e6) as u64,
         max_models: max_models as usize,
+        patience: timeout,
         folder,
     })
 }

@@ -1,5 +1,6 @@
 # A two-link arm in a vertical plane, with an unknown payload at its tip.
 # q1 is measured from the horizontal, and q2 from the first link. The links are massless.
+version: 2
 name: arm
 states:
   - {name: q1, angle: true}
@@ -32,7 +33,6 @@ clf:
   lqr: {q: [100, 100, 1, 1], r: [0.1, 0.1]}
 controller:
   rate_hz: 100
-  decay_rate: 1.85
   # Zero would drop the arm: carry its nominal weight, and damp it.
   safe_command: [gravity1 - 3*w1, gravity2 - 0.5*w2]
 simulation:

@@ -1,4 +1,5 @@
 # A pole on a cart. The real cart is heavier than the model says, and its motor is weaker.
+version: 2
 name: cartpole
 states:
   - {name: p, unit: m}
@@ -20,7 +21,6 @@ clf:
   lqr: {q: [1, 10, 1, 1], r: [0.1]}
 controller:
   rate_hz: 100
-  decay_rate: 0.47
 simulation:
   plant: {M: 1.5, k: 0.7}
   initial_state: {p: 0.3, theta: 0.15}

@@ -1,4 +1,5 @@
 # A quadrotor in a vertical plane. The real one is heavier, and its right rotor is weak.
+version: 2
 name: quadrotor
 states:
   - {name: y, unit: m}
@@ -25,7 +26,6 @@ clf:
   lqr: {q: [10, 10, 1, 1, 1, 0.1], r: [1, 1]}
 controller:
   rate_hz: 100
-  decay_rate: 0.87
   safe_command: trim
 simulation:
   plant: {m: 1.3, k: 0.8}

@@ -14,6 +14,12 @@ fn example(name: &str) -> String {
     fs::read_to_string(format!("{}/config/{name}.yaml", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
+/// An example in format 1.
+fn released(name: &str) -> String {
+    let root = env!("CARGO_MANIFEST_DIR");
+    fs::read_to_string(format!("{root}/tests/fixtures/v1-commands/{name}.yaml")).unwrap()
+}
+
 /// The allocator's calls in 2,000 steps from random states, a tenth of them faulty, apart from
 /// the steps that fell back to Clarabel.
 fn calls(text: &str) -> u64 {
@@ -50,14 +56,15 @@ fn a_step_allocates_nothing_with_any_example_or_kernel() {
     for name in ["pendulum", "bicycle", "cartpole", "arm", "quadrotor"] {
         assert_eq!(calls(&example(name)), 0, "{name}");
     }
+    assert_eq!(calls(&released("quadrotor")), 0);
     let exact = "learning: {kernel: matern52, max_points: 500}\nconstraints: [left + right <= 14]";
-    assert_eq!(calls(&(example("quadrotor") + exact)), 0);
+    assert_eq!(calls(&(released("quadrotor") + exact)), 0);
 }
 
 #[test]
 fn barriers_allocate_nothing() {
     let barriers = "barriers: [h >= -0.9, y <= 0.9, vh <= 0.9, h^2 + phi^2 <= 1]";
-    assert_eq!(calls(&format!("version: 2\n{}{barriers}", example("quadrotor"))), 0);
+    assert_eq!(calls(&(example("quadrotor") + barriers)), 0);
 }
 
 #[test]
@@ -109,8 +116,7 @@ fn an_arm_holds_faults_and_is_excited_without_allocating() {
 
 #[test]
 fn steps_and_swaps_allocate_nothing_under_a_model_that_adapts() {
-    let quadrotor =
-        format!("version: 2\n{}", example("quadrotor").replace("phi: 0,", "phi: auto,"));
+    let quadrotor = example("quadrotor").replace("phi: 0,", "phi: auto,");
     let arm = System::load(format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR")));
     for system in [System::parse(&quadrotor, "quadrotor").unwrap(), arm.unwrap()] {
         let (mut controller, mut rng) = (Controller::new(&system), Pcg64::seed_from_u64(0));

@@ -4,7 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use serde_json::json;
 
-use crate::support::{Scratch, example, number};
+use crate::support::{Scratch, example, number, released};
 
 #[test]
 fn a_log_that_is_mostly_at_rest_trains_with_every_kernel_exact_or_sparse() {
@@ -33,7 +33,7 @@ fn a_log_that_is_mostly_at_rest_trains_with_every_kernel_exact_or_sparse() {
 
 #[test]
 fn the_learned_trim_is_the_torque_that_holds_the_real_arm() {
-    let scratch = Scratch::with_system(&example("arm"));
+    let scratch = Scratch::with_system(&released("arm"));
     for (seed, model) in ["", "--model model", "--model model"].iter().enumerate() {
         let how = format!("--duration 3 --dither 3 --seed {seed} --record bags/{seed}");
         scratch.text(&format!("simulate system.yaml {model} {how}"));

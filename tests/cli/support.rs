@@ -15,6 +15,12 @@ pub fn example(name: &str) -> String {
         .unwrap()
 }
 
+/// The text of an example in format 1.
+pub fn released(name: &str) -> String {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1-commands");
+    fs::read_to_string(folder.join(format!("{name}.yaml"))).unwrap()
+}
+
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }

@@ -1,28 +1,14 @@
-//! Each example system learns from dithered rollouts, on ten seeds.
-
-use rand::{Rng, SeedableRng};
-use rand_pcg::Pcg64;
+//! Each example system learns from one dithered run, on ten seeds.
 
 use crate::support::{Scratch, example, number};
 
-/// Sixteen short rollouts start at random within `reach` of `goal`. Half use the nominal
-/// controller, and half the model that those gave.
-fn learns(name: &str, goal: &[f64], reach: &[f64], dither: f64) {
+fn learns(name: &str, dither: f64) {
     for seed in 0..10 {
-        let (scratch, mut rng) = (Scratch::with_system(&example(name)), Pcg64::seed_from_u64(seed));
-        for (round, model) in ["", "--model model"].into_iter().enumerate() {
-            for run in 8 * round..8 * round + 8 {
-                let start: Vec<_> = goal
-                    .iter()
-                    .zip(reach)
-                    .map(|(goal, reach)| (goal + reach * rng.random_range(-1.0..1.0)).to_string())
-                    .collect();
-                let (start, seed) = (start.join(","), rng.random::<u32>());
-                scratch.text(&format!("simulate system.yaml {model} --from {start} --duration 0.6 --dither {dither} --seed {seed} --record bags/{run}"));
-            }
-            let trained = scratch.json("train system.yaml bags --out model");
-            assert!(!trained["warnings"].to_string().contains("excited"), "{trained}");
-        }
+        let scratch = Scratch::with_system(&example(name));
+        scratch.text(&format!("simulate system.yaml --dither {dither} --seed {seed} --record run"));
+        let trained = scratch.json("train system.yaml run --out model");
+        assert!(trained["accepted"] == true, "{trained}");
+        assert!(!trained["warnings"].to_string().contains("excited"), "{trained}");
         assert_near_the_plants_controller(&scratch, &format!("{name}, seed {seed}"), 1.1, 2.0);
     }
 }
@@ -57,15 +43,15 @@ fn the_pendulum_learns_from_one_run_in_which_it_sags() {
 
 #[test]
 fn the_cart_pole_learns() {
-    learns("cartpole", &[0.0; 4], &[0.3, 0.15, 0.3, 0.3], 3.0);
+    learns("cartpole", 3.0);
 }
 
 #[test]
 fn the_arm_learns_its_payload() {
-    learns("arm", &[0.5, 0.5, 0.0, 0.0], &[0.5; 4], 3.0);
+    learns("arm", 3.0);
 }
 
 #[test]
 fn the_quadrotor_learns_its_mass_and_its_weak_rotor() {
-    learns("quadrotor", &[0.0; 6], &[0.5, 0.5, 0.1, 0.3, 0.3, 0.3], 1.0);
+    learns("quadrotor", 1.0);
 }

@@ -15,7 +15,7 @@ use crate::system::{System, example_text};
 /// An example as format 2, with the defaults of that format, and some of its text replaced.
 fn example(name: &str, changes: &[(&str, &str)]) -> System {
     let is_tuned = |line: &&str| {
-        ["decay_rate", "slack_weight", "trim: none"].iter().any(|key| line.contains(key))
+        ["version", "decay_rate", "slack_weight", "trim: none"].iter().any(|key| line.contains(key))
     };
     let lines: Vec<_> =
         example_text(name).unwrap().lines().filter(|line| !is_tuned(line)).collect();

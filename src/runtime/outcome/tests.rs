@@ -14,7 +14,11 @@ fn edited(name: &str, format: u32, edits: &[(&str, &str)]) -> System {
         assert!(text.contains(old), "{old}");
         text.replace(old, new)
     };
-    let text = edits.iter().fold(example_text(name).unwrap().to_owned(), edit);
+    let text = match format {
+        1 => std::fs::read_to_string(format!("tests/fixtures/v1-commands/{name}.yaml")).unwrap(),
+        _ => example_text(name).unwrap().replace("version: 2\n", ""),
+    };
+    let text = edits.iter().fold(text, edit);
     System::parse(&format!("version: {format}\n{text}"), name).unwrap()
 }
 

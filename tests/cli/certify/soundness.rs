@@ -9,7 +9,7 @@ use rand_pcg::Pcg64;
 use serde_json::Value;
 
 use super::pendulum;
-use crate::support::{Scratch, example, number};
+use crate::support::{Scratch, example, number, released};
 
 /// A plant with V = xᵀPx and one input.
 struct Truth {
@@ -173,7 +173,7 @@ fn the_cart_pole_is_sampled_and_still_sound() {
         let acceleration = push / (1.5 + 0.2 * sin * sin);
         vec![x[2], x[3], acceleration, (9.81 * sin - acceleration * cos) / 0.5]
     };
-    let scratch = Scratch::with_system(&example("cartpole"));
+    let scratch = Scratch::with_system(&released("cartpole"));
     scratch.text("explore system.yaml --out run");
     let found = scratch.json("certify system.yaml --model run/model --ignore-plant");
     assert!(found["proved"] == false && found["unproved_because"].is_string(), "{found}");
@@ -191,7 +191,7 @@ fn the_larger_examples_explore_until_their_controller_matches_the_plant_s() {
     // The plants' levels: where the bicycle's heading wraps, and for the others the least V at
     // which every corner of the limits gives V̇ ≥ 0, by SciPy's SLSQP from 40 starts.
     for (name, largest) in [("bicycle", 5.762), ("arm", 8.523), ("quadrotor", 0.8341)] {
-        let scratch = Scratch::with_system(&example(name));
+        let scratch = Scratch::with_system(&released(name));
         let found = scratch.json("explore system.yaml --out run");
         assert!(number(&found["samples"]) <= 961.0, "{name}: {found}");
         let [level, allowed] = [&found["level"], &found["plant_level"]].map(number);

@@ -11,13 +11,15 @@ park_address(True)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Tests that keep a core busy go to one worker of pytest-xdist, and so take turns. So do those
-    that share trained models, which each worker would train again."""
+    """The long tests start first. Those that share trained models go to one worker of pytest-xdist,
+    since each would train them again."""
     from harness import needs_gazebo
 
+    def is_long(item):
+        return needs_gazebo.mark in item.own_markers or "workstation" in item.fixturenames
+
+    items.sort(key=is_long, reverse=True)
     for item in items if config.pluginmanager.hasplugin("xdist") else []:
-        if needs_gazebo.mark in item.own_markers or "workstation" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("busy"))
         for name in {"models", "trained"}.intersection(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(name))
 

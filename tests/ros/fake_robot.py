@@ -1,9 +1,13 @@
 """A robot played by the test: it publishes the state that it is told to, and keeps the output."""
 
+import math
+
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from gp_clf.msg import Sample, Status
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 from scipy.linalg import solve_continuous_are
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -27,8 +31,20 @@ def clf_qp(theta, omega, decay_rate=5, mass=1):
     return pytest.approx(np.clip(-1000 * a * b / (1 + 1000 * b * b), -30, 30), abs=1e-6)
 
 
+def label_errors(samples):
+    """How far each sample's z is from the model's error on a pendulum of 2 kg, as a share of it."""
+
+    def error(sample):
+        (_, drift, gain), (_, true_drift, true_gain) = (clf_terms(*sample.x, m) for m in (1, 2))
+        return true_drift - drift + (true_gain - gain) * sample.input[0]
+
+    return [abs(sample.z / error(sample) - 1) for sample in samples]
+
+
 class FakeRobot:
     """Publishes `joints` at 200 Hz. Set `stamp` to freeze it, or `silent` to send nothing."""
+
+    PACE = 0.005
 
     def __init__(self, graph, namespace="", reliable=True, theta=0.3, omega=-0.2):
         self.graph = graph
@@ -40,7 +56,7 @@ class FakeRobot:
         self.stamp = None
         self.silent = False
         self.hold(theta, omega)
-        graph.every(0.005, self.publish)
+        self.timer = graph.every(self.PACE, self.publish)
 
     def hold(self, theta, omega):
         self.joints = JointState(name=["pivot"], position=[theta], velocity=[omega])
@@ -58,10 +74,103 @@ class FakeRobot:
         return self.graph.next(self.statuses, matches, f"the status {outcome}: {reason}")
 
     def until_diagnostic(self, level, text=""):
-        """Returns the values of the next diagnostic of this level that holds `text`."""
+        """Waits until the latest diagnostic is of this level and holds `text`."""
 
         def matches(array):
             return array.status[0].level == level and text in array.status[0].message
 
-        array = self.graph.next(self.diagnostics, matches, f"a diagnostic with `{text}`")
-        return {pair.key: pair.value for pair in array.status[0].values}
+        if not any(map(matches, self.diagnostics[-1:])):
+            self.graph.next(self.diagnostics, matches, f"a diagnostic with `{text}`")
+
+
+class SteppedRobot(FakeRobot):
+    """Publishes /clock too, and moves it by a period once the controller has answered the last. So
+    load slows a run and changes nothing else. Its controller needs `use_sim_time`.
+
+    With a `mass` it is the pendulum of config/, with `load` added to its torque. Without one it
+    stays where it is held. Its time stands still until `run` or `go`.
+    """
+
+    PACE = 0.002
+
+    def __init__(self, graph, mass=None, theta=0.5, omega=0.0, period=0.01, namespace=""):
+        self.mass, self.load, self.period = mass, 0.0, round(period * 1e9)
+        self.time, self.steps_left, self.asked = 1_800_000_000 * 10**9, 0, 0
+        super().__init__(graph, namespace, theta=theta, omega=omega)
+        self.timer.cancel()
+        # Made last, so that a controller which hears it has discovered the others.
+        self.clock = graph.publisher(Clock, "/clock")
+        self.connect()
+
+    def connect(self):
+        """Steps a controller that has just started, without a state, until it is heard."""
+        self.timer.cancel()
+        self.graph.catch_up()
+        heard = len(self.commands), len(self.statuses)
+
+        def greet():
+            self.time += self.period
+            self.tell(self.time)
+
+        greeting = self.graph.every(0.02, greet)
+        self.graph.until(
+            lambda: len(self.commands) > heard[0] and len(self.statuses) > heard[1], "an answer"
+        )
+        self.graph.client.destroy_timer(greeting)
+        self.until_reported()
+        self.asked = None
+
+    def now(self):
+        return Time(nanoseconds=self.time).to_msg()
+
+    def tell(self, time):
+        self.clock.publish(Clock(clock=Time(nanoseconds=time).to_msg()))
+
+    def until_reported(self):
+        self.graph.until(lambda: self.statuses[-1].stamp == self.now(), "the last step's status")
+
+    def go(self):
+        """From now on, the time runs whenever the test waits."""
+        self.steps_left = math.inf
+        self.timer.reset()
+        return self
+
+    def run(self, seconds):
+        """Returns the statuses of so many seconds, after which the time stands still."""
+        self.until_reported()
+        first, self.steps_left = len(self.statuses), round(seconds * 1e9 / self.period)
+        self.timer.reset()
+        self.graph.until(lambda: not self.steps_left, f"{seconds} s of steps")
+        self.timer.cancel()
+        self.until_reported()
+        return self.statuses[first:]
+
+    def publish(self):
+        if self.asked == len(self.commands) or not self.steps_left:
+            return
+        if self.mass and self.asked is not None:
+            self.swing(self.commands[-1].data[0] + self.load)
+        self.time += self.period
+        self.steps_left -= 1
+        self.asked = len(self.commands)
+        # As in a replay, the state arrives just before the step that uses it.
+        self.tell(self.time - 1)
+        self.send()
+        self.tell(self.time)
+
+    def send(self):
+        if not self.silent:
+            self.joints.header.stamp = self.stamp or self.now()
+            self.publisher.publish(self.joints)
+
+    def swing(self, torque):
+        """One period, by the midpoint rule."""
+
+        def acceleration(theta, omega):
+            return 9.81 * math.sin(theta) + (torque - 0.1 * omega) / self.mass
+
+        [theta], [omega], step = self.joints.position, self.joints.velocity, self.period / 4e9
+        for _ in range(4):
+            middle = theta + step / 2 * omega, omega + step / 2 * acceleration(theta, omega)
+            theta, omega = theta + step * middle[1], omega + step * acceleration(*middle)
+        self.hold(theta, omega)

@@ -5,6 +5,9 @@ The client has no thread: messages arrive and timers run only inside `until`, `d
 Messages are collected in batches. So wait for a condition with `next` or `until`, and sample with
 `take` or after `during`. A subscription may be discovered late, so an event that passes must not
 start before its topic, or one that was subscribed to later, is heard.
+
+Any process may stall. So a test that counts steps, or trains on what a robot did, plays that robot
+as a `SteppedRobot`, and one that must see no fault takes a `patient` system file.
 """
 
 import contextlib
@@ -121,6 +124,11 @@ class Graph:
         path = self.folder / f"system{len(list(self.folder.glob('system*')))}.yaml"
         path.write_text(yaml.safe_dump(system, sort_keys=False))
         return path
+
+    def patient(self, name="pendulum", controller=None, **sections):
+        """Such a copy, in which no stall of a process makes the state stale."""
+        controller = {"state_timeout": PATIENCE} | (controller or {})
+        return self.system(name, controller=controller, **sections)
 
     def start(self, name, command):
         self.programs.append(Program(command, self.folder / f"{len(self.programs)}-{name}.log"))

@@ -20,6 +20,9 @@ def share(path):
 
 def node_command(executable, parameters, namespace="/", remaps=None):
     command = [str(Path(get_package_prefix("gp_clf"), "lib/gp_clf", executable)), "--ros-args"]
+    if executable == "controller":
+        # Left to itself, it draws a new dither in each run.
+        parameters = {"seed": 0} | parameters
     for name, value in parameters.items():
         value = str(value) if isinstance(value, Path) else value
         style = "'" if isinstance(value, str) else None

@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+from fake_robot import SteppedRobot
 from gp_clf.msg import Sample, Status
 from gp_clf.srv import GetModel, GetSamples, Retrain, SetGoal, SetModel
 from harness import seconds
@@ -31,6 +32,13 @@ def record(system, bag, duration, seed=0, controller="nominal"):
     return bag
 
 
+def train(system, folder, duration=5, controller="nominal"):
+    """The file of a model from one seeded run of the system file's plant."""
+    bag, model = record(system, folder / "bag", duration, controller=controller), folder / "model"
+    assert gp_clf("train", system, bag, "--out", model)["accepted"]
+    return model
+
+
 def read_samples(bag):
     """By PyPI's rosbags, which knows the message only from its definition in the bag."""
     with AnyReader([bag]) as reader:
@@ -45,12 +53,6 @@ def visible(folder):
 
 def home(namespace="", name="pendulum"):
     return Path(os.environ["ROS_HOME"], "gp_clf", namespace, name)
-
-
-def is_unlucky(reply):
-    """The dither is random, and a few seconds of it now and then give a model that fails in
-    rehearsal, or whose bounds miss too many of the few held-out labels."""
-    return re.search("fails in rehearsal|bounds cover", reply.message)
 
 
 class Learner:
@@ -81,17 +83,10 @@ class Learner:
         return reply
 
     def learn(self, **request):
-        """A retrain that must succeed, and whose model must show on `status`. After an unlucky one,
-        this records for longer, as a user would."""
+        """A retrain that must succeed, and whose model must then be the controller's."""
         reply = self.retrain(**request)
-        for _ in range(0 if "bags" in request else 7):
-            if reply.success or not is_unlucky(reply):
-                break
-            self.graph.take(self.statuses, 300)
-            earlier, reply = reply, self.retrain(**request)
-            reply.new_samples += earlier.new_samples
         assert reply.success, reply.message
-        self.until_model(reply.model_id)
+        assert self.running() == reply.model_id
         return reply
 
     def page(self, **request):
@@ -148,6 +143,19 @@ class Learner:
         again = self.graph.every(0.5, lambda: self.pushes.publish(Float64MultiArray(data=[torque])))
         self.until(lambda status: abs(status.state[0]) > 0.05, "the push to show")
         again.cancel()
+
+
+def launch_stepped(graph, system, without=(), controller=None, trainer=None, mass=2, **arguments):
+    """simulation.launch.xml, with the test in the simulator's place."""
+    parameters = {
+        "controller": {"use_sim_time": True, **(controller or {})},
+        "trainer": trainer or {},
+    }
+    without = ["simulator", *without]
+    programs = graph.launch(
+        "simulation.launch.xml", without, parameters, system=system, **arguments
+    )
+    return SteppedRobot(graph, mass, namespace=arguments.get("namespace", "")), programs
 
 
 def set_goal(graph, **values):

@@ -25,11 +25,7 @@ WAIST = np.eye(6)[0]
 def start(graph):
     """The controller, and clients of an arm that rests. It is on the simulator's clock, and so no
     stall is a fault."""
-    system = graph.system(
-        "arm6",
-        robot={"urdf": str(share("config/arm6.urdf"))},
-        controller={"rate_hz": 250, "state_timeout": 10},
-    )
+    system = graph.patient("arm6", {"rate_hz": 250}, robot={"urdf": str(share("config/arm6.urdf"))})
     parameters = {"simulator": {"publish_clock": True}, "controller": {"use_sim_time": True}}
     programs = graph.launch(
         "simulation.launch.xml", ["trainer"], parameters, system=system, dither=0

@@ -49,7 +49,7 @@ def test_nothing_is_sent_before_a_state_and_then_the_weight_is_carried(graph):
     graph.next(statuses, lambda status: status.outcome == "stale_state", "a stale state")
     assert all(list(command.data) == weight for command in graph.take(commands, 20))
     assert node["controller"].stop() == 0
-    graph.during(0.1)
+    graph.until(lambda: "stopping" in statuses[-1].reason, "the last status")
     assert list(commands[-1].data) == weight
 
 
@@ -80,7 +80,9 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
     graph.launch(
         "simulation.launch.xml",
         without=["trainer"],
-        system=graph.system("arm6", robot=robot, simulation={"initial_state": initial}),
+        system=graph.patient(
+            "arm6", {"rate_hz": 250}, robot=robot, simulation={"initial_state": initial}
+        ),
         dither=0,
         parameters={
             "simulator": {"publish_clock": True, "command_timeout": 1000},
@@ -154,7 +156,7 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
 def test_in_gazebo_excite_and_retrain_cut_the_error_fivefold_and_a_table_holds(graph):
     robot, table = {"urdf": str(share("config/arm6.urdf"))}, 0.1
     barrier = f"z(tool) >= {table}"
-    system = graph.system("arm6_gazebo", robot=robot, barriers=[barrier])
+    system = graph.patient("arm6_gazebo", robot=robot, barriers=[barrier])
     graph.launch("arm6_gazebo.launch.xml", system=system)
     arm, push = Arm(graph), graph.publisher(Float64MultiArray, "push")
     home = np.array([0, 0.4, 1.2, 0, 0.8, 0])

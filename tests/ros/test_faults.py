@@ -3,11 +3,12 @@
 import math
 import os
 import signal
+import time
 from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from fake_robot import FakeRobot, clf_qp
+from fake_robot import FakeRobot, SteppedRobot, clf_qp
 from harness import seconds
 from learner import Learner
 from sensor_msgs.msg import JointState
@@ -24,7 +25,10 @@ def start(graph, sections=None, **parameters):
 
 
 def test_each_bad_state_gives_the_safe_command_and_a_reason_and_control_resumes(graph):
-    _, robot = start(graph)
+    # A step a second and a timeout of ten, which no stall of a process reaches.
+    system = graph.system(controller={"safe_command": [SAFE], "rate_hz": 1, "state_timeout": 10})
+    graph.node("controller", system=system, use_sim_time=True)
+    robot = SteppedRobot(graph, theta=0.3, omega=-0.2, period=1).go()
     robot.silent = True
     assert robot.until_status("no_state", "no `theta` yet from joint_states").fault
     robot.until_command(SAFE)
@@ -35,8 +39,8 @@ def test_each_bad_state_gives_the_safe_command_and_a_reason_and_control_resumes(
     not_finite = JointState(name=["pivot"], position=[0.3], velocity=[math.nan])
     huge = JointState(name=["pivot"], position=[0.3], velocity=[1e200])
     faults = [
-        ("silent", True, "stale_state", "no new `theta` from joint_states within 0.1 s"),
-        ("stamp", graph.client.get_clock().now().to_msg(), "stale_state", "the stamp is frozen"),
+        ("silent", True, "stale_state", "no new `theta` from joint_states within 10 s"),
+        ("stamp", robot.now(), "stale_state", "the stamp is frozen"),
         ("joints", other, "stale_state", "no joint `pivot` on joint_states (it has: shoulder, e"),
         ("joints", no_velocity, "stale_state", "joint `pivot` on joint_states has no velocity"),
         ("joints", not_finite, "invalid_state", "`omega` is NaN"),
@@ -62,7 +66,7 @@ def test_each_bad_state_gives_the_safe_command_and_a_reason_and_control_resumes(
     for sample in robot.samples:
         assert sample.input[0] == NORMAL
         assert list(sample.state) == list(sample.next_state) == [0.3, -0.2]
-        assert 0 < sample.next_time - sample.time <= 0.1e9
+        assert 0 < sample.next_time - sample.time <= 10e9
 
 
 def test_robot_launch_starts_disabled_and_enable_switches_it(graph):
@@ -104,7 +108,8 @@ def test_leaving_the_envelope_stops_control_until_it_is_enabled_again(graph):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_sends_the_safe_command_and_exits_zero(graph, number):
-    controller, robot = start(graph)
+    controller = graph.node("controller", system=graph.patient(controller={"safe_command": [SAFE]}))
+    robot = FakeRobot(graph)
     robot.until_command(NORMAL)
     robot.until_status("solved")
     controller.watched = False
@@ -113,8 +118,7 @@ def test_a_signal_sends_the_safe_command_and_exits_zero(graph, number):
     graph.until(lambda: controller.process.poll() is not None, "the exit")
     assert controller.wait() == 0
     graph.until(lambda: "stopping" in robot.statuses[-1].reason, "the last status")
-    graph.during(0.3)
-    assert robot.commands[-1].data[0] == SAFE
+    graph.until(lambda: robot.commands[-1].data[0] == SAFE, "the last command to be the safe one")
     assert robot.statuses[-1].fault and "stopping" in robot.statuses[-1].reason
 
 
@@ -122,6 +126,7 @@ def test_a_stall_is_counted_as_overruns_and_makes_no_burst_and_no_sample(graph):
     controller, robot = start(graph)
     robot.until_status("solved")
     graph.take(robot.statuses, 20)
+    graph.until(lambda: robot.diagnostics, "the diagnostics")
     controller.pause()
     graph.during(0.5)
     before, count = robot.statuses[-1], len(robot.statuses)
@@ -153,10 +158,11 @@ def test_idle_nodes_sleep(graph, use_sim_time):
     robot.silent = True
     robot.until_diagnostic(ERROR, "/clock" if use_sim_time else "no `theta` yet")
     Learner(graph).await_trainer()
-    before = controller.cpu_seconds() + trainer.cpu_seconds()
-    graph.during(2)
-    # Processor time, which other load does not raise. A spinning thread would take up to 2 s.
-    assert controller.cpu_seconds() + trainer.cpu_seconds() - before < 0.3
+    before, begun = controller.cpu_seconds() + trainer.cpu_seconds(), time.monotonic()
+    graph.during(1)
+    # Processor time, which other load does not raise. A spinning thread would take a core.
+    used = controller.cpu_seconds() + trainer.cpu_seconds() - before
+    assert used < 0.15 * (time.monotonic() - begun)
     assert controller.stop() == 0
 
 

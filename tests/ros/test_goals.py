@@ -1,40 +1,26 @@
 """Goals and references, with a model of the dynamics."""
 
-import itertools
 import math
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 import pytest
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
-from fake_robot import FakeRobot
+from fake_robot import SteppedRobot
 from gp_clf.msg import Guidance, Reference
 from gp_clf.srv import SetGoal
-from harness import needs_gazebo, seconds
+from harness import needs_gazebo
 from launch_file import share
-from learner import Learner, finding, set_goal
-from rosgraph_msgs.msg import Clock
+from learner import Learner, finding, launch_stepped, record, set_goal, train
+from rclpy.time import Time
 from std_srvs.srv import Trigger
 
 SYSTEM = share("config/pendulum_goals.yaml")
 
 
 def stamp(time):
-    return Time(sec=int(time), nanosec=int(time % 1 * 1e9))
-
-
-def now(graph):
-    return graph.client.get_clock().now().nanoseconds / 1e9
-
-
-def learn_on_both_sides(robot):
-    """At one angle, a mass is hard to tell from a constant push."""
-    robot.gather(3)
-    assert set_goal(robot.graph, theta=-0.3).success
-    robot.gather(4)
-    assert set_goal(robot.graph, theta=0.0).success
-    return robot.learn()
+    return Time(seconds=int(time)).to_msg()
 
 
 def move(robot, theta):
@@ -49,7 +35,11 @@ def move(robot, theta):
 def test_one_retrain_lets_the_gazebo_pendulum_hold_three_angles(graph):
     robot = Learner(graph, name="pendulum_goals", simulated=True)
     graph.launch("pendulum_gazebo.launch.xml", goals="true")
-    reply = learn_on_both_sides(robot)
+    # At one angle, a mass is hard to tell from a constant push.
+    robot.gather(3)
+    assert set_goal(graph, theta=-0.3).success
+    robot.gather(4)
+    reply = robot.learn()
     assert reply.rmse < 0.3 * reply.nominal_rmse
     for theta in (0.0, 0.8, -0.5):
         move(robot, theta)
@@ -63,21 +53,25 @@ def test_one_retrain_lets_the_gazebo_pendulum_hold_three_angles(graph):
 
 def test_the_alarm_rollback_and_restart_work_away_from_the_files_goal(graph):
     robot = Learner(graph, name="pendulum_goals", simulated=True)
-    guidance = graph.listen(Guidance, "controller/guidance")
-    programs = graph.launch("simulation.launch.xml", system=SYSTEM)
-    first = learn_on_both_sides(robot)
+    guidance, system = (
+        graph.listen(Guidance, "controller/guidance"),
+        graph.patient("pendulum_goals"),
+    )
+    plant, programs = launch_stepped(graph, system)
+    record(SYSTEM, robot.folder / "bags/first", 5)
+    first = robot.learn(bags=["first"])
     value, deviation = finding(first, "m")
     assert abs(value - 2) < 3 * deviation < 2
     assert finding(first, "delay and lag")[0] < 10
     assert "dry friction" in first.message and "gain of torque" in first.message
-    for theta in (-0.6, 1.2):
-        move(robot, theta)
-    assert not any(status.alarm for status in robot.statuses)
+    assert set_goal(graph, theta=1.2).success
+    assert not any(status.alarm for status in plant.run(4))
 
-    assert graph.set_parameter("simulator", "plant.m", 1.2).successful
+    plant.go().mass = 1.2
     robot.until(lambda status: status.alarm, "the alarm")
-    graph.take(robot.statuses, 600)
+    plant.run(6)
     second = robot.learn(since_alarm=True)
+    plant.go()
     robot.until_steady(lambda x: abs(x[0] - 1.2) < 0.01, "the goal from before the retrain")
     assert not robot.statuses[-1].alarm
 
@@ -87,58 +81,45 @@ def test_the_alarm_rollback_and_restart_work_away_from_the_files_goal(graph):
 
     assert robot.set_model(Path(second.model_path).read_bytes()).success
     assert programs["controller"].stop() == 0
-    graph.node("controller", system=SYSTEM, simulated=True)
+    graph.node("controller", system=system, simulated=True, use_sim_time=True)
+    plant.connect()
+    plant.go()
     graph.next(guidance, lambda message: list(message.goal) == [0, 0], "the file's goal")
     robot.until_model(second.model_id)
     move(robot, 1.2)
 
 
-def test_a_stream_is_followed_and_its_end_brings_the_robot_to_rest(graph):
-    robot = Learner(graph, name="pendulum_goals", simulated=True)
+def test_a_stream_counts_from_its_stamps_and_its_end_becomes_the_goal(graph):
     guidance = graph.listen(Guidance, "controller/guidance")
-    # On a busy machine the test's timer stalls, and the simulator slips against the stamps' clock.
-    stiff = {"lqr": {"q": [1000, 5], "r": [1]}}
-    system = graph.system("pendulum_goals", clf=stiff, controller={"reference_timeout": 0.3})
-    graph.launch("simulation.launch.xml", system=system)
-    learn_on_both_sides(robot)
-    robot.until_upright()
-    publisher, start = graph.publisher(Reference, "controller/reference"), now(graph)
+    system = graph.patient("pendulum_goals", controller={"reference_timeout": 0.3})
+    graph.node("controller", system=system, use_sim_time=True)
+    publisher = graph.publisher(Reference, "controller/reference")
+    plant = SteppedRobot(graph, mass=1, theta=0.0)
+    start = plant.time
 
     def wave(time):
-        phase = 2 * (time - start)
+        phase = 2e-9 * (time - start)
         return 0.3 - 0.3 * math.cos(phase), 0.6 * math.sin(phase), 1.2 * math.cos(phase)
 
-    def send():
+    # It ends at the wave's fastest moment.
+    for _ in range(40):
         # Late, so that a controller that ignored the stamp would be up to 0.03 rad behind.
-        time = now(graph) - 0.05
+        time = plant.time - 50_000_000
         x = wave(time)
-        publisher.publish(Reference(stamp=stamp(time), state=x[:2], rate=x[1:]))
+        publisher.publish(Reference(stamp=Time(nanoseconds=time).to_msg(), state=x[:2], rate=x[1:]))
+        plant.run(0.02)
+    errors = [g.reference[0] - wave(Time.from_msg(g.stamp).nanoseconds)[0] for g in guidance[-50:]]
+    assert np.median(np.abs(errors)) < 0.001
 
-    sending = graph.every(0.02, send)
-    graph.during(1)
-
-    def follows():
-        followed = graph.take(robot.statuses, 300)
-        error = np.median([abs(s.state[0] - wave(seconds(s.stamp))[0]) for s in followed])
-        print(error)
-        return error < 0.01
-
-    graph.until(follows, "a period of the wave without a slip")
-    errors = [abs(g.reference[0] - wave(seconds(g.stamp))[0]) for g in guidance[-300:]]
-    assert np.median(errors) < 0.001
-
-    robot.until(lambda status: status.state[1] > 0.5, "a fast moment")
-    sending.cancel()
-    robot.until_steady(lambda x: abs(x[1]) < 0.01, "rest")
-    assert robot.statuses[-1].state[0] == pytest.approx(guidance[-1].goal[0], abs=0.01)
+    state = plant.run(4)[-1].state
+    assert list(state) == pytest.approx([guidance[-1].goal[0], 0], abs=0.01)
     assert 0.2 < guidance[-1].goal[0] < 0.9
-    assert not any(status.alarm for status in robot.statuses)
 
 
 def bounded(graph, **controller):
     states = [{"name": "theta", "angle": True, "min": -1.5, "max": 1.5}, "omega"]
     inputs = [{"name": "torque", "min": -8, "max": 8}]
-    return graph.system("pendulum_goals", states=states, inputs=inputs, controller=controller)
+    return graph.patient("pendulum_goals", states=states, inputs=inputs, controller=controller)
 
 
 def test_a_bad_goal_is_refused_with_the_reason_and_the_last_stays(graph):
@@ -169,18 +150,19 @@ def test_a_goal_that_the_new_model_cannot_hold_is_reported(graph):
     robot = Learner(graph, name="pendulum_goals", simulated=True)
     guidance = graph.listen(Guidance, "controller/guidance")
     # Near hanging, where the pendulum stays though the torque can't lift it.
-    system = graph.system(
+    system = graph.patient(
         "pendulum_goals",
         inputs=[{"name": "torque", "min": -15, "max": 15}],
         goal={"theta": 2.0},
         simulation={"initial_state": {"theta": 2.5}},
     )
-    programs = graph.launch("simulation.launch.xml", system=system)
+    controller = graph.node("controller", system=system, use_sim_time=True)
+    SteppedRobot(graph, mass=2, theta=2.5).go()
     assert graph.next(guidance).warning == ""
-    robot.gather(6)
-    robot.learn()
+    assert robot.set_model(train(system, graph.folder, 6).read_bytes()).success
     warning = graph.next(guidance, lambda message: message.warning, "a warning").warning
-    assert "can't be held" in warning and warning in programs["controller"].output()
+    assert "can't be held" in warning
+    graph.until(lambda: warning in controller.output(), "the log")
     needed = float(warning.split("it takes ")[1].split()[0])
     assert needed == pytest.approx(-2 * 9.81 * math.sin(2), abs=0.5)
     assert not set_goal(graph, theta=1.9).success
@@ -189,8 +171,9 @@ def test_a_goal_that_the_new_model_cannot_hold_is_reported(graph):
 
 
 def test_a_bad_reference_is_refused_with_the_reason_and_the_last_stays(graph):
-    controller = graph.node("controller", system=bounded(graph, reference_timeout=1000))
-    robot = FakeRobot(graph)
+    system = bounded(graph, reference_timeout=1000)
+    controller = graph.node("controller", system=system, use_sim_time=True)
+    robot = SteppedRobot(graph).go()
     guidance = graph.listen(Guidance, "controller/guidance")
     publisher = graph.publisher(Reference, "controller/reference")
     sending = graph.every(0.05, lambda: publisher.publish(Reference(state=[0.1, 0.0])))
@@ -202,9 +185,12 @@ def test_a_bad_reference_is_refused_with_the_reason_and_the_last_stays(graph):
         (Reference(state=[0.0, math.inf]), "`omega` is inf"),
         (Reference(state=[1.6, 0.0]), "outside its envelope"),
         (Reference(stamp=stamp(5), state=[0.0, 0.0]), "behind the controller's clock"),
-        (Reference(stamp=stamp(now(graph) + 3600), state=[0.0, 0.0]), "ahead of the controller's"),
+        (
+            Reference(stamp=stamp(robot.time / 1e9 + 3600), state=[0.0, 0.0]),
+            "ahead of the controller's",
+        ),
     ]
-    begun = now(graph)
+    begun = monotonic()
     for index, (bad, reason) in enumerate(cases):
         # A good one and a bad one within one period.
         good = Reference(state=[index / 10, 0.0])
@@ -214,33 +200,20 @@ def test_a_bad_reference_is_refused_with_the_reason_and_the_last_stays(graph):
         # The diagnostic may come before the step that takes the good one.
         graph.next(guidance, lambda m, good=good: m.reference == good.state, "the good reference")
         assert all(message.reference == good.state for message in graph.take(guidance, 2))
-    assert 1 <= controller.output().count("refusing a reference") <= 1 + (now(graph) - begun) / 2
+    assert 1 <= controller.output().count("refusing a reference") <= 1 + (monotonic() - begun) / 2
     robot.until_diagnostic(DiagnosticStatus.OK)
 
 
 def test_a_reference_follows_simulated_time_and_the_newest_of_a_pause_counts(graph):
-    graph.node("controller", system=SYSTEM, use_sim_time=True)
-    FakeRobot(graph)
     guidance = graph.listen(Guidance, "controller/guidance")
-    clock = graph.publisher(Clock, "/clock")
+    graph.node("controller", system=graph.patient("pendulum_goals"), use_sim_time=True)
     publisher = graph.publisher(Reference, "controller/reference")
-
-    def step_at(time):
-        ticking = graph.every(0.02, lambda: clock.publish(Clock(clock=stamp(time))))
-        message = graph.next(guidance, lambda m: abs(seconds(m.stamp) - time) < 1e-6, "a step")
-        ticking.cancel()
-        graph.during(0.2)
-        return message
-
-    # A step has one message, which is lost until the controller has discovered the test.
-    times = itertools.count(1, 0.01)
-    ticking = graph.every(0.02, lambda: clock.publish(Clock(clock=stamp(next(times)))))
-    graph.next(guidance)
-    ticking.cancel()
-    paused = next(times) + 0.02
-    step_at(paused)
+    robot = SteppedRobot(graph)
+    robot.run(0.1)
+    early = Time(nanoseconds=robot.time - 20_000_000).to_msg()
     for count in range(401):
-        publisher.publish(Reference(stamp=stamp(paused - 0.02), state=[count / 1000, 1.0]))
-        graph.during(0.002)
-    graph.during(0.3)
-    assert step_at(paused + 0.03).reference[0] == pytest.approx(0.4 + 0.05)
+        publisher.publish(Reference(stamp=early, state=[count / 1000, 1.0]))
+        graph.during(0.001)
+    robot.run(0.03)
+    graph.until(lambda: guidance[-1].stamp == robot.now(), "the last step's guidance")
+    assert guidance[-1].reference[0] == pytest.approx(0.4 + 0.05)

@@ -1,17 +1,20 @@
 """The controller's side of a swap: refusals, rollback, restart, and what the status says."""
 
 import signal
+from itertools import groupby
+from pathlib import Path
 
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
-from fake_robot import FakeRobot, clf_qp, clf_terms
+from fake_robot import FakeRobot, SteppedRobot, clf_qp, clf_terms
 from gp_clf.msg import Status
 from gp_clf.srv import GetModel, SetModel
 from launch_file import share
-from learner import Learner, gp_clf, record, visible
+from learner import Learner, finding, gp_clf, launch_stepped, record, visible
 from std_srvs.srv import Trigger
 
+RELEASED = Path(__file__).parents[1] / "fixtures/v1-commands"
 GIVEN = {"lengthscales": [[1, 3], [1, 3]], "variances": [100, 1], "noise_std": 1}
 
 
@@ -71,6 +74,37 @@ def test_a_model_that_is_too_slow_for_the_rate_is_refused(graph, models):
     assert robot.set_model(models["good"][0].read_bytes()).success
 
 
+def test_a_swap_costs_no_step(graph, models):
+    (good, good_id), (large, large_id) = models["good"], models["large"]
+    graph.node("controller", system=graph.patient(), model=good, use_sim_time=True)
+    robot, plant = Learner(graph), SteppedRobot(graph, mass=2)
+    before = plant.run(0.1)[-1]
+    first, sent, start = len(plant.statuses), len(plant.commands), plant.time
+    plant.go()
+    assert robot.set_model(large.read_bytes()).success
+    plant.run(0.1)
+    statuses = plant.statuses[first:]
+    assert len(statuses) == len(plant.commands) - sent == (plant.time - start) // plant.period
+    assert not any(status.fault or status.overruns > before.overruns for status in statuses)
+    assert [model for model, _ in groupby(s.model_id for s in statuses)] == [good_id, large_id]
+
+
+def test_a_stored_model_of_format_1_runs_under_format_2_until_a_retrain(graph):
+    released, system = RELEASED / "arm.yaml", share("config/arm.yaml")
+    robot = Learner(graph, name="arm")
+    controller = graph.node("controller", system=released, model=RELEASED / "arm.model")
+    old = robot.running()
+    assert old and controller.stop() == 0
+    record(released, robot.folder / "bags/old", 5)
+
+    graph.node("controller", system=system)
+    graph.node("trainer", system=system)
+    assert robot.running() == old
+    value, deviation = finding(robot.learn(bags=["old"]), "m2")
+    assert abs(value - 1) < 3 * deviation < 0.5
+    assert old in rollback(graph).message
+
+
 def test_rollback_and_restart_follow_the_history(graph, models):
     (good, good_id), (wrong, wrong_id) = models["good"], models["wrong"]
     controller = graph.node("controller")
@@ -122,7 +156,7 @@ def test_rollback_and_restart_follow_the_history(graph, models):
 def test_a_model_whose_bounds_fail_is_taken_back_when_that_is_asked_for(graph, models):
     (good, good_id), (wrong, wrong_id) = models["good"], models["wrong"]
     robot = Learner(graph)
-    graph.launch("simulation.launch.xml", ["trainer"], model=good)
+    launch_stepped(graph, graph.patient(), ["trainer"], model=good)[0].go()
     robot.until_model(good_id)
     assert robot.set_model(wrong.read_bytes()).success
     robot.until(lambda status: status.alarm, "the alarm")
@@ -139,8 +173,8 @@ def test_the_status_says_where_the_certificate_holds(graph, tmp_path):
     gp_clf("train", system, record(system, tmp_path / "bag", 3, controller="plant"), "--out", plain)
     found = gp_clf("certify", system, "--model", plain, "--out", model)
     assert 0 < found["level"] < clf_terms(1.0, 0.0)[0]
-    graph.node("controller", model=model)
-    robot, plant = Learner(graph), FakeRobot(graph, theta=0.0, omega=0.0)
+    graph.node("controller", system=graph.patient(), model=model, use_sim_time=True)
+    robot, plant = Learner(graph), SteppedRobot(graph, theta=0.0).go()
 
     def until(certificate):
         robot.until(lambda s: not s.fault and s.certificate == certificate, f"{certificate=}")

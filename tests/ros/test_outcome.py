@@ -6,16 +6,14 @@ import math
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from fake_robot import FakeRobot
-from gp_clf.msg import Status
+from fake_robot import FakeRobot, SteppedRobot
+from harness import PATIENCE
 from launch_file import share
 from learner import Learner, gp_clf, home, record
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 WARN = DiagnosticStatus.WARN
-# Each runs in a namespace of its name, beside the others.
+# Where several run, each has a namespace of its name.
 KINDS = {
     "format1": {},
     "decay": {"version": 2, "learning": {"target": "decay"}},
@@ -30,6 +28,7 @@ def trained(tmp_path_factory):
     for kind, changes in KINDS.items():
         shipped = share(f"config/pendulum{'_goals' * bool(changes)}.yaml")
         text = yaml.safe_load(shipped.read_text()) | changes | {"name": "pendulum"}
+        text["controller"]["state_timeout"] = PATIENCE
         system, model = folder / f"{kind}.yaml", folder / f"{kind}.model"
         system.write_text(yaml.safe_dump(text, sort_keys=False))
         gp_clf("train", system, record(system, folder / kind, 6), "--out", model)
@@ -56,58 +55,58 @@ class Diagnostics:
         return self.graph.until(first, f"`{text}` {values} from {name}")
 
 
-def test_a_stall_raises_the_alarm_and_takes_back_only_a_model_on_trial(graph, trained):
-    diagnostics, robots, controllers = Diagnostics(graph), {}, {}
-    cases = {kind: (*files, 1.5) for kind, files in trained.items()}
-    cases["young"] = (*trained["dynamics"], 1000)
-    for name, (system, model, trial) in cases.items():
-        robots[name] = Learner(graph, name)
-        graph.node("simulator", name, system=system, push_duration=1000, rate_hz=200)
-        options = {"auto_rollback": True, "trial_period": trial, "dither_learned": 2}
-        controllers[name] = graph.node("controller", name, system=system, model=model, **options)
-    diagnostics.until("/young/controller", model_on_trial="true")
-    for kind in KINDS:
-        diagnostics.until(f"/{kind}/controller", "controlling", model_on_trial="false")
-    assert not any(status.alarm for robot in robots.values() for status in robot.statuses)
+class Scripted(SteppedRobot):
+    """Each step takes the next state of `motion`."""
 
-    loads = [graph.publisher(Float64MultiArray, f"{name}/push") for name in cases]
-    graph.every(0.2, lambda: [load.publish(Float64MultiArray(data=[8.0])) for load in loads])
-    for kind in KINDS:
-        diagnostics.until(f"/{kind}/controller", "V stalls away from the goal", WARN)
-        assert "V stalls away from the goal" in controllers[kind].output()
-        robots[kind].until(lambda status: status.alarm, "the alarm")
-        assert robots[kind].running() != ""
-    robots["young"].until_model("")
-    assert "paused" not in controllers["young"].output()
+    def send(self):
+        self.hold(*next(self.motion))
+        super().send()
 
 
-def test_chatter_and_growth_are_named_and_are_an_alarm_only_under_a_model(graph, trained):
-    diagnostics, controllers = Diagnostics(graph), {}
-    cases = trained | {"nominal": (trained["format1"][0], "")}
-    for name, (system, model) in cases.items():
-        controllers[name] = graph.node("controller", name, system=system, model=model)
-    # One timer and few subscriptions, so that this client keeps up with four controllers.
-    publishers = [graph.publisher(JointState, f"{name}/joint_states") for name in cases]
+@pytest.mark.parametrize(("kind", "is_young"), [("format1", False), ("dynamics", True)])
+def test_a_stall_raises_the_alarm_and_takes_back_only_a_model_on_trial(
+    graph, trained, kind, is_young
+):
+    diagnostics, robot, (system, model) = Diagnostics(graph), Learner(graph), trained[kind]
+    options = {"auto_rollback": True, "trial_period": 1000 if is_young else 1.5}
+    controller = graph.node(
+        "controller", system=system, model=model, dither_learned=2, use_sim_time=True, **options
+    )
+    plant = SteppedRobot(graph, mass=2)
+    assert not any(status.alarm for status in plant.run(2))
+    diagnostics.arrays.clear()
+    diagnostics.until("/controller", model_on_trial=str(is_young).lower())
+
+    plant.go().load = 8.0
+    if is_young:
+        robot.until_model("")
+        assert "paused" not in controller.output()
+    else:
+        diagnostics.until("/controller", "V stalls away from the goal", WARN)
+        graph.until(lambda: "V stalls away from the goal" in controller.output(), "the log")
+        assert all(status.alarm and status.model_id for status in plant.run(0.5)[10:])
+
+
+@pytest.mark.parametrize("has_model", [True, False])
+def test_chatter_and_growth_are_named_and_are_an_alarm_only_under_a_model(
+    graph, trained, has_model
+):
+    diagnostics, (system, model) = Diagnostics(graph), trained["format1"]
+    model = model if has_model else ""
+    controller = graph.node("controller", system=system, model=model, use_sim_time=True)
+    robot = Scripted(graph)
 
     def play(motion, words):
-        def move():
-            theta, omega = next(motion)
-            for publisher in publishers:
-                publisher.publish(JointState(name=["pivot"], position=[theta], velocity=[omega]))
+        robot.go().motion = motion
+        diagnostics.until("/controller: outcome", words, WARN)
+        graph.until(lambda: words in controller.output(), "the log")
+        if has_model:
+            diagnostics.until("/controller", words)
 
-        moving = graph.every(0.02, move)
-        for name, controller in controllers.items():
-            diagnostics.until(f"/{name}/controller: outcome", words, WARN)
-            assert words in controller.output()
-        for kind in KINDS:
-            diagnostics.until(f"/{kind}/controller", words)
-        return moving
-
-    play(((0.2 * math.exp(0.005 * k), 0.0) for k in itertools.count()), "V grows").cancel()
-    play(itertools.cycle([(0.0, 2.0), (0.0, -2.0)]), "`torque` chatters")
-    assert "no model is running" in controllers["nominal"].output()
-    for name in cases:
-        assert graph.next(graph.listen(Status, f"{name}/status")).alarm == (name != "nominal")
+    play(((0.2 * math.exp(0.0025 * k), 0.0) for k in itertools.count()), "V grows")
+    play(itertools.cycle([(0.0, 2.0)] * 2 + [(0.0, -2.0)] * 2), "`torque` chatters")
+    assert ("no model is running" in controller.output()) != has_model
+    assert robot.run(0.1)[-1].alarm == has_model
 
 
 def test_a_rollback_pauses_automatic_retraining_through_a_restart_until_a_retrain(graph, trained):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from fake_robot import FakeRobot, P, clf_qp
+from fake_robot import FakeRobot, P, SteppedRobot, clf_qp
 from launch_file import node_command, share
 from rcl_interfaces import srv
 from rcl_interfaces.msg import ParameterType
@@ -17,8 +17,8 @@ def get(graph, name):
 
 
 def test_tuning_while_running_takes_integers_and_changes_the_command(graph):
-    graph.node("controller", decay_rate=3)
-    robot = FakeRobot(graph)
+    graph.node("controller", system=graph.patient(), decay_rate=3, use_sim_time=True)
+    robot = SteppedRobot(graph, theta=0.3, omega=-0.2).go()
     robot.until_command(clf_qp(0.3, -0.2, decay_rate=3))
     assert graph.set_parameter("controller", "decay_rate", 4).successful
     robot.until_command(clf_qp(0.3, -0.2, decay_rate=4))
@@ -29,8 +29,8 @@ def test_tuning_while_running_takes_integers_and_changes_the_command(graph):
         assert graph.set_parameter("controller", name, value).successful
         assert get(graph, name).double_value == value
     plain = clf_qp(0.3, -0.2, decay_rate=4).expected
-    commands = np.array([command.data[0] for command in graph.take(robot.commands, 200)])
-    dither = commands[commands != 0] - plain
+    graph.next(robot.commands, lambda command: abs(command.data[0] - plain) > 1e-3, "the dither")
+    dither = np.array([command.data[0] for command in graph.take(robot.commands, 200)]) - plain
     assert 0.5 < np.abs(dither).max() <= 2 + 1e-6
     assert np.mean(np.diff(dither) == 0) > 0.6
 
@@ -82,14 +82,12 @@ def test_a_parameter_file_is_read_and_a_misspelt_name_is_reported(graph, tmp_pat
 
 
 def test_each_input_has_its_own_dither(graph):
-    graph.node("controller", system=share("config/arm.yaml"), dither=[0, 2])
-    robot = FakeRobot(graph)
+    graph.node("controller", system=graph.patient("arm"), dither=[0, 2], use_sim_time=True)
+    robot = SteppedRobot(graph)
     robot.joints = JointState(name=["shoulder", "elbow"], position=[0.5, 0.5], velocity=[0.0, 0.0])
 
     def spreads():
-        robot.until_status("solved")
-        statuses = graph.take(robot.statuses, 150)[30:]
-        return np.ptp([status.command for status in statuses if not status.fault], axis=0)
+        return np.ptp([status.command for status in robot.run(1.2) if not status.fault], axis=0)
 
     shoulder, elbow = spreads()
     assert shoulder < 1e-9 and 1 < elbow <= 4
@@ -98,17 +96,29 @@ def test_each_input_has_its_own_dither(graph):
         assert reason in graph.set_parameter("controller", "dither_alarm", value).reason
     assert graph.set_parameter("controller", "dither", 0.5).successful
     assert get(graph, "dither").double_value == 0.5
+    still = robot.go().commands[-1].data[0]
+    graph.next(robot.commands, lambda command: abs(command.data[0] - still) > 1e-3, "the dither")
     assert all(0.25 < spread <= 1 for spread in spreads())
 
 
-def test_the_integrator_of_pid_winds_at_the_rate_that_it_is_given(graph):
-    slopes = []
-    for rate in (0.05, 0.1):
-        graph.node("controller", f"/at{len(slopes)}", law="pid", integral_rate=rate)
-        robot = FakeRobot(graph, f"/at{len(slopes)}", theta=0.1, omega=0.0)
-        robot.until_status("solved")
-        commands = [status.command[0] for status in graph.take(robot.statuses, 100)]
-        slopes.append(np.median(np.diff(commands)) / 0.01)
+def test_the_seed_decides_the_dither(graph):
+    dithers = []
+    for seed in (1, 1, 2):
+        options = {"dither": 2, "seed": seed, "use_sim_time": True, "persist": False}
+        name = f"run{len(dithers)}"
+        controller = graph.node("controller", name, system=graph.patient(), **options)
+        statuses = SteppedRobot(graph, theta=0.0, namespace=name).run(0.5)
+        dithers.append([status.command[0] for status in statuses if not status.fault][:45])
+        assert controller.stop() == 0
+    assert len(set(dithers[0])) == 5 and dithers[0] == dithers[1] != dithers[2]
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.1])
+def test_the_integrator_of_pid_winds_at_the_rate_that_it_is_given(graph, rate):
+    system = graph.patient()
+    graph.node("controller", system=system, law="pid", integral_rate=rate, use_sim_time=True)
+    statuses = SteppedRobot(graph, theta=0.1).run(1)
+    assert statuses[-1].law == "pid"
+    slope = np.median(np.diff([status.command[0] for status in statuses])) / 0.01
     # It takes 0.1 rad for the work of a torque of 0.1 (k₁ − g), and cancels that at the rate.
-    stiffness = P[0, 1] - 9.81
-    assert slopes == pytest.approx([-0.05 * 0.1 * stiffness, -0.1 * 0.1 * stiffness], rel=0.05)
+    assert slope == pytest.approx(-rate * 0.1 * (P[0, 1] - 9.81), rel=0.05)

@@ -19,6 +19,8 @@ class Plant:
     def __init__(self, graph, kind, name="pendulum", **parameters):
         self.graph = graph
         if kind == "gazebo":
+            # Unless a test asks for lockstep, the world runs freely as the simulator does.
+            parameters = {"lockstep": False, "command_timeout": 0.1} | parameters
             programs = graph.launch(
                 f"{name}_gazebo.launch.xml",
                 without=["controller", "trainer"],
@@ -53,8 +55,12 @@ class Plant:
 
     def until_torque(self, torque, mass=2):
         # Gazebo's 1 ms Euler step puts gravity up to 0.1 N m off at these speeds.
-        close = lambda: abs(np.median(self.torques(mass=mass)) - torque) < 0.15  # noqa: E731
-        self.graph.until(close, f"a torque of {torque}", timeout=20)
+        def close():
+            # There are none where the states have a gap.
+            torques = self.torques(mass=mass)
+            return len(torques) and abs(np.median(torques) - torque) < 0.15
+
+        self.graph.until(close, f"a torque of {torque}")
 
 
 @pytest.mark.parametrize("kind", PLANTS)
@@ -105,10 +111,35 @@ def test_arm_carries_twice_the_modelled_payload(graph, kind):
 
 
 @needs_gazebo
+def test_in_lockstep_each_command_acts_for_one_period(graph):
+    plant = Plant(graph, "gazebo", lockstep=True, command_timeout=1000)
+    sending = plant.command(0.0)
+    graph.next(plant.states, lambda state: seconds(state.header.stamp) > 0.005, "the world to run")
+    sending.cancel()
+    # The world repeats its state while it waits.
+    graph.until(
+        lambda: len({seconds(s.header.stamp) for s in graph.take(plant.states, 10)}) == 1,
+        "it to wait",
+    )
+    errors = []
+    for torque in [20.0, -20.0] * 10:
+        start = plant.states[-1]
+        plant.commands.publish(Float64MultiArray(data=[torque]))
+        end = graph.next(plant.states, lambda s, start=start: s.header.stamp != start.header.stamp)
+        assert seconds(end.header.stamp) - seconds(start.header.stamp) == pytest.approx(0.01)
+        theta, omega = np.mean([[*s.position, *s.velocity] for s in (start, end)], axis=0)
+        acceleration = (end.velocity[0] - start.velocity[0]) / 0.01
+        errors.append(2 * (acceleration - G * np.sin(theta)) + 0.1 * omega - torque)
+    # A force that came one step of the physics late would be 4 N m off.
+    assert np.median(np.abs(errors)) < 0.05
+
+
+@needs_gazebo
 def test_bridge_zeroes_the_force_when_it_is_stopped(graph):
     plant = Plant(graph, "gazebo", command_timeout=1000)
     plant.command(-3.0)
     plant.until_torque(-3)
+    graph.next(plant.states, lambda state: list(state.effort) == [-3], "the applied force")
     assert plant.node.stop(signal.SIGTERM) == 0
 
     # This bridge only watches: it drives a joint that the model does not have.
@@ -137,12 +168,8 @@ def test_simulator_changes_its_mass_during_a_run(graph):
     plant.until_torque(-3, mass=4)
 
 
-@needs_gazebo
-def test_each_gazebo_launch_has_its_own_partition_and_reports_the_applied_force(graph, monkeypatch):
-    monkeypatch.delenv("GZ_PARTITION")
+def test_each_gazebo_launch_has_its_own_partition(monkeypatch):
+    monkeypatch.delenv("GZ_PARTITION", raising=False)
     files = ["pendulum_gazebo.launch.xml", "arm_gazebo.launch.xml"] * 2
     partitions = [{line[1] for _, line in commands(file, {})} for file in files]
     assert all(len(own) == 1 for own in partitions) and len(set.union(*partitions)) == 4
-    plant = Plant(graph, "gazebo")
-    plant.command(-3.0)
-    graph.next(plant.states, lambda state: list(state.effort) == [-3], "the force")

@@ -1,12 +1,14 @@
 """replay.launch.xml's controller, with its player and with the test in the player's place."""
 
+import itertools
+
 import numpy as np
 import pytest
 from fake_robot import clf_qp
 from gp_clf.msg import Sample, Status
 from harness import seconds
 from launch_file import share
-from learner import Learner, gp_clf, read_samples
+from learner import Learner, gp_clf, read_samples, record, train
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -49,6 +51,15 @@ class Player:
         now = Time(nanoseconds=self.time).to_msg()
         return self.graph.next(self.statuses, lambda status: status.stamp == now)
 
+    def show(self, theta):
+        """Steps with this angle until the controller uses it, and returns that step's status."""
+
+        def used():
+            status = self.step(theta)
+            return not status.fault and status.state[0] == theta and status
+
+        return self.graph.until(used, f"the angle {theta}")
+
 
 def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph):
     live = graph.listen(Float64MultiArray, "command")
@@ -57,8 +68,9 @@ def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph)
     player = Player(graph)
 
     # A pause of five timeouts makes no step, and no state stale.
-    player.step(0.3)
-    graph.during(0.2)
+    assert player.step(None, jump=200 * MS).fault
+    player.show(0.3)
+    graph.catch_up()
     count = len(player.commands)
     graph.during(0.5)
     assert len(player.commands) == count
@@ -66,17 +78,16 @@ def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph)
     graph.until(lambda: len(player.commands) == count + 5, "a command for each period")
     assert player.step(None, jump=100 * MS).outcome == "stale_state"
 
-    for _ in range(5):
-        status = player.step(0.2)
-    assert status.command[0] == clf_qp(0.2, -0.2)
+    assert player.show(0.2).command[0] == clf_qp(0.2, -0.2)
 
     # A bag that loops: the state from before the jump is from the future, and must not be used.
     status = player.step(None, jump=-60_000 * MS)
     assert status.fault and seconds(status.stamp) < 1000
-    for _ in range(8):
-        status = player.step(-0.1)
-    assert status.command[0] == clf_qp(-0.1, -0.2)
-    graph.until(lambda: player.samples[-1].time < 1_000_000 * MS, "a sample after the jump")
+    assert player.show(-0.1).command[0] == clf_qp(-0.1, -0.2)
+    graph.until(
+        lambda: player.step(-0.1) and player.samples[-1].time < 1_000_000 * MS,
+        "a sample after the jump",
+    )
     assert all(sample.state == sample.next_state for sample in player.samples)
     assert all(0 < sample.next_time - sample.time <= 100 * MS for sample in player.samples)
 
@@ -86,15 +97,19 @@ def test_the_controller_follows_the_clock_through_a_pause_and_a_jump_back(graph)
     assert not live
 
 
-@pytest.mark.parametrize("name", ["pendulum", "pendulum_goals"])
-def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acted(graph, name):
+@pytest.mark.parametrize(
+    ("name", "mass"), [("pendulum", 2), ("pendulum_goals", 2), ("pendulum_goals", 1.2)]
+)
+def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acted(
+    graph, name, mass
+):
+    """The bag is of a pendulum of 2 kg, and the model of one of this mass."""
     # Absolute names, which a namespace alone would not move.
     state = {"topic": "/joint_states", "joint": "pivot"}
     fields = {"theta": state | {"field": "position"}, "omega": state | {"field": "velocity"}}
-    system = graph.system(name, ros={"state": fields, "command": {"topic": "/command"}})
-    bag, model = graph.folder / "bag", graph.folder / "model"
-    gp_clf("simulate", system, "--dither=5", "--duration=4", "--record", bag)
-    gp_clf("train", system, bag, "--out", model)
+    system = graph.patient(name, ros={"state": fields, "command": {"topic": "/command"}})
+    bag = record(system, graph.folder / "played", 4)
+    model = train(graph.system(name, simulation={"plant": {"m": mass}}), graph.folder, 4)
     robot, client = Learner(graph, "replay"), graph.client
     arguments = {"system": system, "bag": bag, "model": model, "rate": 1.5}
 
@@ -111,13 +126,25 @@ def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acte
     player.watched = False
     graph.until(lambda: player.process.poll() is not None, "the bag's end")
     assert player.wait() == 0
-    kept = robot.page().samples
     assert not live_names()
-    recorded = {sample.time: sample for sample in read_samples(bag)}
-    assert kept[0].time <= 30 * MS and kept[-1].next_time >= 3970 * MS
-    errors = [abs(s.input[0] - recorded[s.time].input[0]) for s in kept if s.time in recorded]
-    assert len(errors) > 300 and np.median(errors) < 1e-3
-    assert robot.running() and not any(status.alarm for status in robot.statuses)
+
+    # The player did not wait for this client, which may have missed every status so far.
+    clock, times = (
+        graph.publisher(Clock, "replay/recorded/clock"),
+        itertools.count(4100 * MS, 10 * MS),
+    )
+    kept = robot.page().samples
+    graph.every(0.02, lambda: clock.publish(Clock(clock=Time(nanoseconds=next(times)).to_msg())))
+    last = robot.until(lambda status: seconds(status.stamp) > 4.09, "a step after the bag's end")
+    assert last.model_id and last.alarm == any(s.alarm for s in robot.statuses) == (mass != 2)
+
+    # Nor does it wait for a controller that is held up. The pause before that step is none.
+    missed = last.overruns - round((seconds(last.stamp) - 4.03) / 0.01)
+    recorded = {(sample.time, sample.next_time): sample.input[0] for sample in read_samples(bag)}
+    assert kept[0].time <= (30 + 10 * missed) * MS and kept[-1].next_time >= 3970 * MS
+    spans = {(sample.time, sample.next_time): sample.input[0] for sample in kept}
+    errors = [abs(spans[span] - recorded[span]) for span in spans.keys() & recorded.keys()]
+    assert len(errors) > 300 - 2 * missed and np.median(errors) < 1e-3
 
 
 def test_the_player_names_a_bag_that_it_cannot_play(graph):

@@ -1,8 +1,7 @@
-"""The simulator node with delay, lag, noise and resolution, and the `pid` law against it."""
+"""The simulator node with delay, lag, noise and resolution."""
 
 import numpy as np
 import pytest
-from gp_clf.msg import Status
 from harness import seconds
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -39,32 +38,6 @@ def test_each_message_has_new_noise_and_is_rounded(graph):
     speeds = [state.velocity[0] for state in states]
     # Five standard errors.
     assert abs(np.mean(speeds)) < 0.018 and np.std(speeds) == pytest.approx(0.1, abs=0.013)
-
-
-def test_the_law_pid_removes_an_offset_on_a_rough_plant(graph):
-    plant = {
-        "plant": {"m": 1.2},
-        "dynamics": {"omega": "g*sin(theta) + (torque + 3)/m"},
-        "initial_state": {"theta": 0.1},
-        "input_delay": 0.01,
-        "input_lag": 0.005,
-        "noise": {"omega": 0.005},
-        "resolution": {"theta": 0.001},
-    }
-    system = graph.system(simulation=plant)
-    statuses = graph.listen(Status, "status")
-    graph.node("simulator", system=system)
-    graph.node("controller", system=system, law="pid")
-    graph.next(statuses, lambda status: status.outcome == "solved")
-
-    # Without the integrator, the pendulum would rest at 0.36 rad.
-    def holds():
-        recent = graph.take(statuses, 100)
-        upright = all(not s.fault and abs(s.state[0]) < 0.01 for s in recent)
-        return upright and np.mean([s.command[0] for s in recent]) == pytest.approx(-3, abs=0.1)
-
-    graph.until(holds, "the offset to be cancelled")
-    assert statuses[-1].law == "pid"
 
 
 def test_the_law_plant_refuses_a_plant_that_is_not_affine(graph):

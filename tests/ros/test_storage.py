@@ -1,22 +1,25 @@
 """The trainer's requests and files: nothing is lost, and nothing is written twice."""
 
 import os
+import signal
 import subprocess
 
+import numpy as np
 import pytest
-from gp_clf.msg import Sample
 from gp_clf.srv import Retrain
 from launch_file import share
-from learner import TRAINING, Learner, gp_clf, home, is_unlucky, read_samples, record, visible
-from std_srvs.srv import SetBool, Trigger
+from learner import TRAINING, Learner, gp_clf, home, launch_stepped, read_samples, record, visible
+from std_srvs.srv import Trigger
 
 PENDULUM = share("config/pendulum.yaml")
 
 
-def start(graph, **trainer):
-    robot = Learner(graph, simulated=True)
-    programs = graph.launch("simulation.launch.xml", dither=5, parameters={"trainer": trainer})
-    return robot, programs
+def start(graph, **parameters):
+    """A pendulum that has run for long enough to be retrained, and whose time stands still."""
+    robot, system = Learner(graph, simulated=True), graph.patient(version=2)
+    plant, programs = launch_stepped(graph, system, dither=5, **parameters)
+    plant.run(3.1)
+    return plant, robot, programs, system
 
 
 def test_without_a_controller_or_samples_the_answer_says_so(graph):
@@ -96,35 +99,44 @@ def test_retrain_and_train_refuse_the_same_model_in_rehearsal(graph, tmp_path):
 
 
 def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
-    published = graph.listen(Sample, "samples")
-    robot, programs = start(graph)
+    plant, robot, programs, system = start(graph)
+    published = plant.samples
     robot.await_trainer()
+    # The first call can't end while the controller is stopped.
+    programs["controller"].pause()
     calls = [graph.call_async(Retrain, "retrain") for _ in range(2)]
+    graph.until(lambda: any(call.done() for call in calls), "the refusal")
+    programs["controller"].process.send_signal(signal.SIGCONT)
     graph.until(lambda: all(call.done() for call in calls), "both replies", TRAINING)
     [first] = [c.result() for c in calls if "another retrain is running" not in c.result().message]
-    if not first.success:
-        assert is_unlucky(first), first.message
-        first = robot.learn()
+    assert first.success and np.isnan(first.running_rmse), first.message
+
+    # A second call adds the new samples only. Either model may win.
+    plant.run(0.5)
+    second = robot.retrain()
+    assert second.success or "the new model fails" in second.message
+    assert second.samples > first.samples and np.isfinite(second.running_rmse)
+    before, running = robot.stored_times(), robot.running()
+    assert len(set(before)) == len(before) == first.new_samples + second.new_samples
 
     # Ctrl-C saves what the trainer does not have.
-    graph.take(published, 20)
+    plant.run(0.3)
     assert programs["controller"].stop() == 0
     [saved] = visible(robot.folder / "controller/buffer")
     saved = [sample.time for sample in read_samples(saved)]
-    before = robot.stored_times()
     assert len(saved) >= 20 and min(saved) > max(before)
 
     programs["trainer"].kill()
-    real = graph.node("controller", enabled=False)
+    real = graph.node("controller", system=system, enabled=False)
     assert robot.running() == "", "a robot does not start from a simulation's model"
     assert real.stop() == 0
-    controller = graph.node("controller", enabled=False, simulated=True)
-    graph.node("trainer", simulated=True)
+    controller = graph.node("controller", system=system, enabled=False, simulated=True)
+    graph.node("trainer", system=system, simulated=True)
     robot.await_trainer()
-    assert robot.running() == first.model_id
+    assert robot.running() == running
     assert robot.retrain().new_samples == len(saved)
     assert robot.stored_times() == before + saved
-    assert {sample.time for sample in published} <= set(before + saved)
+    assert published and {sample.time for sample in published} <= set(before + saved)
 
     assert controller.stop() == 0
     assert not visible(robot.folder / "controller/buffer")
@@ -132,14 +144,14 @@ def test_no_sample_is_lost_or_stored_twice_through_restarts(graph):
 
 def test_the_buffer_and_the_bag_folder_are_bounded(graph):
     users = record(PENDULUM, home(name="pendulum-sim") / "bags/mine", 3)
-    robot = Learner(graph, simulated=True)
     limits = {"trainer": {"max_bag_megabytes": 0.01}, "controller": {"buffer_size": 100}}
-    graph.launch("simulation.launch.xml", dither=5, parameters=limits)
+    plant, robot, *_ = start(graph, **limits)
     robot.retrain()
     [first] = set(robot.bags()) - {users}
     page = robot.page()
     assert page.first > 0 and page.end - page.first == len(page.samples) == 100
 
+    plant.run(0.5)
     assert robot.retrain().new_samples > 0
     assert users.exists() and not first.exists() and len(robot.bags()) == 2
 
@@ -162,11 +174,9 @@ def small_disk(tmp_path):
 
 
 def test_a_full_disk_fails_the_retrain_and_loses_nothing(small_disk, graph):
-    robot, programs = start(graph)
+    plant, robot, programs, _ = start(graph)
     first = robot.learn()
-    robot.until_upright()
-    assert graph.call(SetBool, "controller/enable", data=False).success
-    robot.until(lambda status: status.outcome == "disabled", "the safe command")
+    plant.run(2)
     files = {path: path.read_bytes() for path in robot.folder.rglob("*") if path.is_file()}
     end = robot.page().end
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from fake_robot import FakeRobot, clf_qp, clf_terms
+from fake_robot import FakeRobot, clf_qp, clf_terms, label_errors
 from geometry_msgs.msg import Twist, TwistStamped
 from gp_clf.msg import Sample, Status
-from harness import needs_gazebo, seconds
+from harness import seconds
 from launch_file import share
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
@@ -158,28 +158,19 @@ def test_the_bicycle_runs_on_the_clock_of_a_simulator_that_missed_the_first_comm
     graph.next(odometry, converged)
 
 
-@pytest.mark.parametrize(
-    "file",
-    ["simulation.launch.xml", pytest.param("pendulum_gazebo.launch.xml", marks=needs_gazebo)],
-)
-def test_the_pendulum_sags_and_its_samples_measure_the_error_of_the_model(graph, file):
+def test_the_pendulum_sags_and_its_samples_measure_the_error_of_the_model(graph):
     samples = graph.listen(Sample, "samples")
-    graph.launch(file, without=["trainer"])
+    graph.launch("simulation.launch.xml", without=["trainer"])
     graph.next(samples, lambda sample: sample.time > 1.5e9 and abs(sample.x[0]) > 0.6, "the sag")
     recent = graph.take(samples, 200)
     assert {(sample.format_version, sample.layout) for sample in recent} == {
         (1, "theta,omega;torque")
     }
-    # It rests at 0.82 rad. The random dither carries it far from there, and at times over the top.
+    # It rests at 0.82 rad. The dither carries it far from there, and at times over the top.
     assert 0.25 < np.mean([abs(sample.x[0]) for sample in recent]) < 1.5
     assert np.std([sample.input[0] for sample in recent]) > 1
-
-    def error(sample):
-        (_, drift, gain), (_, true_drift, true_gain) = (clf_terms(*sample.x, m) for m in (1, 2))
-        return true_drift - drift + (true_gain - gain) * sample.input[0]
-
     # The median, since the transport's delay shifts the few samples in which the dither changes.
-    assert np.median([abs(sample.z / error(sample) - 1) for sample in recent]) < 0.02
+    assert np.median(label_errors(recent)) < 0.02
 
 
 def test_two_namespaces_do_not_mix(graph):

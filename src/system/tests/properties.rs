@@ -19,7 +19,8 @@ fn respelled(text: &str, random: &mut Pcg64) -> Vec<u8> {
         (", ", ",\u{a0}"),
         ("\n  ", "\n     "),
         ("\ngoal", "\n\n# A remark: [θ, ω)\ngoal"),
-        ("\nname", "\n---\nname"),
+        ("\nversion", "\n---\nversion"),
+        ("\nname: pendulum", "\n---\nname: pendulum"),
         ("\n", "  \n"),
         ("\n", "\r\n"),
     ] {

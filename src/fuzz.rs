@@ -9,13 +9,13 @@ use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
 use crate::control::Controller;
+use crate::control::Law;
 use crate::data::csv::{Column, Source};
 use crate::data::wire::{self, CommandCodec, StateReader, StateWriter};
 use crate::data::{self, Recording, Sample};
 use crate::error::Result;
 use crate::model::Model;
 use crate::sim;
-use crate::study::Law;
 use crate::system::{EXAMPLES, System, example_text};
 
 #[derive(Clone, Copy)]

@@ -43,6 +43,7 @@ mod robot;
 mod runtime;
 mod sim;
 mod study;
+mod supervisor;
 mod system;
 mod task;
 mod training;
@@ -67,11 +68,13 @@ pub mod solver {
 
 pub use adapt::Adapter;
 pub use cli::run_command_line;
+pub use control::motion::Motion;
 pub use control::{Controller, Observation, Outcome, PreparedModel, Step};
 pub use error::{Error, Result};
 pub use model::Model;
 pub use model::dynamics::Finding;
 pub use robot::arm::RigidBodies;
+pub use supervisor::Supervisor;
 pub use system::{Expr, System};
 pub use task::Excitation;
 pub use training::Data;

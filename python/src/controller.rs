@@ -2,11 +2,10 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use gp_clf::{Adapter, Observation, PreparedModel};
+use gp_clf::{Motion, Observation, PreparedModel, Supervisor};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 
-use crate::adapting::Adapting;
 use crate::arrays::{Array, read_vector, to_numpy};
 use crate::error::{ArgumentError, call, call_detached};
 use crate::model::Model;
@@ -19,32 +18,26 @@ pub struct Controller {
     state_names: Vec<String>,
     barrier_names: Vec<Py<PyString>>,
     /// Never held while Python code runs, so it cannot deadlock with the GIL.
-    controller: Mutex<gp_clf::Controller>,
-    /// Locked only under `controller`.
-    adapting: Mutex<Adapting>,
+    parts: Mutex<(gp_clf::Controller, Supervisor)>,
 }
 
 impl Controller {
-    fn around(system: Py<System>, controller: gp_clf::Controller) -> Self {
+    fn around(system: Py<System>, controller: gp_clf::Controller) -> PyResult<Self> {
         let state_names = system.get().0.state_names().into_iter().map(Into::into).collect();
         let names = system.get().0.barrier_names().into_iter();
         let barrier_names =
             Python::attach(|py| names.map(|name| PyString::new(py, name).unbind()).collect());
-        Self {
-            system,
-            state_names,
-            barrier_names,
-            controller: Mutex::new(controller),
-            adapting: Mutex::default(),
-        }
+        let supervisor = call(|| Supervisor::new(&controller))?;
+        Ok(Self { system, state_names, barrier_names, parts: Mutex::new((controller, supervisor)) })
     }
 
-    fn adapt<T>(
+    fn supervise<T>(
         &self,
-        job: impl FnOnce(&mut gp_clf::Controller, &mut Adapting) -> gp_clf::Result<T>,
+        job: impl FnOnce(&mut gp_clf::Controller, &mut Supervisor) -> gp_clf::Result<T>,
     ) -> PyResult<T> {
-        self.with(|controller| {
-            job(controller, &mut self.adapting.lock().unwrap_or_else(PoisonError::into_inner))
+        call(|| {
+            let parts = &mut *self.parts.lock().unwrap_or_else(PoisonError::into_inner);
+            job(&mut parts.0, &mut parts.1)
         })
     }
 
@@ -52,7 +45,7 @@ impl Controller {
         &self,
         job: impl FnOnce(&mut gp_clf::Controller) -> gp_clf::Result<T>,
     ) -> PyResult<T> {
-        call(|| job(&mut self.controller.lock().unwrap_or_else(PoisonError::into_inner)))
+        self.supervise(|controller, _| job(controller))
     }
 
     fn change(&self, job: impl FnOnce(&mut gp_clf::Controller)) -> PyResult<()> {
@@ -69,8 +62,7 @@ impl Controller {
     #[pyo3(signature = (system, model = None))]
     fn new(py: Python, system: Py<System>, model: Option<&Model>) -> PyResult<Self> {
         let nominal = call(|| Ok(gp_clf::Controller::new(&system.get().0)))?;
-        let adapting = Mutex::new(Adapting::new(system.get().0.adapts()));
-        let controller = Self { adapting, ..Self::around(system, nominal) };
+        let controller = Self::around(system, nominal)?;
         controller.set_model(py, model)?;
         Ok(controller)
     }
@@ -81,14 +73,14 @@ impl Controller {
     #[pyo3(signature = (system, integral_rate = None))]
     fn pid(system: Py<System>, integral_rate: Option<f64>) -> PyResult<Self> {
         let pid = call(|| gp_clf::Controller::pid(&system.get().0, integral_rate))?;
-        Ok(Self::around(system, pid))
+        Self::around(system, pid)
     }
 
     /// The bound to compare with: the same law, which knows the equations of `simulation.plant`.
     #[staticmethod]
     fn plant(system: Py<System>) -> PyResult<Self> {
         let plant = call(|| gp_clf::Controller::plant(&system.get().0))?;
-        Ok(Self::around(system, plant))
+        Self::around(system, plant)
     }
 
     /// One step at the time `t`, in seconds, from the state `x`, which is `age` seconds old. A state
@@ -116,13 +108,12 @@ impl Controller {
         if rate.is_some() && reference.is_none() {
             return Err(ArgumentError::RateAlone.into());
         }
-        let step = self.adapt(|controller, adapting| {
+        let step = self.supervise(|controller, supervisor| {
             if let Some(reference) = &reference {
                 controller.set_reference(t, reference, rate.as_deref())?;
             }
             let step = controller.observe(t, Some(observation)).clone();
-            let update = adapting.adapter.as_mut().and_then(|it| it.observe(t, observation, &step));
-            update.map_or(Ok(()), |model| controller.swap_model(&mut Some(model)))?;
+            supervisor.observe(controller);
             Ok(step)
         })?;
         Ok(Step {
@@ -185,31 +176,69 @@ impl Controller {
     #[pyo3(signature = (model))]
     fn set_model(&self, py: Python, model: Option<&Model>) -> PyResult<()> {
         let system = &self.system.get().0;
-        let prepare =
-            |model: &Model| call_detached(py, || PreparedModel::new(system, &model.model));
-        let mut prepared = model.map(prepare).transpose()?;
-        let checkpoint = model.map(|model| model.model.clone());
-        self.adapt(|controller, adapting| {
-            adapting.restart(system, checkpoint, || controller.swap_model(&mut prepared))
-        })
+        let prepare = |Model { model, .. }: &Model| {
+            call_detached(py, || Ok((model.clone(), PreparedModel::new(system, model)?)))
+        };
+        let prepared = model.map(prepare).transpose()?;
+        self.supervise(|controller, supervisor| supervisor.swap_model(controller, prepared))
     }
 
     /// Switches `learning.adapt` on or off. While it is off, the model stays as it has become.
     #[pyo3(signature = (adapts = true))]
     fn set_adapting(&self, adapts: bool) -> PyResult<()> {
-        self.adapt(|_, adapting| adapting.switch(&self.system.get().0, adapts))
+        self.supervise(|_, supervisor| supervisor.set_adapting(adapts))
     }
 
     /// How far adapting has moved the model, as a share of what it may: 0 to 1.
     #[getter]
     fn adaptation(&self) -> PyResult<f64> {
-        self.adapt(|_, adapting| Ok(adapting.adapter.as_ref().map_or(0.0, Adapter::adaptation)))
+        self.supervise(|_, supervisor| Ok(supervisor.adaptation().unwrap_or(0.0)))
     }
 
-    /// Says so, if the robot has changed in a way that adapting can't follow.
+    /// Under a model, what is wrong: V grows or stalls, the command chatters, the labels keep leaving
+    /// the model's bounds, or adapting can't follow. Otherwise `None`.
     #[getter]
-    fn alarm(&self) -> PyResult<Option<&'static str>> {
-        self.adapt(|_, adapting| Ok(adapting.adapter.as_ref().and_then(Adapter::alarm)))
+    fn alarm(&self) -> PyResult<Option<String>> {
+        self.supervise(|_, supervisor| Ok(supervisor.alarm()))
+    }
+
+    /// Moves every joint of an arm from where it rests, with a dither, to collect its data. The next
+    /// steps run it, while `motion` is `"running"`.
+    fn excite(&self) -> PyResult<()> {
+        self.with(gp_clf::Controller::excite)
+    }
+
+    /// Follows a joint trajectory that ends at rest, in the place of whatever runs. `times` are
+    /// seconds from now, and the others have a row for each time and a column for each joint.
+    #[pyo3(signature = (times, positions, velocities = None, accelerations = None))]
+    fn follow(
+        &self,
+        times: &Bound<PyAny>,
+        positions: &Bound<PyAny>,
+        velocities: Option<&Bound<PyAny>>,
+        accelerations: Option<&Bound<PyAny>>,
+    ) -> PyResult<()> {
+        let system = &self.system.get().0;
+        let joints = call(|| system.joint_names())?;
+        let times = Array::read("times", times)?.into_times()?;
+        let read =
+            |name, value| PyResult::Ok(Array::read(name, value)?.into_table(times.len(), &joints)?);
+        let q = read("positions", positions)?;
+        let v = velocities.map(|value| read("velocities", value)).transpose()?;
+        let a = accelerations.map(|value| read("accelerations", value)).transpose()?;
+        self.with(|controller| controller.follow(&times, &q, v.as_deref(), a.as_deref()))
+    }
+
+    /// Slows the running trajectory or excitation to rest along its path.
+    fn cancel(&self) -> PyResult<()> {
+        self.change(gp_clf::Controller::cancel)
+    }
+
+    /// How the last trajectory or excitation stands: `"running"`, `"succeeded"`, `"aborted"` or
+    /// `"canceled"`. `None` before the first.
+    #[getter]
+    fn motion(&self) -> PyResult<Option<&'static str>> {
+        self.with(|controller| Ok(controller.motion().map(Motion::name)))
     }
 
     /// The `id` of the running model.
@@ -247,14 +276,10 @@ impl Controller {
         self.with(|controller| controller.set_holding(holds))
     }
 
-    /// Forgets the past, so that the next step meets no rate limit, old trip or old integral, and
+    /// Forgets the past, so that the next step meets no rate limit, old trip, load or alarm, and
     /// has the model as it was before adapting.
     fn reset(&self) -> PyResult<()> {
-        self.adapt(|controller, adapting| {
-            adapting.undo(&self.system.get().0, controller)?;
-            controller.reset();
-            Ok(())
-        })
+        self.supervise(|controller, supervisor| supervisor.reset(controller))
     }
 }
 

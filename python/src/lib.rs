@@ -1,6 +1,5 @@
 //! The extension module of the Python package. `python/gp_clf/_gp_clf.pyi` gives its types.
 
-mod adapting;
 mod arm;
 mod arrays;
 mod controller;

@@ -20,11 +20,16 @@ impl System {
         call_detached(py, || gp_clf::System::load(path)).map(Self)
     }
 
-    /// Reads the text of a system file. Errors start with `origin`.
+    /// Reads the text of a system file. Errors start with `origin`. The text `urdf` takes the place of
+    /// `robot.urdf`.
     #[staticmethod]
-    #[pyo3(signature = (text, origin = "system"))]
-    fn parse(py: Python, text: &str, origin: &str) -> PyResult<Self> {
-        call_detached(py, || gp_clf::System::parse(text, origin)).map(Self)
+    #[pyo3(signature = (text, origin = "system", *, urdf = None))]
+    fn parse(py: Python, text: &str, origin: &str, urdf: Option<&str>) -> PyResult<Self> {
+        let parse = || match urdf {
+            Some(urdf) => gp_clf::System::parse_with_urdf(text, origin, urdf),
+            None => gp_clf::System::parse(text, origin),
+        };
+        call_detached(py, parse).map(Self)
     }
 
     /// The control period, in seconds.

@@ -7,6 +7,7 @@
 mod arm;
 mod belief;
 mod bounds;
+mod cusum;
 mod equations;
 mod freedom;
 mod hindsight;
@@ -19,13 +20,14 @@ mod tracker;
 mod untrained;
 mod update;
 
-use crate::control::{Controller, Observation, Origin, PreparedModel, Step};
-use crate::data::{Event, Sample, Timing, Windower, nanoseconds};
+pub use cusum::Cusum;
+
+use crate::control::{Observation, Origin, PreparedModel, Step};
+use crate::data::{Event, Timeline, Timing, Windower, nanoseconds};
 use crate::error::{Result, Within};
 use crate::model::dynamics::DynamicsModel;
 use crate::model::{Model, ModelError};
 use crate::robot::Input;
-use crate::runtime::Cusum;
 use crate::system::System;
 use noise::Roughness;
 use update::{Lesson, Updater};
@@ -70,14 +72,13 @@ pub struct Adapter {
     roughness: Vec<Roughness>,
     is_learning: bool,
     /// Whether the reference stood in the last step. A bag does not say.
-    is_standing: bool,
+    pub(crate) is_standing: bool,
     /// As the controller was last told.
     is_settled: bool,
     /// Nanoseconds: the last state's time, and until when a saturated command acts.
     time: Option<i64>,
     saturated: Option<i64>,
-    /// Seconds on the caller's clock at which `observe` counts from zero.
-    epoch: Option<f64>,
+    timeline: Timeline,
     /// The seconds of missed labels since the last one that taught.
     blind: f64,
     missed: Cusum,
@@ -121,7 +122,7 @@ impl Adapter {
             is_settled: false,
             time: None,
             saturated: None,
-            epoch: None,
+            timeline: Timeline::new(system),
             blind: 0.0,
             missed: Cusum::default(),
             pressed: Cusum::default(),
@@ -130,23 +131,18 @@ impl Adapter {
     }
 
     /// Takes each step, with the time and the state that the controller was given. About every 30 ms
-    /// it returns a model for [`Controller::swap_model`]. The same steps give the same models.
+    /// it returns a model for [`Controller::swap_model`](crate::Controller::swap_model). The same steps give the same models.
     pub fn observe(&mut self, now: f64, seen: Observation, step: &Step) -> Option<PreparedModel> {
         let robot = &self.system.robot;
         let fits =
             [seen.state.len(), step.command.len()] == [robot.states.len(), robot.inputs.len()];
         if step.outcome.is_fault() || !fits || !(now - seen.age).is_finite() {
-            return self.push(Event::Cut);
+            let cut = self.timeline.cut();
+            return self.push(cut);
         }
         self.is_standing = step.is_standing;
-        let now = now - *self.epoch.get_or_insert(now);
-        // A state that is given twice must not pass for a new one by rounding.
-        let time = nanoseconds(now - seen.age);
-        let is_same =
-            |last: &i64| last.abs_diff(time) < nanoseconds(0.01 * self.system.period()) as u64;
-        let model = self.push(Event::State(self.time.filter(is_same).unwrap_or(time), seen.state));
-        self.push(Event::Command(nanoseconds(now), &step.command));
-        model
+        let events = self.timeline.step([now, seen.age], seen.state, &step.command);
+        events.filter_map(|event| self.push(event)).last()
     }
 
     /// While off, the model stays as it has become, and steps are only scored. A push that was under
@@ -171,29 +167,6 @@ impl Adapter {
 
     pub(crate) fn model(&self) -> &DynamicsModel {
         &self.updater.model
-    }
-
-    /// Takes the last step of `controller`, and gives it any new model.
-    pub(crate) fn follow(&mut self, controller: &mut Controller) {
-        let (time, state, step) = controller.last_step();
-        if let Some(model) = self.observe(time, Observation { age: 0.0, state }, step) {
-            // It was prepared for this controller's system.
-            let _ = controller.swap_model(&mut Some(model));
-        }
-    }
-
-    pub(crate) fn push_sample(
-        &mut self,
-        sample: &Sample,
-        is_standing: bool,
-    ) -> Option<PreparedModel> {
-        self.is_standing = is_standing;
-        if self.time != Some(sample.time) {
-            self.push(Event::Cut);
-            self.push(Event::State(sample.time, &sample.state));
-        }
-        self.push(Event::Command(sample.time, &sample.input));
-        self.push(Event::State(sample.next_time, &sample.next_state))
     }
 
     pub(crate) fn push(&mut self, event: Event) -> Option<PreparedModel> {
@@ -230,11 +203,6 @@ impl Adapter {
 
     fn read(&mut self, time: i64, state: &[f64]) {
         let period = self.system.period();
-        let longest = nanoseconds(self.system.controller.state_timeout.max(2.0 * period));
-        // After so long a gap, the robot's own timeout may have replaced the last command.
-        if self.time.is_some_and(|last| !(0..=longest).contains(&time.saturating_sub(last))) {
-            self.push(Event::Cut);
-        }
         if self.time.replace(time) == Some(time) {
             return;
         }

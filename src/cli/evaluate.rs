@@ -42,7 +42,9 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         page.display()
     );
     let source = args.bag.display().to_string();
-    let recording = data::load(&system, &[args.bag])?;
+    let mut recording = data::Recording::new(&system);
+    recording.wants_references = true;
+    data::load_into(&system, &[args.bag], &mut recording)?;
     let evaluation = evaluate(&system, &recording, &models, &mut out.progress()).within(&source)?;
 
     let paths = args.models.iter().map(|path| path.display().to_string());
@@ -89,7 +91,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         entry["coverage"] = json!(candidate.accuracy.score.coverage());
         entry["nominal_rmse"] = json!(candidate.accuracy.score.nominal_rmse());
         entry["certified_steps"] = json!(candidate.replayed.certified);
-        entry["adaptation"] = json!(candidate.adapter.as_ref().map(Adapter::adaptation));
+        entry["adaptation"] = json!(candidate.supervisor.adaptation());
         if model.dynamics().is_some() {
             let states = system.state_names().into_iter().zip(&candidate.rates).map(|(name, score)| {
                 let figures = json!({"rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()});
@@ -119,7 +121,7 @@ fn objections(candidate: &Candidate) -> impl Iterator<Item = String> {
         .then(|| "no stretch of the data is longer than its input delay and label window".into());
     let faults = candidate.replayed.faults.iter();
     let faults = faults.map(|(why, count)| format!("{count} steps give the safe command: {why}"));
-    let alarm = candidate.adapter.as_ref().and_then(Adapter::alarm);
+    let alarm = candidate.supervisor.adapter().and_then(Adapter::alarm);
     unlabelled.into_iter().chain(faults).chain(alarm.map(|words| format!("at the end, {words}")))
 }
 

@@ -7,13 +7,13 @@ use serde_json::json;
 
 use super::Output;
 use super::steering::{self, Steering};
-use crate::adapt::Adapter;
+use crate::control::Law;
 use crate::control::{Controller, Outcome, check_amplitudes};
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
 use crate::model::Model;
 use crate::sim::steered_rollout;
-use crate::study::Law;
+use crate::supervisor::Supervisor;
 use crate::system::{not_negative, positive};
 use crate::task::Closest;
 
@@ -64,19 +64,23 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let learns = model.is_some() || system.adapts();
     let law = args.controller.unwrap_or(if learns { Law::GpSocp } else { Law::Nominal });
     let adapts = law == Law::GpSocp && system.adapts();
-    let mut adapter = adapts.then(|| Adapter::new(&system, model.as_ref())).transpose()?;
     let has_enough = model.is_some() || adapts || !law.learns();
     require!(has_enough, "--controller {} needs --model", law.name());
     let integral_rate = args.integral_rate.map(|rate| not_negative("--integral-rate", rate));
     require!(integral_rate.is_none() || law == Law::Pid, "--integral-rate needs --controller pid");
     let integral_rate = integral_rate.transpose()?;
-    let make = || match law {
-        Law::Pid => Controller::pid(&system, integral_rate),
-        _ if model.is_none() => law.start(&system),
-        _ => law.controller(&system, model.as_ref()),
+    let make = || {
+        let mut controller = if law == Law::Pid {
+            Controller::pid(&system, integral_rate)
+        } else {
+            law.start(&system)
+        }?;
+        let mut supervisor = Supervisor::new(&controller)?;
+        supervisor.set_model(&mut controller, model.as_ref().filter(|_| law.learns()))?;
+        Result::<_>::Ok((controller, supervisor))
     };
-    let mut controller = make()?;
-    let mut steering = Steering::new(args.steering, &system, make()?)?;
+    let (mut controller, mut supervisor) = make()?;
+    let mut steering = Steering::new(args.steering, &system, make()?.0)?;
     let (first, length) = steering
         .span()
         .unwrap_or((system.simulation.initial_state.clone(), system.simulation.duration));
@@ -98,10 +102,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 
     let mut alarm = None;
     let steer = &mut |time, controller: &mut _| {
-        if let Some(adapter) = &mut adapter {
-            adapter.follow(controller);
-            alarm = alarm.or(adapter.alarm().map(|words| (time, words)));
-        }
+        supervisor.observe(controller);
+        alarm = alarm.take().or_else(|| supervisor.alarm().map(|words| (time, words)));
         steering.steer(time, controller);
     };
     let run = steered_rollout(&system, &mut controller, &start, duration, args.seed, steer);
@@ -142,7 +144,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         let held = run.steps.iter().filter(|step| step.is_held_back).count();
         out.text(format!("nearest      {words}; barriers acted in {held} steps"))?;
     }
-    let adaptation = adapter.as_ref().map(Adapter::adaptation);
+    let adaptation = supervisor.adaptation();
     if let Some(share) = adaptation {
         out.text(format!("adapted      by {:.0} % of what it may", 100.0 * share))?;
     }

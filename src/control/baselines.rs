@@ -1,9 +1,9 @@
 //! The controllers to compare with.
 
-use super::Controller;
 use super::arm::Knowledge;
 use super::pid::Pid;
 use super::policy::Policy;
+use super::{Controller, Law};
 use crate::error::Result;
 use crate::robot::Dynamics;
 use crate::system::{System, not_negative};
@@ -20,6 +20,7 @@ impl Controller {
     pub fn pid(system: &System, integral_rate: Option<f64>) -> Result<Self> {
         let rate = integral_rate.map(|rate| not_negative("integral_rate", rate)).transpose()?;
         let mut controller = Self::new(system).without_barriers();
+        controller.law = Law::Pid;
         match &mut controller.arm {
             Some(arm) => arm.knowledge = Knowledge::Pid { integral_rate: rate },
             None => controller.pid = Some(Pid::new(&system.task, rate)?),
@@ -30,6 +31,7 @@ impl Controller {
     /// It then only reports their margins.
     pub(crate) fn without_barriers(mut self) -> Self {
         self.keeper.iter_mut().for_each(|keeper| keeper.steers = false);
+        self.policy.generator.barriers = None;
         self
     }
 
@@ -39,7 +41,9 @@ impl Controller {
     /// [`Error::Input`](crate::Error::Input) if they are not affine in the inputs, or have hidden states.
     pub fn plant(system: &System) -> Result<Self> {
         let plant = system.simulation.plant.affine("the controller `plant`")?;
-        Ok(Self::with_dynamics(system, &plant.dynamics, &plant.linear))
+        let mut controller = Self::with_dynamics(system, &plant.dynamics, &plant.linear);
+        controller.law = Law::Plant;
+        Ok(controller)
     }
 
     /// With the simulator's plant in the place of the nominal model. It knows the latency too.

@@ -7,10 +7,11 @@ use super::choice::InputBox;
 use super::dither::Dither;
 use super::pid::Pid;
 use super::policy::Policy;
-use super::{Certified, Outcome, Step};
+use super::reference::motion::Ending;
+use super::{Certified, Law, Outcome, Step};
 use crate::error::Result;
 use crate::expr::Registers;
-use crate::robot::{Dynamics, MAX_STATES};
+use crate::robot::{Dynamics, MAX_INPUTS, MAX_STATES};
 use crate::system::{SafeCommand, System};
 
 /// The latest state, for [`Controller::observe`].
@@ -28,6 +29,7 @@ pub struct Observation<'a> {
 #[derive(Debug)]
 pub struct Controller {
     pub(super) system: System,
+    pub(super) law: Law,
     pub(super) policy: Policy,
     /// Decides in the place of `policy`.
     pub(super) pid: Option<Pid>,
@@ -36,13 +38,15 @@ pub struct Controller {
     pub(super) keeper: Option<Box<Keeper>>,
     pub(super) dither: Dither,
     /// Without a model, and with one.
-    pub(super) amplitudes: [Vec<f64>; 2],
+    pub(super) amplitudes: [[f64; MAX_INPUTS]; 2],
     pub(super) enabled: bool,
     /// The state that left the envelope, until the controller is enabled again.
     pub(super) tripped: Option<usize>,
     safe_registers: Option<Registers>,
     /// NaN before the first step.
     last_time: f64,
+    /// Of the last usable state, when it was used.
+    age: f64,
     /// Whether the rate limits tie the next command to the last.
     continuous: bool,
     bounds: InputBox,
@@ -72,12 +76,13 @@ impl Controller {
     ) -> Self {
         let (limits, nan) = (&system.robot.limits, f64::NAN);
         let mut controller = Self {
+            law: Law::GpSocp,
             policy,
             pid: None,
             arm: dynamics.arm().and_then(|arm| ArmLaw::new(system, arm, knowledge)).map(Box::new),
             keeper: Keeper::new(system, dynamics.evaluator()),
             dither: Dither::new(system.robot.inputs.len(), system.period(), 0),
-            amplitudes: std::array::from_fn(|_| vec![0.0; limits.min.len()]),
+            amplitudes: [[0.0; MAX_INPUTS]; 2],
             enabled: true,
             tripped: None,
             safe_registers: match &system.safe_command {
@@ -85,6 +90,7 @@ impl Controller {
                 SafeCommand::Trim | SafeCommand::Weight => None,
             },
             last_time: nan,
+            age: 0.0,
             continuous: true,
             angles: Angles::new(system.robot.states.len()),
             bounds: InputBox { min: limits.min.clone(), max: limits.max.clone() },
@@ -116,6 +122,23 @@ impl Controller {
         self.tripped = self.tripped.filter(|_| !enabled);
     }
 
+    pub(crate) fn system(&self) -> &System {
+        &self.system
+    }
+
+    pub(crate) fn law(&self) -> Law {
+        self.law
+    }
+
+    /// In a replay, the command that acted since the last step, in the place of that step's own.
+    pub(crate) fn set_acted(&mut self, command: &[f64]) {
+        let command = &command[..self.step.command.len()];
+        if command.iter().all(|u| u.is_finite()) {
+            self.step.command.copy_from_slice(command);
+            self.system.robot.limits.confine(&mut self.step.command);
+        }
+    }
+
     /// The state that left the envelope, while that fault lasts.
     pub(crate) fn tripped(&self) -> Option<usize> {
         self.tripped
@@ -126,20 +149,17 @@ impl Controller {
     pub fn reset(&mut self) {
         self.continuous = false;
         self.angles.forget();
-        self.tripped = None;
+        (self.tripped, self.last_time) = (None, f64::NAN);
         self.pid.iter_mut().for_each(Pid::reset);
         self.arm.iter_mut().for_each(|arm| arm.forget());
         self.keeper.iter_mut().for_each(|keeper| keeper.reset());
-        self.policy.guidance.concession.clear();
-        self.policy.guidance.reference.rest();
-        self.policy.guidance.is_detached = true;
-        self.policy.guidance.jumps = true;
+        self.policy.generator.reset(true);
     }
 
     /// As [`reset`](Self::reset), for a run: an arm moves to its goal smoothly, as a new one does.
     pub(crate) fn restart(&mut self) {
         self.reset();
-        self.policy.guidance.jumps = self.arm.is_none();
+        self.policy.generator.reset(false);
     }
 
     /// One step from a fresh state. `time` is in seconds, on any steady clock.
@@ -159,13 +179,14 @@ impl Controller {
                 return self.fault(self.halted().unwrap_or(outcome), false);
             }
         };
+        self.age = observation.map_or(0.0, |seen| seen.age);
         let (variables, home) = (&self.system.robot.states, &self.system.task.goal_state);
         let crossed = self.angles.follow(variables, home, state, &mut self.state);
         self.tripped = self.tripped.or(crossed.filter(|_| self.enabled));
         let envelope = self.check_envelope();
         // An arm's rate limits start from what carries it.
         if envelope.is_pose && self.arm.as_mut().is_some_and(|arm| arm.remember(&self.state)) {
-            self.fault(Outcome::NoState, true);
+            self.set_safe_command(true);
         }
         let near_bound = envelope.is_near_bound;
         if let Some(outcome) = self.halted() {
@@ -202,7 +223,7 @@ impl Controller {
         if self.step.outcome.is_fault() {
             return self.fault(self.step.outcome, true);
         }
-        let amplitudes = &self.amplitudes[usize::from(self.model_id().is_some())];
+        let amplitudes = &self.dither_amplitudes()[..limits.min.len()];
         if slews {
             self.dither.slew(
                 amplitudes,
@@ -222,17 +243,27 @@ impl Controller {
             }
             limits.confine(&mut self.step.command);
         }
-        self.step.is_standing = self.policy.guidance.reference.is_standing();
+        self.step.is_standing = self.policy.generator.reference.is_standing();
         (self.step.mu, self.step.sigma) = match &self.arm {
             Some(arm) => arm.posterior(&mut self.policy, &self.step.command),
             None => self.policy.posterior(&self.step.command),
         };
+        self.policy.generator.judge(state);
         &self.step
     }
 
-    /// The last step, with its time and its state.
-    pub(crate) fn last_step(&self) -> (f64, &[f64], &Step) {
-        (self.last_time, &self.state, &self.step)
+    /// The last step, with its time and the last usable state.
+    pub(crate) fn last_step(&self) -> (f64, Observation<'_>, &Step) {
+        (self.last_time, Observation { age: self.age, state: &self.state }, &self.step)
+    }
+
+    /// For each input: as it was set, or the excitation's where that is larger.
+    #[inline]
+    pub(crate) fn dither_amplitudes(&self) -> [f64; MAX_INPUTS] {
+        let mut amplitudes = self.amplitudes[usize::from(self.model_id().is_some())];
+        let needed = self.policy.generator.follower.dither();
+        amplitudes.iter_mut().zip(needed).for_each(|(own, least)| *own = own.max(*least));
+        amplitudes
     }
 
     /// Switches off, and gives the safe command to leave behind. No state will follow, so it depends on none.
@@ -271,18 +302,14 @@ impl Controller {
             keeper.bounds.surround(inputs, last, seconds);
             keeper.sent[..inputs.len()].copy_from_slice(last);
             // The law goes on as it would with no barrier.
-            if keeper.is_running && self.policy.guidance.concession.is_active() {
+            if keeper.is_running && self.policy.generator.anti_windup.is_active() {
                 last.copy_from_slice(&keeper.proposed[..inputs.len()]);
             }
         }
         self.bounds.surround(inputs, last, seconds);
     }
 
-    /// Gives the safe command at once: the rate limits do not hold it back.
-    fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
-        self.pid.iter_mut().for_each(Pid::pause);
-        self.dither.clear();
-        self.policy.guidance.is_detached = true;
+    fn set_safe_command(&mut self, state_is_usable: bool) {
         let step = &mut self.step;
         let resting = &mut [0.0; MAX_STATES][..self.state.len()];
         match (&self.system.safe_command, &mut self.arm) {
@@ -307,6 +334,15 @@ impl Controller {
             }
         }
         self.system.robot.limits.confine(&mut step.command);
+    }
+
+    /// Gives the safe command at once: the rate limits do not hold it back.
+    fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
+        self.pid.iter_mut().for_each(Pid::pause);
+        self.dither.clear();
+        self.policy.generator.release(Ending::Fault(outcome));
+        self.set_safe_command(state_is_usable);
+        let step = &mut self.step;
         step.v = if state_is_usable { self.policy.v(&self.state) } else { f64::NAN };
         (step.outcome, step.mu, step.sigma, step.slack) = (outcome, f64::NAN, f64::NAN, f64::NAN);
         step.certificate = Certified::None;

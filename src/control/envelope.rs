@@ -24,7 +24,7 @@ impl Controller {
         for (i, (bounded, &value)) in
             states.filter(|(_, (s, _))| s.min.is_finite() || s.max.is_finite())
         {
-            let clearance = bounded.clearance(value, self.policy.guidance.goal[i]);
+            let clearance = bounded.clearance(value, self.policy.generator.goal[i]);
             envelope.is_near_bound |= clearance < NEAR_BOUND;
             if clearance < 0.0 && !self.tolerates(i) {
                 envelope.is_pose &= i >= robot.inputs.len();

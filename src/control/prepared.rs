@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::guidance::Guidance;
+use super::reference::Generator;
 use crate::error::{Result, ensure};
 use crate::gp::Posterior;
 use crate::model::dynamics::{DynamicsModel, FieldPredictor, RateNoise};
@@ -177,9 +177,9 @@ pub fn learned_task(system: &System, model: &Model) -> Task {
     let Some(dynamics) = model.dynamics().filter(|_| !system.task.given.auto.is_empty()) else {
         return system.task.clone();
     };
-    let mut guidance = Guidance::new(system, &system.task.linear);
-    guidance.adopt(&mut FieldPredictor::new(dynamics), None, false);
-    system.task.moved_to(&guidance.goal)
+    let mut generator = Generator::new(system, &system.task.linear);
+    generator.adopt(&mut FieldPredictor::new(dynamics), None, false);
+    system.task.moved_to(&generator.goal)
 }
 
 /// At the goal ∇V is zero, so the gradient in x of V̇(x, u) is V's Hessian times ẋ. The trim is

@@ -1,5 +1,6 @@
 //! Telling a controller where to go.
 
+use super::reference::Entry;
 use super::{Controller, Refusal};
 use crate::error::{Result, Within};
 use crate::robot::{MAX_STATES, place_by_name};
@@ -49,20 +50,20 @@ impl Controller {
     /// [`Error::Input`](crate::Error::Input) if the system has no URDF.
     pub fn set_holding(&mut self, holds: bool) -> Result<()> {
         self.system.require_arm("holding")?;
-        self.policy.guidance.holds = holds;
+        self.policy.generator.set_entry(if holds { Entry::Hold } else { Entry::Approach });
         Ok(())
     }
 
     /// The goal, with its `auto` states solved for and zero for a free state. After a stream of
     /// references, it is where the robot comes to rest.
     pub fn goal(&self) -> &[f64] {
-        &self.policy.guidance.goal
+        &self.policy.generator.goal
     }
 
     /// Writes the reference of the last step. A free state has none, and is left as it is.
     pub fn reference(&self, state: &mut [f64]) {
-        let guidance = &self.policy.guidance;
-        for (&i, &value) in guidance.states().iter().zip(&guidance.reference.state) {
+        let generator = &self.policy.generator;
+        for (&i, &value) in generator.states().iter().zip(&generator.reference.state) {
             state.get_mut(i).into_iter().for_each(|state| *state = value);
         }
     }
@@ -77,45 +78,20 @@ impl Controller {
         self.policy.v(state)
     }
 
-    /// The derivative of the last step's reference, over the states with a goal.
-    pub(crate) fn reference_rate(&self) -> &[f64] {
-        &self.policy.guidance.reference.rate
+    /// The last step's reference as [`set_reference`](Self::set_reference) would take it, unless it
+    /// rests at the system file's goal.
+    pub(crate) fn followed(&self) -> Option<[[f64; MAX_STATES]; 2]> {
+        self.policy.generator.sample()
     }
 
-    /// Brings a stream of references to rest from the next step on, without waiting for its timeout.
-    pub(crate) fn end_stream(&mut self) {
-        self.policy.guidance.reference.expire();
-    }
-
-    /// The same, at the end of a trajectory. A robot that barriers have held back goes on to `end`, if
-    /// that is inside them.
-    pub(crate) fn arrive(&mut self, end: &[f64]) {
-        let goal = &self.system.task.goal;
-        let excluding = self.keeper.as_mut().and_then(|keeper| keeper.excluding(end, goal));
-        self.policy.guidance.arrives = excluding.is_none();
-        self.end_stream();
-    }
-
-    /// Ends a stream from where a holding arm is then, as after a fault.
-    pub(crate) fn hold_here(&mut self) {
-        self.end_stream();
-        self.policy.guidance.is_detached = true;
+    /// Makes the system file's goal the goal again.
+    pub(crate) fn go_home(&mut self) {
+        self.policy.go_home();
     }
 
     // The same three, for a loop that may not allocate even to say no.
 
     pub(crate) fn try_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {
-        if let Some(keeper) = self.keeper.as_mut().filter(|keeper| keeper.steers) {
-            let goal = &mut [0.0; MAX_STATES][..self.policy.guidance.goal.len()];
-            goal.copy_from_slice(&self.policy.guidance.goal);
-            goal.iter_mut().zip(values).for_each(|(old, new)| *old = new.unwrap_or(*old));
-            let is_finite = goal.iter().all(|value| value.is_finite());
-            if let Some(index) =
-                keeper.excluding(goal, &self.system.task.goal).filter(|_| is_finite)
-            {
-                return Err(Refusal::Barrier(index));
-            }
-        }
         self.policy.set_goal(values)
     }
 

@@ -1,8 +1,7 @@
 //! Changing a controller's model and settings between two steps.
 
-use super::arm::Knowledge;
 use super::dither::{Dither, check_amplitudes};
-use super::{Controller, PreparedModel};
+use super::{Controller, Law, PreparedModel};
 use crate::error::{Result, ensure};
 use crate::model::{Model, ModelError};
 use crate::system::not_negative;
@@ -25,9 +24,7 @@ impl Controller {
     pub fn swap_model(&mut self, model: &mut Option<PreparedModel>) -> Result<()> {
         if let Some(PreparedModel(model)) = model {
             ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
-            let is_pid =
-                self.arm.as_ref().is_some_and(|arm| matches!(arm.knowledge, Knowledge::Pid { .. }));
-            ensure!(self.pid.is_none() && !is_pid, ModelError::NotForPid);
+            ensure!(self.law != Law::Pid, ModelError::NotForPid);
         }
         if model.is_some() || self.policy.model.is_some() {
             self.arm.iter_mut().for_each(|arm| arm.forget());
@@ -59,6 +56,10 @@ impl Controller {
     /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
     pub fn set_decay_rate(&mut self, rate: f64) -> Result<()> {
         not_negative("decay_rate", rate).map(|rate| self.policy.settings.decay_rate = rate)
+    }
+
+    pub(crate) fn decay_rate(&self) -> f64 {
+        self.policy.settings.decay_rate
     }
 
     /// Sets the amplitude of the random offset on each input: `nominal` while no model is loaded,

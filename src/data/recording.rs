@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use super::Sample;
 use super::spool::{Spool, SpoolFailure};
+use super::{Followed, Sample};
 use crate::error::Result;
 use crate::system::System;
 
@@ -26,12 +26,19 @@ pub enum Event<'a> {
     },
 }
 
+pub enum Entry<'a> {
+    Event(Event<'a>),
+    /// It may stand a little before or after the state of its time.
+    Reference(Followed),
+}
+
 #[derive(Clone, Copy)]
 enum Tag {
     State,
     Command,
     Cut,
     Labelled,
+    Reference,
 }
 
 /// States and commands in time order. It can be replayed many times, in bounded memory.
@@ -44,6 +51,8 @@ pub struct Recording {
     failure: Option<io::Error>,
     /// Where the last sample ended, if nothing came after it.
     sample_end: Option<(i64, Vec<f64>)>,
+    /// Whether loading reads the references too. Training has no use for them.
+    pub wants_references: bool,
     /// How many messages or intervals were not used, by reason.
     pub dropped: BTreeMap<String, u64>,
     pub warnings: Vec<String>,
@@ -58,6 +67,7 @@ impl Recording {
             pending: Vec::new(),
             failure: None,
             sample_end: None,
+            wants_references: false,
             dropped: BTreeMap::new(),
             warnings: Vec::new(),
         }
@@ -77,6 +87,16 @@ impl Recording {
 
     pub fn labelled(&mut self, x: &[f64], u: &[f64], z: f64) {
         self.push(Tag::Labelled, 0, &[x, u, &[z]], self.states + self.inputs + 1);
+    }
+
+    /// One that does not fit the robot is left out.
+    pub fn reference(&mut self, Followed { time, state, rate }: &Followed) {
+        let is_finite = state.iter().chain(rate).all(|value| value.is_finite());
+        if is_finite && [state.len(), rate.len()] == [self.states; 2] {
+            let sample_end = self.sample_end.take();
+            self.push(Tag::Reference, *time, &[state, rate], 2 * self.states);
+            self.sample_end = sample_end;
+        }
     }
 
     pub fn event(&mut self, event: Event) {
@@ -133,6 +153,15 @@ impl Recording {
 
     /// Hands over every event, in order.
     pub fn replay(&self, mut each: impl FnMut(Event)) -> Result<()> {
+        self.entries(|entry| {
+            if let Entry::Event(event) = entry {
+                each(event);
+            }
+        })
+    }
+
+    /// The same, with the references.
+    pub fn entries(&self, mut each: impl FnMut(Entry)) -> Result<()> {
         let failed = |error: &io::Error| SpoolFailure::Events(error.to_string());
         if let Some(error) = &self.failure {
             return Err(failed(error).into());
@@ -146,22 +175,24 @@ impl Recording {
         Ok(())
     }
 
-    fn decode(&self, mut bytes: &[u8], each: &mut impl FnMut(Event)) {
+    fn decode(&self, mut bytes: &[u8], each: &mut impl FnMut(Entry)) {
         let (n, m, mut values) = (self.states, self.inputs, Vec::new());
+        let kinds = [Tag::State, Tag::Command, Tag::Cut, Tag::Labelled, Tag::Reference];
         while let Some((&[tag, time @ ..], rest)) = bytes.split_first_chunk::<9>() {
-            let time = i64::from_ne_bytes(time);
-            let (tag, count) =
-                [(Tag::State, n), (Tag::Command, m), (Tag::Cut, 0), (Tag::Labelled, n + m + 1)]
-                    [usize::from(tag)];
-            let (payload, rest) = rest.split_at(8 * count);
+            let (time, tag) = (i64::from_ne_bytes(time), usize::from(tag));
+            let (payload, rest) = rest.split_at(8 * [n, m, 0, n + m + 1, 2 * n][tag]);
             values.clear();
             values.extend(payload.as_chunks().0.iter().map(|&word| f64::from_ne_bytes(word)));
-            each(match tag {
-                Tag::State => Event::State(time, &values),
-                Tag::Command => Event::Command(time, &values),
-                Tag::Cut => Event::Cut,
+            each(match kinds[tag] {
+                Tag::State => Entry::Event(Event::State(time, &values)),
+                Tag::Command => Entry::Event(Event::Command(time, &values)),
+                Tag::Cut => Entry::Event(Event::Cut),
                 Tag::Labelled => {
-                    Event::Labelled { x: &values[..n], u: &values[n..n + m], z: values[n + m] }
+                    let (x, u, z) = (&values[..n], &values[n..n + m], values[n + m]);
+                    Entry::Event(Event::Labelled { x, u, z })
+                }
+                Tag::Reference => {
+                    Entry::Reference(Followed::new(time, &[&values[..n], &values[n..]], n))
                 }
             });
             bytes = rest;

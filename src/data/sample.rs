@@ -20,6 +20,25 @@ pub struct Sample {
     pub x: Vec<f64>,
     /// (V(next_state) − V(state))/Δt − V̇_nominal(x, input)
     pub z: f64,
+    /// Of the first step that saw `state`. It is stored beside the sample. `None` at the file's goal.
+    pub reference: Option<Followed>,
+}
+
+/// A reference that a controller followed, as a stream would give it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Followed {
+    /// That of the state which was set against it.
+    pub time: i64,
+    pub state: Vec<f64>,
+    pub rate: Vec<f64>,
+}
+
+impl Followed {
+    /// From the first `states` values of a state and its rate.
+    pub fn new(time: i64, both: &[impl AsRef<[f64]>; 2], states: usize) -> Self {
+        let [state, rate] = both.each_ref().map(|values| values.as_ref()[..states].into());
+        Self { time, state, rate }
+    }
 }
 
 impl Sample {
@@ -50,6 +69,7 @@ impl Sample {
             input: input.to_vec(),
             x,
             z,
+            reference: None,
         }
     }
 }

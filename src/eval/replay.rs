@@ -1,23 +1,25 @@
 //! One pass over a recording, in memory that does not grow with it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::commands::{Commands, Replayed};
 use super::{Accuracy, Trace};
-use crate::adapt::Adapter;
 use crate::control::Controller;
-use crate::data::{Event, Recording, estimate_labelling, seconds};
+use crate::data::{Entry, Event, Followed, Recording, estimate_labelling, seconds};
 use crate::error::Result;
 use crate::learn::{Score, Scorer, require_labels};
 use crate::model::{Labelling, Model};
+use crate::supervisor::Supervisor;
 use crate::system::System;
-use crate::task::{Closest, LieEvaluator};
+use crate::task::Closest;
 
 /// Seconds. A longer gap between stretches, or a jump back, becomes one control period in the plots.
 const LONGEST_GAP: f64 = 10.0;
 
+/// The most references that may stand ahead of their states.
+const AHEAD: usize = 4096;
+
 /// A recording, and what each controller makes of it.
-#[derive(Debug)]
 pub struct Evaluation {
     /// The states at which each controller took a step.
     pub steps: u64,
@@ -36,7 +38,6 @@ pub struct Evaluation {
 }
 
 /// The nominal model or a learned one, with the controller that uses it.
-#[derive(Debug)]
 pub struct Candidate {
     /// The model's own, or for the nominal model the one that training would choose.
     pub labelling: Labelling,
@@ -46,8 +47,8 @@ pub struct Candidate {
     pub replayed: Replayed,
     /// What gave no label, by reason.
     pub dropped: BTreeMap<String, u64>,
-    /// For a model, with `learning.adapt`.
-    pub adapter: Option<Adapter>,
+    /// A model adapts with `learning.adapt`, and the nominal one never.
+    pub supervisor: Supervisor,
     controller: Controller,
     scorer: Scorer,
 }
@@ -55,11 +56,12 @@ pub struct Candidate {
 impl Candidate {
     fn new(system: &System, model: Option<&Model>, labelling: Labelling) -> Result<Self> {
         let mut controller = Controller::new(system);
-        model.map_or(Ok(()), |model| controller.set_model(model))?;
+        let mut supervisor = Supervisor::new(&controller)?;
+        supervisor.set_adapting(model.is_some() && system.adapts())?;
+        supervisor.set_model(&mut controller, model)?;
         let beta = model.map_or(0.0, |model| model.beta(system));
-        let adapted = model.filter(|_| system.adapts());
         Ok(Self {
-            adapter: adapted.map(|model| Adapter::new(system, Some(model))).transpose()?,
+            supervisor,
             labelling,
             accuracy: Accuracy { beta, ..Accuracy::default() },
             replayed: Replayed::new(system.robot.inputs.len()),
@@ -79,9 +81,8 @@ impl Candidate {
             }
         }
         // Only now, so that no label is predicted by a model that has seen it.
-        if let Some(adapter) = &mut self.adapter
-            && let Some(model) = adapter.push(event)
-            && self.controller.swap_model(&mut Some(model)).is_ok()
+        if self.supervisor.replay(&mut self.controller, event)
+            && let Some(adapter) = self.supervisor.adapter()
         {
             self.scorer.keep_up(adapter.model());
         }
@@ -103,7 +104,6 @@ impl Candidate {
 
 struct Replay<'a> {
     system: &'a System,
-    nominal: LieEvaluator,
     evaluation: Evaluation,
     /// The last state's time: in the plots, and in the recording.
     now: f64,
@@ -111,10 +111,13 @@ struct Replay<'a> {
     /// The last state and command of the open stretch, or empty.
     state: Vec<f64>,
     command: Vec<f64>,
+    /// Those that have not been followed yet.
+    references: VecDeque<Followed>,
     is_cut: bool,
 }
 
-/// Runs the nominal controller, and GP-CLF-SOCP with each model, on the recorded states.
+/// Runs the nominal controller, and GP-CLF-SOCP with each model, on the recorded states. They
+/// follow the recorded reference, or else aim at the system file's goal.
 ///
 /// The command that is set beside a step is the one in force just before the next state: the
 /// recorded controller's answer to the same state, if it kept up.
@@ -143,17 +146,21 @@ pub fn evaluate(
     };
     let mut replay = Replay {
         system,
-        nominal: system.nominal(),
         evaluation,
         now: 0.0,
         stamp: None,
         state: Vec::new(),
         command: Vec::new(),
+        references: VecDeque::new(),
         is_cut: true,
     };
     let (mut events, mut seen) = (0_u64, 0_u64);
     recording.replay(|_| events += 1)?;
-    recording.replay(|event| {
+    recording.entries(|entry| {
+        let event = match entry {
+            Entry::Event(event) => event,
+            Entry::Reference(reference) => return replay.expect(reference),
+        };
         if seen % 4096 == 0 {
             progress("replaying", seen as f64 / events as f64);
         }
@@ -170,17 +177,26 @@ pub fn evaluate(
 }
 
 impl Replay<'_> {
+    fn expect(&mut self, reference: Followed) {
+        let goes_back = self.references.back().is_some_and(|last| last.time > reference.time);
+        if goes_back || self.references.len() == AHEAD {
+            self.references.clear();
+        }
+        self.references.push_back(reference);
+    }
+
     fn push(&mut self, event: Event) {
         match event {
             Event::Command(_, command) => command.clone_into(&mut self.command),
             Event::State(stamp, state) => {
-                let gap = self.stamp.replace(stamp).map(|last| seconds(stamp.saturating_sub(last)));
+                let gap = self.stamp.map(|last| seconds(stamp.saturating_sub(last)));
                 match gap {
                     Some(gap) if gap >= 0.0 && !self.state.is_empty() => self.step(gap),
                     Some(gap) if (0.0..=LONGEST_GAP).contains(&gap) => self.now += gap,
                     Some(_) => self.now += self.system.period(),
                     None => {}
                 }
+                self.stamp = Some(stamp);
                 state.clone_into(&mut self.state);
             }
             // A labelled row has no time, and nothing ties it to its neighbours.
@@ -207,14 +223,25 @@ impl Replay<'_> {
         let starts = std::mem::take(&mut self.is_cut);
         evaluation.stretches += u64::from(starts);
         evaluation.recorded.add(time, &self.command);
+        let stamp = self.stamp.unwrap_or(0);
+        let due = self.references.partition_point(|reference| reference.time <= stamp);
+        let reference = self.references.drain(..due).next_back();
+        let aged = reference.map(|it| (seconds(stamp.saturating_sub(it.time)), it));
+        let aged = aged.filter(|(age, _)| *age <= self.system.controller.reference_timeout);
         for Candidate { controller, replayed, .. } in &mut evaluation.candidates {
             if starts {
+                controller.go_home();
                 controller.reset();
             }
+            // A model of the decay refuses it, and aims at the goal.
+            if let Some((age, Followed { state, rate, .. })) = &aged {
+                let _ = controller.try_reference(time - age, state, Some(rate));
+            }
             replayed.add(time, controller.step(time, &self.state), &self.command);
+            controller.set_acted(&self.command);
         }
         self.system.canonicalise(&mut self.state);
-        evaluation.v.push(time, self.nominal.lie(&self.state).v);
+        evaluation.v.push(time, evaluation.candidates[0].controller.value(&self.state));
         evaluation.margin.push(time, evaluation.closest.see(&self.state));
         evaluation.states.iter_mut().zip(&self.state).for_each(|(trace, &x)| trace.push(time, x));
     }

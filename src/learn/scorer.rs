@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Comparison;
-use crate::data::{Event, Labeller, Recording, Sample, Timing, Window, Windower, account};
+use crate::data::{Event, Labeller, Recording, Timing, Window, Windower, account};
 use crate::model::dynamics::{DynamicsModel, RatePredictor};
 use crate::model::{DecayPredictor, Labelling, Model, Residual};
 use crate::system::System;
@@ -33,8 +33,6 @@ pub struct Scored {
 pub struct Scorer {
     form: Form,
     judge: Judge,
-    /// Where the last sample ended.
-    sample_end: Option<i64>,
 }
 
 #[derive(Debug)]
@@ -84,7 +82,7 @@ impl Scorer {
             scored: Scored::default(),
             not_finite: 0,
         };
-        Self { form, judge, sample_end: None }
+        Self { form, judge }
     }
 
     /// Goes on with a model that has adapted from its own.
@@ -115,20 +113,6 @@ impl Scorer {
             }
         }
         Some(&judge.scored)
-    }
-
-    /// As [`Scorer::push`], for a sample of the running controller.
-    pub fn push_sample(
-        &mut self,
-        sample: &Sample,
-        wanted: impl FnOnce() -> bool,
-    ) -> Option<&Scored> {
-        if self.sample_end.replace(sample.next_time) != Some(sample.time) {
-            self.push(Event::Cut, || false);
-            self.push(Event::State(sample.time, &sample.state), || false);
-        }
-        self.push(Event::Command(sample.time, &sample.input), || false);
-        self.push(Event::State(sample.next_time, &sample.next_state), wanted)
     }
 
     /// What gave no label, by reason, once all of `recording` has been pushed.

@@ -48,7 +48,7 @@ impl EvaluationReport<'_> {
             table.fact("dropped", "nothing");
         }
         for (name, candidate) in self.candidates() {
-            if let Some(share) = candidate.adapter.as_ref().map(|it| 100.0 * it.adaptation()) {
+            if let Some(share) = candidate.supervisor.adaptation().map(|share| 100.0 * share) {
                 table.fact(
                     "adapted",
                     format!("{name}, along these data: by {share:.0} % of what it may"),

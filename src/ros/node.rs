@@ -12,6 +12,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use super::parameters::Parameters;
 use crate::error::{Error, Result, Within};
 use crate::runtime::LOOK_PERIOD;
+pub(crate) use crate::runtime::Log;
 use crate::system::System;
 
 /// A node that is being set up. Create its topics, services and parameters, then call [`Node::spin`].
@@ -82,7 +83,7 @@ impl Node {
         let system = System::load(&path)?;
         system.topics().within(&path)?;
         let use_sim_time = parameters.fixed("use_sim_time", false, "Follow /clock")?;
-        let log = Log(topics.logger().into());
+        let log = logger(topics.logger().into());
         system.warnings().iter().for_each(|warning| log.warn(warning));
         let system = Arc::new(system);
         Ok(Self { topics, services, parameters, log, system, use_sim_time, signals })
@@ -226,6 +227,10 @@ pub(crate) fn stamp(time: i64) -> r2r::builtin_interfaces::msg::Time {
     r2r::Clock::to_builtin_time(&Duration::from_nanos(time.max(0).unsigned_abs()))
 }
 
+pub(crate) fn time_of(stamp: &r2r::builtin_interfaces::msg::Time) -> i64 {
+    i64::from(stamp.sec) * 1_000_000_000 + i64::from(stamp.nanosec)
+}
+
 /// The usual cause is a character that names may not have.
 pub(crate) fn refused(name: &str) -> impl FnOnce(r2r::Error) -> Error {
     move |error| Error::input(format!("ROS refuses the topic `{name}`: {error}"))
@@ -237,18 +242,11 @@ impl From<r2r::Error> for Error {
     }
 }
 
-/// The node's ROS logger.
-#[derive(Clone)]
-pub(crate) struct Log(Arc<str>);
-
-impl Log {
-    pub fn info(&self, text: impl ToString) {
-        r2r::log_info!(&self.0, "{}", printable(text));
-    }
-
-    pub fn warn(&self, text: impl ToString) {
-        r2r::log_warn!(&self.0, "{}", printable(text));
-    }
+fn logger(name: String) -> Log {
+    Log::new(move |is_warning, text| match is_warning {
+        true => r2r::log_warn!(&name, "{}", printable(text)),
+        false => r2r::log_info!(&name, "{}", printable(text)),
+    })
 }
 
 /// r2r panics on a zero byte, which a name in a message or a file may hold.

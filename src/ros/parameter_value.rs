@@ -137,6 +137,7 @@ impl Value for Vec<f64> {
 }
 
 /// A number, or a list of several. It reads back in the form in which it was given.
+#[derive(Clone)]
 pub(crate) enum Numbers {
     One(f64),
     List(Vec<f64>),

@@ -67,36 +67,41 @@ impl Parameters {
     }
 
     /// Declares a parameter that can be set while the node runs, to any value that passes `check`.
-    pub fn live<T: Value>(
+    pub fn live<T: Value + Clone>(
         &mut self,
         name: &str,
         default: T,
         description: &str,
         check: impl Fn(&T) -> Result<()> + Send + Sync + 'static,
     ) -> Result<watch::Receiver<T>> {
-        Ok(self.shared(name, default, description, check)?.subscribe())
+        let (sender, mut receiver) = watch::channel(default);
+        let current = receiver.clone();
+        let (get, set) =
+            (move || current.borrow().clone(), move |it| drop(sender.send_replace(it)));
+        self.kept(name, description, check, get, set)?;
+        receiver.mark_unchanged();
+        Ok(receiver)
     }
 
-    /// The same, for one that the node may set too.
-    pub fn shared<T: Value>(
+    /// The same, for one that is kept elsewhere. Its default is what `get` gives now.
+    pub fn kept<T: Value>(
         &mut self,
         name: &str,
-        default: T,
         description: &str,
         check: impl Fn(&T) -> Result<()> + Send + Sync + 'static,
-    ) -> Result<watch::Sender<T>> {
-        let (sender, current) = watch::channel(self.checked(name, default, description, &check)?);
-        let own = sender.clone();
-        let get = Box::new(move || current.borrow().write());
+        get: impl Fn() -> T + Send + Sync + 'static,
+        set: impl Fn(T) + Clone + Send + Sync + 'static,
+    ) -> Result<()> {
+        set(self.checked(name, get(), description, &check)?);
         let set: Setter = Box::new(move |message| {
-            let value = T::read(message)?;
+            let (value, set) = (T::read(message)?, set.clone());
             check(&value)?;
-            let sender = sender.clone();
-            Ok(Box::new(move || drop(sender.send_replace(value))))
+            Ok(Box::new(move || set(value)))
         });
+        let get = Box::new(move || get().write());
         let declared = Declared { description: description.into(), get, set: Some(set) };
         self.declared.insert(name.into(), declared);
-        Ok(own)
+        Ok(())
     }
 
     /// Names that were given but never declared.

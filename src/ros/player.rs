@@ -1,4 +1,4 @@
-//! The `player` node: a bag's states and commands, and its time, under names that no robot has.
+//! The `player` node: a bag's states, commands and references, and its time, under names that no robot has.
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -6,13 +6,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use r2r::gp_clf::msg::Reference;
 use r2r::rosgraph_msgs::msg::Clock;
 
 use super::node::{self, Node, advertise, listen, stamp, waiting};
 use super::parameters::within;
+use super::transfer::to_reference;
 use crate::data::bag::{Bag, find_bags};
-use crate::data::wire::{CommandCodec, STATUS, StateReader};
-use crate::data::{nanoseconds, resolve, seconds};
+use crate::data::wire::{CommandCodec, STATUS, StateReader, read_reference};
+use crate::data::{nanoseconds, references_beside, resolve, seconds};
 use crate::error::{Error, Result, Within, require};
 
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -51,6 +53,8 @@ struct Player {
     /// Indices into the bag's topics, and the publisher of each.
     topics: Vec<usize>,
     publishers: Vec<r2r::PublisherUntyped>,
+    /// The references' topic, their publisher, and their timeout in nanoseconds.
+    references: (Option<usize>, r2r::Publisher<Reference>, i64),
     pacer: Pacer,
     /// Whether the controller has answered the clock.
     heard: Arc<AtomicBool>,
@@ -76,25 +80,39 @@ impl Player {
         let publishers =
             names.iter().map(|(name, kind)| advertise(&mut node.topics, &recorded(name), kind, 10));
         let publishers = publishers.collect::<Result<_>>()?;
+        let references = (
+            references_beside(&bag, topics[0]),
+            node.topics.create_publisher(&recorded("references"), r2r::QosProfile::default())?,
+            nanoseconds(node.system.controller.reference_timeout),
+        );
         // Made last, so that a controller which hears it has discovered the others.
         let clock = node.topics.create_publisher(&recorded("clock"), r2r::QosProfile::default())?;
         let period = nanoseconds(node.system.period());
         let pacer =
             Pacer { clock, rate, period, time: 0, due: Instant::now(), stop: Arc::default() };
-        Ok(Self { bag, topics, publishers, pacer, heard: Arc::default() })
+        Ok(Self { bag, topics, publishers, references, pacer, heard: Arc::default() })
     }
 
     fn play(mut self) -> Result<()> {
         // Added to the bag's times, if it starts too near zero to leave room for the greeting.
         let mut shift = None;
         let pacer = &mut self.pacer;
-        self.bag.read(&self.topics, |topic, time, message| {
+        let (followed, publisher, timeout) = &self.references;
+        self.bag.read(&[&self.topics, followed.as_slice()].concat(), |topic, time, message| {
             if shift.is_none() {
                 let start = time.max(2 * pacer.period);
                 pacer.greet(start, &self.heard)?;
                 shift = Some(start.saturating_sub(time));
             }
             pacer.approach(time.saturating_add(shift.unwrap_or(0)))?;
+            if let Some(mut it) =
+                (Some(topic) == *followed).then(|| read_reference(message).ok()).flatten()
+            {
+                // Its stamp is the state's, which may be on another clock than the bag's.
+                let age = Some(time.saturating_sub(it.time)).filter(|age| age.abs() < *timeout);
+                it.time = pacer.time - age.unwrap_or(0);
+                publisher.publish(&to_reference(&it))?;
+            }
             let mut own =
                 self.topics.iter().zip(&self.publishers).filter(|(own, _)| **own == topic);
             Ok(own.try_for_each(|(_, publisher)| publisher.publish_raw(message))?)

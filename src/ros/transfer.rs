@@ -1,10 +1,11 @@
 //! What both ends of the services between the controller and the trainer agree on.
 
 use r2r::WrappedTypesupport;
-use r2r::gp_clf::msg::Sample as Message;
+use r2r::gp_clf::msg::{Reference, Sample as Message};
 
-use crate::data::Sample;
+use super::node::{stamp, time_of};
 use crate::data::wire::{WireError, read_sample, write_sample};
+use crate::data::{Followed, Sample};
 use crate::error::{Error, Result};
 
 /// Only the last message is kept. After a loss, a repeated call then replaces the lost one, and
@@ -28,6 +29,14 @@ pub(super) fn from_message(layout: &str, message: &Message) -> Result<Sample> {
         )),
         _ => Error::input("the controller's samples are not in the format of this release"),
     })
+}
+
+pub(super) fn to_reference(Followed { time, state, rate }: &Followed) -> Reference {
+    Reference { stamp: stamp(*time), state: state.clone(), rate: rate.clone() }
+}
+
+pub(super) fn from_reference(Reference { stamp, state, rate }: Reference) -> Followed {
+    Followed { time: time_of(&stamp), state, rate }
 }
 
 /// The topic on which the controller says whether automatic retraining is paused.

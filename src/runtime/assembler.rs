@@ -1,6 +1,6 @@
 //! Puts the state together from messages that each hold a part of it, at rates of their own.
 
-use crate::robot::{MAX_STATES, VelocityEstimator};
+use crate::robot::{MAX_INPUTS, MAX_STATES, VelocityEstimator};
 
 /// The latest of everything, for the control thread.
 #[derive(Clone, Copy)]
@@ -9,6 +9,16 @@ pub struct Snapshot {
     /// When the oldest part arrived; `None` until every part has.
     pub oldest: Option<i64>,
     pub measurement: Option<Measurement>,
+    /// In a replay, the last of the recorded commands.
+    pub acted: Option<Sent>,
+}
+
+/// A command, which holds from `time` until the next.
+#[derive(Clone, Copy)]
+pub struct Sent {
+    /// On the controller's clock.
+    pub time: i64,
+    pub command: [f64; MAX_INPUTS],
 }
 
 /// The state at the last moment when all of it had been renewed. Samples span two of these: a slow
@@ -41,7 +51,8 @@ pub struct StateAssembler {
 
 impl StateAssembler {
     pub fn new(states: usize, timeout: i64) -> Self {
-        let snapshot = Snapshot { state: [0.0; MAX_STATES], oldest: None, measurement: None };
+        let snapshot =
+            Snapshot { state: [0.0; MAX_STATES], oldest: None, measurement: None, acted: None };
         let estimator = VelocityEstimator::default();
         Self { snapshot, parts: vec![Part::default(); states], timeout, stretch: 0, estimator }
     }

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::StateAssembler;
+use super::assembler::StateAssembler;
 use crate::data::wire::{StateReader, StateWriter};
 use crate::data::{Event, Recording, Sample, load, seconds, write_bag};
 use crate::error::Result;

@@ -2,7 +2,7 @@
 
 use super::SimulatedRobot;
 use crate::control::{Controller, Step};
-use crate::data::{Sample, nanoseconds};
+use crate::data::{Followed, Sample, nanoseconds};
 use crate::robot::State;
 use crate::system::System;
 
@@ -16,6 +16,8 @@ pub struct Rollout {
     pub measured: Vec<Vec<f64>>,
     /// The reference of each step, with the true value for a free state.
     pub references: Vec<Vec<f64>>,
+    /// The same with its rate, as a bag keeps it.
+    followed: Vec<Option<Followed>>,
     /// V at the true state before each step.
     pub values: Vec<f64>,
     pub steps: Vec<Step>,
@@ -52,6 +54,7 @@ pub fn steered_rollout(
         states: vec![start.to_vec()],
         measured: vec![robot.measure().to_vec()],
         references: Vec::new(),
+        followed: Vec::new(),
         values: Vec::new(),
         steps: Vec::new(),
         final_v: controller.value(start),
@@ -71,6 +74,8 @@ pub fn steered_rollout(
         let mut reference = run.states[index].clone();
         controller.reference(&mut reference);
         run.references.push(reference);
+        let followed = |it| Followed::new(nanoseconds(time), &it, start.len());
+        run.followed.push(controller.followed().map(followed));
         run.values.push(controller.value(&run.states[index]));
         run.steps.push(step);
         run.states.push(robot.state().to_vec());
@@ -110,7 +115,7 @@ impl Rollout {
             (system.nominal(), |index: usize| nanoseconds(index as f64 * self.period));
         let sound = self.steps.iter().enumerate().filter(|(_, step)| !step.outcome.is_fault());
         let sample = |(i, step): (usize, &Step)| {
-            Sample::new(
+            let sample = Sample::new(
                 system,
                 &mut nominal,
                 time(i),
@@ -118,7 +123,8 @@ impl Rollout {
                 time(i + 1),
                 &self.measured[i + 1],
                 &step.command,
-            )
+            );
+            Sample { reference: self.followed[i].clone(), ..sample }
         };
         sound.map(sample).collect()
     }

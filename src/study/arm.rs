@@ -1,7 +1,6 @@
 //! The arm study: excite once, and then follow a motion that the data have not seen.
 
-use super::Law;
-use crate::control::Controller;
+use crate::control::{Controller, Law};
 use crate::error::Result;
 use crate::model::Model;
 use crate::sim::{Rollout, steered_rollout};

@@ -2,10 +2,8 @@
 
 mod arm;
 mod explore;
-mod law;
 mod trial;
 
 pub use arm::{ArmRun, compare_on_arm, excite};
 pub use explore::{Episode, Exploration, explore};
-pub use law::Law;
 pub use trial::{HeldOut, compare_laws};

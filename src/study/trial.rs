@@ -5,13 +5,13 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
+use crate::control::Law;
 use crate::data::Sample;
 use crate::error::{Error, Result};
 use crate::eval::Calibration;
 use crate::learn::{Comparison, Score};
 use crate::model::Model;
 use crate::sim::{Rollout, rollout};
-use crate::study::Law;
 use crate::system::System;
 
 const ROLLOUTS: usize = 100;

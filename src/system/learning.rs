@@ -101,7 +101,7 @@ pub struct LearningSection {
     skip_checks: List<Check>,
     terms: Table<Short<List<Text>>>,
     stationary: Option<bool>,
-    kernel: KernelChoice,
+    kernel: Option<KernelChoice>,
     features: Option<List<Text>>,
     max_points: Option<Number>,
     hyperparameters: Option<HyperparameterSection>,
@@ -144,6 +144,16 @@ fn count(name: &'static str, Number(value): Number, limit: usize) -> Result<usiz
 }
 
 impl LearningSection {
+    /// The keys that are given, and that an arm has no use for.
+    pub fn not_for_arm(&self) -> impl Iterator<Item = &'static str> + use<> {
+        let keys = [
+            self.kernel.map(|_| "learning.kernel"),
+            self.max_points.map(|_| "learning.max_points"),
+            self.stationary.map(|_| "learning.stationary"),
+        ];
+        keys.into_iter().flatten()
+    }
+
     pub fn build(
         self,
         version: u32,
@@ -198,7 +208,7 @@ impl LearningSection {
             skip_checks: self.skip_checks.0,
             terms,
             stationary,
-            kernel: self.kernel,
+            kernel: self.kernel.unwrap_or_default(),
             features,
             max_points: self
                 .max_points

@@ -78,7 +78,7 @@ impl System {
 
     fn build(text: &str, folder: &Path) -> Result<Self> {
         match arm::ArmFile::is(text) {
-            true => yaml::read::<arm::ArmFile>(text)?.build(text, folder),
+            true => yaml::read::<arm::ArmFile>(text)?.build(text, folder, None),
             false => yaml::read::<file::SystemFile>(text)?.build(text),
         }
     }
@@ -97,9 +97,24 @@ impl System {
         Self::build(text, Path::new("")).within(origin)
     }
 
+    /// The same for an arm whose URDF is the text `urdf`, such as a `robot_description`. It takes the
+    /// place of `robot.urdf`, which may then be left out.
+    ///
+    /// # Errors
+    /// As [`System::load`].
+    pub fn parse_with_urdf(text: &str, origin: &str, urdf: &str) -> Result<Self> {
+        let file = yaml::read::<arm::ArmFile>(text);
+        file.and_then(|file| file.build(text, Path::new(""), Some(urdf))).within(origin)
+    }
+
     /// The control period, in seconds.
     pub fn period(&self) -> f64 {
         self.controller.rate_hz.recip()
+    }
+
+    /// Nanoseconds. After a longer gap, the robot's own timeout may have replaced the last command.
+    pub(crate) fn longest_gap(&self) -> i64 {
+        (1e9 * self.controller.state_timeout.max(2.0 * self.period())).round() as i64
     }
 
     /// Whether the file has `learning.adapt`, and so asks for an [`Adapter`](crate::Adapter).
@@ -169,6 +184,8 @@ impl System {
         }
         let doubts = self.arm.iter().flat_map(|arm| &arm.doubts);
         warnings.extend(doubts.map(|doubt| format!("robot.urdf: {doubt}")));
+        let unused = self.arm.iter().flat_map(|arm| &arm.unused);
+        warnings.extend(unused.map(|key| format!("{key}: does nothing for a robot from a URDF")));
         warnings.extend(self.arm.iter().flat_map(|arm| arm.stalls(&self.robot.states)));
         let start = self.simulation.initial_state.iter().zip(&self.task.goal_state);
         for ((state, goal), (&start, &home)) in

@@ -104,7 +104,7 @@ pub struct ControllerSection {
     reference_timeout: Option<Number>,
     velocity_bandwidth: Option<Number>,
     solver: SolverChoice,
-    guard: GuardChoice,
+    guard: Option<GuardChoice>,
     state_timeout: Option<Number>,
     pub safe_command: Option<Short<List<Text>>>,
 }
@@ -193,6 +193,11 @@ impl ControllerSection {
         self.decay_rate.map_or(1.0, |number| number.0)
     }
 
+    /// The keys that are given, and that an arm has no use for.
+    pub fn not_for_arm(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.guard.map(|_| "controller.guard").into_iter()
+    }
+
     pub fn build_for_arm(
         self,
         inputs: &[Input],
@@ -272,7 +277,7 @@ impl ControllerSection {
             beta,
             centre,
             solver: self.solver,
-            guard: self.guard,
+            guard: self.guard.unwrap_or_default(),
             state_timeout,
             reference_timeout: positive(
                 "reference_timeout",

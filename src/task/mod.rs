@@ -15,7 +15,9 @@ mod motion;
 mod reference;
 mod small;
 
-pub use barriers::{BarrierError, Barriers, Closest, Forecast, Gauge, Means, Reading, along};
+pub use barriers::{
+    BarrierError, BarrierEvaluator, Barriers, Closest, Forecast, Means, Reading, along,
+};
 pub use clf::{Clf, ClfChoice, ClfEvaluator};
 pub use equilibrium::Equilibrium;
 pub use error::TaskError;

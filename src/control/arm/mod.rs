@@ -10,8 +10,8 @@ use program::AccelerationProgram;
 use softening::Softening;
 
 use super::choice::InputBox;
-use super::guidance::Concession;
 use super::policy::Policy;
+use super::reference::{AntiWindup, Entry};
 use super::{Outcome, PreparedModel, Step};
 use crate::model::dynamics::{ArmPredictor, FieldPredictor};
 use crate::robot::InputLimits;
@@ -131,7 +131,7 @@ impl ArmLaw {
         policy.track(now, elapsed, state);
         let (latency, is_adapted) = (policy.worst_latency(), policy.is_adapted());
         let beta = policy.beta();
-        let Policy { settings, model, tracking, guidance, .. } = policy;
+        let Policy { settings, model, tracking, generator, .. } = policy;
         let joints = self.bandwidths.len();
         let (v, gradient) = self.clf.at(&tracking.shifted);
         step.v = v;
@@ -200,7 +200,9 @@ impl ArmLaw {
         // With a model it serves only to hold the arm, since it would spoil fine tracking. An
         // adapted one carries the load itself, within its bounds.
         let integrates = match has_model {
-            true => guidance.holds && !guidance.reference.is_streaming() && !is_adapted,
+            true => {
+                generator.entry == Entry::Hold && !generator.reference.is_streaming() && !is_adapted
+            }
             false => self.knowledge != Knowledge::Exact,
         };
         for (j, integral) in self.integral[..joints].iter_mut().enumerate() {
@@ -227,16 +229,16 @@ impl ArmLaw {
         (learned.map_or(&mut self.nominal, |predictor| &mut predictor.mechanics), &self.integral)
     }
 
-    /// Sets the pull and the drift of `concession`.
+    /// Sets the pull and the drift of `anti_windup`.
     pub fn recover(
         &mut self,
         predictor: Option<&mut FieldPredictor>,
-        concession: &mut Concession,
+        anti_windup: &mut AntiWindup,
         seconds: f64,
     ) {
         let learned = predictor.and_then(FieldPredictor::arm);
         let mechanics = learned.map_or(&self.nominal, |predictor| &predictor.mechanics);
-        let (Concession { offset, drift, pull, .. }, joints) = (concession, self.bandwidths.len());
+        let (AntiWindup { offset, drift, pull, .. }, joints) = (anti_windup, self.bandwidths.len());
         *pull = self.softenings[1].feedback(mechanics, &self.bandwidths, offset, seconds);
         drift[..joints].copy_from_slice(&offset[joints..]);
     }

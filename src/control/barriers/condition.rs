@@ -33,7 +33,8 @@ impl Keeper {
     /// the price of passing it.
     pub(super) fn spare(&self, index: usize, moment: &Moment) -> (f64, f64) {
         let Moment { rate, latency, beta, noise, .. } = *moment;
-        let (barrier, reading) = (&self.gauge.barriers.list[index], &self.gauge.readings[index]);
+        let (barrier, reading) =
+            (&self.evaluator.barriers.list[index], &self.evaluator.readings[index]);
         let ahead = &self.ahead.readings[index];
         let (acting, missed) = (&self.observer.acting, &self.observer.missed);
         // An error that helps may end at any time. With no model to say how large it gets, one that
@@ -68,7 +69,7 @@ impl Keeper {
         let (mut speed, mut error, mut blur, mut is_ahead) = (reading.rate, 0.0, 0.0, false);
         for &(state, slope) in &reading.gradient {
             blur += slope * slope * noise.get(state).map_or(0.0, |noise| noise.sensor);
-            if !self.gauge.barriers.is_exact[state] {
+            if !self.evaluator.barriers.is_exact[state] {
                 speed += slope * self.rates[state] - beta * slope.abs() * self.deviations[state];
                 error += slope * missed[state];
                 is_ahead = true;

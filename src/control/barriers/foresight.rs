@@ -3,7 +3,7 @@
 use super::local::Local;
 use crate::control::Cone;
 use crate::robot::{MAX_STATES, Robot};
-use crate::task::{Forecast, Gauge, Means, Reading, Task, add_product, along};
+use crate::task::{BarrierEvaluator, Forecast, Means, Reading, Task, add_product, along};
 
 /// The room to balance is at most this share of the margin at the system file's goal.
 const MOST_ROOM: f64 = 0.2;
@@ -22,13 +22,13 @@ pub struct Foresight {
     states: Vec<usize>,
     direction: Vec<(usize, f64)>,
     /// At a forecast state.
-    gauge: Gauge,
+    evaluator: BarrierEvaluator,
 }
 
 impl Foresight {
-    pub fn new(forecast: Forecast, task: &Task, mut gauge: Gauge) -> Self {
+    pub fn new(forecast: Forecast, task: &Task, mut evaluator: BarrierEvaluator) -> Self {
         let needs = |index: &usize| forecast.means[*index] != Means::Braking;
-        let home = gauge.read(&task.goal_state);
+        let home = evaluator.read(&task.goal_state);
         let room = |index| if needs(&index) { MOST_ROOM * home[index].margin } else { 0.0 };
         Self {
             most_rooms: (0..home.len()).map(room).collect(),
@@ -36,7 +36,7 @@ impl Foresight {
             states: task.linear.states.clone(),
             direction: task.linear.states.iter().map(|&state| (state, 0.0)).collect(),
             forecast,
-            gauge,
+            evaluator,
         }
     }
 
@@ -60,7 +60,7 @@ impl Foresight {
         allowance: impl Fn(usize) -> f64,
         cones: &mut [Cone],
     ) {
-        let Self { forecast, most_rooms, barriers, states, direction, gauge } = self;
+        let Self { forecast, most_rooms, barriers, states, direction, evaluator } = self;
         if barriers.is_empty() {
             return;
         }
@@ -79,7 +79,7 @@ impl Foresight {
             states.iter().zip(own).for_each(|(&i, own)| travel[i] = *own);
             let end: [f64; MAX_STATES] =
                 std::array::from_fn(|i| state.get(i).map_or(0.0, |x| x + travel[i]));
-            let ends = gauge.read(&end[..state.len()]);
+            let ends = evaluator.read(&end[..state.len()]);
             for ((index, room), cones) in barriers.iter_mut().zip(cones.chunks_mut(times)) {
                 // The tangent here keeps the way clear of an obstacle, and the one there keeps its
                 // end inside a curved wall. The lower counts.

@@ -20,7 +20,7 @@ use super::many::ManyCones;
 use super::{Cone, Step};
 use crate::robot::{Evaluator, MAX_INPUTS, Robot};
 use crate::system::System;
-use crate::task::{Forecast, Gauge};
+use crate::task::{BarrierEvaluator, Forecast};
 
 /// The seconds over which a robot that starts past a barrier is brought back to it.
 const RETURN: f64 = 2.0;
@@ -52,8 +52,8 @@ pub struct Keeper {
     period: f64,
     nominal: Evaluator,
     /// At the state, and at that of one latency ahead.
-    gauge: Gauge,
-    ahead: Gauge,
+    evaluator: BarrierEvaluator,
+    ahead: BarrierEvaluator,
     foresight: Foresight,
     pace: Pace,
     local: Local,
@@ -81,19 +81,19 @@ impl Keeper {
     pub fn new(system: &System, nominal: Evaluator) -> Option<Box<Self>> {
         let (robot, barriers) = (&system.robot, &system.barriers);
         let (n, m, count) = (robot.states.len(), robot.inputs.len(), barriers.list.len());
-        let gauge = (count > 0).then(|| Gauge::new(barriers))?;
+        let evaluator = (count > 0).then(|| BarrierEvaluator::new(barriers))?;
         let forecast = Forecast::new(barriers, &system.task, &robot.inputs);
-        let foresight = Foresight::new(forecast, &system.task, gauge.clone());
+        let foresight = Foresight::new(forecast, &system.task, evaluator.clone());
         let pace = Pace::new(robot);
         let cones = foresight.len() + pace.len() + count;
         let modelled = |sparse: &[(usize, f64)]| -> Vec<_> {
             sparse.iter().map(|entry| entry.0).filter(|&state| !barriers.is_exact[state]).collect()
         };
-        let both = barriers.list.iter().zip(&gauge.readings);
+        let both = barriers.list.iter().zip(&evaluator.readings);
         let speeds = both.filter(|it| it.0.degree == 2).flat_map(|it| modelled(&it.1.gradient));
         let mut watched: Vec<_> = speeds.collect();
         let has_modelled_speeds = !watched.is_empty();
-        watched.extend(gauge.readings.iter().flat_map(|reading| modelled(&reading.direction)));
+        watched.extend(evaluator.readings.iter().flat_map(|reading| modelled(&reading.direction)));
         watched.sort_unstable();
         watched.dedup();
         Some(Box::new(Self {
@@ -107,8 +107,8 @@ impl Keeper {
             has_rate_limits: robot.inputs.iter().any(|input| input.max_rate.is_finite()),
             period: system.period(),
             nominal,
-            ahead: gauge.clone(),
-            gauge,
+            ahead: evaluator.clone(),
+            evaluator,
             foresight,
             pace,
             local: Local::new(robot, &system.task),
@@ -128,19 +128,8 @@ impl Keeper {
 
     /// Gives `step` the nearest barrier at `state`.
     pub fn report(&mut self, state: &[f64], step: &mut Step) {
-        let count = self.gauge.read(state).len();
-        step.set_barrier(self.gauge.nearest(0..count));
-    }
-
-    /// The first of the file's barriers that `state` is not inside, but for those on a free state.
-    pub fn excluding(&mut self, state: &[f64], goal: &[Option<f64>]) -> Option<usize> {
-        self.gauge.read(state);
-        let mut given = self.gauge.barriers.sources.iter().zip(&self.gauge.readings);
-        let excluding = given.find(|(_, reading)| {
-            reading.gradient.iter().all(|entry| goal[entry.0].is_some())
-                && (reading.margin.is_nan() || reading.margin <= 0.0)
-        });
-        excluding.map(|(&source, _)| source)
+        let count = self.evaluator.read(state).len();
+        step.set_barrier(self.evaluator.nearest(0..count));
     }
 
     /// Makes the next step a first one.
@@ -170,7 +159,7 @@ impl Keeper {
     /// Moves each barrier that the robot started past, `seconds` further back to its place. A robot
     /// that must lean to come back needs room for that too.
     fn tighten(&mut self, seconds: f64, goes_on: bool) {
-        let each = self.allowances.iter_mut().zip(&self.gauge.readings);
+        let each = self.allowances.iter_mut().zip(&self.evaluator.readings);
         for ((allowance, reading), room) in each.zip(&self.foresight.most_rooms) {
             let depth = (room - reading.margin).max(0.0);
             *allowance = match goes_on {

@@ -61,7 +61,7 @@ impl Keeper {
         let ahead = &self.observer.ahead(&self.robot.dynamics, latency)[..state.len()];
         self.ahead.read(ahead);
 
-        let Policy { model, guidance, tracking, .. } = policy;
+        let Policy { model, generator, tracking, .. } = policy;
         let (mut predictor, noise) = model.as_mut().and_then(|model| model.0.dynamics()).unzip();
         let inputs = [&step.command[..], &self.sent[..m]];
         let [proposed, mut z] = match &mut arm {
@@ -74,30 +74,30 @@ impl Keeper {
             None => {
                 let models = (predictor.as_deref_mut(), &mut self.nominal);
                 let states = [ahead, &tracking.reference];
-                self.local.set_equations(models, states, &guidance.trim, inputs)
+                self.local.set_equations(models, states, &generator.trim, inputs)
             }
         };
         let coasting = &mut [0.0; MAX_STATES][..state.len()];
         driven(&self.local.field, &z[..m], coasting);
-        let concession = &guidance.concession;
-        let target: Point = std::array::from_fn(|j| proposed[j] + concession.pull[j]);
+        let anti_windup = &generator.anti_windup;
+        let target: Point = std::array::from_fn(|j| proposed[j] + anti_windup.pull[j]);
         let mut moment = Moment { rate, latency, beta, predictor, noise: noise.unwrap_or(&[]) };
         if self.has_modelled_speeds {
             self.try_at(&proposed[..m], &mut moment);
         }
         (0..self.spares.len()).for_each(|index| self.spares[index] = self.spare(index, &moment));
-        let (readings, allowances) = (&self.gauge.readings, &self.allowances);
+        let (readings, allowances) = (&self.evaluator.readings, &self.allowances);
         self.foresight.shape(
             (&self.robot, &self.local, &self.observer.missed),
-            [state, &guidance.goal, coasting],
+            [state, &generator.goal, coasting],
             readings,
             |index| allowances[index].size,
             &mut self.cones,
         );
 
-        let must_solve = concession.is_active();
+        let must_solve = anti_windup.is_active();
         let (first, count) = (self.foresight.len(), self.pace.len());
-        let paced = must_solve.then_some([state, &guidance.reference.state]);
+        let paced = must_solve.then_some([state, &generator.reference.state]);
         self.pace.shape(paced, rate, &mut self.cones[first..][..count]);
         let (solved, is_lost) =
             self.solve(&mut moment, solver, &target[..m], must_solve, &mut z[..m]);
@@ -113,17 +113,17 @@ impl Keeper {
         self.judge(&target[..m], &z[..m], solved, is_lost, step);
         self.observer.send(&self.rates, lag(seconds, latency));
 
-        if solved.is_some() && guidance.reference.motion.is_some() {
+        if solved.is_some() && generator.reference.motion.is_some() {
             let change: Point = std::array::from_fn(|j| z[j] - proposed[j]);
             let gains = &self.local.field[state.len()..];
             let effect = &mut [0.0; MAX_STATES][..state.len()];
             for (column, change) in gains.chunks_exact(state.len()).zip(change) {
                 effect.iter_mut().zip(column).for_each(|(sum, gain)| *sum += change * gain);
             }
-            guidance.concede(effect, seconds, lag(seconds, latency), step.is_held_back);
+            generator.concede(effect, seconds, lag(seconds, latency), step.is_held_back);
             match arm {
-                Some(law) => law.recover(moment.predictor, &mut guidance.concession, seconds),
-                None => guidance.recover(gains, |input| self.local.metric.scaled(|j| input[j])),
+                Some(law) => law.recover(moment.predictor, &mut generator.anti_windup, seconds),
+                None => generator.recover(gains, |input| self.local.metric.scaled(|j| input[j])),
             }
         }
     }
@@ -252,7 +252,7 @@ impl Keeper {
         let foreseen = (0..forecasts.len()).filter(|&k| forecasts[k].value(z) > 0.0);
         let braking = self.shaped.iter().map(|entry| entry.0);
         let acting =
-            self.gauge.nearest(foreseen.map(|k| self.foresight.barrier_of(k)).chain(braking));
+            self.evaluator.nearest(foreseen.map(|k| self.foresight.barrier_of(k)).chain(braking));
         step.is_held_back = acting.is_some();
         if step.is_held_back && step.margin >= 0.0 {
             step.set_barrier(acting);

@@ -3,6 +3,7 @@
 use super::Policy;
 use crate::control::choice::{Choice, InputBox};
 use crate::control::prepared::{Origin, Prepared, Residual};
+use crate::control::reference::Mode;
 use crate::control::{Certified, Outcome, Step};
 use crate::robot::{InputLimits, MAX_INPUTS, MAX_STATES, affine};
 use crate::system::Centre;
@@ -23,14 +24,14 @@ impl Policy {
             self.decay.add(prediction, beta);
             self.mean[..prediction.mean.len()].copy_from_slice(&prediction.mean);
         }
-        self.centre.copy_from_slice(&self.guidance.trim);
+        self.centre.copy_from_slice(&self.generator.trim);
         lie.v
     }
 
     /// The same for a reference. V is a function of the error, so V̇ = ∇V·(ẋ − ẋ_reference).
     #[inline]
     fn follow(&mut self, beta: f64) -> f64 {
-        let Self { guidance, tracking, decay, centre, mean, .. } = self;
+        let Self { generator, tracking, decay, centre, mean, .. } = self;
         let LieEvaluator { clf, dynamics, rows, derivative } = &mut self.nominal;
         let (v, gradient) = clf.at(&tracking.shifted);
         let project = |field: &[f64], terms: &mut [f64]| {
@@ -40,8 +41,12 @@ impl Policy {
         };
         let mut field = dynamics.field(&tracking.state);
         project(field, derivative);
-        let moving: f64 =
-            guidance.states().iter().zip(&tracking.rate).map(|(&i, rate)| gradient[i] * rate).sum();
+        let moving: f64 = generator
+            .states()
+            .iter()
+            .zip(&tracking.rate)
+            .map(|(&i, rate)| gradient[i] * rate)
+            .sum();
         self.margin = self.settings.decay_rate * v - moving;
         decay.set(derivative, self.margin);
         mean.fill(0.0);
@@ -53,7 +58,7 @@ impl Policy {
                 field = predictor.field();
             }
             // It knows the error for the system file's goal only.
-            Some(Residual::Decay { predictor, .. }) if guidance.is_home() => {
+            Some(Residual::Decay { predictor, .. }) if generator.is_home() => {
                 let prediction = predictor.predict(&tracking.shifted, gradient);
                 decay.add(prediction, beta);
                 mean[..prediction.mean.len()].copy_from_slice(&prediction.mean);
@@ -61,9 +66,9 @@ impl Policy {
             _ => {}
         }
         if self.settings.centre == Centre::Feedback {
-            guidance.input_for(field, &tracking.wanted, None, centre);
+            generator.input_for(field, &tracking.wanted, None, centre);
         } else {
-            centre.copy_from_slice(&guidance.trim);
+            centre.copy_from_slice(&generator.trim);
         }
         v
     }
@@ -79,7 +84,7 @@ impl Policy {
     ) {
         let beta = self.beta();
         step.v = if self.is_plain {
-            self.guidance.is_detached = false;
+            self.generator.mode = Mode::Goal;
             self.hold(state, beta)
         } else {
             self.track(now, elapsed, state);
@@ -107,7 +112,7 @@ impl Policy {
             self.model.as_ref().map(|model| &*model.0)
             && beta <= certificate.beta
             && certificate.level > 0.0
-            && (self.is_plain || self.guidance.is_home())
+            && (self.is_plain || self.generator.is_home())
         {
             // The cone is the bound on V̇, plus λV.
             let bound = self.decay.value(&step.command) - self.settings.decay_rate * step.v;
@@ -121,11 +126,11 @@ impl Policy {
     fn hand_over(&mut self, share: f64, limits: &InputLimits, bounds: &InputBox, step: &mut Step) {
         let m = step.command.len();
         let load = self.adapted_load();
-        let Self { settings, solver, guidance, tracking, nominal, unlearned, .. } = self;
+        let Self { settings, solver, generator, tracking, nominal, unlearned, .. } = self;
         let (centre, command) = (&mut [0.0; MAX_INPUTS][..m], &mut [0.0; MAX_INPUTS][..m]);
         if settings.centre == Centre::Feedback {
             let field = nominal.dynamics.field(&tracking.state);
-            guidance.input_for(field, &tracking.wanted, Some(&unlearned.bias), centre);
+            generator.input_for(field, &tracking.wanted, Some(&unlearned.bias), centre);
         } else {
             centre.copy_from_slice(&unlearned.trim);
         }
@@ -151,12 +156,12 @@ impl Policy {
     /// A new load leaves the gain in doubt, and to drop it in each guarded step would leave an offset.
     fn adapted_load(&mut self) -> Option<[f64; MAX_INPUTS]> {
         (self.origin() == Origin::Adapted { is_settled: true }).then_some(())?;
-        let Self { guidance, nominal, unlearned, .. } = self;
-        let (mut load, inputs) = ([0.0; MAX_INPUTS], guidance.trim.len());
-        let still = &[0.0; MAX_STATES][..guidance.states().len()];
-        let field = nominal.dynamics.field(&guidance.goal);
-        guidance.input_for(field, still, Some(&unlearned.bias), &mut load[..inputs]);
-        load.iter_mut().zip(&guidance.trim).for_each(|(nominal, trim)| *nominal = trim - *nominal);
+        let Self { generator, nominal, unlearned, .. } = self;
+        let (mut load, inputs) = ([0.0; MAX_INPUTS], generator.trim.len());
+        let still = &[0.0; MAX_STATES][..generator.states().len()];
+        let field = nominal.dynamics.field(&generator.goal);
+        generator.input_for(field, still, Some(&unlearned.bias), &mut load[..inputs]);
+        load.iter_mut().zip(&generator.trim).for_each(|(nominal, trim)| *nominal = trim - *nominal);
         load.iter().all(|it| it.is_finite()).then_some(load)
     }
 

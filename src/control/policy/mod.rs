@@ -3,9 +3,8 @@
 mod decide;
 
 use super::guard::Guard;
-use super::guidance::Guidance;
 use super::prepared::{Origin, Residual};
-use super::tracking::Tracking;
+use super::reference::{Generator, Tracking};
 use super::{Cone, PreparedModel, Refusal, Solver};
 use crate::error::ensure;
 use crate::robot::{Dynamics, Field};
@@ -18,7 +17,7 @@ pub struct Policy {
     /// Replaces the system file's β.
     pub beta: Option<f64>,
     pub model: Option<PreparedModel>,
-    pub guidance: Guidance,
+    pub generator: Generator,
     pub tracking: Tracking,
     target: Target,
     nominal: LieEvaluator,
@@ -63,7 +62,7 @@ impl Policy {
             settings: settings.clone(),
             beta: None,
             model: None,
-            guidance: Guidance::new(system, linear),
+            generator: Generator::new(system, linear),
             tracking: Tracking::new(system),
             target: system.learning.target,
             nominal: LieEvaluator::new(&system.task.clf, dynamics),
@@ -79,8 +78,8 @@ impl Policy {
             guard: (settings.guard == GuardChoice::Auto).then(|| Guard::new(system)),
         };
         policy.swap(&mut None);
-        policy.unlearned.trim.clone_from(&policy.guidance.trim);
-        policy.unlearned.bias.clone_from(&policy.guidance.bias);
+        policy.unlearned.trim.clone_from(&policy.generator.trim);
+        policy.unlearned.bias.clone_from(&policy.generator.bias);
         policy
     }
 
@@ -88,10 +87,10 @@ impl Policy {
     pub fn swap(&mut self, model: &mut Option<PreparedModel>) {
         std::mem::swap(&mut self.model, model);
         let is_adapted = self.is_adapted();
-        let Self { guidance, nominal, centre, .. } = self;
+        let Self { generator, nominal, centre, .. } = self;
         let is_fixed = self.settings.centre != Centre::Feedback && !self.has_auto;
         self.is_plain = is_fixed && learned(&mut self.model).is_none();
-        centre.copy_from_slice(&guidance.anchor);
+        centre.copy_from_slice(&generator.anchor);
         let is_decay = self.model.is_some() && learned(&mut self.model).is_none();
         let (field, trim): (&mut dyn Field, Option<&[f64]>) =
             match self.model.as_mut().map(|model| &mut model.0.residual) {
@@ -100,16 +99,16 @@ impl Policy {
                 None => (&mut nominal.dynamics, (self.is_trim_given || is_fixed).then_some(centre)),
             };
         if is_adapted {
-            return guidance.keep_up(field);
+            return generator.keep_up(field);
         }
-        guidance.adopt(field, trim, is_decay && !guidance.is_home());
+        generator.adopt(field, trim, is_decay && !generator.is_home());
         if let Some(trim) = trim.filter(|_| self.is_plain) {
-            guidance.trim.copy_from_slice(trim);
+            generator.trim.copy_from_slice(trim);
         }
     }
 
     fn require_movable(&mut self) -> Result<(), Refusal> {
-        ensure!(self.guidance.reference.motion.is_some(), Refusal::FixedLaw);
+        ensure!(self.generator.reference.motion.is_some(), Refusal::FixedLaw);
         let is_of_dynamics = if self.model.is_some() {
             learned(&mut self.model).is_some()
         } else {
@@ -121,7 +120,7 @@ impl Policy {
 
     pub fn set_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {
         self.require_movable()?;
-        self.guidance.set_goal(values, &mut self.nominal.dynamics, learned(&mut self.model))
+        self.generator.set_goal(values, &mut self.nominal.dynamics, learned(&mut self.model))
     }
 
     pub fn set_reference(
@@ -131,7 +130,12 @@ impl Policy {
         rate: Option<&[f64]>,
     ) -> Result<(), Refusal> {
         self.require_movable()?;
-        self.guidance.set_reference(time, state, rate)
+        self.generator.set_reference(time, state, rate)
+    }
+
+    pub fn go_home(&mut self) {
+        let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
+        self.generator.go_home(field);
     }
 
     /// Why the goal can't be held, by a model of the dynamics that is sure of it.
@@ -139,18 +143,18 @@ impl Policy {
         let Residual::Dynamics(predictor) = &mut self.model.as_mut()?.0.residual else {
             return None;
         };
-        let tolerances = predictor.tolerances(&self.guidance.goal, &self.guidance.trim);
-        self.guidance.obstacle(predictor, |state| tolerances[state])
+        let tolerances = predictor.tolerances(&self.generator.goal, &self.generator.trim);
+        self.generator.obstacle(predictor, |state| tolerances[state])
     }
 
-    /// See [`Guidance::resting`].
+    /// See [`Generator::resting`].
     pub fn resting(&mut self, state: &mut [f64], input: &mut [f64]) {
         let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
-        self.guidance.resting(field, state, input);
+        self.generator.resting(field, state, input);
     }
 
     pub fn v(&mut self, state: &[f64]) -> f64 {
-        self.tracking.shift(&self.guidance, state);
+        self.tracking.shift(&self.generator, state);
         self.nominal.clf.at(&self.tracking.shifted).0
     }
 
@@ -182,8 +186,8 @@ impl Policy {
     pub fn track(&mut self, now: f64, elapsed: f64, state: &[f64]) {
         let latency = self.latency();
         let field = learned(&mut self.model).unwrap_or(&mut self.nominal.dynamics);
-        self.guidance.advance(field, now, elapsed, state);
-        self.tracking.compare(&self.guidance, state, latency);
+        self.generator.advance(field, now, elapsed, state);
+        self.tracking.compare(&self.generator, state, latency);
     }
 
     /// Writes the nominal model's input for the reference, and returns V.
@@ -195,11 +199,11 @@ impl Policy {
         input: &mut [f64],
     ) -> f64 {
         self.track(now, elapsed, state);
-        let Self { guidance, tracking, nominal, .. } = self;
-        input.copy_from_slice(&guidance.trim);
-        if !guidance.reference.is_at_rest() {
+        let Self { generator, tracking, nominal, .. } = self;
+        input.copy_from_slice(&generator.trim);
+        if !generator.reference.is_at_rest() {
             let field = nominal.dynamics.field(&tracking.reference);
-            guidance.input_for(field, &tracking.rate, None, input);
+            generator.input_for(field, &tracking.rate, None, input);
         }
         nominal.clf.at(&tracking.shifted).0
     }

@@ -6,10 +6,10 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
+use crate::control::Law;
 use crate::control::{Controller, Outcome};
 use crate::model::tests::pendulum_model;
 use crate::sim::{Rollout, steered_rollout};
-use crate::study::Law;
 use crate::system::{System, example_text};
 
 /// An example as format 2, with the defaults of that format, and some of its text replaced.

@@ -5,6 +5,7 @@ use crate::data::wire;
 /// The fields of each type that is written, and of the types inside them.
 const FIELDS: &[(&str, &str)] = &[
     ("gp_clf/Sample", include_str!("../../../msg/Sample.msg")),
+    ("gp_clf/Reference", include_str!("../../../msg/Reference.msg")),
     ("builtin_interfaces/Time", "int32 sec\nuint32 nanosec\n"),
     ("std_msgs/Header", "builtin_interfaces/Time stamp\nstring frame_id\n"),
     ("std_msgs/Float64", "float64 data\n"),
@@ -41,6 +42,7 @@ const FIELDS: &[(&str, &str)] = &[
 /// A test has another implementation compute these from the definitions.
 const HASHES: &[(&str, &str)] = &[
     (wire::SAMPLE, "01e7a8b56021c54a9570b0e1fc4023fc3b0779ee229e6c8d416bc8be113d98b1"),
+    (wire::REFERENCE, "8f7dd64a806a2b0afa8a73d96ca5a20218b2b781a2787aa0dbb267831b1d0e6d"),
     (wire::JOINT_STATE, "a13ee3a330e346c9d87b5aa18d24e11690752bd33a0350f11c5882bc9179260e"),
     (wire::IMU, "7d9a00ff131080897a5ec7e26e315954b8eae3353c3f995c55faf71574000b5b"),
     (wire::ODOMETRY, "3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0"),

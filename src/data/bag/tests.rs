@@ -241,7 +241,7 @@ fn samples(system: &System, times: impl Iterator<Item = i64>) -> Vec<Sample> {
             [step, step + 1].map(|at| vec![at as f64 * 1e-3; system.robot.states.len()]);
         let (time, next_time) = (step * 10_000_000, (step + 1) * 10_000_000);
         let (input, x) = (vec![step as f64; system.robot.inputs.len()], state.clone());
-        Sample { time, next_time, state, next_state, input, x, z: 0.5 }
+        Sample { time, next_time, state, next_state, input, x, z: 0.5, reference: None }
     };
     times.map(sample).collect()
 }

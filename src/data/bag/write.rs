@@ -16,7 +16,7 @@ use crate::system::Topics;
 
 type Outcome<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// Writes `/samples`, and the state and command `topics` if there are any.
+/// Writes `/samples` with their `/references`, and the state and command `topics` if there are any.
 ///
 /// The bag appears whole or not at all: it is built in a hidden folder beside `path`, whose name
 /// ends in `.partial`, and renamed once it is on the disk. An existing `path` is refused.
@@ -85,9 +85,10 @@ fn write_messages<'a>(
     writer: &mut Writer,
     samples: impl Iterator<Item = &'a Sample>,
 ) -> Outcome<()> {
-    let mut connect = |topic: &str, type_name: &str| {
+    let add = |writer: &mut Writer, topic: &str, type_name: &str| {
         writer.add_connection(&format!("/{}", topic.trim_start_matches('/')), type_name, "cdr", "")
     };
+    let mut connect = |topic: &str, type_name: &str| add(writer, topic, type_name);
     let sample_topic = connect("samples", wire::SAMPLE)?;
     let mut raw = None;
     if let Some(topics) = topics {
@@ -102,7 +103,7 @@ fn write_messages<'a>(
     }
 
     let layout = robot.layout();
-    let mut cdr = Vec::new();
+    let (mut cdr, mut reference_topic) = (Vec::new(), None);
     let mut previous: Option<&Sample> = None;
     // Bag time must not be negative or go back, though the samples' clock may.
     let (mut shift, mut earliest) = (0_i64, 0_i64);
@@ -114,6 +115,14 @@ fn write_messages<'a>(
         }
         let (start, end) =
             (sample.time.saturating_add(shift), sample.next_time.saturating_add(shift));
+        if let Some(reference) = &sample.reference {
+            let topic = match &mut reference_topic {
+                Some(topic) => topic,
+                none => none.insert(add(writer, "references", wire::REFERENCE)?),
+            };
+            wire::write_reference(reference, &mut cdr);
+            writer.write(topic, start, &cdr)?;
+        }
         if let Some((states, state_topics, commands, command_topic)) = &raw {
             for (index, topic) in state_topics.iter().enumerate().filter(|_| !continues) {
                 states.write(index, sample.time, &sample.state, &mut cdr);

@@ -17,6 +17,7 @@ use error::LoadError;
 pub use names::resolve;
 pub use table::load_rows;
 use table::load_table;
+pub use topics::references_beside;
 
 use super::Recording;
 use super::align::Log;

@@ -50,6 +50,13 @@ fn beside(bag: &Bag, topics: &[usize], other: &str) -> Option<usize> {
     around.max_by_key(|&topic| space(topic).len())
 }
 
+/// The topic `references` in the namespace of the topic `other`, or in one around it.
+pub fn references_beside(bag: &Bag, other: usize) -> Option<usize> {
+    let mut topics = of_type(bag, wire::REFERENCE);
+    topics.retain(|&topic| namespace(&bag.topics[topic].name, "references").is_some());
+    beside(bag, &topics, &bag.topics[other].name)
+}
+
 /// Messages that gave nothing.
 #[derive(Default)]
 struct Unreadable {
@@ -80,7 +87,12 @@ fn load_samples(system: &System, bag: &Bag, topic: usize, feed: &mut Feed) -> Re
     let layout = system.robot.layout();
     let mut unreadable = Unreadable::default();
     let mut used = 0;
-    bag.read(&[topic], |_, _, cdr| {
+    let references = references_beside(bag, topic).filter(|_| feed.recording.wants_references);
+    bag.read(&[&[topic], references.as_slice()].concat(), |own, _, cdr| {
+        if own != topic {
+            wire::read_reference(cdr).iter().for_each(|it| feed.recording.reference(it));
+            return Ok(());
+        }
         match wire::read_sample(&layout, cdr) {
             Ok(sample) => {
                 feed.recording.sample(&sample);

@@ -5,9 +5,9 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
 use super::*;
+use crate::control::Law;
 use crate::data::nanoseconds;
 use crate::sim::Integrator;
-use crate::study::Law;
 
 /// A dithered closed loop whose commands act `delay` quarter steps late, with noise on the last state.
 fn record(system: &System, delay: usize, noise: f64, seed: u64) -> Recording {

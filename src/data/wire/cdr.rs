@@ -203,11 +203,15 @@ impl<'a> Encoder<'a> {
         self.array(values);
     }
 
-    /// A `std_msgs/Header` with no frame.
-    pub fn header(&mut self, stamp: i64) {
+    pub fn time(&mut self, stamp: i64) {
         let seconds = stamp.div_euclid(NANOS).clamp(i32::MIN.into(), i32::MAX.into()) as i32;
         self.primitive(seconds.to_le_bytes());
         self.primitive((stamp.rem_euclid(NANOS) as u32).to_le_bytes());
+    }
+
+    /// A `std_msgs/Header` with no frame.
+    pub fn header(&mut self, stamp: i64) {
+        self.time(stamp);
         self.string("");
     }
 

@@ -3,12 +3,14 @@
 mod cdr;
 mod command;
 mod motion;
+mod reference;
 mod sample;
 mod state;
 #[cfg(test)]
 mod tests;
 
 pub use command::{CommandCodec, is_constant};
+pub use reference::{read_reference, write_reference};
 pub use sample::{read_sample, write_sample};
 pub use state::{StateReader, StateWriter};
 
@@ -24,6 +26,7 @@ pub const TWIST: &str = "geometry_msgs/msg/Twist";
 pub const TWIST_STAMPED: &str = "geometry_msgs/msg/TwistStamped";
 pub const CLOCK: &str = "rosgraph_msgs/msg/Clock";
 pub const SAMPLE: &str = "gp_clf/msg/Sample";
+pub const REFERENCE: &str = "gp_clf/msg/Reference";
 pub const STATUS: &str = "gp_clf/msg/Status";
 
 /// Why a message gave no numbers.

@@ -54,5 +54,6 @@ pub fn read_sample(layout: &str, cdr: &[u8]) -> Result<Sample, WireError> {
         input: values("input", inputs)?,
         x: values("x", states)?,
         z: message.f64()?,
+        reference: None,
     })
 }

@@ -249,7 +249,8 @@ fn a_sample_is_its_message_and_names_its_version_and_system() {
         encodings(&(version, "a,b;u", -7_i64, 8_i64, &state, &next_state, &input, x, 6.0))
     };
     let (good, newer, short) = (message(1, &x), message(2, &x), message(1, &x[1..]));
-    let sample = Sample { time: -7, next_time: 8, state, next_state, input, x, z: 6.0 };
+    let sample =
+        Sample { time: -7, next_time: 8, state, next_state, input, x, z: 6.0, reference: None };
     let mut written = Vec::new();
     write_sample("a,b;u", &sample, &mut written);
     assert_eq!(written, good[0]);

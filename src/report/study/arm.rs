@@ -2,13 +2,14 @@
 
 use super::animation::player;
 use super::runs::{colour, mark};
+use crate::control::Law;
 use crate::error::Result;
 use crate::model::Model;
 use crate::report::page::Page;
 use crate::report::plot::{Axis, Figure, GREY, INK, Mark};
 use crate::report::{Table, findings, number};
 use crate::robot::arm::{Arm, Kinematics};
-use crate::study::{ArmRun, Law};
+use crate::study::ArmRun;
 use crate::system::System;
 
 /// An error of some milliradians can't be seen, so the animation multiplies it by this.

@@ -1,11 +1,11 @@
 //! The four controllers' runs, over time.
 
 use super::Study;
+use crate::control::Law;
 use crate::report::plot::{
     Axis, BLUE, Colour, Figure, GREEN, INK, Line, Mark, ORANGE, SKY, VERMILION,
 };
 use crate::sim::Rollout;
-use crate::study::Law;
 
 pub fn title(law: Law) -> &'static str {
     match law {

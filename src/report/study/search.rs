@@ -1,6 +1,7 @@
 //! The episodes of exploration, the data that they left, and the set that it certifies.
 
 use super::{Plane, Study};
+use crate::control::Law;
 use crate::data::Sample;
 use crate::error::Result;
 use crate::model::Model;
@@ -9,7 +10,6 @@ use crate::report::page::Page;
 use crate::report::plot::{
     Axis, BLUE, ColourScale, Figure, GREEN, Grid, INK, Line, Mark, VERMILION, WHITE,
 };
-use crate::study::Law;
 
 fn points(plane: &Plane, samples: &[Sample]) -> Vec<Line> {
     vec![samples.iter().map(|sample| plane.point(&sample.x)).collect()]

@@ -13,10 +13,10 @@ use tokio::time::MissedTickBehavior;
 
 use super::action_server::{ActionServer, Request};
 use super::trajectories::{Trajectories, in_seconds};
+use crate::control::motion::{Ending, Given, Progress, Trajectory, joints};
 use crate::data::nanoseconds;
 use crate::error::{Error, Result};
 use crate::ros::node::{Node, printable, respond, stamp};
-use crate::runtime::motion::{Ending, Given, Progress, Trajectory, joints};
 
 const FEEDBACK_PERIOD: Duration = Duration::from_millis(50);
 

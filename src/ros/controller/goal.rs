@@ -11,7 +11,6 @@ use crate::control::{Controller, Refusal};
 use crate::error::{Error, Result, require};
 use crate::robot::place_by_name;
 use crate::ros::node::{Node, respond, verdict};
-use crate::runtime::motion::Follower;
 use crate::system::System;
 
 /// A request, with room for the control thread's answer.
@@ -25,11 +24,8 @@ pub(super) struct GoalOrder {
 
 impl GoalOrder {
     /// Runs on the control thread.
-    pub fn obey(&mut self, controller: &mut Controller, follower: &mut Follower) {
+    pub fn obey(&mut self, controller: &mut Controller) {
         self.refusal = self.values.as_ref().and_then(|values| controller.try_goal(values).err());
-        if self.values.is_some() && self.refusal.is_none() {
-            follower.give_way();
-        }
         self.obstacle = controller.goal_obstacle();
         self.goal.copy_from_slice(controller.goal());
     }

@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use super::outlet::Outlet;
 use super::realtime::Placement;
-use super::record::{Course, Record};
 use super::references::Received;
 use super::rivals::Rivals;
 use super::thread::{ControlLoop, Order};
@@ -15,10 +14,9 @@ use crate::control::{Controller, PreparedModel};
 use crate::data::nanoseconds;
 use crate::data::wire::CommandCodec;
 use crate::error::{Error, Result};
-use crate::robot::MAX_INPUTS;
 use crate::ros::node::Node;
-use crate::runtime::motion::Follower;
 use crate::runtime::{Clock, Schedule, Snapshot};
+use crate::supervisor::{Engine, Record, Recorder};
 
 /// Gives orders to the control thread, which takes them between two steps.
 #[derive(Clone)]
@@ -27,12 +25,14 @@ pub(super) struct Handle {
     pub(super) thread: Thread,
 }
 
-impl Handle {
-    /// Makes `model` the model from the next step on. This blocks, and frees the one before.
-    pub fn swap(&self, model: Option<PreparedModel>) -> Result<()> {
+impl Engine for Handle {
+    /// This blocks, and frees the model before.
+    fn swap(&mut self, model: Option<PreparedModel>) -> Result<()> {
         self.exchange(Order::Swap(model)).map(drop)
     }
+}
 
+impl Handle {
     /// Returns the order once it has been obeyed. Dropping the future does not withdraw it.
     pub async fn order(&self, order: Order) -> Result<Order> {
         let handle = self.clone();
@@ -94,18 +94,11 @@ impl ControlThread {
         let stop = Arc::new(AtomicBool::new(false));
         let control = ControlLoop {
             controller,
-            states: system.robot.states.len(),
-            inputs: system.robot.inputs.len(),
-            is_arm: system.arm.is_some(),
             clock,
             schedule: Schedule::new(nanoseconds(system.period())),
-            sequence: 0,
             latest,
             references,
-            follower: Follower::new(system.clone()),
-            course: Course::new(),
-            decay_rate: system.controller.decay_rate,
-            dither: [[0.0; MAX_INPUTS]; 2],
+            recorder: Recorder::default(),
             outlet: Outlet::new(publisher, codec),
             orders,
             replies,

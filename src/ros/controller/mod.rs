@@ -4,7 +4,7 @@
 //! inlet, references ─► control thread ─► command topic
 //!                       ▲          │ one record for each step
 //! tuning, goal, motions,│ orders   ▼
-//!                 host ─┘       reporter ─► status, guidance, /diagnostics, samples ─► host
+//!                 host ─┘       reporter ─► supervisor ─► status, guidance, /diagnostics, samples
 //! ```
 
 #[cfg(has_control_msgs)]
@@ -12,16 +12,11 @@ mod action;
 #[cfg(has_control_msgs)]
 mod action_server;
 mod goal;
-mod guide;
 mod handle;
-mod health;
 mod inlet;
 mod motions;
-mod notices;
 mod outlet;
 mod realtime;
-mod record;
-mod recorded;
 mod references;
 mod reporter;
 mod rivals;
@@ -35,10 +30,12 @@ use std::time::Duration;
 
 use super::host::Host;
 use super::node::{self, Node};
+use super::parameters::within;
 use crate::control::Controller;
+use crate::control::Law;
 use crate::error::{Result, Within};
 use crate::runtime::Clock;
-use crate::study::Law;
+use crate::supervisor::{Health, Supervisor};
 use crate::system::not_negative;
 use handle::{ControlThread, Handle};
 use inlet::Inlet;
@@ -83,27 +80,27 @@ async fn run(mut node: Node) -> Result<()> {
     if node.system.arm.is_some() {
         controller.set_holding(true)?;
     }
-    // A new dither in each run, so that a second recording adds something to the first.
-    controller.set_seed(Clock::new(false).stamp().unsigned_abs());
+    // By default a new dither in each run, so that a second recording adds something to the first.
+    let description = "The seed of the dither; by default a new one in each run";
+    let seed = Clock::new(false).stamp();
+    let seed = node.parameters.checked("seed", seed, description, within(0..=i64::MAX))?;
+    controller.set_seed(seed.unsigned_abs());
+    let supervisor = Supervisor::new(&controller)?;
 
     let clock = Clock::new(node.use_sim_time);
-    let description =
-        "Take the states, the time and the commands that acted from the node `player`";
+    let description = "Take the states, the time, the reference and the commands that acted from the node `player`";
     let is_replay = node.parameters.fixed("replay", false, description)?;
     let (mut inlet, latest) = Inlet::new(&mut node, clock.clone(), is_replay)?;
-    let recorded = is_replay.then(|| recorded::subscribe(&mut node, clock.clone()));
-    let (mut command_inlet, recorded) = recorded.transpose()?.unzip();
-    let (mut references, queue) = References::new(&mut node, clock.clone())?;
+    let (mut references, queue) = References::new(&mut node, clock.clone(), is_replay)?;
     let control = ControlThread::spawn(&mut node, controller, clock.clone(), latest, queue)?;
-    let mut rivals = control.rivals.clone();
-    let mut reporter =
-        Reporter::new(&mut node, law, clock.clone(), inlet.reception.clone(), rivals.clone())?;
-    reporter.recorded = recorded;
-    let handle = control.handle.clone();
-    let host = Host::start(&mut node, law, Box::new(move |model| handle.swap(model)))?;
-    tuning::start(&mut node, &control.handle, host.alarm.clone(), inlet.reception.clone()).await?;
+    let (mut rivals, reception) = (control.rivals.clone(), inlet.intake.reception.clone());
+    let health = Health::new(&node.system, law, reception.clone(), node.log.clone())?;
+    let mut reporter = Reporter::new(&mut node, clock.clone(), health, rivals.clone())?;
+    let host = Host::start(&mut node, supervisor, control.handle.clone())?;
+    host.shared.lock().is_replay = is_replay;
+    tuning::start(&mut node, &control.handle, host.alarm.subscribe(), reception).await?;
     goal::serve(&mut node, control.handle.clone())?;
-    let motions = Motions::new(&node, control.handle.clone(), reporter.bulletin());
+    let motions = Motions::new(&node, control.handle.clone(), reporter.bulletin.clone());
     motions.serve_excite(&mut node)?;
     #[cfg(has_trajectory_msgs)]
     if node.system.arm.is_some() {
@@ -112,9 +109,8 @@ async fn run(mut node: Node) -> Result<()> {
 
     let thread = control.handle.thread.clone();
     let received = move || {
-        inlet.drain(&thread);
         references.drain(&thread);
-        command_inlet.iter_mut().for_each(recorded::CommandInlet::drain);
+        inlet.drain(&thread);
     };
     let mut running = node.spin_and_look(received, move |node| rivals.look(node))?;
     // Moved, so that on any way out it is dropped before the node that publishes its last command.
@@ -129,9 +125,9 @@ async fn run(mut node: Node) -> Result<()> {
         }
     }
 
-    let was_moving = reporter.bulletin().progress.borrow().ending.is_none();
+    let was_moving = reporter.bulletin.progress.borrow().ending.is_none();
     let stopped = control.stop();
-    reporter.stopping = true;
+    reporter.is_stopping = true;
     reporter.drain(&mut control.records, &host);
     let finished = host.finish();
     if was_moving {

@@ -13,9 +13,9 @@ use tokio::sync::watch;
 use super::Handle;
 use super::thread::Order;
 use crate::control::Controller;
+use crate::control::motion::{Ending, Hindrance, Progress, Trajectory};
 use crate::error::{Error, Result, Within, require};
 use crate::ros::node::{Log, Node, respond, verdict};
-use crate::runtime::motion::{Ending, Follower, Hindrance, Progress, Trajectory};
 use crate::system::System;
 
 /// A request, with room for the control thread's answer.
@@ -27,8 +27,8 @@ pub(super) struct MotionOrder {
 
 impl MotionOrder {
     /// Runs on the control thread.
-    pub fn obey(&mut self, follower: &mut Follower, controller: &Controller) {
-        self.answer = Some(follower.start(controller, &mut self.trajectory));
+    pub fn obey(&mut self, controller: &mut Controller) {
+        self.answer = Some(controller.start_motion(&mut self.trajectory));
     }
 }
 

@@ -9,8 +9,9 @@ use r2r::gp_clf::msg::Reference;
 use crate::control::{Controller, Refusal};
 use crate::data::seconds;
 use crate::error::{Result, ensure};
-use crate::robot::{MAX_STATES, Robot};
-use crate::ros::node::{Node, waiting};
+use crate::robot::MAX_STATES;
+use crate::ros::node::{Node, time_of, waiting};
+use crate::ros::player::recorded;
 use crate::runtime::Clock;
 
 /// Each reference is handed over, since the newest may be refused and the one before must then hold.
@@ -25,36 +26,12 @@ pub(super) struct Waypoint {
     rate: Option<[f64; MAX_STATES]>,
 }
 
-pub(super) type Received = Result<Waypoint, Rejection>;
+pub(super) type Received = Result<Waypoint, Refusal>;
 
 impl Waypoint {
-    pub fn give(&self, controller: &mut Controller) -> Result<(), Rejection> {
+    pub fn give(&self, controller: &mut Controller) -> Result<(), Refusal> {
         let rate = self.rate.as_ref().map(|rate| &rate[..self.states]);
-        let verdict = controller.try_reference(self.time, &self.state[..self.states], rate);
-        verdict.map_err(Rejection::Refused)
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Rejection {
-    Refused(Refusal),
-    /// The stamp is this many seconds ahead of ROS time.
-    Stamp(f64),
-}
-
-impl Rejection {
-    pub fn describe(self, robot: &Robot) -> String {
-        let reason = match self {
-            Self::Refused(refusal) => refusal.describe(robot),
-            Self::Stamp(lead) => format!(
-                "its stamp is {:.3} s {} the controller's clock, which is more than \
-                 `reference_timeout`; synchronise the clocks, give both nodes the same \
-                 `use_sim_time`, or leave the stamp zero",
-                lead.abs(),
-                if lead > 0.0 { "ahead of" } else { "behind" }
-            ),
-        };
-        format!("refusing a reference: {reason}")
+        controller.try_reference(self.time, &self.state[..self.states], rate)
     }
 }
 
@@ -67,9 +44,14 @@ pub(super) struct References {
 }
 
 impl References {
-    pub fn new(node: &mut Node, clock: Clock) -> Result<(Self, rtrb::Consumer<Received>)> {
+    pub fn new(
+        node: &mut Node,
+        clock: Clock,
+        is_replay: bool,
+    ) -> Result<(Self, rtrb::Consumer<Received>)> {
         let qos = r2r::QosProfile::default().best_effort().keep_last(10);
-        let stream = node.topics.subscribe("controller/reference", qos)?.boxed();
+        let topic = if is_replay { &recorded("references") } else { "controller/reference" };
+        let stream = node.topics.subscribe(topic, qos)?.boxed();
         let (queue, received) = rtrb::RingBuffer::new(QUEUE);
         let states = node.system.robot.states.len();
         let timeout = node.system.controller.reference_timeout;
@@ -92,15 +74,15 @@ impl References {
     fn read(&self, message: &Reference, now: i64) -> Received {
         let whole = |what, values: &[f64]| {
             let found = values.len();
-            ensure!(found == self.states, Rejection::Refused(Refusal::WrongSize { what, found }));
-            Ok::<_, Rejection>(std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0)))
+            ensure!(found == self.states, Refusal::WrongSize { what, found });
+            Ok::<_, Refusal>(std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0)))
         };
         let state = whole("reference", &message.state)?;
         let rate = (!message.rate.is_empty()).then(|| whole("reference's rate", &message.rate));
-        let stamp = i64::from(message.stamp.sec) * 1_000_000_000 + i64::from(message.stamp.nanosec);
+        let stamp = time_of(&message.stamp);
         // The steps' clock is steady, and parts from ROS time when the system's time is set.
         let lead = if stamp == 0 { 0.0 } else { seconds(stamp.saturating_sub(self.clock.stamp())) };
-        ensure!(lead.abs() <= self.timeout, Rejection::Stamp(lead));
+        ensure!(lead.abs() <= self.timeout, Refusal::Stamp(lead));
         Ok(Waypoint {
             time: seconds(now) + lead,
             states: self.states,

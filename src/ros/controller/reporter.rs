@@ -1,167 +1,132 @@
-//! Turns the control thread's records into `status`, `samples` and words.
+//! Hands the control thread's records to the supervisor, and publishes what comes of them.
 
 use std::sync::Arc;
 
-use r2r::gp_clf::msg::Status;
+use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
+use r2r::gp_clf::msg::{Guidance, Status};
 
-use super::guide::Guide;
-use super::health::Health;
-use super::inlet::Reception;
+use super::goal::without_free;
 use super::motions::Bulletin;
-use super::notices::Notices;
-use super::record::Record;
-use super::recorded::RecordedCommands;
 use super::rivals::Rivals;
-use crate::control::{Certified, Outcome};
+use crate::control::Certified;
 use crate::data::Sample;
-use crate::data::wire::{SAMPLE, write_sample};
+use crate::data::wire::{REFERENCE, SAMPLE, write_reference, write_sample};
 use crate::error::Result;
-use crate::ros::host::{Host, Standing};
+use crate::ros::host::Host;
 use crate::ros::node::{Node, advertise, stamp};
-use crate::runtime::{Clock, Sampler};
-use crate::study::Law;
+use crate::runtime::Clock;
+use crate::supervisor::{self, Condition, Diagnosis, Health, Level, Record};
 use crate::system::System;
 
-/// A faster controller reports only every so many steps, and each change.
-const STATUS_RATE_HZ: f64 = 100.0;
+/// A record is late once the steps of so many seconds wait behind it.
+const LATE: f64 = 0.5;
 
 pub(super) struct Reporter {
     /// Set for the last records, whose cause is not `controller/enable`.
-    pub stopping: bool,
-    /// Set in a replay.
-    pub recorded: Option<RecordedCommands>,
-    system: Arc<System>,
-    law: Law,
-    reception: Reception,
-    rivals: Rivals,
-    sampler: Sampler,
-    guide: Guide,
-    /// The guide's last warning.
-    guidance: Option<String>,
+    pub is_stopping: bool,
+    pub bulletin: Bulletin,
     health: Health,
+    rivals: Rivals,
+    out: Publishers,
+}
+
+/// A report that ROS refuses is no reason to stop control, and there is nowhere else to say so.
+struct Publishers {
+    system: Arc<System>,
+    clock: Clock,
+    name: String,
     statuses: r2r::Publisher<Status>,
+    guidance: r2r::Publisher<Guidance>,
+    diagnostics: r2r::Publisher<DiagnosticArray>,
+    references: r2r::PublisherUntyped,
     samples: r2r::PublisherUntyped,
     layout: String,
     message: Vec<u8>,
-    last: Option<Record>,
-    /// The state that left the envelope, and the value with which it did.
-    escape: Option<(usize, f64)>,
 }
 
 impl Reporter {
-    pub fn new(
-        node: &mut Node,
-        law: Law,
-        clock: Clock,
-        reception: Reception,
-        rivals: Rivals,
-    ) -> Result<Self> {
-        let qos = r2r::QosProfile::default().keep_last(100);
-        Ok(Self {
-            stopping: false,
-            recorded: None,
+    pub fn new(node: &mut Node, clock: Clock, health: Health, rivals: Rivals) -> Result<Self> {
+        let (topics, qos) = (&mut node.topics, r2r::QosProfile::default);
+        let out = Publishers {
             system: node.system.clone(),
-            law,
-            reception,
-            rivals,
-            sampler: Sampler::new(node.system.clone()),
-            guide: Guide::new(node)?,
-            guidance: None,
-            health: Health::new(node, clock)?,
-            statuses: node.topics.create_publisher("status", qos)?,
-            samples: advertise(&mut node.topics, "samples", SAMPLE, 1000)?,
+            clock,
+            name: topics.fully_qualified_name()?,
+            guidance: topics.create_publisher("controller/guidance", qos().keep_last(100))?,
+            diagnostics: topics.create_publisher("/diagnostics", qos())?,
+            statuses: topics.create_publisher("status", qos().keep_last(100))?,
+            references: advertise(topics, "references", REFERENCE, 1000)?,
+            samples: advertise(topics, "samples", SAMPLE, 1000)?,
             layout: node.system.robot.layout(),
             message: Vec::new(),
-            last: None,
-            escape: None,
-        })
+        };
+        Ok(Self { is_stopping: false, bulletin: Bulletin::default(), health, rivals, out })
     }
 
-    pub fn bulletin(&self) -> Bulletin {
-        self.guide.bulletin.clone()
-    }
-
-    /// Reports the records that are waiting. A report that ROS refuses is no reason to stop control.
+    /// Reports the records that are waiting.
     pub fn drain(&mut self, records: &mut rtrb::Consumer<Record>, host: &Host) {
         for _ in 0..records.slots() {
             let Ok(record) = records.pop() else { break };
-            let sample = self.sample(&record);
-            if let Some(sample) = &sample {
-                write_sample(&self.layout, sample, &mut self.message);
-                let _ = self.samples.publish_raw(&self.message);
+            let is_late = records.slots() as f64 > LATE * self.out.system.controller.rate_hz;
+            let sample = host.shared.lock().take(&record, is_late);
+            sample.inspect(|sample| self.out.sample(sample));
+            self.bulletin.progress.send_replace(record.motion);
+            let (alarm, adaptation) = self.look(host);
+            if let Some(words) = self.health.take(&record) {
+                self.out.status(&record, words, alarm, adaptation);
             }
-            if !record.outcome.is_fault() {
-                // In a replay the loop is another controller's, and its outcome says nothing of this one.
-                let step = self.recorded.is_none().then(|| record.observed());
-                host.offer(step, sample, record.is_standing && self.recorded.is_none());
-            }
-            let known = self.escape.filter(|(index, _)| Some(*index) == record.tripped);
-            self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));
-            self.health.count(&record);
-            self.guide.note(&record);
-
-            // The guard and the barriers come in smoothly, and may then come and go with each step.
-            let kind = |record: &Record| {
-                let flickers = matches!(record.outcome, Outcome::Guarded | Outcome::BarrierUnsure);
-                let outcome = if flickers { Outcome::Solved } else { record.outcome };
-                (outcome, record.model, record.certificate)
-            };
-            let changed = self.last.as_ref().is_none_or(|last| kind(last) != kind(&record));
-            let every = (self.system.controller.rate_hz / STATUS_RATE_HZ).ceil() as u64;
-            if changed || self.stopping || record.sequence.is_multiple_of(every) {
-                let standing = host.standing();
-                self.guide.adaptation = host.adaptation();
-                let status = self.status(&record, standing.alarm);
-                let _ = self.statuses.publish(&status);
-                self.guidance = self.guide.publish(&record);
-                self.health.update(record.outcome, status, self.notices(standing));
-            }
-            self.last = Some(record);
+            self.health.report().inspect(|diagnosis| self.out.diagnosis(diagnosis));
         }
         // Also while there is no step.
-        self.health.tick(self.notices(host.standing()));
+        self.look(host);
+        self.health.report().inspect(|diagnosis| self.out.diagnosis(diagnosis));
     }
 
-    fn notices(&self, standing: Standing) -> Notices {
-        let (guidance, adaptation) = (self.guidance.clone(), self.guide.adaptation);
-        Notices { standing, guidance, rivals: self.rivals.warning(), adaptation }
+    /// Passes on how the model stands. Returns the alarm and the adaptation.
+    fn look(&mut self, host: &Host) -> (bool, f64) {
+        let remote = host.shared.lock();
+        let (standing, adaptation) = (remote.standing.clone(), remote.supervisor.adaptation());
+        drop(remote);
+        let alarm = standing.alarm;
+        host.alarm.send_if_modified(|known| std::mem::replace(known, alarm) != alarm);
+        self.health.set_condition(Condition {
+            standing,
+            adaptation,
+            rivals: self.rivals.warning(),
+            complaint: self.bulletin.complaint.borrow().clone(),
+            is_stopping: self.is_stopping,
+        });
+        (alarm, adaptation.unwrap_or(0.0))
+    }
+}
+
+impl Publishers {
+    fn sample(&mut self, sample: &Sample) {
+        if let Some(reference) = &sample.reference {
+            write_reference(reference, &mut self.message);
+            let _ = self.references.publish_raw(&self.message);
+        }
+        write_sample(&self.layout, sample, &mut self.message);
+        let _ = self.samples.publish_raw(&self.message);
     }
 
-    fn sample(&mut self, record: &Record) -> Option<Sample> {
-        let follows =
-            |last: &Record| last.sequence + 1 == record.sequence && last.unsent == record.unsent;
-        let acted = match &mut self.recorded {
-            Some(recorded) => recorded.until(record.sent.time, &mut self.sampler),
-            None => Some(record.sent),
-        };
-        let is_sound = !record.outcome.is_fault() && self.last.as_ref().is_none_or(follows);
-        let Some(acted) = acted.filter(|_| is_sound) else {
-            self.sampler.cut();
-            return None;
-        };
-        self.sampler.step(record.snapshot.measurement.as_ref(), acted)
-    }
-
-    fn status(&self, record: &Record, alarm: bool) -> Status {
-        let Record { v, mu, sigma, slack, outcome, .. } = *record;
-        let has_model = record.model.is_some() || self.guide.adaptation.is_some();
-        let law = if self.law.learns() && !has_model { Law::Nominal } else { self.law };
-        let known =
-            if record.snapshot.oldest.is_some() { self.system.robot.states.len() } else { 0 };
-        Status {
-            stamp: stamp(record.stamp),
+    fn status(&self, record: &Record, words: &supervisor::Status, alarm: bool, adaptation: f64) {
+        let Record { v, mu, sigma, slack, outcome, timing, .. } = *record;
+        let System { robot, barriers, .. } = &*self.system;
+        let known = if record.snapshot.oldest.is_some() { robot.states.len() } else { 0 };
+        let _ = self.statuses.publish(&Status {
+            stamp: stamp(timing.stamp),
             outcome: outcome.name().into(),
             fault: outcome.is_fault(),
-            reason: self.reason(record),
+            reason: words.reason.clone(),
             state: record.snapshot.state[..known].to_vec(),
-            command: record.sent.command[..self.system.robot.inputs.len()].to_vec(),
+            command: record.command[..robot.inputs.len()].to_vec(),
             v,
             mu,
             sigma,
             slack,
-            solve_time: record.timing.solve.as_secs_f64(),
-            overruns: record.timing.overruns,
-            law: law.name().into(),
+            solve_time: timing.solve.as_secs_f64(),
+            overruns: timing.overruns,
+            law: words.law.name().into(),
             model_id: record.model.map(|id| id.text()).unwrap_or_default(),
             certificate: match record.certificate {
                 Certified::None => Status::CERTIFICATE_NONE as u8,
@@ -169,42 +134,33 @@ impl Reporter {
                 Certified::Outside => Status::CERTIFICATE_OUTSIDE as u8,
             },
             alarm,
-        }
+        });
+        let _ = self.guidance.publish(&Guidance {
+            stamp: stamp(timing.stamp),
+            reference: without_free(&self.system, &record.reference),
+            goal: without_free(&self.system, &record.goal),
+            warning: words.obstacle.clone().unwrap_or_default(),
+            barrier: record.barrier.map(|it| barriers.list[it].name.clone()).unwrap_or_default(),
+            margin: record.margin,
+            adaptation,
+        });
     }
 
-    fn reason(&self, record: &Record) -> String {
-        let states = &self.system.robot.states;
-        match record.outcome {
-            Outcome::Solved
-            | Outcome::Fallback
-            | Outcome::Guarded
-            | Outcome::BarrierUnsure
-            | Outcome::BarrierUnmet => String::new(),
-            Outcome::SolverFailed => "the program has no finite solution at this state".into(),
-            Outcome::NoState | Outcome::StaleState => {
-                self.reception.explain(&self.system, record.sent.time)
-            }
-            Outcome::InvalidState => {
-                let values = states.iter().zip(record.snapshot.state);
-                let bad = values.filter(|(_, value)| !value.is_finite());
-                let bad: Vec<_> =
-                    bad.map(|(state, v)| format!("`{}` is {v}", state.name)).collect();
-                bad.join(", ")
-            }
-            Outcome::Disabled if self.stopping => "the node is stopping".into(),
-            Outcome::Disabled => "call controller/enable to switch control on".into(),
-            Outcome::OutsideEnvelope => {
-                let Some((index, value)) = self.escape else {
-                    return String::new();
-                };
-                let state = &states[index];
-                let is_inside = state.clearance(value, value) >= 0.0;
-                let place = if is_inside { "having passed a stop of" } else { "outside" };
-                format!(
-                    "`{}` was {value:.4}, {place} [{}, {}]; call controller/enable to resume",
-                    state.name, state.min, state.max
-                )
-            }
-        }
+    fn diagnosis(&self, Diagnosis { summary, values, outcome }: &Diagnosis) {
+        let entry = |name: String, (level, message): &(Level, String), values| DiagnosticStatus {
+            level: *level as u8,
+            name,
+            message: message.clone(),
+            hardware_id: self.system.name.clone(),
+            values,
+        };
+        let values = values.iter().cloned().map(|(key, value)| KeyValue { key, value }).collect();
+        let status = vec![
+            entry(self.name.clone(), summary, values),
+            entry(format!("{}: outcome", self.name), outcome, Vec::new()),
+        ];
+        let mut array = DiagnosticArray { status, ..Default::default() };
+        array.header.stamp = stamp(self.clock.stamp());
+        let _ = self.diagnostics.publish(&array);
     }
 }

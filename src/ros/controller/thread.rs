@@ -9,13 +9,11 @@ use std::time::{Duration, Instant};
 use super::goal::GoalOrder;
 use super::motions::MotionOrder;
 use super::outlet::Outlet;
-use super::record::{Course, ModelId, Record, Timing};
 use super::references::Received;
 use crate::control::{Controller, Observation, PreparedModel};
 use crate::data::seconds;
-use crate::robot::MAX_INPUTS;
-use crate::runtime::motion::Follower;
 use crate::runtime::{Clock, Schedule, Sent, Snapshot, Turn};
+use crate::supervisor::{Record, Recorder, Timing};
 
 /// Values are checked before they are sent. Each order comes back as its own reply, so that what it
 /// holds, such as the old model after a swap, is freed on another thread.
@@ -38,20 +36,11 @@ pub(super) enum Order {
 
 pub(super) struct ControlLoop {
     pub controller: Controller,
-    pub states: usize,
-    pub inputs: usize,
-    pub is_arm: bool,
     pub clock: Clock,
     pub schedule: Schedule,
-    /// Counts the steps.
-    pub sequence: u64,
     pub latest: triple_buffer::Output<Snapshot>,
     pub references: rtrb::Consumer<Received>,
-    pub follower: Follower,
-    pub course: Course,
-    /// As last ordered. The dither's amplitudes are those without a model, and with one.
-    pub decay_rate: f64,
-    pub dither: [[f64; MAX_INPUTS]; 2],
+    pub recorder: Recorder,
     pub outlet: Outlet,
     pub orders: rtrb::Consumer<Order>,
     pub replies: rtrb::Producer<Order>,
@@ -79,7 +68,7 @@ impl ControlLoop {
                 *started |= matches!(order, Order::Start);
                 let halts = *started && matches!(order, Order::Enable(false));
                 // An arm takes no motion until a step has found where it is.
-                let holds = *started && self.is_arm && matches!(order, Order::Enable(true));
+                let holds = *started && self.is_arm() && matches!(order, Order::Enable(true));
                 self.obey(&mut order);
                 // The next step may be far off: the rate may be low, or the simulated time paused.
                 if halts || holds {
@@ -107,7 +96,7 @@ impl ControlLoop {
         if self.clock.now() != Some(now) {
             return;
         }
-        if self.is_arm && self.outlet.is_silent() {
+        if self.is_arm() && self.outlet.is_silent() {
             // The first state may have come after the step, and no later time will.
             self.step(now, 0);
         } else if now < self.schedule.period {
@@ -120,10 +109,7 @@ impl ControlLoop {
         for _ in 0..self.references.slots() {
             let Ok(received) = self.references.pop() else { break };
             let verdict = received.and_then(|waypoint| waypoint.give(&mut self.controller));
-            if verdict.is_ok() {
-                self.follower.give_way();
-            }
-            self.course.rejection = verdict.err().or(self.course.rejection);
+            self.recorder.rejection = verdict.err().or(self.recorder.rejection);
         }
     }
 
@@ -135,19 +121,16 @@ impl ControlLoop {
             Order::Tune { beta, decay_rate, dither } => {
                 let _ = beta.map(|beta| controller.set_beta(beta));
                 let _ = controller.set_decay_rate(*decay_rate);
-                self.decay_rate = *decay_rate;
-                for (kept, given) in self.dither.iter_mut().zip([&dither.0, &dither.1]) {
-                    kept[..given.len()].copy_from_slice(given);
-                }
+                let _ = controller.set_dither_per_input(&dither.0, &dither.1);
             }
             Order::Swap(model) => {
                 // The node prepares models for its own system only.
                 let _ = controller.swap_model(model);
-                self.course.note_model(controller.is_adapted());
+                self.recorder.note_model(controller);
             }
-            Order::Goal(goal) => goal.obey(controller, &mut self.follower),
-            Order::Move(motion) => motion.obey(&mut self.follower, controller),
-            Order::Cancel(motion) => self.follower.cancel(*motion),
+            Order::Goal(goal) => goal.obey(controller),
+            Order::Move(motion) => motion.obey(controller),
+            Order::Cancel(motion) => controller.cancel_motion(*motion),
         }
     }
 
@@ -158,62 +141,31 @@ impl ControlLoop {
         }
     }
 
-    /// Gives the controller the dither as ordered, or the excitation's where that is larger. Returns
-    /// the amplitudes that will act.
-    fn set_dither(&mut self) -> [f64; MAX_INPUTS] {
-        let mut dither = self.dither;
-        for amplitudes in &mut dither {
-            let needed = self.follower.dither();
-            amplitudes.iter_mut().zip(needed).for_each(|(own, least)| *own = own.max(*least));
-        }
-        let [nominal, learned] = dither.each_ref().map(|each| &each[..self.inputs]);
-        let _ = self.controller.set_dither_per_input(nominal, learned);
-        dither[usize::from(self.controller.model_id().is_some())]
+    fn is_arm(&self) -> bool {
+        self.controller.system().arm.is_some()
     }
 
     fn step(&mut self, now: i64, late: i64) {
-        let dither = self.set_dither();
-        let snapshot = self.latest.read();
+        let (controller, snapshot) = (&mut self.controller, self.latest.read());
         // A state may arrive between reading the clock and reading the snapshot.
         let age = snapshot.oldest.map(|arrived| (now - arrived).max(0));
-        let state = &snapshot.state[..self.states];
+        let state = &snapshot.state[..controller.system().robot.states.len()];
         let observation = age.map(|age| Observation { age: seconds(age), state });
+        // The player holds the clock a nanosecond short of a message's time. A command of this very
+        // moment stands for this step's, and an earlier one for the last step's.
+        let is_earlier = |acted: &Sent| acted.time + 1 < now;
+        snapshot.acted.filter(is_earlier).inspect(|acted| controller.set_acted(&acted.command));
 
         let begun = Instant::now();
-        self.follower.steer(&mut self.controller, seconds(now));
-        let step = self.controller.observe(seconds(now), observation);
+        let step = controller.observe(seconds(now), observation);
         let solve = begun.elapsed();
         let stamp = self.outlet.send(&self.clock, step);
 
-        let mut sent = Sent { time: self.clock.now().unwrap_or(now), command: [0.0; MAX_INPUTS] };
-        sent.command[..step.command.len()].copy_from_slice(&step.command);
-        let mut record = Record {
-            sequence: self.sequence,
-            stamp,
-            snapshot: *snapshot,
-            sent,
-            outcome: step.outcome,
-            v: step.v,
-            mu: step.mu,
-            sigma: step.sigma,
-            slack: step.slack,
-            certificate: step.certificate,
-            is_standing: step.is_standing,
-            barrier: step.barrier,
-            margin: step.margin,
-            decay_rate: self.decay_rate,
-            dither,
-            tripped: self.controller.tripped(),
-            model: self.controller.model_id().map(ModelId::new),
-            course: self.course.take(&mut self.controller),
-            motion: self.follower.progress(),
-            timing: Timing { solve, late, age, overruns: self.schedule.overruns },
-            unsent: self.outlet.unsent,
-        };
-        self.follower.judge(&mut self.controller, record.outcome, state);
-        record.motion = self.follower.progress();
-        // The reader sees from `sequence` when the queue was full.
-        let _ = self.records.push(record);
-        self.sequence += 1;
+        let (sent, unsent) = (self.clock.now().unwrap_or(now), self.outlet.unsent);
+        let overruns = self.schedule.overruns;
+        let timing = Timing { sent, stamp, solve, late, age, overruns, unsent };
+        // The reader sees from the records' numbers when the queue was full.
+        let _ = self.records.push(self.recorder.record(controller, snapshot, timing));
+        snapshot.acted.inspect(|acted| controller.set_acted(&acted.command));
     }
 }

@@ -5,11 +5,11 @@ use r2r::builtin_interfaces::msg::Duration;
 use r2r::trajectory_msgs::msg::JointTrajectory;
 
 use super::motions::Motions;
+use crate::control::motion::{Given, Point, STOPPED, Tolerances, Trajectory, joints};
 use crate::data::seconds;
 use crate::error::Result;
-use crate::ros::node::Node;
+use crate::ros::node::{Node, time_of};
 use crate::runtime::Clock;
-use crate::runtime::motion::{Given, Point, Tolerances, Trajectory, joints};
 use crate::system::not_negative;
 
 #[derive(Clone)]
@@ -52,7 +52,7 @@ fn declare_tolerances(node: &mut Node) -> Result<Tolerances> {
     let description = "Seconds after a trajectory's end in which to reach its goal; 0 for no limit";
     let goal_time = declare("goal_time", 0.0, description)?;
     let description = "The velocity below which a joint has stopped at its goal; 0 for any";
-    let stopped = declare("stopped_velocity_tolerance", 0.01, description)?;
+    let stopped = declare("stopped_velocity_tolerance", STOPPED, description)?;
     let (mut path, mut goal) = (Vec::<Given>::new(), Vec::<Given>::new());
     for name in joints(robot).iter().map(|joint| joint.name.as_str()) {
         let description = "How far the joint may be from a trajectory; 0 for any distance";
@@ -77,8 +77,7 @@ impl Trajectories {
         });
         let (robot, points) = (&self.motions.system.robot, points.collect::<Vec<_>>());
         let mut trajectory = Trajectory::new(robot, &message.joint_names, &points)?;
-        let stamp = message.header.stamp;
-        let stamp = i64::from(stamp.sec) * 1_000_000_000 + i64::from(stamp.nanosec);
+        let stamp = time_of(&message.header.stamp);
         // The steps' clock is steady, and parts from ROS time when the system's time is set.
         let now = self.clock.now().filter(|_| stamp != 0);
         trajectory.start = now.map(|now| seconds(now) + seconds(stamp - self.clock.stamp()));

@@ -5,12 +5,12 @@ use r2r::std_srvs::srv::SetBool;
 use tokio::sync::watch;
 
 use super::Handle;
-use super::inlet::Reception;
 use super::thread::Order;
 use crate::control::check_amplitudes;
 use crate::error::Result;
 use crate::ros::node::{Node, respond};
 use crate::ros::parameter_value::Numbers;
+use crate::runtime::Reception;
 use crate::system::{Beta, not_negative};
 
 /// Gives the control thread its first values, and leaves tasks that pass on later ones.

@@ -8,12 +8,11 @@ use r2r::std_srvs::srv::Trigger;
 use r2r::{QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::Mutex;
 
-use super::Shared;
-use super::models::Models;
+use super::Models;
 use crate::error::Result;
 use crate::ros::node::{Node, respond, verdict};
 use crate::ros::transfer;
-use crate::runtime::Upload;
+use crate::supervisor::{Shared, Upload};
 
 /// The most samples in a reply.
 const PAGE: u32 = 1000;
@@ -40,7 +39,7 @@ pub(super) fn serve(node: &mut Node, shared: &Shared, models: &Arc<Mutex<Models>
     add::<Trigger::Service, _>(node, "rollback", QosProfile::services_default(), move |_| {
         let models = shared.clone();
         async move {
-            let (success, message) = verdict(models.lock().await.overrule());
+            let (success, message) = verdict(models.lock().await.change(|it| it.overrule()));
             Trigger::Response { success, message }
         }
     })
@@ -74,7 +73,9 @@ fn page(shared: &Shared, layout: &str, request: &GetSamples::Request) -> GetSamp
     let runs = observed.buffer.runs();
     let alarm_first = observed.alarm_first;
     drop(observed);
+    let references = page.samples.iter().filter_map(|sample| sample.reference.as_ref());
     GetSamples::Response {
+        references: references.map(transfer::to_reference).collect(),
         runs,
         first: page.first,
         end: page.end,
@@ -120,7 +121,7 @@ impl Transfer {
             Ok(received) if received < size => {
                 return SetModel::Response { success: true, message: String::new(), received };
             }
-            Ok(_) => models.lock().await.install(self.upload.take()),
+            Ok(_) => models.lock().await.change(|history| history.install(self.upload.take())),
             Err(error) => Err(error.into()),
         };
         let outcome = outcome.map_err(|error| error.within("the controller refuses the model"));

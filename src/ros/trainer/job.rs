@@ -15,7 +15,7 @@ use crate::error::{Error, Result, Within, require};
 use crate::learn::Trained;
 use crate::model::Model;
 use crate::ros::node::Log;
-use crate::runtime::store::{Horizon, ModelFolder, Sources, sweep};
+use crate::supervisor::store::{Horizon, ModelFolder, Sources, sweep};
 use crate::system::System;
 use crate::training::train;
 

@@ -8,12 +8,13 @@ use r2r::gp_clf::srv::{GetModel, GetSamples, SetModel};
 use tokio::task::block_in_place;
 
 use super::pace::Pace;
+use crate::data::Sample;
 use crate::error::{Error, Result, Within, require};
 use crate::model::{MAX_MODEL_BYTES, Model};
 use crate::ros::node::Node;
-use crate::ros::transfer::{from_message, qos};
-use crate::runtime::random_id;
-use crate::runtime::store::Stretch;
+use crate::ros::transfer::{from_message, from_reference, qos};
+use crate::supervisor::random_id;
+use crate::supervisor::store::Stretch;
 use crate::system::System;
 
 /// How often a model's transfer may go back to its start.
@@ -56,7 +57,7 @@ impl Link {
     pub async fn samples(&mut self, run: u64, first: u64, end: u64) -> Result<Stretch> {
         let (system, layout) = (&self.system, self.system.robot.layout());
         let size =
-            64 + layout.len() + 8 * (3 * system.robot.states.len() + system.robot.inputs.len());
+            80 + layout.len() + 8 * (5 * system.robot.states.len() + system.robot.inputs.len());
         let mut stretch = Stretch { run, first, samples: Vec::new() };
         while stretch.end() < end {
             let first = stretch.end();
@@ -71,8 +72,10 @@ impl Link {
                 break;
             }
             stretch.first = if stretch.samples.is_empty() { page.first } else { stretch.first };
+            let mut references = page.references.into_iter().map(from_reference).peekable();
             for message in page.samples {
-                stretch.samples.push(from_message(&layout, &message)?);
+                let reference = references.next_if(|it| it.time == message.time);
+                stretch.samples.push(Sample { reference, ..from_message(&layout, &message)? });
             }
         }
         Ok(stretch)

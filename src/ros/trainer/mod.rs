@@ -22,7 +22,7 @@ use super::node::{self, Log, Node, printable, respond, verdict};
 use super::parameters::within;
 use super::transfer::{PAUSED, latched};
 use crate::error::{Error, Result};
-use crate::runtime::store::{BagFolder, ModelFolder, Sources};
+use crate::supervisor::store::{BagFolder, ModelFolder, Sources};
 use job::Job;
 use link::{Link, Paused};
 

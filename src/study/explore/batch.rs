@@ -4,11 +4,11 @@ use rand_pcg::Pcg64;
 
 use super::{Start, design};
 use crate::certify::{Band, Space, TrialInputs};
+use crate::control::Law;
 use crate::data::{Sample, nanoseconds};
 use crate::error::Result;
 use crate::model::Model;
 use crate::sim::Integrator;
-use crate::study::Law;
 
 /// The steps of a rollout: one with the chosen input, and then the controller's. Later steps tell
 /// little that these do not.

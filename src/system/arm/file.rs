@@ -32,7 +32,7 @@ const DITHER: [f64; 3] = [0.05, 0.1, 0.3];
 pub struct ArmFile {
     version: Option<u32>,
     name: Text,
-    robot: RobotSection,
+    robot: Option<RobotSection>,
     #[serde(default)]
     constraints: List<Text>,
     goal: Option<Table<Number>>,
@@ -62,14 +62,15 @@ impl ArmFile {
         text.contains("robot") && yaml::read(text).is_ok_and(|probe: Probe| probe.robot.is_some())
     }
 
-    /// A relative path starts at `folder`.
-    pub fn build(self, text: &str, folder: &Path) -> Result<System> {
+    /// A relative path starts at `folder`. The text `urdf` takes the place of the file's.
+    pub fn build(self, text: &str, folder: &Path, urdf: Option<&str>) -> Result<System> {
         let version = checked_version(self.version)?;
         require!(version > 1, "robot: needs `version: 2`");
         let name = checked_name(self.name)?;
-        let keeps_limits = self.robot.keep_limits.unwrap_or(true);
+        let section = self.robot.unwrap_or_default();
+        let keeps_limits = section.keep_limits.unwrap_or(true);
         let Described { text: urdf, assembly, states, inputs, distances } =
-            self.robot.build(folder)?;
+            section.build(folder, urdf)?;
         let Assembly { arm, ratings, locked, doubts } = assembly;
         let mut digest = DefaultHasher::new();
         (text, urdf).hash(&mut digest);
@@ -101,9 +102,10 @@ impl ArmFile {
             given => SafeCommand::new(given, &mut symbols, &home, &limits)
                 .within("controller.safe_command")?,
         };
+        let learning = self.learning.unwrap_or_default();
+        let unused = section.not_for_arm().chain(learning.not_for_arm()).collect();
         let controller =
             section.build_for_arm(&inputs, &task, &bandwidths).within_field("controller")?;
-        let learning = self.learning.unwrap_or_default();
         let learning =
             learning.build(version, &mut symbols, &task.goal).within_field("learning")?;
         require!(learning.target == Target::Dynamics, "learning.target: a URDF needs `dynamics`");
@@ -152,6 +154,7 @@ impl ArmFile {
                 dither,
                 locked,
                 doubts,
+                unused,
             }),
         })
     }

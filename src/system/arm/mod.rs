@@ -34,6 +34,8 @@ pub struct ArmSettings {
     pub locked: Vec<(String, f64)>,
     /// What is likely wrong in the URDF.
     pub doubts: Vec<Doubt>,
+    /// The file's keys that serve only a robot from equations.
+    pub unused: Vec<&'static str>,
 }
 
 impl ArmSettings {
@@ -97,6 +99,15 @@ impl System {
             self.name
         );
         Ok(())
+    }
+
+    /// The joints that it controls, in the order that a state and a command have.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if it has no URDF.
+    pub fn joint_names(&self) -> Result<Vec<&str>> {
+        let (arm, _) = self.require_arm("a trajectory of joints")?;
+        Ok(arm.joints.iter().map(|joint| joint.name.as_str()).collect())
     }
 
     /// The rigid-body dynamics of its URDF.

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{per_joint, source};
-use crate::error::{Result, Within, ensure, require};
+use crate::error::{Error, Result, Within, ensure, require};
 use crate::robot::arm::Arm;
 use crate::robot::urdf::{Assembly, Choice, Urdf, UrdfError};
 use crate::robot::{Input, State};
@@ -18,10 +18,10 @@ const ROTOR: f64 = 0.02;
 /// By default `excite` moves a joint by up to this many radians, or metres.
 const EXCITATION: [f64; 2] = [0.5, 0.1];
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a mapping such as {urdf: arm.urdf}")]
 pub struct RobotSection {
-    urdf: Text,
+    urdf: Option<Text>,
     #[serde(default)]
     arguments: Table<Text>,
     joints: Option<List<Text>>,
@@ -57,10 +57,20 @@ pub fn identifier(joint: &str) -> String {
 }
 
 impl RobotSection {
-    pub fn build(self, folder: &Path) -> Result<Described> {
-        let text =
-            source::read(&self.urdf.0, folder, &self.arguments.texts()).within("robot.urdf")?;
-        let place = format!("robot.urdf: {}", self.urdf.0);
+    pub fn build(self, folder: &Path, given: Option<&str>) -> Result<Described> {
+        let arguments = self.arguments.texts();
+        let (text, place) = match (given, self.urdf.as_ref().map(|urdf| &urdf.0[..])) {
+            (Some(text), _) => (source::bounded(text), "the given URDF".into()),
+            (_, Some(text)) if text.trim_start().starts_with('<') => {
+                (source::bounded(text), "robot.urdf".into())
+            }
+            (_, Some(name)) => {
+                let text = source::read(name, folder, &arguments).within("robot.urdf")?;
+                (Ok(text), format!("robot.urdf: {name}"))
+            }
+            (None, None) => return Err(Error::input("robot: needs a `urdf`")),
+        };
+        let text = text.within(&place)?;
         let choice =
             Choice { joints: self.joints.as_ref().map(List::texts), locked: self.locked.values() };
         let mut assembly = Urdf::parse(&text).within(&place)?.assemble(&choice).within(&place)?;

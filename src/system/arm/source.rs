@@ -25,6 +25,12 @@ pub fn read(name: &str, folder: &Path, arguments: &[(String, String)]) -> Result
     Ok(yaml::decode(&bytes))
 }
 
+/// A URDF that is given as text.
+pub fn bounded(text: &str) -> Result<String> {
+    require!(text.len() <= MAX_BYTES, "is over the limit of {MAX_BYTES} bytes");
+    Ok(text.into())
+}
+
 fn locate(name: &str, folder: &Path) -> Result<PathBuf> {
     let Some(rest) = name.strip_prefix("package://") else {
         return Ok(folder.join(name.strip_prefix("file://").unwrap_or(name)));

@@ -1,22 +1,22 @@
 //! The least margin of a run.
 
-use super::{Barriers, Gauge};
+use super::{BarrierEvaluator, Barriers};
 
 #[derive(Debug)]
 pub struct Closest {
-    gauge: Gauge,
+    evaluator: BarrierEvaluator,
     least: Option<(usize, f64)>,
 }
 
 impl Closest {
     pub fn new(barriers: &Barriers) -> Self {
-        Self { gauge: Gauge::new(barriers), least: None }
+        Self { evaluator: BarrierEvaluator::new(barriers), least: None }
     }
 
     /// Takes a state, and returns the margin of its nearest barrier: NaN if there is none.
     pub fn see(&mut self, state: &[f64]) -> f64 {
-        let count = self.gauge.read(state).len();
-        let Some((index, margin)) = self.gauge.nearest(0..count) else { return f64::NAN };
+        let count = self.evaluator.read(state).len();
+        let Some((index, margin)) = self.evaluator.nearest(0..count) else { return f64::NAN };
         if self.least.is_none_or(|(_, least)| margin < least) {
             self.least = Some((index, margin));
         }
@@ -25,7 +25,7 @@ impl Closest {
 
     /// The barrier that the run came nearest to or went furthest past, and its margin there.
     pub fn least(&self) -> Option<(&str, f64)> {
-        self.least.map(|(index, margin)| (&self.gauge.barriers.list[index].name[..], margin))
+        self.least.map(|(index, margin)| (&self.evaluator.barriers.list[index].name[..], margin))
     }
 
     pub fn describe(&self) -> Option<String> {

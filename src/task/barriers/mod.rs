@@ -3,14 +3,14 @@
 mod closest;
 mod compile;
 mod error;
+mod evaluator;
 mod forecast;
-mod gauge;
 mod pieces;
 
 pub use closest::Closest;
 pub use error::BarrierError;
+pub use evaluator::{BarrierEvaluator, Reading, along};
 pub use forecast::{Forecast, Means};
-pub use gauge::{Gauge, Reading, along};
 
 use crate::error::{Result, Within, ensure};
 use crate::expr::{Binary, Id, Tape};
@@ -94,10 +94,10 @@ impl Barriers {
             parsed.extend(envelope(symbols));
         }
         let barriers = Self::compile(parsed, sources, &symbols.graph, dynamics, links);
-        let mut gauge = Gauge::new(&barriers);
+        let mut evaluator = BarrierEvaluator::new(&barriers);
         for (index, source) in barriers.sources.iter().enumerate() {
             barriers
-                .require_usable(index, &mut gauge, goal)
+                .require_usable(index, &mut evaluator, goal)
                 .within(format!("barriers[{source}]"))?;
         }
         Ok(barriers)
@@ -111,7 +111,7 @@ impl Barriers {
     fn require_usable(
         &self,
         index: usize,
-        gauge: &mut Gauge,
+        evaluator: &mut BarrierEvaluator,
         goal: &[Option<f64>],
     ) -> Result<(), BarrierError> {
         /// States around the goal, at one of which an input must have an effect.
@@ -119,7 +119,7 @@ impl Barriers {
         let barrier = &self.list[index];
         let text = barrier.name.clone();
         let home: Vec<_> = goal.iter().map(|value| value.unwrap_or(0.0)).collect();
-        let margin = gauge.read(&home)[index].margin;
+        let margin = evaluator.read(&home)[index].margin;
         if barrier.gradient.iter().all(|&state| goal[state].is_some()) {
             ensure!(margin.is_finite(), BarrierError::NotFinite(text));
             ensure!(margin > 0.0, BarrierError::ExcludesGoal { text, margin });
@@ -128,7 +128,7 @@ impl Barriers {
         let is_affected = (1..=TRIALS).any(|trial| {
             let aside = |(i, x): (usize, &f64)| x + ((trial * (7 + 5 * i)) as f64).sin();
             let state: Vec<_> = home.iter().enumerate().map(aside).collect();
-            let mut slopes = gauge.read(&state)[index].direction.iter();
+            let mut slopes = evaluator.read(&state)[index].direction.iter();
             slopes.any(|(_, slope)| slope.is_nan() || slope.abs() > 1e-12)
         });
         ensure!(is_affected, BarrierError::Unaffected(text));

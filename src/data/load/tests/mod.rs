@@ -82,7 +82,8 @@ fn a_folder_gives_each_bag_once_and_survives_a_bad_one() {
         let (state, input) =
             (vec![0.5; system.robot.states.len()], vec![1.0; system.robot.inputs.len()]);
         let (next_state, x) = (state.clone(), state.clone());
-        let sample = Sample { time: 0, next_time: 9, state, next_state, input, x, z: 0.0 };
+        let sample =
+            Sample { time: 0, next_time: 9, state, next_state, input, x, z: 0.0, reference: None };
         write_bag(&system, folder.path().join(name), [&sample]).unwrap();
         folder.path().join(name)
     };
@@ -123,7 +124,16 @@ fn a_folder_gives_each_table_once_and_nothing_of_a_bad_one_or_of_those_beside_ba
     assert!(matches!(&recording.warnings[..], [only] if only.contains("bad.csv: line 3")));
 
     let (state, next_state, x) = (vec![0.5; 2], vec![0.5; 2], vec![0.5; 2]);
-    let sample = Sample { time: 0, next_time: 9, state, next_state, input: vec![1.0], x, z: 0.0 };
+    let sample = Sample {
+        time: 0,
+        next_time: 9,
+        state,
+        next_state,
+        input: vec![1.0],
+        x,
+        z: 0.0,
+        reference: None,
+    };
     write_bag(&system, folder.path().join("run"), [&sample]).unwrap();
     let recording = load(&system, &paths).unwrap();
     assert_eq!(events(&recording).len(), 3 + 1);

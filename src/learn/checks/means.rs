@@ -25,8 +25,6 @@ fn window(system: &System, digest: &Digest) -> f64 {
 pub struct Mean {
     pub state: Vec<f64>,
     pub rate: Vec<f64>,
-    /// Of the states at which its steps began, which are the ones that a controller answered.
-    pub answered: Vec<f64>,
     pub input: Vec<f64>,
     pub seconds: f64,
     /// Each step's share of the time, and its inputs.
@@ -46,7 +44,6 @@ impl Mean {
             let mut mean = Self {
                 state: window.state.clone(),
                 rate: window.rate.clone(),
-                answered: window.state.clone(),
                 input: vec![0.0; m],
                 seconds: window.duration(),
                 steps: Vec::new(),
@@ -55,7 +52,6 @@ impl Mean {
             for (share, state, y) in window.steps() {
                 add(&mut mean.input, share, &y[1..]);
                 add(&mut mean.field, share, nominal.at(state));
-                add(&mut mean.answered, -share * share * window.duration() / 2.0, &window.rate);
                 mean.steps.push((share, y[1..].into()));
             }
             if mean.field.iter().all(|value| value.is_finite()) {

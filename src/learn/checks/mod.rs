@@ -122,13 +122,9 @@ impl<'a> Audit<'a> {
         if self.makes(Check::Saturation) && self.is_excited {
             let sliding = |state| stiction::sliding(system, &means, model, digest.period, state);
             let usable: Vec<_> = (0..robot.states.len()).map(sliding).collect();
-            let free = (0..robot.inputs.len()).filter(|&j| !self.is_stuck(j));
-            self.saturations = free.filter_map(|j| Saturation::find(system, &usable, j)).collect();
+            let find = |input| Saturation::find(system, &usable, input);
+            self.saturations = (0..robot.inputs.len()).filter_map(find).collect();
         }
-    }
-
-    fn is_stuck(&self, input: usize) -> bool {
-        self.stuck.iter().any(|stuck| stuck.input == input)
     }
 
     /// If an input saturates: the recording with the commands that really acted, which says so
@@ -167,7 +163,7 @@ impl<'a> Audit<'a> {
             Some(Implausible::Gain {
                 input,
                 factor,
-                is_stuck: self.is_stuck(j),
+                is_stuck: self.stuck.iter().any(|stuck| stuck.input == j),
                 is_late: self.is_late,
             })
         };
@@ -176,7 +172,7 @@ impl<'a> Audit<'a> {
 }
 
 fn is_excited(system: &System, means: &[Mean], input: usize) -> bool {
-    let samples = means.iter().map(|mean| (&mean.answered[..], [], mean.input[input]));
+    let samples = means.iter().map(|mean| (&mean.state[..], [], mean.input[input]));
     let least = LEAST_DITHER * system.robot.inputs[input].scale().unwrap_or(0.0);
     free_share(system, 3, samples).is_none_or(|share| {
         share > EXCITED && share * spread(means, |mean| mean.input[input]) > least

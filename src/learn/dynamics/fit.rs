@@ -119,30 +119,17 @@ impl<'a> Fit<'a> {
         self.components.extend(components);
     }
 
-    /// Takes out the last `count` components.
-    pub fn remove(&mut self, count: usize) -> Vec<Component> {
-        let removed = self.components.split_off(self.components.len() - count);
-        let points: usize = removed.iter().map(|component| component.basis.points.len()).sum();
-        let kept = self.posterior.mean.len() - points;
-        self.posterior.mean.truncate(kept);
-        self.posterior.factor.truncate(kept * (kept + 1) / 2);
-        removed
-    }
-
     /// Alternates between the noise and the weights, at this centre and with these priors.
     pub fn regress(&mut self, design: &Design, rounds: usize) -> Result<()> {
         (!design.states.is_empty()).then_some(()).ok_or_else(singular)?;
         let (means, deviations) = self.prior();
         for _ in 0..rounds {
-            let variances = self.posterior.variances();
             let mut normal = NormalEquations::new(means.len());
             let mut levels = Vec::new();
             for row in &design.rows {
-                let determined = |&k: &usize| 1.0 - variances[k] / deviations[k].powi(2);
-                let freedom = row.weights.iter().map(determined).sum::<f64>().max(0.0);
                 let floor = (NOISE_FLOOR.powi(2) * row.power).max(1e-24);
                 let residuals = row.residuals(&self.posterior.mean);
-                let level = noise::fit(&row.conditions, &residuals, freedom, floor);
+                let level = noise::fit(&row.conditions, &residuals, floor);
                 let innovations = row.innovations(level, &self.posterior.mean);
                 let white = row.whiten(&innovations, row.values.clone());
                 normal.add(&row.weights, &(&white * white.transpose()));

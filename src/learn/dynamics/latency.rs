@@ -131,8 +131,7 @@ fn lag_share(fit: &impl Timed, latency: f64) -> f64 {
     let odds = costs.iter().map(|(share, cost)| (share, (lowest - cost).exp()));
     let square = odds.clone().map(|(share, odds)| share * share * odds).sum::<f64>()
         / odds.map(|(_, odds)| odds).sum::<f64>();
-    // Less than this is no lag that a label could show.
-    if square > 1e-4 { square.sqrt() } else { 0.0 }
+    square.sqrt()
 }
 
 /// Splits the latency anew, and then moves it by at most twice `reach` of itself.
@@ -167,11 +166,7 @@ pub fn search(fit: &mut impl Timed, longest: f64) -> Result<()> {
     resplit(fit, 0.25, longest);
     resplit(fit, 0.05, longest);
     fit.converge()?;
-    let gained = cost_at(fit, none.timing()) - fit.cost();
-    if gained < SIGNIFICANCE
-        || fit.timing().delay + fit.timing().lag
-            < none.timing().delay + fit.context().1.period / 40.0
-    {
+    if cost_at(fit, none.timing()) - fit.cost() < SIGNIFICANCE {
         *fit = none;
     }
     Ok(())

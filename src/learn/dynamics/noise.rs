@@ -98,12 +98,10 @@ impl Filter {
     }
 }
 
-/// The most likely noise of some residuals, with a process variance of at least `floor`. The
-/// fit that left them has used up `freedom` of them.
-pub fn fit(conditions: &[Conditions], residuals: &[f64], freedom: f64, floor: f64) -> RateNoise {
+/// The most likely noise of some residuals, with a process variance of at least `floor`.
+pub fn fit(conditions: &[Conditions], residuals: &[f64], floor: f64) -> RateNoise {
     let count = residuals.len() as f64;
     let duration = conditions.iter().map(|c| c.duration).sum::<f64>() / count;
-    let spare = (count - freedom).max(count / 4.0);
     let mut total = residuals.iter().map(|r| r * r).sum::<f64>() / count;
     let mut best = (f64::INFINITY, RateNoise { process: floor, sensor: 0.0 });
     for share in SENSOR_SHARES {
@@ -116,12 +114,11 @@ pub fn fit(conditions: &[Conditions], residuals: &[f64], freedom: f64, floor: f6
                 let innovation = filter.step(conditions, residual);
                 // A label whose variance is mostly extra says little about the usual one.
                 let weight = 1.0 - conditions.extra / innovation.variance;
-                cost += innovation.cost()
-                    + (freedom / count) * innovation.square.min(OUTLIER * OUTLIER) / 2.0;
+                cost += innovation.cost();
                 clipped += weight * innovation.square.min(OUTLIER * OUTLIER);
                 explained += weight;
             }
-            let factor = clipped / (CLIPPED_MEAN * explained) * count / spare;
+            let factor = clipped / (CLIPPED_MEAN * explained);
             if cost < best.0 {
                 best = (cost, noise);
             }
@@ -178,7 +175,7 @@ mod tests {
                 + (pair[1] - pair[0]) / STEADY.duration
         };
         let residuals: Vec<_> = readings.windows(2).enumerate().map(residual).collect();
-        let noise = fit(&[STEADY; 5000], &residuals, 0.0, 1e-12);
+        let noise = fit(&[STEADY; 5000], &residuals, 1e-12);
         let ratios = [noise.process.sqrt() / 0.15, noise.sensor.sqrt() / 0.01];
         assert!(ratios.iter().all(|ratio| (0.85..1.2).contains(ratio)), "{ratios:?}");
     }

@@ -1,13 +1,12 @@
 //! Chooses the stationary part of the kernel: what the physics terms miss, such as cogging.
 //!
 //! It is a sum of base kernels over one or two states, each a factor of 1 or of one input. They are
-//! added one at a time, by marginal likelihood. A kernel can also fit a slow disturbance, by using
-//! a state as a clock. So it must predict each half of the time from the other half too.
+//! added one at a time, by marginal likelihood.
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::basis::{MOST_POINTS, basis, sharpen};
+use super::basis::{MOST_POINTS, basis};
 use super::design::{Design, Row};
 use super::fit::Fit;
 use super::noise::Innovation;
@@ -25,13 +24,10 @@ const COLUMNS: usize = 3;
 /// The lengthscales that are tried, as shares of a state's range.
 const FINE: [f64; 6] = [0.5, 0.25, 0.125, 0.0625, 0.03125, 0.015625];
 const COARSE: [f64; 2] = [0.5, 0.25];
-/// The nats that a kernel must gain on the half that it has not seen: in all, and for each label,
-/// which is a tenth of the variance.
+/// The nats that a kernel must gain: in all, and for each label, which is a tenth of the variance.
 const GAIN: [f64; 2] = [10.0, 0.05];
 /// What the terms leave is not worth a kernel below this share of a rate's size.
 const NEGLIGIBLE: f64 = 0.005;
-/// The seconds of each turn of the two halves.
-const TURN: f64 = 0.5;
 
 /// A base kernel without its amplitude.
 #[derive(Clone)]
@@ -53,19 +49,6 @@ struct Trial<'a> {
     residuals: DVector<f64>,
     /// Of the weights in `features`.
     covariance: DMatrix<f64>,
-}
-
-/// The sums over some labels: ΦΦᵀ and Φr.
-type Sums = (DMatrix<f64>, DVector<f64>);
-
-/// ln p(r | a kernel of this variance) − ln p(r | none)
-fn gain((gram, cross): &Sums, variance: f64) -> f64 {
-    let size = cross.len();
-    (gram * variance + DMatrix::identity(size, size))
-        .cholesky()
-        .map_or(f64::NEG_INFINITY, |factor| {
-            (variance * cross.dot(&factor.solve(cross)) - factor.ln_determinant()) / 2.0
-        })
 }
 
 impl<'a> Trial<'a> {
@@ -171,23 +154,6 @@ impl<'a> Trial<'a> {
         (gain.is_finite() && variance > 0.0).then_some((gain, shape, component))
     }
 
-    /// The nats that each half of the time gains from a kernel fitted on the other.
-    fn transfer(&self, shape: &Shape, component: &Component) -> f64 {
-        let features = self.unexplained(shape, &component.basis);
-        let (mut halves, mut time) = ([Vec::new(), Vec::new()], 0.0);
-        for (label, conditions) in self.design.rows[self.state].conditions.iter().enumerate() {
-            halves[(time / TURN) as usize % 2].push(label);
-            time += conditions.duration;
-        }
-        let [first, second] = halves.map(|labels| -> Sums {
-            let features = features.select_columns(&labels);
-            (&features * features.transpose(), features * self.residuals.select_rows(&labels))
-        });
-        let (both, variance) =
-            ((&first.0 + &second.0, &first.1 + &second.1), component.amplitude.powi(2));
-        2.0 * gain(&both, variance) - gain(&first, variance) - gain(&second, variance)
-    }
-
     fn best(&self) -> Option<Component> {
         let best = |shapes: Vec<Shape>| {
             let tried: Vec<_> =
@@ -201,9 +167,9 @@ impl<'a> Trial<'a> {
         let (_, rough, _) = best(self.shapes())?;
         let near =
             [0.7, 1.0, 1.4].map(|factor| Shape { share: factor * rough.share, ..rough.clone() });
-        let (_, shape, component) = best(near.into())?;
+        let (gain, _, component) = best(near.into())?;
         let needed = GAIN[0].max(GAIN[1] * self.residuals.len() as f64);
-        (self.transfer(&shape, &component) > needed).then_some(component)
+        (gain > needed).then_some(component)
     }
 }
 
@@ -233,7 +199,6 @@ pub fn select(fit: &mut Fit) -> Result<()> {
         open = added.iter().map(|component| component.state).collect();
         fit.add(added);
         fit.converge()?;
-        sharpen(fit, &design.states, open.len(), allowed);
     }
     Ok(())
 }

@@ -135,10 +135,8 @@ impl<'a> ArmFit<'a> {
         let design = Design::new(self.system, self.digest, labeller, self.timing, self.history);
         (!design.states.is_empty()).then_some(()).ok_or_else(singular)?;
         let noise = |row: &Row| {
-            // Each joint has its share of the weights to fit, of which the data fix about half.
-            let freedom = (row.weights.len() / design.rows.len()) as f64;
             let floor = (fit::NOISE_FLOOR.powi(2) * row.power).max(1e-24);
-            noise::fit(&row.conditions, &row.residuals(mean), freedom, floor)
+            noise::fit(&row.conditions, &row.residuals(mean), floor)
         };
         let structure = Structure {
             noise: design.rows.iter().map(noise).collect(),
@@ -156,19 +154,12 @@ impl<'a> ArmFit<'a> {
         (!rows[0].conditions.is_empty()).then_some(()).ok_or_else(singular)?;
         for _ in 0..rounds {
             let mut normal = NormalEquations::new(self.centre.len());
-            let variances = self.posterior.variances();
-            let determined = |k: usize| (1.0 - variances[k] / self.deviations[k].powi(2)).max(0.0);
             self.noise.clear();
             for (joint, row) in rows.iter().enumerate() {
-                // A body's weights are fitted by each joint that moves it.
-                let sharers =
-                    |k: usize| rows.iter().filter(|row| row.weights.contains(&k)).count() as f64;
-                let freedom = row.weights.iter().map(|&k| determined(k) / sharers(k)).sum();
                 let residuals = row.residuals(&self.posterior.mean);
                 self.noise.push(noise::fit(
                     &row.conditions,
                     &residuals,
-                    freedom,
                     NOISE_FLOOR.powi(2) * row.power,
                 ));
                 let innovations = row.innovations(self.noise[joint], &self.posterior.mean);

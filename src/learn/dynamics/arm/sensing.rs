@@ -1,9 +1,8 @@
 //! How noisy each joint's two sensors are, and what follows for its labels.
 //!
 //! A window's mean velocity is measured twice: by the velocity's readings, and by the change of the
-//! position. Neither measure of their noise needs a model.
+//! position. Their noise is found without a model.
 
-use super::super::noise::{self, Conditions};
 use super::super::{WINDOW, affordable_window};
 use crate::data::{Digest, Timing, Window};
 use crate::robot::arm::{Arm, Drive};
@@ -44,38 +43,28 @@ impl SensorNoise {
         (1.0 + self.velocity / (drive.width / 2.0).powi(2)).recip()
     }
 
-    /// For each joint. Roughness misses noise that was filtered, and disagreement misses noise that
-    /// the sensors share, as when one is differenced from the other. So the larger counts.
+    /// For each joint, from fourth differences of the readings, in which hardly any motion is left.
     pub fn measure(system: &System, digest: &Digest) -> Vec<Self> {
-        let both = roughness(system, digest).into_iter().zip(disagreement(system, digest));
-        let larger = |(rough, apart): (Self, Self)| Self {
-            position: rough.position.max(apart.position).min(1e100),
-            velocity: rough.velocity.max(apart.velocity).min(1e100),
-        };
-        both.map(larger).collect()
-    }
-}
-
-/// From fourth differences of the readings, in which hardly any motion is left.
-fn roughness(system: &System, digest: &Digest) -> Vec<SensorNoise> {
-    let joints = system.robot.inputs.len();
-    let (mut changes, mut squares) = (vec![[0.0; 4]; 2 * joints], vec![Vec::new(); 2 * joints]);
-    let mut unbroken = 0;
-    digest.windows(system, Timing::default(), 0.0, |step| {
-        unbroken = if step.continues { unbroken + 1 } else { 1 };
-        for (i, (changes, squares)) in changes.iter_mut().zip(&mut squares).enumerate() {
-            // Uneven steps are no noise in a position, and wrong stamps are.
-            let seconds = if i < joints { digest.period } else { step.duration() };
-            let [_, a, b, c] = *changes;
-            *changes = [a, b, c, step.rate[i] * seconds];
-            if unbroken >= changes.len() {
-                squares.push((changes[3] - 3.0 * (c - b) - a).powi(2) / FOURTH_DIFFERENCE);
+        let joints = system.robot.inputs.len();
+        let (mut changes, mut squares) = (vec![[0.0; 4]; 2 * joints], vec![Vec::new(); 2 * joints]);
+        let mut unbroken = 0;
+        digest.windows(system, Timing::default(), 0.0, |step| {
+            unbroken = if step.continues { unbroken + 1 } else { 1 };
+            for (i, (changes, squares)) in changes.iter_mut().zip(&mut squares).enumerate() {
+                // Uneven steps are no noise in a position, and wrong stamps are.
+                let seconds = if i < joints { digest.period } else { step.duration() };
+                let [_, a, b, c] = *changes;
+                *changes = [a, b, c, step.rate[i] * seconds];
+                if unbroken >= changes.len() {
+                    squares.push((changes[3] - 3.0 * (c - b) - a).powi(2) / FOURTH_DIFFERENCE);
+                }
             }
-        }
-    });
-    let variances: Vec<_> = squares.into_iter().map(trimmed_mean).collect();
-    let of_joint = |j| SensorNoise { position: variances[j], velocity: variances[joints + j] };
-    (0..joints).map(of_joint).collect()
+        });
+        let variances: Vec<_> =
+            squares.into_iter().map(|squares| trimmed_mean(squares).min(1e100)).collect();
+        let of_joint = |j| Self { position: variances[j], velocity: variances[joints + j] };
+        (0..joints).map(of_joint).collect()
+    }
 }
 
 /// Without the largest values, and zero if there are none.
@@ -85,31 +74,6 @@ fn trimmed_mean(mut values: Vec<f64>) -> f64 {
         values.select_nth_unstable_by(kept, f64::total_cmp);
     }
     values[..kept].iter().sum::<f64>() / kept.max(1) as f64
-}
-
-/// From the difference of the two measures. The position's part in it cancels between neighbouring
-/// windows, and the velocity's does not.
-fn disagreement(system: &System, digest: &Digest) -> Vec<SensorNoise> {
-    let joints = system.robot.inputs.len();
-    let timing = Timing { window: affordable_window(digest, WINDOW), ..Timing::default() };
-    let (mut conditions, mut pairs) = (Vec::new(), vec![Vec::new(); joints]);
-    digest.windows(system, timing, 0.0, |window| {
-        let (duration, continues) = (window.duration(), window.continues);
-        conditions.push(Conditions { duration, continues, extra: 0.0 });
-        for (j, pairs) in pairs.iter_mut().enumerate() {
-            pairs.push([window.rate[j] - window.state[joints + j], window.rate[joints + j]]);
-        }
-    });
-    let of_joint = |pairs: &Vec<[f64; 2]>| {
-        // A velocity that trails differs in proportion to the acceleration, which is no noise.
-        let along = |k: usize| pairs.iter().map(|pair| pair[k] * pair[1]).sum::<f64>();
-        let lag = along(0) / along(1).max(f64::MIN_POSITIVE);
-        let residuals: Vec<_> = pairs.iter().map(|[gap, rate]| gap - lag * rate).collect();
-        let noise = noise::fit(&conditions, &residuals, 1.0, 1e-24);
-        let steps = (timing.window / digest.period).max(1.0);
-        SensorNoise { position: noise.sensor, velocity: noise.process * steps }
-    };
-    pairs.iter().map(of_joint).collect()
 }
 
 /// The shortest window that leaves little noise in every joint's accelerations, or else the longest.

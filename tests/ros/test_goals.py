@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from fake_robot import SteppedRobot
 from gp_clf.msg import Guidance, Reference
 from gp_clf.srv import SetGoal
-from harness import needs_gazebo
+from harness import needs_gazebo, seconds
 from launch_file import share
 from learner import Learner, finding, launch_stepped, record, set_goal, train
 from rclpy.time import Time
@@ -214,6 +214,10 @@ def test_a_reference_follows_simulated_time_and_the_newest_of_a_pause_counts(gra
     for count in range(401):
         publisher.publish(Reference(stamp=early, state=[count / 1000, 1.0]))
         graph.during(0.001)
-    robot.run(0.03)
-    graph.until(lambda: guidance[-1].stamp == robot.now(), "the last step's guidance")
-    assert guidance[-1].reference[0] == pytest.approx(0.4 + 0.05)
+    robot.go()
+
+    def is_newest(message):
+        since = seconds(message.stamp) - seconds(early)
+        return message.reference[0] == pytest.approx(0.4 + since, abs=1e-5)
+
+    graph.next(guidance, is_newest, "the newest reference, moved on to the step's time")

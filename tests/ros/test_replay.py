@@ -138,8 +138,8 @@ def test_a_whole_bag_is_replayed_under_its_own_names_with_the_commands_that_acte
     last = robot.until(lambda status: seconds(status.stamp) > 4.09, "a step after the bag's end")
     assert last.model_id and last.alarm == any(s.alarm for s in robot.statuses) == (mass != 2)
 
-    # Nor does it wait for a controller that is held up. The pause before that step is none.
-    missed = last.overruns - round((seconds(last.stamp) - 4.03) / 0.01)
+    # Nor does it wait for a controller that is held up. The jump to that step does not count.
+    missed = max(last.overruns - round((seconds(last.stamp) - 4.03) / 0.01), 0)
     recorded = {(sample.time, sample.next_time): sample.input[0] for sample in read_samples(bag)}
     assert kept[0].time <= (30 + 10 * missed) * MS and kept[-1].next_time >= 3970 * MS
     spans = {(sample.time, sample.next_time): sample.input[0] for sample in kept}

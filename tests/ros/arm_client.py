@@ -54,23 +54,30 @@ class Arm:
         self.graph.next(self.statuses, lambda status: seconds(status.stamp) > end, timeout=300)
         return self.statuses[first:]
 
-    def follow(self, message):
-        """By the action where there is one, and else by the topic."""
+    def connect(self):
+        """Returns what follows a trajectory: the action where there is one, and else the topic."""
         if not find_spec("control_msgs"):
-            return self.trajectories.publish(message)
+            return self.trajectories.publish
         from action_client import Action
 
-        self.action = self.action or Action(self.graph)
-        assert self.action.run(message).status == GoalStatus.STATUS_SUCCEEDED
+        if not self.action:
+            self.action = Action(self.graph)
+            # Discovery is over once a goal has made the round trip.
+            assert not self.action.send(trajectory()).accepted
+
+        def follow(message):
+            assert self.action.run(message).status == GoalStatus.STATUS_SUCCEEDED
+
+        return follow
 
     def error_on(self, home, away, duration):
         """The joints' RMS error on a way from `home` and back, against the closed form."""
-        states = self.graph.listen(JointState, "joint_states")
+        follow, states = self.connect(), self.graph.listen(JointState, "joint_states")
         self.graph.next(states)
         message = trajectory((0, home), (duration, away), (2 * duration, home))
         start = seconds(self.now().stamp) + 1
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(int(start * 1e9), 10**9)
-        self.follow(message)
+        follow(message)
         end = start + 2 * duration
         self.graph.next(states, lambda state: seconds(state.header.stamp) > end, timeout=300)
         self.graph.unsubscribe_last()

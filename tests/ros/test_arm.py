@@ -49,8 +49,8 @@ def test_nothing_is_sent_before_a_state_and_then_the_weight_is_carried(graph):
     graph.next(statuses, lambda status: status.outcome == "stale_state", "a stale state")
     assert all(list(command.data) == weight for command in graph.take(commands, 20))
     assert node["controller"].stop() == 0
-    graph.until(lambda: "stopping" in statuses[-1].reason, "the last status")
-    assert list(commands[-1].data) == weight
+    graph.catch_up()
+    assert all(list(command.data) == weight for command in commands[-10:])
 
 
 def test_a_clock_that_waits_for_a_command_gets_one_after_the_first_state(graph):

@@ -11,7 +11,7 @@ use std::hint::black_box;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use gp_clf::Outcome;
+use gp_clf::solver::Solution;
 use gp_clf::solver::SolverChoice;
 use programs::Case;
 use programs::tally::Tally;
@@ -19,7 +19,7 @@ use programs::tally::Tally;
 const PROGRAMS: u64 = 300;
 
 /// The least of three times in microseconds, which leaves out other processes, and the outcome.
-fn time(case: &Case) -> (f64, Outcome) {
+fn time(case: &Case) -> (f64, Solution) {
     let (mut solver, mut input) = (case.solver(), case.start.clone());
     let runs = (0..3).map(|_| {
         input.copy_from_slice(&case.start);
@@ -47,7 +47,7 @@ fn growth(title: &str, counts: [usize; 4], make: impl Fn(u64, usize) -> Case) ->
             let case = make(seed, count).next(seed);
             let (microseconds, outcome) = time(&case);
             own[i].push(microseconds);
-            fallbacks[i] += u64::from(outcome != Outcome::Solved);
+            fallbacks[i] += u64::from(outcome != Solution::Solved);
         }
     }
     for (i, count) in counts.into_iter().enumerate() {

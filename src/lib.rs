@@ -60,11 +60,7 @@ pub mod gazebo;
 pub mod ros;
 // And for `tests/solver.rs` and `benches/solver.rs`.
 #[doc(hidden)]
-pub mod solver {
-    pub use crate::control::{Cone, ManyCones, Program};
-    pub use crate::robot::HalfSpace;
-    pub use crate::system::SolverChoice;
-}
+pub mod solver;
 
 pub use adapt::Adapter;
 pub use cli::run_command_line;

@@ -4,7 +4,7 @@ mod counting;
 mod programs;
 
 use counting::CALLS;
-use gp_clf::Outcome;
+use gp_clf::solver::Solution;
 use gp_clf::solver::{Cone, HalfSpace, ManyCones, SolverChoice};
 use programs::tally::Tally;
 use programs::{Case, distance};
@@ -29,7 +29,7 @@ fn thousands_of_cones_cost_no_more_than_clarabel_needs_for_the_nearest() {
         few.cones.retain(|cone| cone.value(&input) > -1e-3);
         let least = few.program().cost(&few.solve(SolverChoice::Clarabel).1);
         let cost = case.program().cost(&input);
-        assert_eq!(outcome, Outcome::Solved, "seed {seed}");
+        assert_eq!(outcome, Solution::Solved, "seed {seed}");
         assert!(cost <= least * (1.0 + 1e-6), "seed {seed}: {cost} against {least}");
         assert!(case.trespass(&input) < 1e-12, "seed {seed}");
     }
@@ -54,7 +54,7 @@ fn it_finds_the_point_that_meets_the_kkt_conditions() {
             let (outcome, input) = case.solve(SolverChoice::Auto);
             let error = distance(&input, &answer) / distance(&case.centre, &answer).max(1.0);
             assert!(
-                outcome == Outcome::Solved && error < 1e-5 && case.trespass(&input) < 1e-12,
+                outcome == Solution::Solved && error < 1e-5 && case.trespass(&input) < 1e-12,
                 "{m} inputs, {count} cones, seed {seed}: {outcome:?}, off by {error}"
             );
         }
@@ -81,7 +81,7 @@ fn plain(cones: &[([f64; 3], f64)]) -> Case {
 #[test]
 fn cones_that_hold_at_the_centre_leave_it_exactly() {
     let case = plain(&[([-1.0, 1.0, 0.0], 1e8), ([-1.0, 0.6, -0.8], 1e8)]);
-    assert_eq!(case.solve(SolverChoice::Auto), (Outcome::Solved, case.centre.clone()));
+    assert_eq!(case.solve(SolverChoice::Auto), (Solution::Solved, case.centre.clone()));
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn opposed_cones_share_the_violation_and_a_soft_one_keeps_its_say() {
     let case = plain(&[([1.0, -1.0, 0.0], 1e8), ([1.0, 1.0, 0.0], 3e8), ([0.0, 0.0, 1.0], 99.0)]);
     let (outcome, input) = case.solve(SolverChoice::Auto);
     let expected = [(0.3 - 2e8) / (1.0 + 4e8), 0.007];
-    assert!(outcome == Outcome::Solved && distance(&input, &expected) < 1e-10, "{input:?}");
+    assert!(outcome == Solution::Solved && distance(&input, &expected) < 1e-10, "{input:?}");
 }
 
 #[test]
@@ -101,7 +101,7 @@ fn any_start_gives_the_same_answer() {
         for factor in [0.0, -100.0, f64::NAN] {
             case.start = answer.iter().map(|u| factor * u).collect();
             let (outcome, input) = case.solve(SolverChoice::Auto);
-            assert_eq!(outcome, Outcome::Solved, "seed {seed}, {factor}");
+            assert_eq!(outcome, Solution::Solved, "seed {seed}, {factor}");
             assert!(distance(&input, &answer) < 1e-5, "seed {seed}, {factor}");
         }
     }
@@ -121,7 +121,7 @@ fn a_centre_that_only_grazes_the_cones_has_the_same_answer() {
         let share = 0.1f64.powi(1 + seed as i32 % 15);
         case.centre.iter_mut().zip(&answer).for_each(|(c, u)| *c = u + share * (*c - u));
         let (outcome, input) = case.solve(SolverChoice::Auto);
-        assert_eq!(outcome, Outcome::Solved, "seed {seed}");
+        assert_eq!(outcome, Solution::Solved, "seed {seed}");
         assert!(distance(&input, &answer) < 1e-5, "seed {seed}");
     }
     assert!(tried > 300, "{tried}");
@@ -139,7 +139,7 @@ fn a_program_with_no_answer_fails_and_leaves_a_finite_input() {
     for case in cases {
         for choice in [SolverChoice::Auto, SolverChoice::Clarabel] {
             let (outcome, input) = case.solve(choice);
-            assert_eq!(outcome, Outcome::SolverFailed);
+            assert_eq!(outcome, Solution::Failed);
             assert!(input.iter().zip(&case.max).all(|(u, max)| u.is_finite() && u <= max));
         }
     }
@@ -155,12 +155,12 @@ fn it_allocates_only_when_it_falls_back() {
     };
     for m in 1..=16 {
         let mut solver = ManyCones::new(m, 2600, 2 * m + 1);
-        assert_eq!(count(&mut solver, &Case::crowded(0, m, 260, 20)), (Outcome::Solved, 0), "{m}");
+        assert_eq!(count(&mut solver, &Case::crowded(0, m, 260, 20)), (Solution::Solved, 0), "{m}");
         for (seed, cones) in (0..).zip([256, 1, 30, 7]) {
             let (case, _) = Case::planted(seed, m, cones, seed % 2 == 0);
-            assert_eq!(count(&mut solver, &case), (Outcome::Solved, 0), "{m}, {cones}");
+            assert_eq!(count(&mut solver, &case), (Solution::Solved, 0), "{m}, {cones}");
         }
     }
     let (outcome, calls) = count(&mut ManyCones::new(3, 4, 6), &Case::typical(0, 3, 5, 0.0));
-    assert!(outcome == Outcome::Fallback && calls > 0);
+    assert!(outcome == Solution::Fallback && calls > 0);
 }

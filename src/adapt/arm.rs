@@ -16,8 +16,6 @@ const PAYLOAD: f64 = 0.5;
 const OFFSET: f64 = 1.0;
 /// An offset's drift, in those sizes over the root of a second.
 const OFFSET_DRIFT: f64 = 0.05;
-/// A stuck joint's offset creeps at this share of its bandwidth.
-const CREEP: f64 = 0.2;
 /// An acceleration within so many standard deviations of its noise is no feature: it would make
 /// the arm seem lighter.
 const NOISE: f64 = 3.0;
@@ -52,7 +50,6 @@ pub fn freedoms(nominal: &Arm, settings: &ArmSettings, mean: &[f64], limit: f64)
         for (k, value) in [(Weight::Dry.of(j), drive.dry), (Weight::Viscous.of(j), drive.viscous)] {
             (all[k].drift, all[k].least) = (DRIFT * sizes[k], -value);
         }
-        all[Weight::Dry.of(j)].is_dry = true;
         let offset = &mut all[Weight::Offset.of(j)];
         *offset = Freedom {
             jump: OFFSET * offset.size,
@@ -67,12 +64,7 @@ pub fn freedoms(nominal: &Arm, settings: &ArmSettings, mean: &[f64], limit: f64)
 
 pub fn channels(settings: &ArmSettings) -> Vec<Channel> {
     let joints = settings.ratings.len();
-    let channel = |j: usize| Channel {
-        state: joints + j,
-        scale: settings.ratings[j].effort,
-        offset: Some(Weight::Offset.of(j)),
-        creep: CREEP * settings.bandwidths[j],
-    };
+    let channel = |j: usize| Channel { state: joints + j, scale: settings.ratings[j].effort };
     (0..joints).map(channel).collect()
 }
 

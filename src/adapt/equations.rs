@@ -45,18 +45,9 @@ pub fn scales(system: &System, dynamics: &mut dyn Field) -> Vec<f64> {
 }
 
 /// The rates that have terms, and matter to the goal.
-pub fn channels(system: &System, structure: &Structure, scales: &[f64]) -> Vec<Channel> {
+pub fn channels(structure: &Structure, scales: &[f64]) -> Vec<Channel> {
     let features = &structure.expansion.features;
-    let creep = system.task.feedback.as_ref().map_or(0.0, |feedback| feedback.slowest_pole());
-    let acts = |k: usize| features.iter().filter(move |(entry, _)| entry.weight == k);
-    let channel = |state: usize| {
-        let is_own = |&k: &usize| {
-            matches!(structure.terms[k], Term::Offset { .. } | Term::InputOffset { .. })
-                && acts(k).all(|(entry, _)| entry.state == state)
-        };
-        let offset = (0..structure.terms.len()).rfind(is_own);
-        Channel { state, scale: scales[state], offset, creep }
-    };
+    let channel = |state: usize| Channel { state, scale: scales[state] };
     let is_learned = |&i: &usize| scales[i] > 0.0 && features.iter().any(|it| it.0.state == i);
     (0..scales.len()).filter(is_learned).map(channel).collect()
 }
@@ -99,7 +90,6 @@ pub fn freedoms(
                 Freedom {
                     drift: FRICTION * drifting.drift,
                     notable: FRICTION * notable,
-                    is_dry: has_sign && matches!(term, Term::DryFriction { .. }),
                     least: if has_sign { -value } else { drifting.least },
                     ..drifting
                 }

@@ -25,25 +25,13 @@ pub struct Freedom {
     pub notable: f64,
     /// A constant load, which alone drifts without excitation.
     pub is_offset: bool,
-    /// A dry friction, which is zero at `least`.
-    pub is_dry: bool,
 }
 
 impl Freedom {
     /// One that stays, once it is known.
     pub fn fixed(weight: usize, size: f64) -> Self {
         let (reach, least) = (REACH * size, f64::NEG_INFINITY);
-        Self {
-            weight,
-            size,
-            jump: 0.0,
-            drift: 0.0,
-            reach,
-            least,
-            notable: size,
-            is_offset: false,
-            is_dry: false,
-        }
+        Self { weight, size, jump: 0.0, drift: 0.0, reach, least, notable: size, is_offset: false }
     }
 
     pub fn changes(&self) -> bool {

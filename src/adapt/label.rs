@@ -57,8 +57,4 @@ pub struct Channel {
     pub state: usize,
     /// What the inputs can give it, in its own unit.
     pub scale: f64,
-    /// The weight of a constant that acts on it alone.
-    pub offset: Option<usize>,
-    /// Per second: how fast that offset takes up an error while the joint is stuck.
-    pub creep: f64,
 }

@@ -39,6 +39,9 @@ const LAGS: f64 = 3.0;
 /// A wrong model may itself saturate the inputs, and then could never be put right. So it is dropped
 /// when it has missed the labels for these seconds of saturation.
 const BLIND: f64 = 0.3;
+/// Dry friction hides a small load from the labels, so the observer may carry this share of the inputs'
+/// limits, and less as the model nears its bound. With more it would take a new load before the model does.
+const HIDDEN: f64 = 0.05;
 
 /// Follows a controller's steps, and gives it a model that has absorbed them: a new payload, wind or
 /// warm friction. The model that it starts from is the checkpoint, which it never changes.
@@ -71,10 +74,8 @@ pub struct Adapter {
     /// For each row. With a checkpoint, training has measured the noise.
     roughness: Vec<Roughness>,
     is_learning: bool,
-    /// Whether the reference stood in the last step. A bag does not say.
-    pub(crate) is_standing: bool,
-    /// As the controller was last told.
-    is_settled: bool,
+    /// Whether the controller has yet to hear that this has changed.
+    is_switched: bool,
     /// Nanoseconds: the last state's time, and until when a saturated command acts.
     time: Option<i64>,
     saturated: Option<i64>,
@@ -118,8 +119,7 @@ impl Adapter {
             updater,
             roughness: vec![Roughness::default(); measured],
             is_learning: true,
-            is_standing: false,
-            is_settled: false,
+            is_switched: false,
             time: None,
             saturated: None,
             timeline: Timeline::new(system),
@@ -140,7 +140,6 @@ impl Adapter {
             let cut = self.timeline.cut();
             return self.push(cut);
         }
-        self.is_standing = step.is_standing;
         let events = self.timeline.step([now, seen.age], seen.state, &step.command);
         events.filter_map(|event| self.push(event)).last()
     }
@@ -148,7 +147,9 @@ impl Adapter {
     /// While off, the model stays as it has become, and steps are only scored. A push that was under
     /// way is still forgotten when it ends.
     pub fn set_learning(&mut self, is_learning: bool) {
-        if std::mem::replace(&mut self.is_learning, is_learning) && !is_learning {
+        let is_switched = std::mem::replace(&mut self.is_learning, is_learning) != is_learning;
+        self.is_switched |= is_switched;
+        if is_switched && !is_learning {
             self.updater.switch_off();
         }
     }
@@ -184,7 +185,7 @@ impl Adapter {
             false if self.is_learning => Lesson::Whole,
             false => Lesson::Unlearning,
         };
-        let mut verdict = self.updater.take(window, lesson, self.is_standing);
+        let mut verdict = self.updater.take(window, lesson);
         let missed = f64::from(verdict.is_missed) * window.duration();
         let is_blind = self.is_learning && lesson == Lesson::None;
         self.blind = if is_blind { self.blind + missed } else { 0.0 };
@@ -196,9 +197,7 @@ impl Adapter {
         if let Some(is_pressed) = verdict.is_pressed.or((!self.is_learning).then_some(false)) {
             self.pressed.add(!is_pressed, window.duration());
         }
-        let is_settled = lesson == Lesson::Whole && self.updater.is_settled();
-        let was_settled = std::mem::replace(&mut self.is_settled, is_settled);
-        (verdict.has_changed || was_settled != is_settled).then(|| self.prepare())
+        (std::mem::take(&mut self.is_switched) || verdict.has_changed).then(|| self.prepare())
     }
 
     fn read(&mut self, time: i64, state: &[f64]) {
@@ -231,9 +230,17 @@ impl Adapter {
         let is_timed = !self.id.is_empty() || self.system.learning.input_delay.is_some();
         let origin = match self.id.is_empty() {
             true => Origin::Prior { is_timed },
-            false => Origin::Adapted { is_settled: self.is_settled },
+            false => Origin::Adapted,
         };
         let latency = self.timing.delay + self.timing.lag;
-        PreparedModel::adapted(&self.system, self.model(), (&self.id, origin), latency, self.beta)
+        let left = if self.is_learning { 1.0 - self.updater.loaded } else { 0.0 };
+        let room = left * self.system.learning.adapt_limit.min(HIDDEN);
+        PreparedModel::adapted(
+            &self.system,
+            self.model(),
+            (&self.id, origin, room),
+            latency,
+            self.beta,
+        )
     }
 }

@@ -24,15 +24,6 @@ const OPEN: f64 = 0.2;
 const STILL: f64 = 0.3;
 /// A row is excited if its features change by enough to show at so many deviations.
 const EXCITED: f64 = 3.0;
-/// A joint is stuck once it has stayed so for these seconds, and is not just turning round.
-const STUCK: f64 = 0.08;
-/// Its offset's creep has fallen to half after so many of its time constants. So it sums to
-/// infinity and its square does not (Robbins and Monro): an error is removed, and noise is not summed.
-const PATIENCE: f64 = 10.0;
-/// It lets go of the friction within so many of them, or it would push the joint past its goal.
-const CARRYING: f64 = 3.0;
-/// The most of an error that one label's creep takes.
-const FASTEST: f64 = 0.25;
 
 #[derive(Debug, Clone)]
 pub struct RowNoise {
@@ -46,15 +37,13 @@ pub struct RowNoise {
     is_trained: bool,
     /// The features of the last label that was excited.
     last: Option<DVector<f64>>,
-    /// Seconds.
-    stuck: f64,
 }
 
 impl RowNoise {
     pub fn new(channel: &Channel, trained: RateNoise, is_trained: bool) -> Self {
         let extra = (channel.scale * if is_trained { LEAST } else { UNTRAINED }).powi(2);
         let range = [LEAST, MOST].map(|share| (share * channel.scale).powi(2));
-        Self { trained, extra, range, raised: range[1], is_trained, last: None, stuck: 0.0 }
+        Self { trained, extra, range, raised: range[1], is_trained, last: None }
     }
 
     /// Takes an innovation over its deviation. Only the share `sliding` of its variance is not stiction's.
@@ -104,17 +93,6 @@ impl RowNoise {
                 true
             }
         }
-    }
-
-    /// Stiction hides the load, so a stuck joint's offset works as an integrator does, until the joint
-    /// slips to its goal. Returns the share of its error that it should take from this label, and the
-    /// share of the dry friction that it may carry.
-    pub fn creep(&mut self, rate: f64, is_stuck: bool, seconds: f64) -> [f64; 2] {
-        self.stuck = if is_stuck { self.stuck + seconds } else { 0.0 };
-        let age = rate * self.stuck;
-        let shares =
-            [(rate * seconds).min(FASTEST) / (1.0 + age / PATIENCE), (-age / CARRYING).exp()];
-        if self.stuck > STUCK { shares } else { [0.0; 2] }
     }
 }
 

@@ -1,10 +1,10 @@
 //! The bound on V̇ at one state, as a function of the input.
 
 use super::inputs::InputSearch;
-use crate::control::Cone;
 use crate::model::dynamics::FieldPredictor;
 use crate::model::{DecayPredictor, Model, Residual};
 use crate::robot::{Dynamics, affine};
+use crate::solver::Cone;
 use crate::system::System;
 use crate::task::LieEvaluator;
 

@@ -8,8 +8,8 @@ use super::decay::{Decay, with_slope};
 use super::enclosure::Enclosure;
 use super::interval::Interval;
 use super::space::Space;
-use crate::control::Cone;
 use crate::expr::Scalar;
+use crate::solver::Cone;
 
 /// A proof that needs more boxes than this is given up.
 const MAX_BOXES: u64 = 3_000_000;

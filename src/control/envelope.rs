@@ -1,6 +1,7 @@
 //! Trips the controller when a state leaves its bounds.
 
 use super::Controller;
+use crate::robot::arm::MAX_JOINTS;
 
 /// The dither stops within this share of the way from the goal to a state's bound.
 const NEAR_BOUND: f64 = 0.2;
@@ -9,39 +10,45 @@ const NEAR_BOUND: f64 = 0.2;
 const STARTING: f64 = 0.05;
 const OVERSPEED: f64 = 0.25;
 
-pub struct Envelope {
-    pub is_near_bound: bool,
-    /// For an arm, whether its positions are ones that it can have.
-    pub is_pose: bool,
-}
-
 impl Controller {
+    /// Takes a usable `reading` as the state. Returns whether it is near a bound.
     #[inline]
-    pub(super) fn check_envelope(&mut self) -> Envelope {
-        let mut envelope = Envelope { is_near_bound: false, is_pose: true };
-        let robot = &self.system.robot;
+    pub(super) fn admit(&mut self, reading: &[f64]) -> bool {
+        let (robot, home) = (&self.system.robot, &self.system.task.goal_state);
+        let mut outside = self.angles.follow(&robot.states, home, reading, &mut self.state);
+        let (mut is_near_bound, mut is_pose, joints) = (false, true, robot.inputs.len());
         let states = robot.states.iter().zip(&self.state).enumerate();
         for (i, (bounded, &value)) in
             states.filter(|(_, (s, _))| s.min.is_finite() || s.max.is_finite())
         {
-            let clearance = bounded.clearance(value, self.policy.generator.goal[i]);
-            envelope.is_near_bound |= clearance < NEAR_BOUND;
+            let clearance = bounded.clearance(value, self.generator.goal[i]);
+            is_near_bound |= clearance < NEAR_BOUND;
             if clearance < 0.0 && !self.tolerates(i) {
-                envelope.is_pose &= i >= robot.inputs.len();
-                self.tripped = self.tripped.or(self.enabled.then_some(i));
+                is_pose &= i >= joints;
+                outside = outside.or(Some(i));
             }
         }
-        envelope
+        self.tripped = self.tripped.or(outside.filter(|_| self.enabled));
+        if is_pose && self.system.arm.is_some() {
+            let is_first = self.pose.is_none();
+            self.pose.get_or_insert([0.0; 2 * MAX_JOINTS])[..joints]
+                .copy_from_slice(&self.state[..joints]);
+            // Its rate limits start from what carries it.
+            if is_first {
+                self.set_safe_command(true);
+            }
+        }
+        is_near_bound
     }
 
     /// Whether this state, which is past a bound, is an arm's and not too far past.
     fn tolerates(&self, index: usize) -> bool {
         let (state, value) = (&self.system.robot.states[index], self.state[index]);
-        let keeper = self.keeper.as_ref();
-        match keeper.filter(|keeper| keeper.steers && self.system.barriers.keeps_envelope()) {
+        let barriers = self.filter.barriers.as_ref();
+        match barriers.filter(|it| it.steers && self.system.barriers.keeps_envelope()) {
             Some(_) if index >= self.system.robot.inputs.len() => state.is_within(value, OVERSPEED),
-            Some(keeper) if keeper.is_lenient() => state.is_within(value, STARTING),
-            _ => self.arm.is_some() && state.is_near_envelope(value),
+            Some(barriers) if barriers.is_lenient() => state.is_within(value, STARTING),
+            _ => self.system.arm.is_some() && state.is_near_envelope(value),
         }
     }
 }

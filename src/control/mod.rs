@@ -1,24 +1,21 @@
-//! The control step: the CLF constraint, its solvers, and the fault policy around them.
+//! The engine. Each step is one pass through
+//!
+//! ```text
+//! estimate ─► reference ─► local model ─► law ─► safety filter ─► command
+//! ```
+//!
+//! It owns no thread, takes no lock, and allocates only inside Clarabel.
 
-mod angles;
-mod arm;
-mod barriers;
 mod baselines;
-mod choice;
-mod cone;
-mod conic;
 mod controller;
-mod direct;
-mod dither;
 mod envelope;
-mod guard;
-mod law_choice;
-mod many;
+mod estimate;
+mod faults;
+mod filter;
+mod law;
+mod local;
 mod motions;
-mod pid;
-mod policy;
 mod prepared;
-mod program;
 mod reference;
 mod steering;
 mod step;
@@ -26,13 +23,10 @@ mod step;
 mod tests;
 mod tuning;
 
-pub use arm::INTEGRAL;
-pub use cone::Cone;
+pub use baselines::Law;
 pub use controller::{Controller, Observation};
-pub use dither::{HOLD, check_amplitudes};
-pub use law_choice::Law;
-pub use many::ManyCones;
+pub use filter::{HOLD, check_amplitudes};
+pub use law::INTEGRAL;
 pub use prepared::{Origin, PreparedModel, learned_task};
-pub use program::{Program, Solver};
 pub use reference::{Refusal, motion};
 pub use step::{Certified, Outcome, Step};

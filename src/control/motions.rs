@@ -88,14 +88,14 @@ impl Controller {
     ) -> Result<u64, Hindrance> {
         let (time, _, step) = self.last_step();
         ensure!(time.is_nan() || !step.outcome.is_fault(), Hindrance::Fault(step.outcome));
-        self.policy.generator.start(trajectory)
+        self.generator.start(trajectory)
     }
 
     pub(crate) fn cancel_motion(&mut self, motion: u64) {
-        self.policy.generator.follower.cancel(motion);
+        self.generator.follower.cancel(motion);
     }
 
     pub(crate) fn progress(&self) -> &Progress {
-        &self.policy.generator.follower.progress
+        &self.generator.follower.progress
     }
 }

@@ -1,15 +1,14 @@
 //! A model made ready for the control thread.
 
-use nalgebra::{DMatrix, DVector};
-
 use super::reference::Generator;
 use crate::error::{Result, ensure};
 use crate::gp::Posterior;
 use crate::model::dynamics::{DynamicsModel, FieldPredictor, RateNoise};
-use crate::model::{self, Certificate, DecayPredictor, Encoding, Model, ModelError};
+use crate::model::{self, Certificate, Encoding, Model, ModelError};
+use crate::paper::DecayError;
 use crate::robot::Field;
 use crate::system::System;
-use crate::task::{BarrierError, Task};
+use crate::task::Task;
 
 /// A [`Model`] that has been checked against a [`System`], with the work space of its predictions.
 ///
@@ -23,6 +22,8 @@ pub struct Prepared {
     /// Empty for one that has had no training.
     pub id: String,
     pub origin: Origin,
+    /// The share of the inputs' limits that the observer may carry beside a model that adapts.
+    pub room: f64,
     /// The digest of its system.
     pub system: u64,
     pub residual: Residual,
@@ -39,10 +40,8 @@ pub struct Prepared {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Origin {
     Trained,
-    /// From a trained model. It `is_settled` if the robot rests, with no recent surprise.
-    Adapted {
-        is_settled: bool,
-    },
+    /// From a trained model.
+    Adapted,
     /// Adapted from the nominal robot. It `is_timed` if the system file gives the delay.
     Prior {
         is_timed: bool,
@@ -51,19 +50,16 @@ pub enum Origin {
 
 #[derive(Debug)]
 pub enum Residual {
-    /// With the input that holds the plant at the goal, by the posterior.
-    Decay {
-        predictor: DecayPredictor,
-        trim: Vec<f64>,
-    },
+    Decay(DecayError),
     Dynamics(FieldPredictor),
 }
 
 impl Prepared {
-    pub fn dynamics(&mut self) -> Option<(&mut FieldPredictor, &[RateNoise])> {
+    #[inline]
+    pub fn dynamics(&mut self) -> Option<&mut FieldPredictor> {
         match &mut self.residual {
-            Residual::Dynamics(predictor) => Some((predictor, &self.noise)),
-            Residual::Decay { .. } => None,
+            Residual::Dynamics(predictor) => Some(predictor),
+            Residual::Decay(_) => None,
         }
     }
 }
@@ -114,17 +110,8 @@ impl PreparedModel {
         posterior: &Posterior,
     ) -> Result<Self> {
         model.require_system(system)?;
-        if let Some(barrier) = system.barriers.list.first() {
-            return Err(BarrierError::NeedsDynamics(barrier.name.clone()).into());
-        }
-        let mut predictor = DecayPredictor::new(encoding, posterior);
-        let trim = learn_trim(system, &mut predictor)?;
-        Ok(Self::with_residual(
-            system,
-            model,
-            Residual::Decay { predictor, trim },
-            posterior.information_gain,
-        ))
+        let residual = Residual::Decay(DecayError::new(system, encoding, posterior)?);
+        Ok(Self::with_residual(system, model, residual, posterior.information_gain))
     }
 
     fn with_residual(
@@ -136,6 +123,7 @@ impl PreparedModel {
         Self(Box::new(Prepared {
             id: model.id().into(),
             origin: Origin::Trained,
+            room: 0.0,
             system: system.digest,
             residual,
             noise: model.dynamics().map(|it| it.structure.noise.clone()).unwrap_or_default(),
@@ -149,13 +137,14 @@ impl PreparedModel {
     pub(crate) fn adapted(
         system: &System,
         model: &DynamicsModel,
-        (id, origin): (&str, Origin),
+        (id, origin, room): (&str, Origin, f64),
         latency: f64,
         beta: f64,
     ) -> Self {
         Self(Box::new(Prepared {
             id: id.into(),
             origin,
+            room,
             system: system.digest,
             residual: Residual::Dynamics(FieldPredictor::new(model)),
             noise: model.structure.noise.clone(),
@@ -180,35 +169,4 @@ pub fn learned_task(system: &System, model: &Model) -> Task {
     let mut generator = Generator::new(system, &system.task.linear);
     generator.adopt(&mut FieldPredictor::new(dynamics), None, false);
     system.task.moved_to(&generator.goal)
-}
-
-/// At the goal ∇V is zero, so the gradient in x of V̇(x, u) is V's Hessian times ẋ. The trim is
-/// the allowed input that makes this ẋ least, with V̇_nominal + μ for V̇.
-fn learn_trim(system: &System, predictor: &mut DecayPredictor) -> Result<Vec<f64>> {
-    let (tracked, mut nominal) = (&system.task.linear.states, system.nominal());
-    let mut gradient = DMatrix::zeros(tracked.len(), 1 + system.robot.inputs.len());
-    for (row, &index) in tracked.iter().enumerate() {
-        let step = 1e-5 * system.task.goal_state[index].abs().max(1.0);
-        for offset in [step, -step] {
-            let mut state = system.task.goal_state.clone();
-            state[index] += offset;
-            let lie = nominal.lie(&state);
-            let prediction = predictor.predict(&state, lie.gradient);
-            let finite =
-                prediction.mean.iter().chain(&prediction.covariance).all(|value| value.is_finite());
-            ensure!(finite, ModelError::NotFiniteAtGoal);
-            for (column, nominal) in lie.derivative.iter().enumerate() {
-                gradient[(row, column)] +=
-                    (nominal + prediction.mean.get(column).unwrap_or(&0.0)) / (2.0 * offset);
-            }
-        }
-    }
-    // A CLF that is flat to second order says nothing of ẋ, and keeps the nominal trim.
-    let nominal = &system.task.linear.trim;
-    let Some(hessian) = (&system.task.clf.matrix * 2.0).cholesky() else {
-        return Ok(nominal.clone());
-    };
-    let rate = hessian.solve(&gradient);
-    let drift: DVector<f64> = -rate.column(0);
-    Ok(system.robot.limits.least_squares(&rate.remove_column(0), &drift, nominal))
 }

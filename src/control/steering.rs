@@ -1,9 +1,11 @@
 //! Telling a controller where to go.
 
+use super::local::ModelInUse;
 use super::reference::Entry;
 use super::{Controller, Refusal};
-use crate::error::{Result, Within};
+use crate::error::{Result, Within, ensure};
 use crate::robot::{MAX_STATES, place_by_name};
+use crate::system::Target;
 
 impl Controller {
     /// Gives some states, by name, a new goal. The others keep theirs. The reference moves there
@@ -50,19 +52,19 @@ impl Controller {
     /// [`Error::Input`](crate::Error::Input) if the system has no URDF.
     pub fn set_holding(&mut self, holds: bool) -> Result<()> {
         self.system.require_arm("holding")?;
-        self.policy.generator.set_entry(if holds { Entry::Hold } else { Entry::Approach });
+        self.generator.set_entry(if holds { Entry::Hold } else { Entry::Approach });
         Ok(())
     }
 
     /// The goal, with its `auto` states solved for and zero for a free state. After a stream of
     /// references, it is where the robot comes to rest.
     pub fn goal(&self) -> &[f64] {
-        &self.policy.generator.goal
+        &self.generator.goal
     }
 
     /// Writes the reference of the last step. A free state has none, and is left as it is.
     pub fn reference(&self, state: &mut [f64]) {
-        let generator = &self.policy.generator;
+        let generator = &self.generator;
         for (&i, &value) in generator.states().iter().zip(&generator.reference.state) {
             state.get_mut(i).into_iter().for_each(|state| *state = value);
         }
@@ -75,24 +77,27 @@ impl Controller {
 
     /// V at another state than the measured one, against the reference of the last step.
     pub(crate) fn value(&mut self, state: &[f64]) -> f64 {
-        self.policy.v(state)
+        self.tracking.value(&self.generator, state)
     }
 
     /// The last step's reference as [`set_reference`](Self::set_reference) would take it, unless it
     /// rests at the system file's goal.
     pub(crate) fn followed(&self) -> Option<[[f64; MAX_STATES]; 2]> {
-        self.policy.generator.sample()
+        self.generator.sample()
     }
 
     /// Makes the system file's goal the goal again.
     pub(crate) fn go_home(&mut self) {
-        self.policy.go_home();
+        self.generator.go_home(self.local.model.field());
     }
 
     // The same three, for a loop that may not allocate even to say no.
 
     pub(crate) fn try_goal(&mut self, values: &[Option<f64>]) -> Result<(), Refusal> {
-        self.policy.set_goal(values)
+        self.require_movable()?;
+        let ModelInUse { learned, nominal, .. } = &mut self.local.model;
+        let learned = learned.as_mut().and_then(|model| model.0.dynamics());
+        self.generator.set_goal(values, nominal, learned.map(|field| field as _))
     }
 
     pub(crate) fn try_reference(
@@ -101,10 +106,23 @@ impl Controller {
         state: &[f64],
         rate: Option<&[f64]>,
     ) -> Result<(), Refusal> {
-        self.policy.set_reference(time, state, rate)
+        self.require_movable()?;
+        self.generator.set_reference(time, state, rate)
     }
 
     pub(crate) fn goal_obstacle(&mut self) -> Option<Refusal> {
-        self.policy.obstacle()
+        let predictor = self.local.model.predictor()?;
+        let tolerances = predictor.tolerances(&self.generator.goal, &self.generator.trim);
+        self.generator.obstacle(predictor, |state| tolerances[state])
+    }
+
+    fn require_movable(&mut self) -> Result<(), Refusal> {
+        ensure!(self.generator.reference.motion.is_some(), Refusal::FixedLaw);
+        let is_of_dynamics = match self.local.model.learned {
+            Some(_) => self.local.model.predictor().is_some(),
+            None => self.system.learning.target == Target::Dynamics,
+        };
+        ensure!(is_of_dynamics, Refusal::FixedModel);
+        Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! What one control step gives.
 
+use crate::solver::Solution;
+
 /// How a step ended. On a fault, the command is the system's safe command.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -28,6 +30,16 @@ pub enum Outcome {
     BarrierUnsure,
     /// No allowed input meets every barrier's condition, and the command breaks them least.
     BarrierUnmet,
+}
+
+impl From<Solution> for Outcome {
+    fn from(solution: Solution) -> Self {
+        match solution {
+            Solution::Solved => Self::Solved,
+            Solution::Fallback => Self::Fallback,
+            Solution::Failed => Self::SolverFailed,
+        }
+    }
 }
 
 impl Outcome {
@@ -112,11 +124,26 @@ pub struct Step {
     /// Whether a barrier changed the command.
     pub is_held_back: bool,
     pub(crate) certificate: Certified,
-    /// Whether the reference stands, so that the command makes up for no dry friction.
-    pub(crate) is_standing: bool,
 }
 
 impl Step {
+    /// Before the first.
+    pub(super) fn new(command: Vec<f64>) -> Self {
+        Self {
+            command,
+            outcome: Outcome::NoState,
+            v: f64::NAN,
+            mu: f64::NAN,
+            sigma: f64::NAN,
+            slack: f64::NAN,
+            is_silent: false,
+            barrier: None,
+            margin: f64::NAN,
+            is_held_back: false,
+            certificate: Certified::None,
+        }
+    }
+
     pub(super) fn set_barrier(&mut self, nearest: Option<(usize, f64)>) {
         self.barrier = nearest.map(|(index, _)| index);
         self.margin = nearest.map_or(f64::NAN, |(_, margin)| margin);

@@ -1,7 +1,7 @@
 //! Changing a controller's model and settings between two steps.
 
-use super::dither::{Dither, check_amplitudes};
-use super::{Controller, Law, PreparedModel};
+use super::filter::{Dither, check_amplitudes};
+use super::{Controller, Law, Origin, PreparedModel};
 use crate::error::{Result, ensure};
 use crate::model::{Model, ModelError};
 use crate::system::not_negative;
@@ -24,22 +24,25 @@ impl Controller {
     pub fn swap_model(&mut self, model: &mut Option<PreparedModel>) -> Result<()> {
         if let Some(PreparedModel(model)) = model {
             ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
-            ensure!(self.law != Law::Pid, ModelError::NotForPid);
+            ensure!(self.name != Law::Pid, ModelError::NotForPid);
         }
-        if model.is_some() || self.policy.model.is_some() {
-            self.arm.iter_mut().for_each(|arm| arm.forget());
+        let in_use = &mut self.local.model;
+        std::mem::swap(&mut in_use.learned, model);
+        // An update of an adapting model changes little, and so the observer goes on.
+        if (model.is_some() || in_use.learned.is_some()) && in_use.origin() == Origin::Trained {
+            self.observer.forget();
         }
-        self.policy.swap(model);
+        self.generator.take_up(in_use);
         Ok(())
     }
 
     /// The [`id`](Model::id) of the running model, or of the one that it was adapted from.
     pub fn model_id(&self) -> Option<&str> {
-        self.policy.model.as_ref().map(PreparedModel::id).filter(|id| !id.is_empty())
+        self.local.model.learned.as_ref().map(PreparedModel::id).filter(|id| !id.is_empty())
     }
 
     pub(crate) fn is_adapted(&self) -> bool {
-        self.policy.is_adapted()
+        self.local.model.origin() != Origin::Trained
     }
 
     /// Replaces the system file's `beta`.
@@ -47,7 +50,7 @@ impl Controller {
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
     pub fn set_beta(&mut self, beta: f64) -> Result<()> {
-        not_negative("beta", beta).map(|beta| self.policy.beta = Some(beta))
+        not_negative("beta", beta).map(|beta| self.local.model.beta = Some(beta))
     }
 
     /// Replaces the system file's `decay_rate`.
@@ -55,11 +58,11 @@ impl Controller {
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if it is negative or not finite.
     pub fn set_decay_rate(&mut self, rate: f64) -> Result<()> {
-        not_negative("decay_rate", rate).map(|rate| self.policy.settings.decay_rate = rate)
+        not_negative("decay_rate", rate).map(|rate| self.settings.decay_rate = rate)
     }
 
     pub(crate) fn decay_rate(&self) -> f64 {
-        self.policy.settings.decay_rate
+        self.settings.decay_rate
     }
 
     /// Sets the amplitude of the random offset on each input: `nominal` while no model is loaded,
@@ -86,6 +89,7 @@ impl Controller {
 
     /// Restarts the dither's random sequence. This allocates.
     pub fn set_seed(&mut self, seed: u64) {
-        self.dither = Dither::new(self.system.robot.inputs.len(), self.system.period(), seed);
+        self.filter.dither =
+            Dither::new(self.system.robot.inputs.len(), self.system.period(), seed);
     }
 }

@@ -197,7 +197,11 @@ impl Supervisor {
     }
 
     fn require_adaptable(&self) -> Result<()> {
-        require!(self.law == Law::GpSocp, "the law `{}` does not adapt", self.law.name());
+        require!(
+            self.law == Law::GpSocp,
+            "`{}` and the other baselines do not adapt",
+            self.law.name()
+        );
         self.system.learning.require_adaptable(&self.system.robot.inputs).within("adapting")?;
         match self.checkpoint.as_ref().and_then(Model::decay) {
             Some(_) => Err(ModelError::NotOfDynamics).within("adapting"),
@@ -234,8 +238,7 @@ impl Supervisor {
             };
             self.backlog.push([now, seen.age], &observed);
         }
-        if let Some(adapter) = &mut self.adapter {
-            adapter.is_standing = step.is_standing;
+        if self.adapter.is_some() {
             let update = self.catch_up();
             self.update(controller, update);
         }

@@ -24,7 +24,6 @@ pub struct Record {
     pub sigma: f64,
     pub slack: f64,
     pub certificate: Certified,
-    pub is_standing: bool,
     /// The nearest barrier, and its margin.
     pub barrier: Option<usize>,
     pub margin: f64,
@@ -121,7 +120,6 @@ impl Recorder {
             sigma: step.sigma,
             slack: step.slack,
             certificate: step.certificate,
-            is_standing: step.is_standing,
             barrier: step.barrier,
             margin: step.margin,
             decay_rate: controller.decay_rate(),

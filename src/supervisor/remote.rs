@@ -102,8 +102,6 @@ impl Remote {
         let sample = self.sampler.step(record, self.is_replay);
         if let Some(sample) = &sample {
             if !(is_late && supervisor.adapter.is_some()) {
-                let is_standing = record.is_standing && !self.is_replay;
-                supervisor.adapter.iter_mut().for_each(|it| it.is_standing = is_standing);
                 let events = supervisor.timeline.sample(sample);
                 let update = supervisor.push(events);
                 supervisor.update(&mut *self.engine, update);

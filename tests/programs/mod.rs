@@ -2,7 +2,7 @@
 
 pub mod tally;
 
-use gp_clf::Outcome;
+use gp_clf::solver::Solution;
 use gp_clf::solver::{Cone, HalfSpace, ManyCones, Program, SolverChoice};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -265,7 +265,7 @@ impl Case {
         ManyCones::new(self.start.len(), self.cones.len(), self.rows.len())
     }
 
-    pub fn solve(&self, choice: SolverChoice) -> (Outcome, Vec<f64>) {
+    pub fn solve(&self, choice: SolverChoice) -> (Solution, Vec<f64>) {
         let mut input = self.start.clone();
         (self.solver().solve(&self.program(), choice, &mut input), input)
     }

@@ -1,6 +1,6 @@
 //! The comparison with Clarabel.
 
-use gp_clf::Outcome;
+use gp_clf::solver::Solution;
 use gp_clf::solver::{Cone, SolverChoice};
 
 use super::{Case, STIFF, distance};
@@ -43,9 +43,9 @@ impl Tally {
             |cone: &Cone| cone.slack_weight == STIFF && cone.value(&input) > 1e-4 * moved;
         self.programs += 1;
         self.infeasible += u64::from(case.cones.iter().any(is_broken));
-        self.fallbacks += u64::from(outcome == Outcome::Fallback);
-        self.failures += u64::from(outcome == Outcome::SolverFailed || !cost.is_finite());
-        self.clarabel_failures += u64::from(reference_outcome == Outcome::SolverFailed);
+        self.fallbacks += u64::from(outcome == Solution::Fallback);
+        self.failures += u64::from(outcome == Solution::Failed || !cost.is_finite());
+        self.clarabel_failures += u64::from(reference_outcome == Solution::Failed);
         self.clarabel_worse += u64::from(best > cost * (1.0 + 1e-6));
         self.trespass = self.trespass.max(case.trespass(&input));
         if cost > best * (1.0 + self.excess.0) {

@@ -104,7 +104,8 @@ def test_an_input_that_idles_at_its_limit_stops_no_learning():
     rate = lambda x, u: (u[0] - u[1] - 0.15 * (x - 20)) / 2  # noqa: E731
     oven = plants.Vehicle(rate, 2, [39], plants.Flaws(noise=0.005), 0)
     log = plants.run(oven, gp_clf.Controller(system), 0.05, 20)
-    assert np.median(log.u[:, 1]) < 1e-9 and abs(log.truth[-1, 0] - 40) < 0.01
+    assert np.mean(log.u[:, 1] == 0) > 1 / 3 and log.u[:, 1].max() < 1e-3
+    assert abs(log.truth[-1, 0] - 40) < 0.01
 
 
 @pytest.mark.parametrize("seed", [3045, 3286])

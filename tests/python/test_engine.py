@@ -173,7 +173,7 @@ def test_python_gives_the_commands_of_simulate(folder, name):
     assert len(ours) == 500 and np.array_equal(ours, [sample.input for sample in samples])
 
 
-@pytest.mark.parametrize(("name", "models"), [("frozen", 0), ("frozen", 1)])
+@pytest.mark.parametrize(("name", "models"), [("frozen", 0), ("frozen", 1), ("adapting", 1)])
 def test_evaluate_follows_the_recorded_reference_and_gives_the_recorded_commands(
     folder, name, models
 ):

@@ -23,8 +23,6 @@ use crate::system::System;
 const STICTION: f64 = 4.0;
 /// An input's effect stays within this factor of the checkpoint's: a trained one's, and the nominal one's.
 const GAIN: [f64; 2] = [2.0, 3.0];
-/// The seconds without excitation after which the robot is at rest.
-const RESTING: f64 = 1.0;
 
 #[derive(Debug)]
 enum Source {
@@ -58,8 +56,9 @@ pub struct Updater {
     pub model: DynamicsModel,
     pub channels: Vec<Channel>,
     pub noise: Vec<RowNoise>,
-    /// The greatest share of a stated bound that the change takes.
+    /// The greatest share that the change takes: of any stated bound, and of those on the loads.
     pub moved: f64,
+    pub loaded: f64,
     source: Source,
     is_trained: bool,
     limit: f64,
@@ -70,8 +69,6 @@ pub struct Updater {
     doubt: WeightPredictor,
     tracker: Tracker,
     hindsight: Hindsight,
-    /// The seconds since any row was excited.
-    unexcited: f64,
 }
 
 impl Updater {
@@ -94,7 +91,7 @@ impl Updater {
                         &model,
                         system.robot.inputs.len(),
                     ))),
-                    equations::channels(system, structure, &scales),
+                    equations::channels(structure, &scales),
                     equations::freedoms(system, &model, &scales, is_trained),
                 )
             }
@@ -117,12 +114,12 @@ impl Updater {
         Self {
             noise: channels.iter().map(noise).collect(),
             moved: 0.0,
+            loaded: 0.0,
             bounds: Bound::of_each(&freedoms),
             checkpoint,
             doubt: WeightPredictor::new(posterior, 1),
             tracker: Tracker::new(belief, is_trained),
             hindsight: Hindsight::new(latency),
-            unexcited: 0.0,
             model,
             channels,
             source,
@@ -133,14 +130,14 @@ impl Updater {
     }
 
     /// Scores a window, and then learns from it.
-    pub fn take(&mut self, window: &Window, lesson: Lesson, is_standing: bool) -> Verdict {
+    pub fn take(&mut self, window: &Window, lesson: Lesson) -> Verdict {
         let label = self.label(window);
         if !label.is_usable(&self.channels) {
             self.tracker.skip();
             return Verdict { is_missed: true, ..Verdict::default() };
         }
         let freedoms = self.freedoms.clone();
-        let (evidence, errors, is_missed) = self.weigh(window, &label, &freedoms, is_standing);
+        let (evidence, errors, is_missed) = self.weigh(window, &label, &freedoms);
         let mut verdict = Verdict { is_missed, ..Verdict::default() };
         let mut local = self.bounds_at(&label);
         local.extend(self.inertia_bounds(&label));
@@ -172,6 +169,8 @@ impl Updater {
         // A bad reading says nothing of the bounds where the robot really is.
         if verdict.is_pressed.is_some() || !is_missed {
             self.moved = bounds::share(bounds, &belief.mean).min(1.0);
+            let loads = local[..2 * self.channels.len()].iter();
+            self.loaded = bounds::share(loads, &belief.mean).min(1.0);
         }
         verdict.has_changed = has_learned && self.publish(&label).is_some();
         verdict
@@ -216,11 +215,6 @@ impl Updater {
         (0..shares.ncols()).map(|j| Bound::quiet(normal(j).into_iter(), GAIN[0] - 1.0)).collect()
     }
 
-    /// Whether the robot rests, so that the load is a measured one.
-    pub fn is_settled(&self) -> bool {
-        !self.tracker.is_unsettled() && self.unexcited > RESTING
-    }
-
     /// Before the first label of [`Lesson::Unlearning`].
     pub fn switch_off(&mut self) {
         self.tracker.extend();
@@ -231,7 +225,7 @@ impl Updater {
         if !self.tracker.restart() {
             return false;
         }
-        self.moved = 0.0;
+        (self.moved, self.loaded) = (0.0, 0.0);
         let label = self.label(window);
         self.publish(&label).is_some()
     }

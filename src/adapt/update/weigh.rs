@@ -18,7 +18,6 @@ impl Updater {
         window: &Window,
         label: &Label,
         freedoms: &'a [Freedom],
-        is_standing: bool,
     ) -> (Evidence<'a>, Vec<f64>, bool) {
         let (duration, count) = (window.duration(), self.channels.len());
         let sensors: Vec<_> = self.noise.iter().map(|noise| noise.trained.sensor).collect();
@@ -41,33 +40,21 @@ impl Updater {
             let allowed = variance + readings - if self.is_trained { noise.extra } else { 0.0 };
             is_missed |= error.abs() > MISSED.0 * allowed.sqrt() + MISSED.1 * channel.scale;
 
-            let dry = freedoms.iter().enumerate().filter(|it| it.1.is_dry);
-            let dry: f64 = dry.map(|(k, it)| own[k] * (change[k] - it.least)).sum();
             // Without training the rest is mostly the model's error, which only learning removes.
             let rest = if self.is_trained { noise.extra + stiction } else { noise.least() };
             let is_excited = noise.excite(&mut own, freedoms, process + readings + rest);
-            self.unexcited *= f64::from(!is_excited);
-            let [creep, carried] =
-                noise.creep(channel.creep, stiction > process + noise.extra, duration);
             for (k, freedom) in freedoms.iter().enumerate().filter(|it| own[it.0] != 0.0) {
                 if is_excited || freedom.is_offset {
                     let opens = freedom.drift > 0.0 && !freedom.is_offset;
                     let opening = if opens { noise.openness() * freedom.size } else { 0.0 };
                     drifts[k] = (freedom.drift.max(opening).powi(2) * duration).max(drifts[k]);
                 }
-                if channel.offset == Some(freedom.weight) {
-                    drifts[k] += variance * (creep / own[k]).powi(2);
-                }
             }
-            // The command makes up only for the friction of a reference that moves. Under one that
-            // stands, the load must carry it too, or the joint would crawl the last of the way.
-            let error = error + if is_standing && self.is_trained { carried * dry } else { 0.0 };
             let entries = own.iter().copied().chain(slopes.iter().map(|slope| -slope));
             let entries = entries.chain(slopes.iter().copied());
             let features = DVector::from_iterator(own.len() + 2 * count, entries);
             rows.push(Row { features, value: error + own.dot(&change), variance, readings });
         }
-        self.unexcited += duration;
         let continues = window.continues;
         (Evidence { freedoms, rows, drifts, sensors, continues, duration }, errors, is_missed)
     }

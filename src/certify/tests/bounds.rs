@@ -9,8 +9,8 @@ use super::super::enclosure::Enclosure;
 use super::super::interval::Interval;
 use super::super::jet::{Jet, interpolation_error};
 use super::super::space::Space;
-use crate::control::Cone;
 use crate::expr::{Binary, Graph, Id, Scalar, Tape, Unary};
+use crate::solver::Cone;
 use crate::study::explore;
 use crate::system::{System, example_text};
 

@@ -12,9 +12,8 @@ const SHARE: f64 = 0.5;
 /// The most that a move may tilt an angle, in radians. The linear model holds that far.
 const TILT: f64 = 0.25;
 
-/// The room to an input's limit counts as at least these shares: of its mean on the way, since a
-/// move that ends near a limit is otherwise slow throughout, and of the input's half range.
-const LEAST_ROOM: [f64; 2] = [0.4, 0.05];
+/// The room to an input's limit counts as at least this share of the input's half range.
+const LEAST_ROOM: f64 = 0.05;
 
 pub const WAYPOINTS: usize = 9;
 /// The inputs that hold evenly spaced points on the way.
@@ -32,11 +31,10 @@ impl Move<'_> {
     fn room(&self, j: usize, input: &Input, sign: f64) -> f64 {
         let rooms =
             self.holding.map(|u| if sign > 0.0 { input.max - u[j] } else { u[j] - input.min });
-        let (least, mean) = (
-            rooms.into_iter().fold(f64::INFINITY, f64::min),
-            rooms.iter().sum::<f64>() / WAYPOINTS as f64,
-        );
-        least.max(LEAST_ROOM[0] * mean).max(LEAST_ROOM[1] * input.scale().unwrap_or(0.0))
+        rooms
+            .into_iter()
+            .fold(f64::INFINITY, f64::min)
+            .max(LEAST_ROOM * input.scale().unwrap_or(0.0))
     }
 
     /// `inverse` has been solved near the way.

@@ -16,6 +16,8 @@ use motion::Follower;
 pub use refusal::Refusal;
 pub use tracking::Tracking;
 
+use super::local::ModelInUse;
+use super::prepared::Origin;
 use crate::robot::{Field, MAX_INPUTS, MAX_STATES, Robot};
 use crate::system::{Centre, System};
 use crate::task::{BarrierEvaluator, Equilibrium, Inverse, Linearisation, Reference};
@@ -28,6 +30,11 @@ pub struct Generator {
     /// The time of the last good step.
     now: f64,
     pub mode: Mode,
+    /// Whether the goal is the system file's for good, with nothing to look ahead to or to solve for.
+    pub is_fixed: bool,
+    /// Whether that is so until a model of the dynamics comes, and whether the file gives the trim.
+    is_plain: bool,
+    is_trim_given: bool,
     /// How control begins after a fault.
     pub entry: Entry,
     pub reference: Reference,
@@ -77,6 +84,9 @@ impl Generator {
             timeout: system.controller.reference_timeout,
             now: 0.0,
             mode: Mode::Released(entry),
+            is_fixed: false,
+            is_plain: system.controller.centre != Centre::Feedback && task.given.auto.is_empty(),
+            is_trim_given: task.given.trim.is_some(),
             entry,
             reference,
             follower: Follower::new(system),
@@ -120,6 +130,25 @@ impl Generator {
         input.iter_mut().zip(bias.unwrap_or(&self.bias)).for_each(|(u, bias)| *u += bias);
     }
 
+    /// Finds the goal's equilibrium under a new model.
+    pub fn take_up(&mut self, model: &mut ModelInUse) {
+        self.is_fixed = self.is_plain && model.predictor().is_none();
+        if model.origin() != Origin::Trained {
+            return self.keep_up(model.field());
+        }
+        let trim = &mut [0.0; MAX_INPUTS][..self.trim.len()];
+        let is_decay = model.decay_error().map(|error| trim.copy_from_slice(&error.trim)).is_some();
+        let is_nominal = model.learned.is_none() && (self.is_trim_given || self.is_plain);
+        if is_nominal {
+            trim.copy_from_slice(&self.anchor);
+        }
+        let trim = (is_decay || is_nominal).then_some(&*trim);
+        self.adopt(model.field(), trim, is_decay && !self.is_home());
+        if let Some(trim) = trim.filter(|_| self.is_fixed) {
+            self.trim.copy_from_slice(trim);
+        }
+    }
+
     /// Takes up other dynamics. `trim` is the input that holds the system file's goal, where that is
     /// known better than they know it. With `go_home`, that goal is taken up again too.
     pub fn adopt(&mut self, field: &mut dyn Field, trim: Option<&[f64]>, go_home: bool) {
@@ -143,7 +172,7 @@ impl Generator {
 
     /// Takes up dynamics that have followed a change in the robot. The `auto` states move at once,
     /// as the load that they balance did, and any motion goes on.
-    pub fn keep_up(&mut self, field: &mut dyn Field) {
+    fn keep_up(&mut self, field: &mut dyn Field) {
         let before = &mut [0.0; MAX_STATES][..self.reference.goal.len()];
         before.copy_from_slice(&self.reference.goal);
         self.settle(field, None, false);

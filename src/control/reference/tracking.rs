@@ -1,25 +1,30 @@
-//! The robot against its reference, one latency ahead.
+//! The robot against its reference, and that reference one latency ahead.
 
 use super::Generator;
 use crate::robot::State;
 use crate::system::System;
-use crate::task::add_product;
+use crate::task::{ClfEvaluator, add_product};
 
 /// A command acts a latency after it is made, and so it is made for the reference of that time. The
-/// error is taken to stay as it is meanwhile: to extrapolate it would amplify the sensors' noise.
+/// error is taken as it is now: to extrapolate it would amplify the sensors' noise.
 #[derive(Debug)]
 pub struct Tracking {
     variables: Vec<State>,
     home: Vec<f64>,
-    /// Over the states with a goal: the error, the reference's rate ahead, and that plus what the
-    /// smooth feedback asks for.
+    clf: ClfEvaluator,
+    /// V of the error, and its gradient over all states.
+    pub v: f64,
+    pub gradient: Vec<f64>,
+    /// Over the states with a goal: the error; the rate ahead with which that would stay as it is, or
+    /// for a position change as it does now; that plus what the smooth feedback asks for; and the
+    /// reference's own rate ahead.
     pub error: Vec<f64>,
     pub rate: Vec<f64>,
     pub wanted: Vec<f64>,
-    /// Over all states: the error added to the system file's goal, where V is defined; the state
-    /// ahead; and the reference ahead.
-    pub shifted: Vec<f64>,
-    pub state: Vec<f64>,
+    pub reference_rate: Vec<f64>,
+    /// Over all states: the error added to the system file's goal, where V is defined, and the
+    /// reference ahead.
+    shifted: Vec<f64>,
     pub reference: Vec<f64>,
 }
 
@@ -28,31 +33,34 @@ impl Tracking {
         let (home, zeros) = (&system.task.goal_state, vec![0.0; system.task.linear.states.len()]);
         Self {
             variables: system.robot.states.clone(),
+            clf: system.task.clf.evaluator(),
+            v: 0.0,
+            gradient: vec![0.0; home.len()],
             error: zeros.clone(),
             rate: zeros.clone(),
+            reference_rate: zeros.clone(),
             wanted: zeros,
             shifted: home.clone(),
-            state: home.clone(),
             reference: home.clone(),
             home: home.clone(),
         }
     }
 
-    /// Sets `shifted` alone, against the reference as it was given.
-    pub fn shift(&mut self, generator: &Generator, state: &[f64]) {
+    /// V at `state`, against the reference as it was given.
+    pub fn value(&mut self, generator: &Generator, state: &[f64]) -> f64 {
         self.shifted.copy_from_slice(state);
         for (&i, &target) in generator.states().iter().zip(&generator.reference.state) {
             self.shifted[i] = self.home[i] + (self.variables[i].beside(state[i], target) - target);
         }
+        self.clf.at(&self.shifted).0
     }
 
-    /// Against the reference, with what that has conceded to the barriers.
+    /// Against the reference, as far as the barriers let that go. `ahead` is the state after `latency`.
     #[inline]
-    pub fn compare(&mut self, generator: &Generator, state: &[f64], latency: f64) {
+    pub fn compare(&mut self, generator: &Generator, [state, ahead]: [&[f64]; 2], latency: f64) {
         let Generator { reference, anti_windup, .. } = generator;
-        for (i, &value) in state.iter().enumerate() {
-            (self.shifted[i], self.state[i], self.reference[i]) = (value, value, value);
-        }
+        self.shifted.copy_from_slice(state);
+        self.reference.copy_from_slice(state);
         for (k, &i) in generator.states().iter().enumerate() {
             let (variable, target) =
                 (&self.variables[i], reference.state[k] + anti_windup.offset[k]);
@@ -61,13 +69,18 @@ impl Tracking {
             let travel = latency * (rate + anti_windup.driven[k] + latency / 2.0 * acceleration);
             self.error[k] = variable.beside(state[i], target) - target;
             self.shifted[i] = self.home[i] + self.error[k];
-            self.state[i] = variable.beside(state[i] + travel, self.home[i]);
             self.reference[i] = variable.beside(target + travel, self.home[i]);
-            self.rate[k] = rate + latency * (acceleration + latency / 2.0 * reference.jerk[k]);
+            self.reference_rate[k] =
+                rate + latency * (acceleration + latency / 2.0 * reference.jerk[k]);
+            let velocity = generator.velocities[i];
+            self.rate[k] = velocity.map_or(self.reference_rate[k], |v| rate + ahead[v] - state[v]);
             self.wanted[k] = self.rate[k];
         }
         if let Some(motion) = &reference.motion {
             add_product(&mut self.wanted, 1.0, &motion.closed_loop, &self.error);
         }
+        let (v, gradient) = self.clf.at(&self.shifted);
+        self.v = v;
+        self.gradient.copy_from_slice(gradient);
     }
 }

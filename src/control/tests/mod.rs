@@ -1,3 +1,2 @@
 mod faults;
 mod references;
-mod solvers;

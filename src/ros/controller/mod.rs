@@ -46,7 +46,7 @@ use thread::Order;
 
 /// How often the records of the control thread are read.
 const REPORT_PERIOD: Duration = Duration::from_millis(10);
-/// For the caller of a motion to hear that the node's end has cut it short.
+/// For the last status to get out, and for the caller of a motion to hear that it was cut short.
 const LINGER: Duration = Duration::from_millis(500);
 
 /// Runs the node until a signal stops it.
@@ -125,13 +125,10 @@ async fn run(mut node: Node) -> Result<()> {
         }
     }
 
-    let was_moving = reporter.bulletin.progress.borrow().ending.is_none();
     let stopped = control.stop();
     reporter.is_stopping = true;
     reporter.drain(&mut control.records, &host);
     let finished = host.finish();
-    if was_moving {
-        tokio::time::sleep(LINGER).await;
-    }
+    tokio::time::sleep(LINGER).await;
     stopped.and(finished)
 }

@@ -1,0 +1,7 @@
+//! What the readings say of the robot: its angles, its state one latency ahead, and its load.
+
+mod angles;
+mod observer;
+
+pub use angles::Angles;
+pub use observer::{Observer, lag};

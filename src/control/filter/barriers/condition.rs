@@ -1,0 +1,124 @@
+//! What one barrier asks of a step: direction·ẋ + spare ≥ βσ.
+
+use super::{BarrierFilter, Surroundings};
+use crate::robot::{MAX_INPUTS, MAX_STATES};
+use crate::solver::Cone;
+use crate::task::along;
+
+/// The share of the inputs' authority that braking for one barrier counts on. The rest is for the
+/// other barriers, for the model's error, and for a pose in which there is less.
+const BRAKING: f64 = 1.0 / 3.0;
+/// A cone keeps the doubt about the input's gain up to the first share of the gain, and from the
+/// second on takes the mean gain: it would take many times the input to be sure of braking.
+const UNSURE: [f64; 2] = [0.4, 0.5];
+/// The price of passing a cone whose slope has unit length, beside the cost ‖z − target‖².
+const WEIGHT: f64 = 1e8;
+/// A barrier that is still far can make up for a step in which it gives way, and one that is near
+/// can't. So the price falls with the sixth power of the time to stop, down to this share.
+/// That also keeps a joint with little leverage from thrashing for it, when another is saturated.
+const LEAST_URGENCY: f64 = 1e-6;
+
+/// The fastest that `distance` may shrink, and the slope of that in the distance. It is
+/// `rate`·distance nearby, and further off the speed from which `braking` still stops in time.
+#[inline]
+pub fn approach(distance: f64, rate: f64, braking: f64) -> (f64, f64) {
+    let lag = rate.recip();
+    let time = (2.0 * distance.abs() / braking.max(f64::MIN_POSITIVE) + lag * lag).sqrt();
+    (2.0 * distance / (time + lag), time.recip())
+}
+
+impl BarrierFilter {
+    /// All of the condition that does not depend on the input, for the state one latency ahead, and
+    /// the price of passing it.
+    pub(super) fn spare(&self, index: usize, around: &Surroundings) -> (f64, f64) {
+        let (local, model) = (&*around.local, &around.local.model);
+        let (rate, latency, beta) = (local.barrier_rate, model.latency(), model.beta());
+        let (barrier, reading) =
+            (&self.evaluator.barriers.list[index], &self.evaluator.readings[index]);
+        let ahead = &self.ahead.readings[index];
+        let (noise, missed) = (model.noise(), &around.observer.missed);
+        // An error that helps may end at any time. With no model to say how large it gets, one that
+        // harms is taken to grow as much again.
+        let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
+        let surprise = along(&reading.direction, missed);
+        let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
+        let slip = match barrier.degree {
+            1 => local.friction.slip_of_speed(&ahead.direction, ahead.margin),
+            _ => along(&ahead.direction, &local.friction.slip),
+        };
+        let known = ahead.drift + harm(surprise) + slip.min(0.0);
+        let mut margin = reading.margin + self.allowances[index].size;
+        let [most, fastest] = match barrier.degree == 2 || self.has_rate_limits {
+            true => {
+                let slopes = &mut [0.0; MAX_INPUTS][..self.robot.inputs.len()];
+                let rest = ahead.drift + local.frame.project(&ahead.direction, slopes);
+                let [most, fastest] = self.brakes.authority(&local.frame, slopes, &self.robot);
+                // In the middle of a round room the inputs have no effect on h, though they have at its
+                // wall. This much lets the curvature alone pass, while that is far from reaching it.
+                let curvature = (-ahead.drift).max(0.0);
+                let share = (2.0 / BRAKING * curvature / (rate * rate * margin.abs())).min(0.5);
+                let least = (most / 10.0).max(share * curvature);
+                [(most + rest).max(least), fastest].map(|authority| BRAKING * authority)
+            }
+            false => [f64::INFINITY; 2],
+        };
+        if barrier.degree == 1 {
+            return (known + approach(margin + coming, rate, fastest).0, WEIGHT);
+        }
+
+        let (mut speed, mut error, mut blur, mut is_ahead) = (reading.rate, 0.0, 0.0, false);
+        for &(state, slope) in &reading.gradient {
+            blur += slope * slope * noise.get(state).map_or(0.0, |noise| noise.sensor);
+            if !self.evaluator.barriers.is_exact[state] {
+                speed += slope * self.rates[state] - beta * slope.abs() * self.deviations[state];
+                error += slope * missed[state];
+                is_ahead = true;
+            }
+        }
+        // The model's rates are those of the state ahead.
+        speed += harm(error) - if is_ahead { coming } else { 0.0 };
+        margin += latency * (speed + coming / 2.0) - beta * blur.sqrt();
+        speed += coming;
+        let (allowed, slope) = approach(margin, rate, most.min(fastest / rate));
+        let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
+        (known + slope * speed + approach(speed + allowed, rate, fastest).0, WEIGHT * urgency)
+    }
+
+    /// Makes `cone` that of a barrier, with a slope of unit length, and returns whether it takes the
+    /// mean gain. `None` if no input has an effect here.
+    pub(super) fn shape(
+        &self,
+        index: usize,
+        around: &mut Surroundings,
+        cone: &mut Cone,
+    ) -> Option<bool> {
+        let local = &mut *around.local;
+        let direction = &self.ahead.readings[index].direction;
+        let m = self.robot.inputs.len();
+        let terms = &mut [0.0; 1 + MAX_INPUTS][..=m];
+        let (spare, weight) = self.spares[index];
+        terms[0] = spare + local.frame.project(direction, &mut terms[1..]);
+        let gain = terms[1..].iter().map(|slope| slope * slope).sum::<f64>().sqrt();
+        terms.iter_mut().for_each(|term| *term /= -gain);
+        cone.set(terms, 0.0);
+        cone.slack_weight = weight;
+        let dense = &mut [0.0; MAX_STATES][..self.rates.len()];
+        direction.iter().for_each(|&(state, slope)| dense[state] = slope);
+        if !local.add_deviation(dense, cone) {
+            return cone.is_finite().then_some(true);
+        }
+        let of_gain = |row: &[f64]| row.iter().zip(&terms[1..]).map(|(f, b)| f * b).sum::<f64>();
+        let variance: f64 = cone.factor.chunks_exact(1 + m).map(|row| of_gain(row).powi(2)).sum();
+        let doubt = cone.beta * variance.sqrt() / gain;
+        let kept = ((UNSURE[1] - doubt) / (UNSURE[1] - UNSURE[0])).clamp(0.0, 1.0);
+        let noise: f64 =
+            direction.iter().map(|&(i, slope)| slope * slope * local.noise_of(i)).sum();
+        let constant = &mut cone.factor[(1 + m) * (1 + m) - 1];
+        *constant = (*constant * *constant + noise + local.friction.stiction(direction)).sqrt();
+        for row in cone.factor.chunks_exact_mut(1 + m) {
+            row[..m].iter_mut().for_each(|entry| *entry *= kept / gain);
+            row[m] /= gain;
+        }
+        cone.is_finite().then_some(kept == 0.0)
+    }
+}

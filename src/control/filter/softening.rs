@@ -1,0 +1,64 @@
+//! Lowers an arm's bandwidth while its error is large, so that the feedback keeps within the limits
+//! on the efforts' rates. Past them a command comes late, and a heavy arm then swings ever wider.
+
+use crate::control::local::LocalModel;
+use crate::robot::arm::{MAX_JOINTS, PerJoint};
+use crate::system::System;
+
+/// The share of a rate limit that the feedback may ask for, as it swings at its bandwidth.
+const SHARE: f64 = 0.5;
+/// With this multiple of the bandwidth to spare, the decay cone may add all its gain.
+const AMPLE: f64 = 2.0;
+/// The bandwidth comes back at this share of itself a second, so that it stays low through a swing.
+const RECOVERY: f64 = 0.15;
+
+#[derive(Debug, Clone)]
+pub struct Softening {
+    bandwidths: Vec<f64>,
+    /// Empty if there is no limit.
+    limits: Vec<f64>,
+    /// The multiple of the bandwidth that the limits have lately allowed.
+    allowed: f64,
+}
+
+impl Softening {
+    pub fn new(system: &System) -> Self {
+        let inputs = &system.robot.inputs;
+        let bandwidths = system.arm.iter().flat_map(|arm| arm.bandwidths.clone()).collect();
+        let is_limited = inputs.iter().any(|input| input.max_rate.is_finite());
+        let limits = inputs.iter().filter(|_| is_limited).map(|input| input.max_rate);
+        Self { bandwidths, limits: limits.collect(), allowed: AMPLE }
+    }
+
+    /// The share of the bandwidth to use.
+    fn scale(&self) -> f64 {
+        self.allowed.min(1.0)
+    }
+
+    /// The share of its weight that the decay cone keeps.
+    pub fn cone_share(&self) -> f64 {
+        ((self.allowed - 1.0) / (AMPLE - 1.0)).max(1e-9)
+    }
+
+    /// The accelerations that the feedback asks for, at the `error` of the positions and velocities.
+    pub fn feedback(&mut self, local: &LocalModel, error: &[f64], seconds: f64) -> PerJoint {
+        let bandwidths = &self.bandwidths;
+        let (mut springs, mut dampers) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
+        for (j, w) in bandwidths.iter().enumerate() {
+            (springs[j], dampers[j]) = (w * w * error[j], 2.0 * w * error[bandwidths.len() + j]);
+        }
+        if let Some(mechanics) = local.model.mechanics().filter(|_| !self.limits.is_empty()) {
+            let fastest = bandwidths.iter().copied().fold(0.0, f64::max);
+            let regained = self.allowed * (RECOVERY * self.scale() * fastest * seconds).exp();
+            self.allowed = regained.min(AMPLE);
+            let efforts = mechanics.times(&springs).into_iter().zip(mechanics.times(&dampers));
+            for ((spring, damper), limit) in efforts.zip(&self.limits) {
+                let room = SHARE * limit / fastest;
+                let most = (room / spring.abs()).cbrt().min((room / damper.abs()).sqrt());
+                self.allowed = self.allowed.min(most).max(1e-3);
+            }
+        }
+        let scale = self.scale();
+        std::array::from_fn(|j| -scale * (scale * springs[j] + dampers[j]))
+    }
+}

@@ -1,0 +1,100 @@
+//! An arm's law: computed torque, corrected by the cone program. In the accelerations a, it solves
+//!
+//! ```text
+//! minimise ‖a − a₀‖² + p·s²   subject to   ∇V·[ė, a − a_ref] + βσ(a) + λV ≤ s   and the limits on u(a)
+//! ```
+//!
+//! where a₀ = a_ref − w²e − 2wė. Nothing here allocates after `new`.
+
+use super::Situation;
+use crate::control::filter::Softening;
+use crate::control::local::{LocalModel, Rows};
+use crate::control::{Outcome, Step};
+use crate::robot::arm::{MAX_JOINTS, PerJoint};
+use crate::robot::{Evaluator, MAX_STATES};
+use crate::solver::Cone;
+use crate::system::System;
+
+#[derive(Debug)]
+pub struct ArmLaw {
+    softening: Softening,
+    cone: Cone,
+    rows: Rows,
+    /// In the last step: ∂V/∂v, and the state of the local model.
+    direction: PerJoint,
+    state: [f64; MAX_STATES],
+}
+
+impl ArmLaw {
+    pub fn new(system: &System) -> Self {
+        Self {
+            softening: Softening::new(system),
+            cone: Cone::new(system.robot.inputs.len()),
+            rows: Rows::new(&system.robot.limits),
+            direction: [0.0; MAX_JOINTS],
+            state: [0.0; MAX_STATES],
+        }
+    }
+
+    pub fn decide(&mut self, now: Situation, step: &mut Step) {
+        let Situation { settings, tracking, local, limits, bounds, seconds, .. } = now;
+        let (joints, cone) = (step.command.len(), &mut self.cone);
+        let (of_positions, of_velocities) = tracking.gradient.split_at(joints);
+        let (speeds, ahead) = (&tracking.error[joints..], &tracking.rate[joints..]);
+        self.direction[..joints].copy_from_slice(of_velocities);
+        self.state[..2 * joints].copy_from_slice(now.ahead);
+
+        let terms = &mut [0.0; 1 + MAX_JOINTS][..=joints];
+        terms[0] =
+            (0..joints).map(|j| of_positions[j] * speeds[j] - of_velocities[j] * ahead[j]).sum();
+        terms[1..].copy_from_slice(of_velocities);
+        cone.set(terms, settings.decay_rate * tracking.v);
+        local.add_deviation(&tracking.gradient, cone);
+
+        let wanted = &mut self.softening.feedback(local, &tracking.error, seconds)[..joints];
+        wanted.iter_mut().zip(ahead).for_each(|(sum, ahead)| *sum += ahead);
+        let preferred = &local.frame.input(wanted)[..joints];
+        let is_allowed = bounds.contains(preferred) && limits.contains(preferred);
+        // The solver starts within the limits.
+        if is_allowed || limits.rows.is_empty() {
+            bounds.clamp(preferred, &mut step.command);
+        }
+        let mut found = if is_allowed { pad(wanted) } else { local.variables(&step.command) };
+        let found = &mut found[..joints];
+        let excess = cone.value(found);
+        (step.outcome, step.slack) = (Outcome::Solved, 0.0);
+        if is_allowed && excess <= 0.0 {
+            return;
+        }
+
+        let (weight, latency) = (settings.slack_weight, local.model.worst_latency());
+        let weight = settings.gain_margin.map_or(weight, |it| it.limit(weight, excess, latency));
+        cone.slack_weight = weight * self.softening.cone_share();
+        self.rows.set(&local.frame, limits, bounds);
+        let program = self.rows.program(std::slice::from_ref(cone), wanted);
+        step.outcome = program.solve(settings.solver, found).into();
+        step.slack = cone.value(found).max(0.0);
+        let command = &local.frame.input(found)[..joints];
+        if step.slack.is_finite() && command.iter().all(|effort| effort.is_finite()) {
+            bounds.clamp(command, &mut step.command);
+        } else {
+            step.outcome = Outcome::SolverFailed;
+        }
+    }
+
+    pub fn posterior(&self, local: &mut LocalModel, command: &[f64]) -> (f64, f64) {
+        let (model, joints) = (&mut local.model, command.len());
+        let Some(mean) = model.learned.as_ref().and(model.mechanics()) else { return (0.0, 0.0) };
+        let (mean, state) = (mean.accelerations(command), &self.state[..2 * joints]);
+        let Evaluator::Arm(nominal) = &mut model.nominal else { return (0.0, 0.0) };
+        // It has no dry friction, so the velocities that it slides at do not matter.
+        nominal.set(state, state);
+        let nominal = nominal.accelerations(command);
+        let mu = (0..joints).map(|j| self.direction[j] * (mean[j] - nominal[j])).sum();
+        (mu, self.cone.deviation(&mean[..joints]))
+    }
+}
+
+fn pad(values: &[f64]) -> PerJoint {
+    std::array::from_fn(|j| values.get(j).copied().unwrap_or(0.0))
+}

@@ -1,0 +1,72 @@
+//! What dry friction may do besides what the command makes up for.
+
+use std::cell::LazyCell;
+
+use super::Point;
+use crate::robot::arm::Mechanics;
+use crate::robot::{MAX_INPUTS, MAX_STATES, Robot};
+use crate::task::along;
+
+/// That of a friction which is anywhere within ±1.
+const STICTION_VARIANCE: f64 = 1.0 / 3.0;
+/// A share of a joint's dry friction.
+const NEGLIGIBLE: f64 = 0.01;
+
+#[derive(Debug)]
+pub struct Friction {
+    /// What ẋ gains with it at the measured velocities, and not the reference's.
+    pub slip: Vec<f64>,
+    /// For an arm, the part of each state's `slip` that is its own joint's friction, and that joint's
+    /// velocity.
+    own: [[f64; 2]; MAX_STATES],
+    /// For each of an arm's joints that is slow enough to stick or to turn round, the most that its
+    /// friction may then add to the accelerations.
+    stiction: Vec<(usize, Point)>,
+}
+
+impl Friction {
+    pub fn new(robot: &Robot) -> Self {
+        let (slip, own) = (vec![0.0; robot.states.len()], [[0.0; 2]; MAX_STATES]);
+        Self { slip, own, stiction: Vec::with_capacity(robot.inputs.len()) }
+    }
+
+    pub(super) fn set_arm(&mut self, mechanics: &Mechanics) {
+        let (joints, mut slip) = (mechanics.joints(), [0.0; MAX_INPUTS]);
+        self.stiction.clear();
+        for (j, (drive, &speed)) in
+            mechanics.arm.drives.iter().zip(&mechanics.velocities).enumerate()
+        {
+            slip[j] = drive.dry * (mechanics.directions[j] - drive.direction(speed));
+            let slips = slip[j].abs() > NEGLIGIBLE * drive.dry;
+            let (stuck, mobility) = (drive.stuck(speed), LazyCell::new(|| mechanics.mobility(j)));
+            self.own[joints + j] = [if slips { mobility[j] * slip[j] } else { 0.0 }, speed];
+            if stuck > NEGLIGIBLE {
+                self.stiction.push((joints + j, mobility.map(|entry| entry * drive.dry * stuck)));
+            }
+        }
+        self.slip[joints..].copy_from_slice(&mechanics.solve(&slip)[..joints]);
+    }
+
+    /// What it may take from the rate of a barrier on velocities. A joint's own can only stop it,
+    /// which does no harm if `margin` would last until then.
+    pub fn slip_of_speed(&self, direction: &[(usize, f64)], margin: f64) -> f64 {
+        match *direction {
+            [(only, slope)] if margin > slope * self.own[only][1] => {
+                slope * (self.slip[only] - self.own[only][0])
+            }
+            _ => along(direction, &self.slip),
+        }
+    }
+
+    /// The variance that stiction gives direction·ẋ. A joint's own friction only ever slows it, and
+    /// so can't take that joint past a barrier.
+    pub fn stiction(&self, direction: &[(usize, f64)]) -> f64 {
+        let is_own = |velocity: usize| matches!(direction, [(only, _)] if *only == velocity);
+        let others = self.stiction.iter().filter(|entry| !is_own(entry.0));
+        let joints = self.slip.len() / 2;
+        let effect = |column: &Point| -> f64 {
+            direction.iter().map(|&(state, slope)| slope * column[state - joints]).sum()
+        };
+        others.map(|entry| effect(&entry.1).powi(2)).sum::<f64>() * STICTION_VARIANCE
+    }
+}

@@ -1,0 +1,90 @@
+//! The model in use: a learned one, or else the nominal robot.
+
+use crate::control::prepared::{Origin, PreparedModel, Residual};
+use crate::model::dynamics::{FieldPredictor, RateNoise};
+use crate::paper::DecayError;
+use crate::robot::arm::Mechanics;
+use crate::robot::{Evaluator, Field};
+
+#[derive(Debug)]
+pub struct ModelInUse {
+    pub learned: Option<PreparedModel>,
+    pub nominal: Evaluator,
+    /// The latency while there is no model.
+    pub nominal_latency: f64,
+    /// Replaces the system file's β.
+    pub beta: Option<f64>,
+}
+
+impl ModelInUse {
+    /// If it has learned the dynamics.
+    #[inline]
+    pub fn predictor(&mut self) -> Option<&mut FieldPredictor> {
+        self.learned.as_mut()?.0.dynamics()
+    }
+
+    /// If it has learned the decay, as in the paper.
+    #[inline]
+    pub fn decay_error(&mut self) -> Option<&mut DecayError> {
+        match &mut self.learned.as_mut()?.0.residual {
+            Residual::Decay(error) => Some(error),
+            Residual::Dynamics(_) => None,
+        }
+    }
+
+    /// The mean dynamics.
+    #[inline]
+    pub fn field(&mut self) -> &mut dyn Field {
+        match self.learned.as_mut().and_then(|model| model.0.dynamics()) {
+            Some(predictor) => predictor,
+            None => &mut self.nominal,
+        }
+    }
+
+    /// The same for an arm, at the state where they were last set.
+    #[inline]
+    pub fn mechanics(&self) -> Option<&Mechanics> {
+        match (self.learned.as_ref().map(|model| &model.0.residual), &self.nominal) {
+            (Some(Residual::Dynamics(FieldPredictor::Arm(arm))), _) => Some(&arm.mechanics),
+            (_, Evaluator::Arm(mechanics)) => Some(mechanics),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn mechanics_mut(&mut self) -> Option<&mut Mechanics> {
+        match (self.learned.as_mut().map(|model| &mut model.0.residual), &mut self.nominal) {
+            (Some(Residual::Dynamics(FieldPredictor::Arm(arm))), _) => Some(&mut arm.mechanics),
+            (_, Evaluator::Arm(mechanics)) => Some(mechanics),
+            _ => None,
+        }
+    }
+
+    /// Of each state's rate, or empty with no model of the dynamics.
+    pub fn noise(&self) -> &[RateNoise] {
+        self.learned.as_ref().map_or(&[], |model| &model.0.noise)
+    }
+
+    #[inline]
+    pub fn beta(&self) -> f64 {
+        self.beta.or(self.learned.as_ref().map(|model| model.0.beta)).unwrap_or(0.0)
+    }
+
+    /// The seconds from a step to the middle of its command's effect.
+    #[inline]
+    pub fn latency(&self) -> f64 {
+        self.learned.as_ref().map_or(self.nominal_latency, |model| model.0.latency)
+    }
+
+    #[inline]
+    pub fn origin(&self) -> Origin {
+        self.learned.as_ref().map_or(Origin::Trained, |model| model.0.origin)
+    }
+
+    /// The latency that limits the cone's gain. With much doubt and no measure of it, no margin is
+    /// known to be spare.
+    #[inline]
+    pub fn worst_latency(&self) -> f64 {
+        if self.origin() == (Origin::Prior { is_timed: false }) { f64::MAX } else { self.latency() }
+    }
+}

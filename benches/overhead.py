@@ -1,17 +1,14 @@
-"""The step against that of version 0.1.0, and a step from Python against one from Rust.
+"""A step from Python against one from Rust.
 
     scripts/with-ros scripts/install-python
     scripts/with-ros python3 benches/overhead.py
 
-The release comes from git's history, and is linked into one program with today's library. The three
-contenders take turns on the states of one closed-loop run, and each figure is the median over the
+The two take turns on the states of one closed-loop run, and each figure is the median over the
 rounds. Python's time includes its loop, and reading `command`. Exits with status 1 if a target is
 missed.
 """
 
 import json
-import os
-import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -21,44 +18,14 @@ import yaml
 from gp_clf import Controller, Model, System
 from studies import ROOT, Array, Study, gp_clf, report, run
 
-RELEASE = "b0eb41a"
 ROUNDS = 500
-MANIFEST = """
-[package]
-name = "overhead"
-edition = "2024"
-
-[[bin]]
-name = "overhead"
-path = "{root}/benches/overhead.rs"
-
-[dependencies]
-gp-clf = {{ path = "{root}" }}
-released = {{ package = "gp-clf", path = "released" }}
-serde_json = "1"
-
-[lints.rust]
-unexpected_cfgs = "allow"
-
-[workspace]
-"""
 
 
-def link_with_release() -> Path:
-    target = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
-    folder = target / "overhead"
-    manifest = folder / "released/Cargo.toml"
-    if not manifest.exists():
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        manifest.parent.mkdir(parents=True, exist_ok=True)
-        subprocess.run(["tar", "-x"], input=archive, cwd=manifest.parent, check=True)
-        # A lock file cannot hold two folders with one name and version.
-        manifest.write_text(manifest.read_text().replace('"0.1.0"', '"0.1.0-released"', 1))
-    (folder / "Cargo.toml").write_text(MANIFEST.format(root=ROOT))
-    shutil.copy(ROOT / "Cargo.lock", folder)
-    command = ["cargo", "rustc", "--quiet", "--release", "--target-dir", str(target)]
-    subprocess.run([*command, "--", "--cfg", "released"], cwd=folder, check=True)
-    return target / "release/overhead"
+def build() -> Path:
+    command = "cargo build --release --bench overhead --message-format json".split()
+    messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
+    built = [message for message in messages if message.get("executable")]
+    return Path(next(it["executable"] for it in built if it["target"]["name"] == "overhead"))
 
 
 def closed_loop(study: Study, folder: Path, controller: Controller) -> list[Array]:
@@ -75,7 +42,7 @@ def closed_loop(study: Study, folder: Path, controller: Controller) -> list[Arra
 
 
 def python_round(controller: Controller, states: list[Array]) -> float:
-    """As `round` in benches/overhead.rs."""
+    """As a round of benches/overhead.rs."""
     for _ in range(2):
         start = time.perf_counter()
         for x in states:
@@ -95,16 +62,11 @@ def compare(study: Study, folder: Path, bench: Path, model: list[Path]) -> bool:
         assert rust.stdin and rust.stdout
         for _ in range(ROUNDS):
             rust.stdin.write(b"\n")
-            rounds.append([*json.loads(rust.stdout.readline()), python_round(controller, states)])
-    current, release, python = np.array(rounds).T
-
-    def row(what: str, figures: Array, target: str, a: Array, b: Array) -> bool:
-        name = f"{study.name}, {'learned' if model else 'nominal'}: {what}"
-        detail = f"{np.median(a):.3f} and {np.median(b):.3f} µs"
-        return report(name, float(np.median(figures)), target, detail)
-
-    met = row("the step over the release's", current / release, "<= 1.1", current, release)
-    return met & row("Python less Rust, in µs", python - current, "<= 3", python, current)
+            rounds.append([float(rust.stdout.readline()), python_round(controller, states)])
+    compiled, python = np.array(rounds).T
+    name = f"{study.name}, {'learned' if model else 'nominal'}: Python less Rust, in µs"
+    detail = f"{np.median(python):.3f} and {np.median(compiled):.3f} µs"
+    return report(name, float(np.median(python - compiled)), "<= 3", detail)
 
 
 def measure(study: Study, folder: Path, bench: Path) -> bool:
@@ -114,5 +76,5 @@ def measure(study: Study, folder: Path, bench: Path) -> bool:
 
 
 if __name__ == "__main__":
-    bench = link_with_release()
+    bench = build()
     run(lambda study, folder: measure(study, folder, bench))

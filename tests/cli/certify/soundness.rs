@@ -9,7 +9,7 @@ use rand_pcg::Pcg64;
 use serde_json::Value;
 
 use super::pendulum;
-use crate::support::{Scratch, example, number, released};
+use crate::support::{Scratch, number, released};
 
 /// A plant with V = xᵀPx and one input.
 struct Truth {

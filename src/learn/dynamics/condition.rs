@@ -4,14 +4,12 @@ use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
 
-use super::design::{Labels, residual};
-use super::fit::{Fit, singular};
-use super::noise::{Conditions, Filter};
-use crate::data::{Recording, Timing, Window, Windower, account, is_held_out};
+use super::design::{Balance, Labels, residual};
+use super::fit::{Fit, Kind, singular};
+use super::noise::Filter;
+use crate::data::{Recording, Window, Windower, account, is_held_out, require_labels};
 use crate::error::Result;
 use crate::gp::{NormalEquations, WeightPosterior};
-use crate::model::dynamics::RateNoise;
-use crate::system::System;
 
 /// Labels are summed in batches of this size.
 const BATCH: usize = 256;
@@ -34,7 +32,7 @@ pub struct Conditioned {
 }
 
 /// The sums of products of whitened columns.
-pub struct Moments {
+struct Moments {
     sums: DMatrix<f64>,
     pending: Vec<f64>,
 }
@@ -55,121 +53,58 @@ impl Moments {
     }
 }
 
-/// One row's filter, and what that carries from label to label.
-pub struct Whitener {
-    filter: Filter,
-    carried: Vec<f64>,
-}
-
-impl Whitener {
-    /// One for each row.
-    pub fn all(weights: &[Vec<usize>], noise: &[RateNoise]) -> Vec<Self> {
-        let of_row = |(weights, &noise): (&Vec<usize>, _)| Self {
-            filter: Filter::new(noise),
-            carried: vec![0.0; weights.len() + 1],
-        };
-        weights.iter().zip(noise).map(of_row).collect()
-    }
-
-    /// Whitens `column` and adds it to `moments`. Returns whether `residual` is a gross outlier.
-    pub fn add(
-        &mut self,
-        conditions: Conditions,
-        residual: f64,
-        column: &mut [f64],
-        moments: &mut Moments,
-    ) -> bool {
-        let innovation = self.filter.step(conditions, residual);
-        innovation.apply(conditions, &mut self.carried, column);
-        moments.push(column);
-        innovation.is_gross()
-    }
-}
-
-/// Turns the windows of one phase into whitened columns, one for each row of a regression.
-pub trait Tally {
-    /// Adds the window's label to each row's sums, and returns whether it is a gross outlier.
-    fn add(&mut self, window: &Window, sums: &mut [Moments]) -> Option<bool>;
-    fn not_finite(&self) -> u64;
-}
-
-/// A regression: the weights of each row, how many there are in all, and how to solve for them.
-pub struct Sums<'a> {
-    pub weights: &'a [Vec<usize>],
-    pub size: usize,
-    pub posterior: &'a dyn Fn(&NormalEquations) -> Result<WeightPosterior>,
-}
-
-/// A row for each state's rate.
-struct Rates<'a> {
+/// Turns the windows of one phase into whitened columns, one for each row.
+struct Tally<'a> {
     labels: Labels,
-    whiteners: Vec<Whitener>,
+    /// Each row's filter, and what that carries from label to label.
+    filters: Vec<(Filter, Vec<f64>)>,
     /// Tells which labels are outliers.
     mean: &'a [f64],
-    column: Vec<f64>,
 }
 
-impl Tally for Rates<'_> {
+impl<'a> Tally<'a> {
+    fn new<K: Kind>(fit: &'a Fit<K>) -> Self {
+        let labels = K::labels(fit);
+        let rows = labels.balances.iter().zip(&fit.noise);
+        let filters =
+            rows.map(|(row, &noise)| (Filter::new(noise), vec![0.0; row.weights.len() + 1]));
+        Self { filters: filters.collect(), labels, mean: &fit.posterior.mean }
+    }
+
+    /// Adds the window's label to each row's sums, and returns whether it is a gross outlier.
     fn add(&mut self, window: &Window, sums: &mut [Moments]) -> Option<bool> {
-        let Self { labels, whiteners, mean, column } = self;
+        let rows = self.labels.of(window)?.iter_mut().zip(&mut self.filters);
         let mut is_gross = false;
-        for (((equation, rate, conditions), whitener), moments) in
-            labels.of(window)?.zip(whiteners).zip(sums)
-        {
-            column.clear();
-            column.extend(equation.features.iter().copied().chain([rate]));
-            let residual = residual(&equation.weights, column, mean);
-            is_gross |=
-                whitener.add(conditions, residual, column, moments) && !equation.weights.is_empty();
+        for ((Balance { weights, column, conditions }, (filter, carried)), sums) in rows.zip(sums) {
+            let innovation = filter.step(*conditions, residual(weights, column, self.mean));
+            innovation.apply(*conditions, carried, column);
+            sums.push(column);
+            is_gross |= innovation.is_gross() && !weights.is_empty();
         }
         Some(is_gross)
     }
-
-    fn not_finite(&self) -> u64 {
-        self.labels.not_finite
-    }
 }
 
-pub fn condition(
-    fit: &Fit,
+/// Fails if the recording gives no label.
+pub fn condition<K: Kind>(
+    fit: &Fit<K>,
     recording: &Recording,
-    progress: &mut dyn FnMut(f64),
+    progress: &mut dyn FnMut(&str, f64),
 ) -> Result<Conditioned> {
-    let weights: Vec<_> = fit.labeller().equations.into_iter().map(|row| row.weights).collect();
-    let tally = || Rates {
-        labels: Labels::new(fit.labeller()),
-        whiteners: Whitener::all(&weights, &fit.noise),
-        mean: &fit.posterior.mean,
-        column: Vec::new(),
-    };
-    let (means, deviations) = fit.prior();
-    let posterior =
-        &|normal: &NormalEquations| normal.posterior(&means, &deviations).ok_or_else(singular);
-    let sums = Sums { weights: &weights, size: means.len(), posterior };
-    pass((fit.system, recording), (fit.timing, fit.digest.period), &tally, &sums, progress)
-}
-
-/// `period` is the recording's mean step, and `tally` starts a phase.
-pub fn pass<T: Tally>(
-    (system, recording): (&System, &Recording),
-    (timing, period): (Timing, f64),
-    tally: &dyn Fn() -> T,
-    regression: &Sums,
-    progress: &mut dyn FnMut(f64),
-) -> Result<Conditioned> {
-    let phases = (timing.window / period).round().clamp(1.0, PHASES);
+    let Fit { system, timing, digest, .. } = *fit;
+    let phases = (timing.window / digest.period).round().clamp(1.0, PHASES);
     let phase = |k: u32| {
         let head_start = f64::from(k) / phases * timing.window;
-        (Windower::new(system, timing).with_head_start(head_start), tally())
+        (Windower::new(system, timing).with_head_start(head_start), Tally::new(fit))
     };
     let mut others: Vec<_> = (1..phases as u32).map(phase).collect();
     let (mut windower, mut first) = phase(0);
-    let empty = |weights: &Vec<usize>| Moments {
+    let empty = |Balance { weights, .. }: &Balance| Moments {
         sums: DMatrix::zeros(weights.len() + 1, weights.len() + 1),
         pending: Vec::new(),
     };
     // Of the labels that are not held out, and of those that are.
-    let mut parts = [0, 1].map(|_| regression.weights.iter().map(empty).collect::<Vec<_>>());
+    let mut parts = [0, 1].map(|_| first.labels.balances.iter().map(empty).collect::<Vec<_>>());
     let (mut windows, mut seen, mut count, mut outliers) = (0, 0, 0, 0);
     let mut counter = windower.clone();
     recording.replay(|event| windows += u64::from(counter.push(event).is_some()))?;
@@ -182,27 +117,24 @@ pub fn pass<T: Tally>(
         seen += 1;
         let Some(is_gross) = first.add(window, sums) else { return };
         if count % 4096 == 0 {
-            progress(seen as f64 / windows as f64);
+            progress("conditioning", seen as f64 / windows as f64);
         }
         count += 1;
         outliers += u64::from(is_gross);
     })?;
 
-    let mut normal = NormalEquations::new(regression.size);
+    let dropped = account(recording, windower.without_input(), first.labels.not_finite);
+    require_labels(count, &dropped)?;
+
+    let (means, deviations) = fit.prior();
+    let mut normal = NormalEquations::new(means.len());
     let [unseen, posterior] = parts.map(|part| {
-        for (weights, mut moments) in regression.weights.iter().zip(part) {
+        for (balance, mut moments) in first.labels.balances.iter().zip(part) {
             moments.flush();
-            normal.add(weights, &(moments.sums / phases));
+            normal.add(&balance.weights, &(moments.sums / phases));
         }
-        (regression.posterior)(&normal)
+        K::stored(fit, normal.posterior(&means, &deviations).ok_or_else(singular)?)
     });
-    let dropped = account(recording, windower.without_input(), first.not_finite());
-    Ok(Conditioned {
-        unseen: unseen?,
-        posterior: posterior?,
-        labels: count,
-        windows,
-        dropped,
-        outliers,
-    })
+    let (unseen, posterior) = (unseen?, posterior?);
+    Ok(Conditioned { unseen, posterior, labels: count, windows, dropped, outliers })
 }

@@ -1,9 +1,9 @@
 //! The checks of the data that need a fit of the physics terms. Both learners make them.
 
-use rayon::prelude::*;
-
-use super::latency::{Timed, cost_at};
-use super::{physics, start, time};
+use super::equations::start;
+use super::fit::{Fit, Kind};
+use super::latency::least;
+use super::{physics, time};
 use crate::data::{Digest, Recording, Timing};
 use crate::error::Result;
 use crate::learn::checks::{Audit, Implausible, Stray, wrong_gains};
@@ -44,9 +44,9 @@ pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
     let mut sketched = || {
         audit.is_open().then_some(())?;
         let physics = physics(system, &part).ok()?;
-        let (mut fit, longest) = start(system, &part, &physics)?;
+        let mut fit = start(system, &part, &physics)?;
         fit.converge().ok()?;
-        time(&mut fit, &mut audit, longest).ok()?;
+        time(&mut fit, &mut audit).ok()?;
         let labelling = Labelling { input_delay: fit.timing.delay, window: fit.timing.window };
         Some((fit.model().ok()?, labelling))
     };
@@ -59,45 +59,40 @@ pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
     Ok(Examination { fault, warnings: audit.warnings, unsaturated: None, sketch })
 }
 
-/// Whether the data call for a latency outside the search, which ended at `longest` seconds.
-pub fn stray(fit: &impl Timed, longest: f64) -> Option<Stray> {
-    let period = fit.context().1.period;
+/// Whether the data call for a latency outside the search.
+pub fn stray(fit: &Fit<impl Kind>) -> Option<Stray> {
+    let (period, longest) = (fit.digest.period, fit.longest);
     let late = |latency| Stray::Late { latency, searched: longest };
-    let found = fit.timing().delay + fit.timing().lag;
-    match better_delay(fit, longest) {
+    let found = fit.timing.delay + fit.timing.lag;
+    match better_delay(fit) {
         Some(delay) if -delay > LEAST_LEAD.max(period / 2.0) => Some(Stray::Early(-delay)),
         Some(delay) if delay > longest => Some(late(delay)),
         _ => (found > 0.99 * longest).then(|| late(found)),
     }
 }
 
-fn better_delay(fit: &impl Timed, longest: f64) -> Option<f64> {
-    let (system, digest) = fit.context();
+fn better_delay(fit: &Fit<impl Kind>) -> Option<f64> {
+    let Fit { system, digest, longest, .. } = *fit;
     let mut spacing = SPACING.max(digest.period);
     let later = (1..=LATER).map(|k| longest + f64::from(k) * spacing);
     let later: Vec<_> = later.filter(|&delay| delay < digest.longest() / 4.0).collect();
     let history = later.last().map_or(longest, |last| last + spacing);
-    let mut fit = fit.clone();
-    fit.set_history(history);
-    let timing = |delay| Timing { delay, lag: 0.0, ..fit.timing() };
-    let least = |delays: Vec<f64>| {
-        let costs = delays.into_par_iter().map(|delay| (cost_at(&fit, timing(delay)), delay));
-        costs.collect::<Vec<_>>().into_iter().min_by(|a, b| a.0.total_cmp(&b.0))
-    };
+    let mut fit = Fit { history, ..fit.clone() };
+    let timing = |delay| Timing { delay, lag: 0.0, ..fit.timing };
+    let cost = |delay| fit.cost_at(timing(delay));
     let earlier = (0..EARLIER).map(|k| -(f64::from(k) + 0.5) * spacing);
-    let mut best = least(earlier.chain(later).collect())?;
+    let mut best = least(earlier.chain(later).collect(), &cost);
     for _ in 0..3 {
         spacing /= 2.0;
-        let sides = [best.1 - spacing, best.1 + spacing].into_iter();
-        let side = least(sides.filter(|&delay| delay < 0.0 || delay > longest).collect());
-        best = side.filter(|side| side.0 < best.0).unwrap_or(best);
+        let sides = [best.0 - spacing, best.0 + spacing].into_iter();
+        let side = least(sides.filter(|&delay| delay < 0.0 || delay > longest).collect(), &cost);
+        best = if side.1 < best.1 { side } else { best };
     }
-    let needed = GAIN[0].max(GAIN[1] * fit.labels() as f64);
-    (cost_at(&fit, fit.timing()) - best.0 > needed).then_some(())?;
+    let needed = GAIN[0].max(GAIN[1] * fit.design().states.len() as f64);
+    (fit.cost_at(fit.timing) - best.1 > needed).then_some(())?;
 
     // Feedback answers a motion, so a later command tells of it too, but with the opposite sign.
-    let mut moved = fit.clone();
-    moved.set_timing(timing(best.1));
-    moved.converge().ok()?;
-    wrong_gains(system, &moved.model().ok()?).is_empty().then_some(best.1)
+    fit.timing = timing(best.0);
+    fit.converge().ok()?;
+    wrong_gains(system, &fit.model().ok()?).is_empty().then_some(best.0)
 }

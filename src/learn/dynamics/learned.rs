@@ -1,48 +1,44 @@
-//! What either kind of robot's fit leaves, and how that becomes a validated model.
+//! How either kind of robot's fit becomes a validated model.
 
-use super::condition::Conditioned;
-use crate::data::{Recording, Timing};
+use super::condition::condition;
+use super::fit::{Fit, Kind};
+use super::latency;
+use crate::data::Recording;
 use crate::error::Result;
 use crate::learn::Trained;
 use crate::learn::Validation;
 use crate::learn::checks::Audit;
-use crate::model::dynamics::{DynamicsModel, Structure};
+use crate::model::dynamics::{DynamicsModel, Finding};
 use crate::model::{Labelling, Model, Provenance, Residual};
-use crate::system::System;
 
 /// Above this share of outliers, they are worth a warning.
 const MANY_OUTLIERS: f64 = 0.05;
 
-pub struct Learned {
-    pub structure: Structure,
-    pub conditioned: Conditioned,
-    pub timing: Timing,
-    /// −ln marginal likelihood.
-    pub cost: f64,
-    /// Of the data.
-    pub states: Vec<Vec<f64>>,
-    pub warnings: Vec<String>,
-}
-
-impl Learned {
-    /// Compares with `running`, if there is one.
-    pub fn validate(
-        self,
-        system: &System,
+impl<K: Kind> Fit<'_, K> {
+    /// Takes in all of the recording, and compares with `running`, if there is one. `describe` gives a
+    /// model's findings, but for the latency, and its warnings.
+    pub fn finish(
+        &self,
         recording: &Recording,
         running: Option<&Model>,
-        audit: &Audit,
+        (audit, is_timed): (&Audit, bool),
+        describe: impl FnOnce(&DynamicsModel) -> (Vec<Finding>, Vec<String>),
+        progress: &mut dyn FnMut(&str, f64),
     ) -> Result<Trained> {
-        let Self { structure, conditioned, timing, .. } = self;
+        let Self { system, timing, .. } = *self;
+        let conditioned = condition(self, recording, progress)?;
+        let (structure, states) = K::structure(self, &conditioned.posterior.mean)?;
+        let mut learned = DynamicsModel { structure, posterior: conditioned.posterior };
+        let (mut findings, warnings) = describe(&learned);
+        findings.extend(is_timed.then(|| latency::finding(self)));
+        learned.structure.findings = findings;
+
         let labelling = Labelling { input_delay: timing.delay, window: timing.window };
         let provenance = Provenance { samples: conditioned.labels, largest_v: 0.0, labelling };
-        let model_of = |posterior| {
-            let learned = DynamicsModel { structure: structure.clone(), posterior };
-            Model::new(system, Residual::Dynamics(Box::new(learned)), provenance)
-        };
-        let unseen = model_of(conditioned.unseen)?;
-        let model = model_of(conditioned.posterior)?;
-        let around: Vec<_> = self.states.iter().map(Vec::as_slice).collect();
+        let unseen = DynamicsModel { posterior: conditioned.unseen, ..learned.clone() };
+        let model_of = |it| Model::new(system, Residual::Dynamics(Box::new(it)), provenance);
+        let (unseen, model) = (model_of(unseen)?, model_of(learned)?);
+        let around: Vec<_> = states.iter().map(Vec::as_slice).collect();
         let validation = Validation::of(
             system,
             recording,
@@ -52,8 +48,7 @@ impl Learned {
             &around,
         )?;
 
-        let mut warnings =
-            [recording.warnings.clone(), audit.warnings.clone(), self.warnings].concat();
+        let mut warnings = [recording.warnings.clone(), audit.warnings.clone(), warnings].concat();
         let share = conditioned.outliers as f64 / conditioned.labels as f64;
         if share > MANY_OUTLIERS {
             warnings.push(format!(

@@ -7,6 +7,7 @@ mod arm;
 mod basis;
 mod condition;
 mod design;
+mod equations;
 mod examine;
 mod findings;
 mod fit;
@@ -18,19 +19,15 @@ mod stationary;
 
 pub use arm::priors::deviations as arm_priors;
 pub use examine::{Examination, examine};
-use fit::Fit;
-use latency::Timed;
-use learned::Learned;
+use fit::{Fit, Kind};
 
 use super::checks::Audit;
 use super::excitation;
 use super::trained::{Trained, full_basis};
-use crate::data::{
-    Digest, Event, Recording, Timing, longest_delay, no_labels, quiet_window, require_labels,
-};
+use crate::data::{Digest, Event, Recording, no_labels, require_labels};
 use crate::error::{Error, Result, require};
-use crate::model::dynamics::{DynamicsModel, Regressors, Structure};
-use crate::model::{Model, support};
+use crate::model::Model;
+use crate::model::dynamics::{DynamicsModel, Regressors};
 use crate::robot::Physics;
 use crate::system::System;
 
@@ -63,19 +60,19 @@ pub fn train(
         return arm::train(system, recording, &digest, running, progress);
     }
     let physics = physics(system, &digest)?;
-    let (mut fit, longest) =
-        start(system, &digest, &physics).ok_or_else(|| too_short(recording, &digest))?;
+    let mut fit =
+        equations::start(system, &digest, &physics).ok_or_else(|| too_short(recording, &digest))?;
+    let timing = fit.timing;
 
-    let (timing, history) = (fit.timing, fit.history);
     progress("fitting", 0.0);
     fit.converge()?;
     let design = fit.design();
     let samples: Vec<_> =
         design.states.iter().zip(&design.inputs).map(|(x, y)| (&x[..], &y[1..])).collect();
-    let weak = excitation::warnings(system, &samples);
+    let mut warnings = excitation::warnings(system, &samples);
     progress("fitting", 0.2);
     let mut audit = Audit::new(system, &digest);
-    let is_timed = time(&mut fit, &mut audit, longest)?;
+    let is_timed = time(&mut fit, &mut audit)?;
     if let Some((system, recording)) = audit.unsaturated(recording)? {
         return train(&system, &recording, running, progress);
     }
@@ -83,39 +80,15 @@ pub fn train(
     if system.learning.stationary {
         stationary::select(&mut fit)?;
     }
-    if fit.timing != timing && !fit.components.is_empty() {
-        latency::polish(&mut fit, longest)?;
+    if fit.timing != timing && !fit.kind.components.is_empty() {
+        latency::polish(&mut fit)?;
     }
-    let conditioned =
-        condition::condition(&fit, recording, &mut |share| progress("conditioning", share))?;
-    require_labels(conditioned.labels, &conditioned.dropped)?;
-
-    let structure = fit.structure(&fit.design().states);
-    let mut learned = DynamicsModel { structure, posterior: conditioned.posterior.clone() };
-    let mut findings = findings::list(
-        &system.robot,
-        &physics,
-        &learned,
-        &learned.structure.support[0],
-        &fit.sizes,
-    );
-    if is_timed {
-        let history = history.max(fit.timing.delay);
-        findings.push(latency::finding(&Fit { history, ..fit.clone() }, timing, longest));
-    }
-    learned.structure.findings = findings;
-    let mut warnings = weak;
-    warnings.extend(full_basis(learned.structure.basis_points(), stationary::allowed(&fit)));
-    let Fit { timing, cost, .. } = fit;
-    let learned = Learned {
-        structure: learned.structure,
-        conditioned,
-        timing,
-        cost,
-        states: design.states,
-        warnings,
+    let describe = |model: &DynamicsModel| {
+        let (usual, points) = (&model.structure.support[0], model.structure.basis_points());
+        warnings.extend(full_basis(points, stationary::allowed(&fit)));
+        (findings::list(&system.robot, &physics, model, usual, &fit.kind.sizes), warnings)
     };
-    learned.validate(system, recording, running, &audit)
+    fit.finish(recording, running, (&audit, is_timed), describe, progress)
 }
 
 /// For a recording that has steps, and no label.
@@ -127,61 +100,20 @@ fn too_short(recording: &Recording, digest: &Digest) -> Error {
     )
 }
 
-/// The timing to start from, and the longest latency to look for. `window` is for a file that gives none.
-fn first_timing(system: &System, digest: &Digest, window: impl FnOnce() -> f64) -> (Timing, f64) {
-    let delay = system.learning.input_delay.unwrap_or(0.0);
-    let timing =
-        Timing { delay, lag: 0.0, window: system.learning.label_window.unwrap_or_else(window) };
-    (timing, delay + longest_delay(digest.period).min(digest.longest() / 3.0))
-}
-
-/// The fit at the nominal model, and the longest latency to look for. `None` if there is no label.
-fn start<'a>(
-    system: &'a System,
-    digest: &'a Digest,
-    physics: &'a Physics,
-) -> Option<(Fit<'a>, f64)> {
-    let (timing, longest) = first_timing(system, digest, || {
-        let delay = system.learning.input_delay.unwrap_or(0.0);
-        quiet_window(system, digest, delay).unwrap_or_else(|| affordable_window(digest, WINDOW))
-    });
-    let history = system.learning.input_delay.unwrap_or(longest);
-    Some((Fit::new(system, digest, physics, timing, history)?, longest))
-}
-
 /// Finds the latency, and then makes the checks that need it. Returns whether it was sought.
-fn time(fit: &mut impl Timed, audit: &mut Audit, longest: f64) -> Result<bool> {
+fn time(fit: &mut Fit<impl Kind>, audit: &mut Audit) -> Result<bool> {
     // Under pure feedback, a delay can't be told from an error in the dynamics.
-    let is_timed = audit.is_excited && longest > fit.timing().delay + fit.context().1.period;
+    let is_timed = audit.is_excited && fit.longest > fit.timing.delay + fit.digest.period;
     if is_timed {
-        latency::search(fit, longest)?;
+        latency::search(fit)?;
     }
-    fit.set_history(fit.timing().delay);
+    fit.history = fit.timing.delay;
     fit.converge()?;
     if audit.is_open() {
-        let stray = is_timed.then(|| examine::stray(fit, longest)).flatten();
-        audit.probe(&fit.model()?, fit.timing(), stray);
+        let stray = is_timed.then(|| examine::stray(fit)).flatten();
+        audit.probe(&fit.model()?, fit.timing, stray);
     }
     Ok(is_timed)
-}
-
-impl Fit<'_> {
-    /// `states` are those of the data.
-    fn structure(&self, states: &[Vec<f64>]) -> Structure {
-        Structure {
-            arm: None,
-            terms: self.physics.terms.clone(),
-            centre: self.centre.clone(),
-            priors: self.priors.deviations(),
-            widths: self.widths.clone(),
-            expansion: self.expansion.clone(),
-            components: self.components.clone(),
-            noise: self.noise.clone(),
-            input_lag: self.timing.lag,
-            findings: Vec::new(),
-            support: support::spread(states),
-        }
-    }
 }
 
 /// The robot's terms, without those that are not finite where the nominal model is.

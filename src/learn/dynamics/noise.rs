@@ -17,7 +17,7 @@ const CLIPPED_MEAN: f64 = 0.9776;
 const SENSOR_SHARES: [f64; 9] = [0.0, 0.3, 0.6, 0.8, 0.9, 0.96, 0.985, 0.995, 0.999];
 
 /// What the noise of one label depends on.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Conditions {
     pub duration: f64,
     pub continues: bool,

@@ -22,7 +22,7 @@ pub fn widening(square: f64) -> f64 {
     ((CONFIDENCE[1] + square) / (CONFIDENCE[1] + 1.0)).max(1.0)
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Priors {
     first: Vec<f64>,
     /// For each term, the first of its kind, unless it is a parameter with a size of its own.

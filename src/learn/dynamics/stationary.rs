@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::basis::{MOST_POINTS, basis};
 use super::design::{Design, Row};
-use super::fit::Fit;
+use super::equations::TermFit;
 use super::noise::Innovation;
 use crate::error::Result;
 use crate::gp::Nystrom;
@@ -40,7 +40,7 @@ struct Shape {
 
 /// One state's regression, whitened, with what the weights so far explain of it.
 struct Trial<'a> {
-    fit: &'a Fit<'a>,
+    fit: &'a TermFit<'a>,
     design: &'a Design,
     state: usize,
     limit: usize,
@@ -52,7 +52,7 @@ struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    fn new(fit: &'a Fit<'a>, design: &'a Design, state: usize, limit: usize) -> Self {
+    fn new(fit: &'a TermFit<'a>, design: &'a Design, state: usize, limit: usize) -> Self {
         let row = &design.rows[state];
         let mean = &fit.posterior.mean;
         let innovations = row.innovations(fit.noise[state], mean);
@@ -174,15 +174,15 @@ impl<'a> Trial<'a> {
 }
 
 /// The most basis points of all base kernels together.
-pub fn allowed(fit: &Fit) -> usize {
+pub fn allowed(fit: &TermFit) -> usize {
     fit.system.learning.max_points.unwrap_or(POINTS).min(MAX_WEIGHTS - fit.centre.len())
 }
 
 /// Adds to the fit whatever base kernels the evidence asks for.
-pub fn select(fit: &mut Fit) -> Result<()> {
+pub fn select(fit: &mut TermFit) -> Result<()> {
     let terms = fit.centre.len();
     let allowed = allowed(fit);
-    let mut open = fit.physics.learned.clone();
+    let mut open = fit.kind.physics.learned.clone();
     for _ in 0..ROUNDS {
         let (design, mut used) = (fit.design(), fit.posterior.mean.len() - terms);
         let mut added = Vec::new();

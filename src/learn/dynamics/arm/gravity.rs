@@ -3,7 +3,6 @@
 
 use super::fit::ArmFit;
 use crate::learn::checks::{Implausible, wrong_gains};
-use crate::learn::dynamics::latency::Timed;
 use crate::robot::arm::Arm;
 
 /// The nats by which the other setting must fit better.
@@ -11,10 +10,11 @@ const EVIDENCE: f64 = 10.0;
 
 /// `fit` has converged.
 pub fn fault(fit: &ArmFit) -> Option<Implausible> {
-    let is_claimed = fit.nominal.firmware.is_some();
-    let firmware = (!is_claimed).then(|| fit.nominal.inertias.clone());
-    let other = Arm { firmware, ..fit.nominal.clone() };
-    let [mut own, mut other] = [fit.anew(fit.nominal), fit.anew(&other)];
+    let nominal = fit.kind.nominal;
+    let is_claimed = nominal.firmware.is_some();
+    let firmware = (!is_claimed).then(|| nominal.inertias.clone());
+    let other = Arm { firmware, ..nominal.clone() };
+    let [mut own, mut other] = [fit.anew(nominal), fit.anew(&other)];
     // One step from each URDF mostly settles it, and costs far less than a whole fit.
     own.regress(2).ok()?;
     other.regress(2).ok()?;

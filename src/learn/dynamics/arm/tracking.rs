@@ -85,16 +85,16 @@ impl<'a> Loop<'a> {
 /// `Some` if the arm with the weights `mean` would have tracked worse than `running`, or else than
 /// the nominal controller.
 pub fn mishap(fit: &ArmFit, mean: &[f64], running: Option<&Model>) -> Option<Mishap> {
-    let bandwidths = &fit.settings.bandwidths;
-    let learned = |mean| Loop::new(&fit.nominal.with_weights(mean), bandwidths, 0.0);
+    let bandwidths = &fit.kind.settings.bandwidths;
+    let learned = |mean| Loop::new(&fit.kind.nominal.with_weights(mean), bandwidths, 0.0);
     let rival = match running {
         Some(model) => learned(&model.dynamics()?.posterior.mean),
-        None => Loop::new(fit.nominal, bandwidths, INTEGRAL),
+        None => Loop::new(fit.kind.nominal, bandwidths, INTEGRAL),
     };
     let mut loops = [learned(mean), rival];
-    let mut smoother = Smoother::new(fit.sensors);
+    let mut smoother = Smoother::new(&fit.kind.sensors);
     fit.digest.windows(fit.system, fit.timing, fit.history, |window| {
-        if let Some(motion) = smoother.push(fit.nominal, window) {
+        if let Some(motion) = smoother.push(fit.kind.nominal, window) {
             loops.iter_mut().for_each(|each| each.follow(motion));
         }
     });

@@ -1,27 +1,16 @@
 //! A file's text as UTF-8 lines that end in `\n`, whatever its encoding and line ends.
 
 use std::io::{self, BufRead, Read};
-use std::ops::Range;
+
+use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
 /// The longest row, in bytes.
 pub const MAX_ROW: usize = 1 << 20;
-/// In UTF-16, the first halves of the characters that take two units.
-const HIGH_SURROGATES: Range<u16> = 0xd800..0xdc00;
-
-#[derive(Clone, Copy)]
-enum Encoding {
-    /// UTF-8, or a code page that agrees with it on ASCII.
-    Bytes,
-    Utf16(fn([u8; 2]) -> u16),
-}
 
 /// Never waits for more of the source than it needs, since the source may be a pipe whose writer
 /// waits for an answer.
 pub struct Text<R> {
-    source: R,
-    encoding: Encoding,
-    /// Bytes of the source that are not decoded yet, such as half a character.
-    raw: Vec<u8>,
+    source: DecodeReaderBytes<R, Vec<u8>>,
     has_ended: bool,
     after_return: bool,
     in_line: bool,
@@ -29,35 +18,18 @@ pub struct Text<R> {
 }
 
 impl<R: Read> Text<R> {
-    pub fn new(mut source: R) -> io::Result<Self> {
-        // The shortest table with a row, `x` and then a digit, has this many bytes.
-        let mut raw = Vec::new();
-        let has_ended = source.by_ref().take(4).read_to_end(&mut raw)? < 4;
-        let (encoding, mark) = match raw[..] {
-            [b'P', b'K', 3, 4] | [0xd0, 0xcf, 0x11, 0xe0] | [0x1f, 0x8b, ..] => {
-                return Err(io::Error::other(
-                    "it is a spreadsheet or an archive; save it as plain CSV",
-                ));
+    pub fn new(source: R) -> io::Result<Self> {
+        let source =
+            DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
+        let pending = io::Cursor::default();
+        let mut text =
+            Self { source, has_ended: false, after_return: false, in_line: false, pending };
+        match text.fill_buf()? {
+            [b'P', b'K', 3, ..] | [0xd0, 0xcf, 0x11, ..] | [0x1f, 0x8b, ..] => {
+                Err(io::Error::other("it is a spreadsheet or an archive; save it as plain CSV"))
             }
-            [0xef, 0xbb, 0xbf, ..] => (Encoding::Bytes, 3),
-            [0xff, 0xfe, ..] => (Encoding::Utf16(u16::from_le_bytes), 2),
-            [0xfe, 0xff, ..] => (Encoding::Utf16(u16::from_be_bytes), 2),
-            [1..=255, 0, 1..=255, 0] => (Encoding::Utf16(u16::from_le_bytes), 0),
-            [0, 1..=255, 0, 1..=255] => (Encoding::Utf16(u16::from_be_bytes), 0),
-            _ => (Encoding::Bytes, 0),
-        };
-        raw.drain(..mark);
-        let mut text = Self {
-            source,
-            encoding,
-            raw,
-            has_ended,
-            after_return: false,
-            in_line: false,
-            pending: io::Cursor::default(),
-        };
-        text.decode();
-        Ok(text)
+            _ => Ok(text),
+        }
     }
 
     /// The text that has arrived and has not been read.
@@ -79,29 +51,13 @@ impl<R: Read> Text<R> {
 
     /// Reads from the source once.
     fn refill(&mut self) -> io::Result<()> {
-        let mut bytes = [0; 8192];
+        let mut bytes = vec![0; 8192];
         match self.source.read(&mut bytes) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(()),
             Err(error) => return Err(error),
-            Ok(0) => self.has_ended = true,
-            Ok(length) => self.raw.extend(&bytes[..length]),
+            Ok(length) => bytes.truncate(length),
         }
-        self.decode();
-        Ok(())
-    }
-
-    /// Moves the whole characters from `raw` to the end of `pending`.
-    fn decode(&mut self) {
-        let mut bytes = match self.encoding {
-            Encoding::Bytes => std::mem::take(&mut self.raw),
-            Encoding::Utf16(unit) => {
-                let mut units: Vec<u16> =
-                    self.raw.as_chunks().0.iter().copied().map(unit).collect();
-                units.pop_if(|last| HIGH_SURROGATES.contains(last) && !self.has_ended);
-                self.raw.drain(..2 * units.len());
-                String::from_utf16_lossy(&units).into_bytes()
-            }
-        };
+        self.has_ended = bytes.is_empty();
         bytes.retain_mut(|byte| {
             let after_return = std::mem::replace(&mut self.after_return, *byte == b'\r');
             let keep = !(after_return && *byte == b'\n');
@@ -115,6 +71,7 @@ impl<R: Read> Text<R> {
             bytes.push(b'\n');
         }
         self.pending = io::Cursor::new([self.unread(), &bytes].concat());
+        Ok(())
     }
 }
 

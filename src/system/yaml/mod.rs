@@ -3,8 +3,10 @@
 mod merge;
 
 use std::fmt;
+use std::io::Read;
 use std::marker::PhantomData;
 
+use encoding_rs_io::DecodeReaderBytes;
 use serde::de::{self, DeserializeOwned, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, de::value::MapAccessDeserializer};
 
@@ -22,15 +24,9 @@ const MAX_NUMBER_LENGTH: usize = 200;
 /// Decodes UTF-8 or, behind a byte-order mark, UTF-16. Bytes of another encoding can only stand
 /// in a comment or a unit, so they are replaced rather than refused.
 pub fn decode(bytes: &[u8]) -> String {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units: Vec<_> = rest.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect();
-        String::from_utf16_lossy(&units)
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    }
+    let mut text = Vec::new();
+    DecodeReaderBytes::new(bytes).read_to_end(&mut text).expect("a slice can always be read");
+    String::from_utf8_lossy(&text).into_owned()
 }
 
 pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {

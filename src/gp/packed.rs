@@ -16,8 +16,10 @@ const VECTORS: usize = 4;
 #[derive(Debug)]
 pub struct PackedLower {
     size: usize,
-    lanes: usize,
     entries: Aligned,
+    /// Room for the products, one block at a time, and for their sums lane by lane.
+    products: Aligned,
+    sums: Aligned,
 }
 
 /// The rows of each block.
@@ -36,8 +38,8 @@ fn columns(rows: &Range<usize>, lanes: usize, skip: usize) -> Range<usize> {
 }
 
 impl PackedLower {
-    /// `triangle` holds the lower triangle row by row.
-    pub fn new(lanes: usize, size: usize, triangle: &[f64]) -> Self {
+    /// `triangle` holds the lower triangle row by row. It will have `outputs` right-hand sides.
+    pub fn new(lanes: usize, size: usize, triangle: &[f64], outputs: usize) -> Self {
         let mut values = Vec::with_capacity(triangle.len() + VECTORS * lanes * size);
         for (rows, skip) in
             blocks(size, lanes).flat_map(|b| (0..VECTORS).map(move |s| (b.clone(), s)))
@@ -52,27 +54,19 @@ impl PackedLower {
         }
         let mut entries = Aligned::zeros(values.len());
         entries.copy_from_slice(&values);
-        Self { size, lanes, entries }
+        let [products, sums] =
+            [VECTORS, outputs].map(|each| Aligned::zeros(outputs * each * lanes));
+        Self { size, entries, products, sums }
     }
 
-    /// Room for the product with `outputs` right-hand sides, one block at a time.
-    pub fn scratch(&self, outputs: usize) -> Aligned {
-        Aligned::zeros(outputs * VECTORS * self.lanes)
-    }
-
-    /// Adds (RKᵀ)ᵀ(RKᵀ) to the lower triangle of the p × p `gram`, lane by lane. K has p rows of
-    /// `stride`. Each block is read from memory once, and stays in cache if p is above three.
+    /// Writes the p × p matrix (RKᵀ)ᵀ(RKᵀ) to `out`. K has p rows of `stride`. Each block is read from
+    /// memory once, and stays in cache if p is above three.
     #[inline(always)]
-    pub fn add_gram<S: Simd>(
-        &self,
-        simd: S,
-        k: &[f64],
-        stride: usize,
-        scratch: &mut [f64],
-        gram: &mut [S::f64s],
-    ) {
+    pub fn gram<S: Simd>(&mut self, simd: S, k: &[f64], stride: usize, out: &mut [f64]) {
         let mut rest = S::as_simd_f64s(&self.entries).0;
-        let products = S::as_mut_simd_f64s(scratch).0.as_chunks_mut::<VECTORS>().0;
+        let products = S::as_mut_simd_f64s(&mut self.products).0.as_chunks_mut::<VECTORS>().0;
+        let gram = S::as_mut_simd_f64s(&mut self.sums).0;
+        gram.fill(simd.splat_f64s(0.0));
         let outputs = products.len();
         for rows in blocks(self.size, S::F64_LANES) {
             let block = rest;
@@ -90,6 +84,12 @@ impl PackedLower {
                         *sum = simd.mul_add_e_f64s(a, b, *sum);
                     }
                 }
+            }
+        }
+        for i in 0..outputs {
+            for j in 0..=i {
+                let entry = simd.reduce_sum_f64s(gram[i * outputs + j]);
+                (out[i * outputs + j], out[j * outputs + i]) = (entry, entry);
             }
         }
     }

@@ -16,8 +16,6 @@ pub struct Predictor {
     weights: Aligned,
     factor: PackedLower,
     rows: Rows,
-    products: Aligned,
-    gram: Aligned,
     prediction: Prediction,
 }
 
@@ -56,15 +54,13 @@ impl Predictor {
         let (size, p, lanes) =
             (posterior.basis.count(), posterior.basis.shape.outputs, simd::lanes(arch));
         let basis = Basis::with_arch(arch, &posterior.hyperparameters.kernel, &posterior.basis);
-        let factor = PackedLower::new(lanes, size, &posterior.factor);
+        let factor = PackedLower::new(lanes, size, &posterior.factor, p);
         let mut weights = Aligned::zeros(basis.stride);
         weights[..size].copy_from_slice(&posterior.weights);
         Self {
             arch,
             hyperparameters: posterior.hyperparameters.clone(),
             rows: basis.rows(),
-            products: factor.scratch(p),
-            gram: Aligned::zeros(p * p * lanes),
             prediction: Prediction::zero(p),
             basis,
             weights,
@@ -86,26 +82,12 @@ impl WithSimd for Query<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(
-            Predictor {
-                hyperparameters,
-                basis,
-                weights,
-                factor,
-                rows,
-                products,
-                gram,
-                prediction,
-                ..
-            },
-            features,
-            directions,
-        ) = self;
+        let Self(predictor, features, directions) = self;
+        let Predictor { hyperparameters, basis, weights, factor, rows, prediction, .. } = predictor;
         let (p, stride) = (prediction.mean.len(), basis.stride);
         basis.fill(simd, features, directions, rows);
-        let gram = S::as_mut_simd_f64s(gram).0;
-        gram.fill(simd.splat_f64s(0.0));
-        factor.add_gram(simd, &rows.values, stride, products, gram);
+        factor.gram(simd, &rows.values, stride, &mut prediction.covariance);
+        prediction.covariance.iter_mut().for_each(|explained| *explained = -*explained);
         for i in 0..p {
             let mut sum = simd.splat_f64s(0.0);
             let row = S::as_simd_f64s(&rows.values[i * stride..][..stride]).0;
@@ -113,11 +95,6 @@ impl WithSimd for Query<'_> {
                 sum = simd.mul_add_e_f64s(k, weight, sum);
             }
             prediction.mean[i] = simd.reduce_sum_f64s(sum);
-            for j in 0..=i {
-                let explained = simd.reduce_sum_f64s(gram[i * p + j]);
-                prediction.covariance[i * p + j] = -explained;
-                prediction.covariance[j * p + i] = -explained;
-            }
             prediction.prior[i] = hyperparameters.kernel.base_variance(i, directions);
             prediction.covariance[i * p + i] += prediction.prior[i];
         }

@@ -90,8 +90,6 @@ pub struct WeightPredictor {
     mean: Vec<f64>,
     factor: PackedLower,
     features: Aligned,
-    products: Aligned,
-    gram: Aligned,
     prediction: Prediction,
 }
 
@@ -99,15 +97,12 @@ impl WeightPredictor {
     pub fn new(posterior: &WeightPosterior, outputs: usize) -> Self {
         let arch = Arch::new();
         let (size, lanes) = (posterior.mean.len(), simd::lanes(arch));
-        let factor = PackedLower::new(lanes, size, &posterior.factor);
         Self {
             arch,
             stride: size.max(1),
             mean: posterior.mean.clone(),
             features: Aligned::zeros(outputs * size.max(1)),
-            products: factor.scratch(outputs),
-            gram: Aligned::zeros(outputs * outputs * lanes),
-            factor,
+            factor: PackedLower::new(lanes, size, &posterior.factor, outputs),
             prediction: Prediction::zero(outputs),
         }
     }
@@ -156,16 +151,7 @@ impl WithSimd for Covariance<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let WeightPredictor { stride, factor, features, products, gram, prediction, .. } = self.0;
-        let (p, gram) = (prediction.mean.len(), S::as_mut_simd_f64s(gram).0);
-        gram.fill(simd.splat_f64s(0.0));
-        factor.add_gram(simd, features, *stride, products, gram);
-        for i in 0..p {
-            for j in 0..=i {
-                let entry = simd.reduce_sum_f64s(gram[i * p + j]);
-                prediction.covariance[i * p + j] = entry;
-                prediction.covariance[j * p + i] = entry;
-            }
-        }
+        let WeightPredictor { stride, factor, features, prediction, .. } = self.0;
+        factor.gram(simd, features, *stride, &mut prediction.covariance);
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::error::SettingError;
-use super::positive;
+use super::settings::{between, positive};
 use super::yaml::{List, Number, Short, Table, Text};
 use crate::error::{Result, Within, ensure};
 use crate::robot::{Input, Symbols, index_of};
@@ -122,14 +122,6 @@ struct HyperparameterSection {
     noise_std: Number,
 }
 
-fn short_time(name: &'static str, Number(value): Number, limit: f64) -> Result<f64> {
-    ensure!(
-        (0.0..=limit).contains(&value),
-        SettingError::OutOfRange { key: name, range: format!("from 0 to {limit} seconds"), value }
-    );
-    Ok(value)
-}
-
 fn count(name: &'static str, Number(value): Number, limit: usize) -> Result<usize> {
     let whole = value.fract() == 0.0 && (1.0..=limit as f64).contains(&value);
     ensure!(
@@ -195,12 +187,10 @@ impl LearningSection {
         ensure!(distinct && !features.is_empty(), SettingError::Features);
         let given = self.hyperparameters.map(|section| section.build(1 + inputs, features.len()));
         let adapt_limit = self.adapt_limit.map_or(ADAPT_LIMIT, |number| number.0);
-        let range = "from 0.001 to 2".into();
-        ensure!(
-            (1e-3..=2.0).contains(&adapt_limit),
-            SettingError::OutOfRange { key: "adapt_limit", range, value: adapt_limit }
-        );
-
+        let adapt_limit = between("adapt_limit", adapt_limit, [1e-3, 2.0], "")?;
+        let seconds = |key, given: Option<Number>, most| {
+            given.map(|it| between(key, it.0, [0.0, most], " seconds")).transpose()
+        };
         Ok(LearningSettings {
             adapt: self.adapt,
             adapt_limit,
@@ -215,14 +205,8 @@ impl LearningSection {
                 .map(|n| count("max_points", n, MAX_BASIS_POINTS))
                 .transpose()?,
             hyperparameters: given.transpose().within_field("hyperparameters")?,
-            input_delay: self
-                .input_delay
-                .map(|n| short_time("input_delay", n, 10.0))
-                .transpose()?,
-            label_window: self
-                .label_window
-                .map(|n| short_time("label_window", n, 0.9))
-                .transpose()?,
+            input_delay: seconds("input_delay", self.input_delay, 10.0)?,
+            label_window: seconds("label_window", self.label_window, 0.9)?,
         })
     }
 }

@@ -131,6 +131,18 @@ pub fn not_negative(name: &str, value: f64) -> Result<f64> {
     Ok(value)
 }
 
+/// `unit` is empty, or starts with a space.
+pub(super) fn between(
+    key: &'static str,
+    value: f64,
+    [low, high]: [f64; 2],
+    unit: &str,
+) -> Result<f64> {
+    let range = format!("from {low} to {high}{unit}");
+    ensure!((low..=high).contains(&value), SettingError::OutOfRange { key, range, value });
+    Ok(value)
+}
+
 impl ControllerSection {
     pub fn given_trim(&self, limits: &InputLimits) -> Result<Option<Vec<f64>>> {
         let trim = match &self.trim {
@@ -220,15 +232,7 @@ impl ControllerSection {
 
     pub fn build(self, version: u32, inputs: &[Input], task: &Task) -> Result<ControllerSettings> {
         let or = |number: Option<Number>, default| number.map_or(default, |number| number.0);
-        let rate_hz = or(self.rate_hz, 100.0);
-        ensure!(
-            (0.01..=100_000.0).contains(&rate_hz),
-            SettingError::OutOfRange {
-                key: "rate_hz",
-                range: "from 0.01 to 100000".into(),
-                value: rate_hz
-            }
-        );
+        let rate_hz = between("rate_hz", or(self.rate_hz, 100.0), [0.01, 100_000.0], "")?;
         let beta = match self.beta {
             None => Beta::Fixed(2.0),
             Some(Short::Value(text)) => {

@@ -109,6 +109,7 @@ fn topic_name(name: &str) -> Result<String> {
     Ok(name.into())
 }
 
+/// In the order of a `JointState`'s arrays.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum JointPart {
     Position,

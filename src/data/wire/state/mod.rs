@@ -21,10 +21,10 @@ struct Tap {
 
 #[derive(Clone, Copy)]
 enum Place {
-    /// Indexes `Channel::joints`, and a `JointState`'s three arrays.
+    /// `joint` indexes `Channel::joints`.
     Joint {
         joint: usize,
-        part: usize,
+        part: JointPart,
     },
     Block(Entry),
     Array(usize),
@@ -70,11 +70,7 @@ fn channels(topics: &Topics) -> Vec<Channel> {
                     joints.push(name.clone());
                     joints.len() - 1
                 }),
-                part: match part {
-                    JointPart::Position => 0,
-                    JointPart::Velocity => 1,
-                    JointPart::Effort => 2,
-                },
+                part: *part,
             },
             Field::Odometry(entry) | Field::Imu(entry) => Place::Block(*entry),
             Field::Array(index) => Place::Array(*index),

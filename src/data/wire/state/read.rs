@@ -5,8 +5,6 @@ use crate::data::wire::cdr::Decoder;
 use crate::data::wire::{ARRAY, WireError};
 use crate::system::Topics;
 
-const JOINT_PARTS: [&str; 3] = ["position", "velocity", "effort"];
-
 /// What one message gave.
 #[derive(Debug)]
 pub struct Reading<'a> {
@@ -123,9 +121,9 @@ impl Channel {
             let absent = || WireError::NoJointPart {
                 joint: self.joints[joint].clone(),
                 topic: self.topic.clone(),
-                part: JOINT_PARTS[part],
+                part: part.name(),
             };
-            found(tap, parts[part].get(row).ok_or_else(absent)?);
+            found(tap, parts[part as usize].get(row).ok_or_else(absent)?);
         }
         Ok(())
     }

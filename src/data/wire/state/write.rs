@@ -38,7 +38,7 @@ impl StateWriter {
         let mut arrays: [Vec<f64>; 3] = Default::default();
         for (place, value) in raw {
             let (array, index) = match place {
-                Place::Joint { joint, part } => (&mut arrays[part], joint),
+                Place::Joint { joint, part } => (&mut arrays[part as usize], joint),
                 Place::Array(index) => (&mut arrays[0], index),
                 Place::Block(_) => continue,
             };

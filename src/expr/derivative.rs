@@ -1,23 +1,42 @@
 //! Exact derivatives, as further nodes of the same graph.
 
+use std::ops::Range;
+
 use super::{Binary, Graph, Id, Node, Tape, Unary};
 
 impl Graph {
     /// The derivative of each root in one variable. That of `sign` is taken as zero.
     pub fn derivatives(&mut self, roots: &[Id], variable: usize) -> Vec<Id> {
-        self.map(roots, |graph, id, d| match graph.node(id) {
-            Node::Constant(_) => graph.constant(0.0),
-            Node::Variable(index) => graph.constant(f64::from(index == variable)),
-            Node::Unary(_, a) if graph.value(d[a.0 as usize]) == Some(0.0) => d[a.0 as usize],
-            Node::Unary(op, a) => {
-                let slope = graph.unary_slope(op, a, id);
-                graph.binary(Binary::Mul, slope, d[a.0 as usize])
-            }
-            Node::Binary(op, a, b) => {
-                let slopes = graph.binary_slopes(op, a, b, id);
-                graph.dot(&slopes, &[d[a.0 as usize], d[b.0 as usize]])
-            }
-        })
+        let mut d = vec![Id(0); self.size()];
+        for id in self.reachable(roots) {
+            d[id.0 as usize] = match self.node(id) {
+                Node::Constant(_) => self.constant(0.0),
+                Node::Variable(index) => self.constant(f64::from(index == variable)),
+                Node::Unary(_, a) if self.is_zero(d[a.0 as usize]) => d[a.0 as usize],
+                Node::Unary(op, a) => {
+                    let slope = self.unary_slope(op, a, id);
+                    self.binary(Binary::Mul, slope, d[a.0 as usize])
+                }
+                Node::Binary(op, a, b) => {
+                    let slopes = self.binary_slopes(op, a, b, id);
+                    self.dot(&slopes, &[d[a.0 as usize], d[b.0 as usize]])
+                }
+            };
+        }
+        roots.iter().map(|root| d[root.0 as usize]).collect()
+    }
+
+    /// Splits expressions that are affine in the variables `inputs`: their values with those at zero,
+    /// and then their slopes in each.
+    pub fn affine_parts(&mut self, roots: &[Id], inputs: Range<usize>) -> Vec<Vec<Id>> {
+        let mut columns = vec![roots.to_vec()];
+        columns.extend(inputs.clone().map(|input| self.derivatives(roots, input)));
+        let source = self.clone();
+        let at_rest = |graph: &mut Self, index| match inputs.contains(&index) {
+            true => graph.constant(0.0),
+            false => graph.variable(index),
+        };
+        columns.iter().map(|column| self.substitute(&source, column, at_rest)).collect()
     }
 
     /// dy/da, where y = op(a).

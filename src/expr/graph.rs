@@ -105,29 +105,6 @@ impl Graph {
         (0..needed.len() as u32).filter(|&i| needed[i as usize]).map(Id).collect()
     }
 
-    /// Gives each node that `roots` depend on an image, made from the images of its operands.
-    pub(super) fn map(
-        &mut self,
-        roots: &[Id],
-        mut image: impl FnMut(&mut Self, Id, &[Id]) -> Id,
-    ) -> Vec<Id> {
-        let mut images = vec![Id(0); self.nodes.len()];
-        for id in self.reachable(roots) {
-            images[id.0 as usize] = image(self, id, &images);
-        }
-        roots.iter().map(|root| images[root.0 as usize]).collect()
-    }
-
-    /// The same expressions with every variable from `first` on set to zero.
-    pub fn zero_from(&mut self, roots: &[Id], first: usize) -> Vec<Id> {
-        self.map(roots, |graph, id, images| match graph.node(id) {
-            Node::Variable(index) if index >= first => graph.constant(0.0),
-            Node::Unary(op, a) => graph.unary(op, images[a.0 as usize]),
-            Node::Binary(op, a, b) => graph.binary(op, images[a.0 as usize], images[b.0 as usize]),
-            _ => id,
-        })
-    }
-
     /// Copies an expression from another graph.
     pub fn import(&mut self, other: &Graph, root: Id) -> Id {
         self.substitute(other, &[root], Self::variable)[0]

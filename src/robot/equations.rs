@@ -173,12 +173,7 @@ impl Symbols {
     /// slopes in each input.
     pub fn split(&mut self, roots: &[Id]) -> Vec<Vec<Id>> {
         let n = self.states.len();
-        let mut columns = vec![self.graph.zero_from(roots, n)];
-        for input in 0..self.inputs.len() {
-            let slopes = self.graph.derivatives(roots, n + input);
-            columns.push(self.graph.zero_from(&slopes, n));
-        }
-        columns
+        self.graph.affine_parts(roots, n..n + self.inputs.len())
     }
 
     /// An error starts with the name of its state.

@@ -98,8 +98,8 @@ impl Physics {
         let extras = extras.collect::<Result<Vec<_>, _>>()?;
 
         let mut graph = symbols.graph;
-        let nominal = split(&mut graph, layout, &rates);
-        let extras = split(&mut graph, layout, &extras);
+        let nominal = graph.affine_parts(&rates, n..n + m);
+        let extras = graph.affine_parts(&extras, n..n + m);
         let stiction = vec![graph.constant(0.0); n];
         let mut builder =
             Builder { layout, graph, terms, field: nominal.clone(), nominal, stiction };
@@ -144,19 +144,6 @@ impl Physics {
     pub fn freeze(&mut self, is_frozen: impl Fn(usize) -> bool) {
         self.features.retain(|(entry, _)| !is_frozen(entry.weight));
     }
-}
-
-/// The values at no input, and then the slopes in each input.
-fn split(graph: &mut Graph, layout: Layout, roots: &[Id]) -> Vec<Vec<Id>> {
-    let inputs = layout.states..layout.states + layout.inputs;
-    let mut columns = vec![roots.to_vec()];
-    columns.extend(inputs.clone().map(|input| graph.derivatives(roots, input)));
-    let source = graph.clone();
-    let at_rest = |graph: &mut Graph, index| match inputs.contains(&index) {
-        true => graph.constant(0.0),
-        false => graph.variable(index),
-    };
-    columns.iter().map(|column| graph.substitute(&source, column, at_rest)).collect()
 }
 
 impl Builder {

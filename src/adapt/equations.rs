@@ -106,10 +106,8 @@ pub fn freedoms(
 }
 
 impl EquationSource {
-    pub fn new(DynamicsModel { structure, posterior }: &DynamicsModel, inputs: usize) -> Self {
-        let Structure { expansion, terms, components, .. } = structure;
-        let labeller = RateLabeller::new(expansion, terms.len(), components);
-        Self { labeller, checkpoint: posterior.mean.clone(), inputs }
+    pub fn new(model: &DynamicsModel, inputs: usize) -> Self {
+        Self { labeller: RateLabeller::of(model), checkpoint: model.posterior.mean.clone(), inputs }
     }
 
     pub fn label(&mut self, window: &Window, channels: &[Channel]) -> Label {

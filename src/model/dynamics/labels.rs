@@ -1,7 +1,7 @@
 //! The mean rates over some steps, as linear equations in the weights.
 
 use super::arm::ArmLabeller;
-use super::{Component, Regressors};
+use super::{Component, DynamicsModel, Regressors};
 use crate::robot::Expansion;
 use crate::robot::arm::Arm;
 
@@ -62,6 +62,13 @@ impl RateLabeller {
         });
         let slots = slots.collect();
         Self { source: Source::Terms(Box::new(regressors), slots), equations }
+    }
+
+    pub fn of(DynamicsModel { structure, posterior }: &DynamicsModel) -> Self {
+        match &structure.arm {
+            Some(arm) => Self::of_arm(arm, &posterior.mean),
+            None => Self::new(&structure.expansion, structure.terms.len(), &structure.components),
+        }
     }
 
     /// It is exact where the arm's weights are `mean`.

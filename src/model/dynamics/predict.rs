@@ -11,19 +11,9 @@ pub struct RatePredictor {
 }
 
 impl RatePredictor {
-    pub fn new(DynamicsModel { structure, posterior }: &DynamicsModel) -> Self {
-        Self {
-            labeller: match &structure.arm {
-                Some(arm) => RateLabeller::of_arm(arm, &posterior.mean),
-                None => RateLabeller::new(
-                    &structure.expansion,
-                    structure.terms.len(),
-                    &structure.components,
-                ),
-            },
-            noise: structure.noise.clone(),
-            weights: WeightPredictor::new(posterior, 1),
-        }
+    pub fn new(model: &DynamicsModel) -> Self {
+        let weights = WeightPredictor::new(&model.posterior, 1);
+        Self { labeller: RateLabeller::of(model), noise: model.structure.noise.clone(), weights }
     }
 
     /// The mean and the variance of Σ factor·rate over some states, for the labeller's last steps.

@@ -48,8 +48,7 @@ struct OfWeights {
 impl OfWeights {
     fn new(system: &System, model: &DynamicsModel, starts: &[Start]) -> Self {
         let DynamicsModel { structure, posterior } = model;
-        let mut labeller =
-            RateLabeller::new(&structure.expansion, structure.terms.len(), &structure.components);
+        let mut labeller = RateLabeller::of(model);
         let mut clf = system.task.clf.evaluator();
         let (mut features, mut noise) =
             (DMatrix::zeros(structure.weights(), starts.len()), vec![0.0; starts.len()]);

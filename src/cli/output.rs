@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -20,11 +21,16 @@ impl Output {
 
     /// Prints a line in either mode. A reader that has left, such as `head`, is no error.
     pub fn print(&self, text: impl Display) -> Result<()> {
-        match writeln!(io::stdout(), "{text}") {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Error::failed(format!("standard output: {error}")))
-            }
-            _ => Ok(()),
+        self.send(text).map(drop)
+    }
+
+    /// The same for a stream, which may never end, and so breaks off when the reader has left.
+    pub fn send(&self, text: impl Display) -> Result<ControlFlow<()>> {
+        let mut stdout = io::stdout().lock();
+        match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+            Ok(()) => Ok(ControlFlow::Continue(())),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ControlFlow::Break(())),
+            Err(error) => Err(Error::failed(format!("standard output: {error}"))),
         }
     }
 

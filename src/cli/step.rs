@@ -1,6 +1,5 @@
 //! `gp-clf step`
 
-use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -9,7 +8,7 @@ use serde_json::json;
 use super::Output;
 use crate::control::{Controller, Step};
 use crate::data::csv::{Column, Source};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Model;
 
 #[derive(clap::Args)]
@@ -43,7 +42,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 
     if source.is_live() && !out.is_json() {
         out.text(header)?;
-        return source.read_columns(&columns, |state| answer(&step(state)));
+        return source.read_columns(&columns, |state| out.send(row(&step(state))));
     }
 
     // A file that turns out to be bad must not leave half a table behind.
@@ -65,14 +64,4 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 fn row(step: &Step) -> String {
     let numbers = step.command.iter().chain([&step.slack, &step.mu, &step.sigma]);
     numbers.map(|value| format!("{value:?},")).collect::<String>() + step.outcome.name()
-}
-
-/// Sends a row at once. A stream may never end, so this breaks off when the reader has left.
-fn answer(step: &Step) -> Result<ControlFlow<()>> {
-    let mut stdout = io::stdout().lock();
-    match writeln!(stdout, "{}", row(step)).and_then(|()| stdout.flush()) {
-        Ok(()) => Ok(ControlFlow::Continue(())),
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ControlFlow::Break(())),
-        Err(error) => Err(Error::failed(format!("standard output: {error}"))),
-    }
 }

@@ -10,14 +10,7 @@ use crate::study::{compare_on_arm, excite};
 use crate::system::System;
 use crate::{data, files};
 
-pub fn run(folder: &Folder, seed: u64, out: &Output) -> Result<()> {
-    folder.clear(|warning| out.warn(warning))?;
-    let done = write(folder, seed, out);
-    // What a failed run did write is the demo's own too.
-    done.and(folder.seal())
-}
-
-fn write(folder: &Folder, seed: u64, out: &Output) -> Result<()> {
+pub fn write(folder: &Folder, seed: u64, out: &Output) -> Result<()> {
     files::write_atomic(&folder.join(URDF), include_bytes!("../../../config/arm6.urdf"))?;
     files::write_atomic(&folder.join(SYSTEM), include_bytes!("../../../config/arm6.yaml"))?;
     let system = &System::load(folder.join(SYSTEM))?;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
+use crate::cli::Output;
 use crate::error::{Error, Result, require};
 use crate::files;
 
@@ -65,8 +66,15 @@ impl Folder {
         self.path.join(name)
     }
 
-    /// Makes room for a run. An entry that has changed gets another name, which `warn` hears.
-    pub fn clear(&self, warn: impl Fn(String)) -> Result<()> {
+    /// Has `write` replace what the last run wrote. What a failed run did write is the demo's own too.
+    pub fn fill<T>(&self, out: &Output, write: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.clear(out)?;
+        let (written, sealed) = (write(), self.write_list(|path| digest(path).ok()));
+        written.and_then(|written| sealed.map(|()| written))
+    }
+
+    /// Makes room for a run. An entry that has changed gets another name, with a warning.
+    fn clear(&self, out: &Output) -> Result<()> {
         for name in ENTRIES.into_iter().filter(|name| is_taken(&self.join(name))) {
             let path = self.join(name);
             let is_unchanged = digest(&path).is_ok_and(|now| self.written.get(name) == Some(&now));
@@ -74,7 +82,11 @@ impl Folder {
                 let mut names =
                     (1..).map(|n| self.join(&format!("kept-{n}-{}", name.replace('/', "-"))));
                 let kept = names.find(|path| !is_taken(path)).unwrap_or_default();
-                warn(format!("{} has changed, and is kept as {}", path.display(), kept.display()));
+                out.warn(format!(
+                    "{} has changed, and is kept as {}",
+                    path.display(),
+                    kept.display()
+                ));
                 fs::rename(&path, kept)
             } else if path.is_dir() {
                 fs::remove_dir_all(&path)
@@ -85,11 +97,6 @@ impl Folder {
         }
         // With the names listed now, a run that is cut off does not block the next.
         self.write_list(|_| Some(String::new()))
-    }
-
-    /// Records what the run wrote.
-    pub fn seal(&self) -> Result<()> {
-        self.write_list(|path| digest(path).ok())
     }
 
     fn write_list(&self, digest: impl Fn(&Path) -> Option<String>) -> Result<()> {

@@ -40,18 +40,14 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             args.kernel.is_none(),
             "--kernel: the arm learns physics terms, and has no base kernel"
         );
-        return arm::run(&folder, args.seed, out);
+        return folder.fill(out, || arm::write(&folder, args.seed, out));
     }
     let learning = args.kernel.map(|kernel| format!("learning:\n  kernel: {kernel}\n"));
     let text = example_text(&args.study)?.to_owned() + &learning.unwrap_or_default();
     let system = System::parse(&text, &args.study)?;
     let exploration = crate::study::explore(&system, args.seed, None, &mut out.progress())?;
 
-    folder.clear(|warning| out.warn(warning))?;
-    let study = write(&system, &text, exploration, args.seed, &folder, out);
-    // What a failed run did write is the demo's own too.
-    let sealed = folder.seal();
-    let study = study.and_then(|study| sealed.map(|()| study))?;
+    let study = folder.fill(out, || write(&system, &text, exploration, args.seed, &folder, out))?;
 
     out.text(format_args!("{}\n\n{}\n", study.setting(), study.controllers()))?;
     out.text("The one to match is the CLF-QP on the plant, which knows the true dynamics.\n\

@@ -15,22 +15,13 @@ use crate::error::{Error, Result, ensure};
 /// Messages wait for their chunk's checksum, up to this many bytes of them.
 const MAX_HELD: usize = 32 << 20;
 
+#[derive(Debug, thiserror::Error)]
 enum Stop {
     /// What comes before it is still good.
-    Damage(io::Error),
-    Refused(Error),
-}
-
-impl From<io::Error> for Stop {
-    fn from(error: io::Error) -> Self {
-        Self::Damage(error)
-    }
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Refused(error)
-    }
+    #[error(transparent)]
+    Damage(#[from] io::Error),
+    #[error(transparent)]
+    Refused(#[from] Error),
 }
 
 fn refused(error: BagError) -> Stop {

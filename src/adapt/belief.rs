@@ -4,8 +4,6 @@
 //! ends. The controller has answered n within that label, so n and n′ are states of the filter too:
 //! its innovation is then independent of the input.
 
-use std::sync::Arc;
-
 use nalgebra::{DMatrix, DVector};
 
 use super::freedom::Freedom;
@@ -52,8 +50,6 @@ pub struct Belief {
     pub covariance: DMatrix<f64>,
     /// Whether it took the last label.
     pub follows: bool,
-    /// What the first surprise adds to the weights' covariance, besides their jumps.
-    pub unsure: Option<Arc<DMatrix<f64>>>,
 }
 
 impl Belief {
@@ -62,7 +58,7 @@ impl Belief {
         let size = deviations.len() + 2 * sensors;
         let variances = DVector::from_fn(size, |k, _| deviations.get(k).map_or(0.0, |d| d * d));
         let covariance = DMatrix::from_diagonal(&variances);
-        Self { mean: DVector::zeros(size), covariance, follows: false, unsure: None }
+        Self { mean: DVector::zeros(size), covariance, follows: false }
     }
 
     /// Adds a variance to one weight, which then tends to `widest` and no further.
@@ -81,10 +77,6 @@ impl Belief {
     pub fn widen(&mut self, freedoms: &[Freedom]) {
         for (k, freedom) in freedoms.iter().enumerate() {
             self.loosen(k, freedom.jump.powi(2), freedom.widest());
-        }
-        if let Some(unsure) = self.unsure.take() {
-            let mut own = self.covariance.view_mut((0, 0), unsure.shape());
-            own += &*unsure;
         }
     }
 

@@ -25,12 +25,6 @@ impl Checkpoint {
         Self { posterior: posterior.clone(), leading: root.tr_mul(&root) }
     }
 
-    /// The covariance of the freedoms, with the weights after them held.
-    pub fn covariance(&self, freedoms: &[Freedom]) -> DMatrix<f64> {
-        let weights = || freedoms.iter().map(|freedom| &freedom.weight);
-        self.leading.select_rows(weights()).select_columns(weights())
-    }
-
     /// `None` if it is not finite.
     pub fn plus(&self, belief: &Belief, freedoms: &[Freedom]) -> Option<WeightPosterior> {
         let (mut posterior, mut covariance) = (self.posterior.clone(), self.leading.clone());

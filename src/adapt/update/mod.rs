@@ -100,23 +100,13 @@ impl Updater {
         let first = |freedom: &Freedom| if is_trained { 0.0 } else { freedom.size };
         let first: Vec<_> = freedoms.iter().map(first).collect();
         let noise = |it: &Channel| RowNoise::new(it, structure.noise[it.state], is_trained);
-        let checkpoint = Checkpoint::new(posterior, &freedoms);
-        let mut belief = Belief::new(&first, channels.len());
-        // A surprise may be the checkpoint's own error. That must go to the weights that training
-        // was unsure of, and not to a load. An arm's are mostly those of links, which stay.
-        if matches!(source, Source::Equations(_)) {
-            let unsure = checkpoint.covariance(&freedoms);
-            for (freedom, variance) in freedoms.iter_mut().zip(&unsure.diagonal()) {
-                freedom.notable = freedom.notable.max(variance.sqrt());
-            }
-            belief.unsure = Some(unsure.into());
-        }
+        let belief = Belief::new(&first, channels.len());
         Self {
             noise: channels.iter().map(noise).collect(),
             moved: 0.0,
             loaded: 0.0,
             bounds: Bound::of_each(&freedoms),
-            checkpoint,
+            checkpoint: Checkpoint::new(posterior, &freedoms),
             doubt: WeightPredictor::new(posterior, 1),
             tracker: Tracker::new(belief, is_trained),
             hindsight: Hindsight::new(latency),

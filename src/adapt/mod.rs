@@ -36,9 +36,6 @@ use update::{Lesson, Updater};
 const WINDOW: f64 = 0.03;
 /// A saturated command spoils the labels for its delay, and so many time constants of its lag.
 const LAGS: f64 = 3.0;
-/// A wrong model may itself saturate the inputs, and then could never be put right. So it is dropped
-/// when it has missed the labels for these seconds of saturation.
-const BLIND: f64 = 0.3;
 /// Dry friction hides a small load from the labels, so the observer may carry this share of the inputs'
 /// limits, and less as the model nears its bound. With more it would take a new load before the model does.
 const HIDDEN: f64 = 0.05;
@@ -80,8 +77,6 @@ pub struct Adapter {
     time: Option<i64>,
     saturated: Option<i64>,
     timeline: Timeline,
-    /// The seconds of missed labels since the last one that taught.
-    blind: f64,
     missed: Cusum,
     pressed: Cusum,
 }
@@ -123,7 +118,6 @@ impl Adapter {
             time: None,
             saturated: None,
             timeline: Timeline::new(system),
-            blind: 0.0,
             missed: Cusum::default(),
             pressed: Cusum::default(),
             system: system.clone(),
@@ -185,14 +179,7 @@ impl Adapter {
             false if self.is_learning => Lesson::Whole,
             false => Lesson::Unlearning,
         };
-        let mut verdict = self.updater.take(window, lesson);
-        let missed = f64::from(verdict.is_missed) * window.duration();
-        let is_blind = self.is_learning && lesson == Lesson::None;
-        self.blind = if is_blind { self.blind + missed } else { 0.0 };
-        if self.blind > BLIND {
-            self.blind = 0.0;
-            verdict.has_changed = self.updater.give_up(window);
-        }
+        let verdict = self.updater.take(window, lesson);
         self.missed.add(!verdict.is_missed, window.duration());
         if let Some(is_pressed) = verdict.is_pressed.or((!self.is_learning).then_some(false)) {
             self.pressed.add(!is_pressed, window.duration());

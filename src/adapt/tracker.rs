@@ -61,12 +61,6 @@ impl Tracker {
         }
     }
 
-    /// Forgets every change, and returns whether there is a checkpoint for that.
-    pub fn restart(&mut self) -> bool {
-        let fresh = self.checkpoint.clone().map(|belief| Self::new(belief, true));
-        fresh.map(|fresh| *self = fresh).is_some()
-    }
-
     /// Passes a label over.
     pub fn skip(&mut self) {
         self.doubted = None;

@@ -210,16 +210,6 @@ impl Updater {
         self.tracker.extend();
     }
 
-    /// Returns to a trained checkpoint, and says whether `model` is a new one.
-    pub fn give_up(&mut self, window: &Window) -> bool {
-        if !self.tracker.restart() {
-            return false;
-        }
-        (self.moved, self.loaded) = (0.0, 0.0);
-        let label = self.label(window);
-        self.publish(&label).is_some()
-    }
-
     /// Makes `model` that of the belief. It stays as it is if that gives none.
     fn publish(&mut self, label: &Label) -> Option<()> {
         let mut posterior = self.checkpoint.plus(&self.tracker.belief, &self.freedoms)?;

@@ -31,8 +31,6 @@ pub struct ArmSource {
     checkpoint: Vec<f64>,
     /// From the checkpoint to `centre`.
     change: DVector<f64>,
-    /// The filter's weights from which `centre` was projected.
-    unprojected: Vec<f64>,
 }
 
 /// Every weight, with what a payload, a load and wear may do to it.
@@ -76,13 +74,12 @@ impl ArmSource {
             centre: checkpoint.into(),
             checkpoint: checkpoint.into(),
             change: DVector::zeros(checkpoint.len()),
-            unprojected: checkpoint.into(),
         }
     }
 
     /// Each joint's mean command against the effort that the measured motion took. `sensors` are
-    /// the variances of the velocities' readings, and `doubts` those of the dry frictions.
-    pub fn label(&mut self, window: &Window, sensors: &[f64], doubts: &[f64]) -> Label {
+    /// the variances of the velocities' readings.
+    pub fn label(&mut self, window: &Window, sensors: &[f64]) -> Label {
         let (mechanics, joints) = (&mut self.mechanics, sensors.len());
         let mut label = Label::zeros(self.centre.len(), joints);
         let (velocities, accelerations) = (&window.state[joints..], &window.rate[joints..]);
@@ -124,7 +121,7 @@ impl ArmSource {
             label.values[j] = commands[j] - needed[j] - friction / drive.gain + moved;
             (0..joints).for_each(|k| label.sensing[(k, j)] = -mechanics.mass[j][k] / drive.gain);
             label.units[j] = (mechanics.mobility(j)[j] * drive.gain).recip();
-            label.stiction[j] = stuck[j] * (drive.dry.powi(2) + doubts[Weight::Dry.of(j)]);
+            label.stiction[j] = stuck[j] * drive.dry.powi(2);
         }
         label
     }
@@ -152,28 +149,16 @@ impl ArmSource {
 
     /// Moves the mean onto an arm that could exist. `None` if that fails.
     pub fn accept(&mut self, posterior: &mut WeightPosterior) -> Option<()> {
-        let is_inertial = |k: usize| k % Weight::PER_JOINT <= Weight::Rotor as usize;
-        let mean = &posterior.mean;
-        // The last projection's inertias could exist, and its correction still serves the rest.
-        let carried = |k: usize| match is_inertial(k) {
-            true => self.centre[k],
-            false => self.centre[k] + mean[k] - self.unprojected[k],
-        };
-        let start: Vec<_> = (0..mean.len()).map(carried).collect();
-        let is_same = (0..mean.len()).all(|k| !is_inertial(k) || mean[k] == self.unprojected[k]);
-        let projected = if self.nominal.with_weights(mean).is_consistent() {
-            mean.clone()
-        } else if is_same {
-            start
-        } else {
-            reproject(&self.nominal, posterior, &start)?
+        let projected = match self.nominal.with_weights(&posterior.mean).is_consistent() {
+            true => posterior.mean.clone(),
+            false => reproject(&self.nominal, posterior, &self.centre)?,
         };
         let is_near = |k: usize| (projected[k] - self.checkpoint[k]).abs() <= 1.5 * WEAKNESS;
         (0..self.nominal.joints.len()).all(|j| is_near(Weight::Weakness.of(j))).then_some(())?;
         self.mechanics = Mechanics::new(&self.nominal.with_weights(&projected));
         self.centre.clone_from(&projected);
         self.change = DVector::from_fn(projected.len(), |k, _| projected[k] - self.checkpoint[k]);
-        self.unprojected = std::mem::replace(&mut posterior.mean, projected);
+        posterior.mean = projected;
         Some(())
     }
 }

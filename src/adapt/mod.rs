@@ -141,11 +141,7 @@ impl Adapter {
     /// While off, the model stays as it has become, and steps are only scored. A push that was under
     /// way is still forgotten when it ends.
     pub fn set_learning(&mut self, is_learning: bool) {
-        let is_switched = std::mem::replace(&mut self.is_learning, is_learning) != is_learning;
-        self.is_switched |= is_switched;
-        if is_switched && !is_learning {
-            self.updater.switch_off();
-        }
+        self.is_switched |= std::mem::replace(&mut self.is_learning, is_learning) != is_learning;
     }
 
     /// How far the model has moved from the checkpoint, as a share of what it may: 0 to 1.

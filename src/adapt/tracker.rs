@@ -10,8 +10,6 @@ const REMEMBERED: usize = 3;
 /// One of those comes back once it has predicted so many labels in a row with this lead in log
 /// likelihood: a few much better, or many about as well.
 const CONVINCING: [(u32, f64); 2] = [(3, 6.0), (15, -4.0)];
-/// What it lost while the jump lasted counts for no more than this.
-const LEAST_LEAD: f64 = -6.0;
 /// A row's innovations are summed, and each is kept by this factor from label to label. A sum of so
 /// many deviations is a surprise too: a change that noise hides in any one label.
 const KEPT: f64 = 0.85;
@@ -70,11 +68,6 @@ impl Tracker {
 
     pub fn is_unsettled(&self) -> bool {
         self.unsettled > 0.0
-    }
-
-    /// Gives a jump that is still in question the whole time to be undone, from now on.
-    pub fn extend(&mut self) {
-        self.unsettled = if self.is_unsettled() { UNSETTLED } else { 0.0 };
     }
 
     /// Passes a label over, unless it shows an earlier belief to be the better one. Returns whether so.
@@ -159,7 +152,7 @@ impl Tracker {
             if is_surprise(&fit) {
                 earlier.miss();
             } else {
-                let lead = (earlier.lead + present.cost - fit.cost).max(LEAST_LEAD);
+                let lead = earlier.lead + present.cost - fit.cost;
                 *earlier = Earlier { belief: taken, calm: earlier.calm + 1, lead };
             }
         }

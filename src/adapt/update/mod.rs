@@ -16,11 +16,10 @@ use super::posterior::Checkpoint;
 use super::tracker::Tracker;
 use crate::data::Window;
 use crate::gp::WeightPredictor;
+use crate::learn::dynamics::STICTION;
 use crate::model::dynamics::{DynamicsModel, FieldPredictor};
 use crate::system::System;
 
-/// A stuck joint's error keeps its sign over many labels, so each counts for less.
-const STICTION: f64 = 4.0;
 /// An input's effect stays within this factor of the checkpoint's: a trained one's, and the nominal one's.
 const GAIN: [f64; 2] = [2.0, 3.0];
 
@@ -171,11 +170,7 @@ impl Updater {
             Source::Equations(source) => source.label(window, &self.channels),
             Source::Arm(source) => {
                 let sensors: Vec<_> = self.noise.iter().map(|it| it.trained.sensor).collect();
-                let mut doubts = vec![0.0; self.model.posterior.mean.len()];
-                for (k, freedom) in self.freedoms.iter().enumerate() {
-                    doubts[freedom.weight] = self.tracker.belief.covariance[(k, k)];
-                }
-                source.label(window, &sensors, &doubts)
+                source.label(window, &sensors)
             }
         }
     }
@@ -203,11 +198,6 @@ impl Updater {
         let normal =
             |j: usize| self.freedoms.iter().map(|it| shares[(it.weight, j)]).collect::<Vec<_>>();
         (0..shares.ncols()).map(|j| Bound::quiet(normal(j).into_iter(), GAIN[0] - 1.0)).collect()
-    }
-
-    /// Before the first label of [`Lesson::Unlearning`].
-    pub fn switch_off(&mut self) {
-        self.tracker.extend();
     }
 
     /// Makes `model` that of the belief. It stays as it is if that gives none.

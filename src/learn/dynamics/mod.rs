@@ -18,6 +18,7 @@ mod priors;
 mod stationary;
 
 pub use arm::priors::deviations as arm_priors;
+pub use design::STICTION;
 pub use examine::{Examination, examine};
 use fit::{Fit, Kind};
 

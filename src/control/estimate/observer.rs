@@ -1,4 +1,5 @@
-//! One disturbance observer and one predictor. With F(x, u) the model's ẋ L the latency and α the barriers' rate,
+//! One disturbance observer and one predictor. With F(x, u) the model's ẋ, L the latency and α the
+//! barriers' rate,
 //!
 //! ```text
 //! F̄ = F(x̂, u) through a lag of L           what the commands that act now should do

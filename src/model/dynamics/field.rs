@@ -20,10 +20,6 @@ impl FieldPredictor {
         }
     }
 
-    pub fn arm(&mut self) -> Option<&mut ArmPredictor> {
-        if let Self::Arm(predictor) = self { Some(predictor) } else { None }
-    }
-
     /// The mean of [f, g₁, …, gₘ], column by column. Dry friction takes its velocities from `sliding`.
     #[inline]
     pub fn mean(&mut self, state: &[f64], sliding: &[f64]) -> &[f64] {

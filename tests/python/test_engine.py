@@ -183,3 +183,33 @@ def test_evaluate_follows_the_recorded_reference_and_gives_the_recorded_commands
     found = run("evaluate", f"{name}.yaml", bag, "--model=model", cwd=folder)
     differences = [it["commands"]["max_difference"] for it in (found["nominal"], *found["models"])]
     assert max(differences[models]) < 1e-6 and max(differences[1 - models]) > 1
+
+
+def test_an_arm_s_command_is_that_of_the_manual_s_equations():
+    urdf, rotor, w, alpha, delay = json.dumps(str(ARM6.with_suffix(".urdf"))), 0.1, 10, 20, 0.006
+    system = gp_clf.System.parse(
+        f"version: 2\nname: arm\nrobot: {{urdf: {urdf}, rotor_inertia: {rotor}}}\n"
+        f"clf: {{bandwidth: {w}}}\ncontroller: {{rate_hz: 500}}\nlearning: {{input_delay: {delay}}}"
+    )
+    controller, bodies, period = gp_clf.Controller(system), system.rigid_bodies(), system.period
+    latency, load = delay + period / 2, np.array([1, -2, 1.5, 0.2, -0.3, 0.1])
+    q, v, last, acting, commanded, r, d, deficit = np.zeros((8, 6))
+    for k in range(500):
+        t = k * period
+        wanted = [np.full(6, it) for it in (0.1 * t * t, 0.2 * t, 0.2)]
+        step = controller.step(
+            t, [*q, *v], reference=np.hstack(wanted[:2]), reference_rate=np.hstack(wanted[1:])
+        )
+        acting = acting + period / (latency + period / 2) * (commanded - acting)
+        v_hat = v + latency * (acting - deficit)
+        q_hat = q + latency * (v + v_hat) / 2
+        d = d + 0.2 * w * period * (r - d)
+        mass = bodies.mass_matrix(q_hat) + rotor * np.eye(6)
+        bias = bodies.inverse_dynamics(q_hat, v_hat, 0 * v)
+        u = mass @ (wanted[2] - w * w * (q - wanted[0]) - 2 * w * (v - wanted[1])) + bias + d
+        assert step.command == pytest.approx(u, abs=1e-6), k
+        r = r + alpha / (1 + alpha * period) * (mass @ (period * acting - (v - last)) - period * r)
+        commanded, deficit = np.linalg.solve(mass, u - bias), np.linalg.solve(mass, r)
+        last, v = v, v + period * np.linalg.solve(mass, u - bias - load)
+        q = q + period * (last + v) / 2
+    assert d == pytest.approx(load, rel=0.25)

@@ -17,5 +17,3 @@ pub use score::{Comparison, Score};
 pub use scorer::Scorer;
 pub use trained::Trained;
 pub use validation::{Objection, Validation};
-
-pub use crate::data::require_labels;

@@ -22,7 +22,7 @@ ROUNDS = 500
 
 
 def build() -> Path:
-    command = "cargo build --release --bench overhead --message-format json".split()
+    command = ["cargo", "build", "--release", "--bench", "overhead", "--message-format", "json"]
     messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
     built = [message for message in messages if message.get("executable")]
     return Path(next(it["executable"] for it in built if it["target"]["name"] == "overhead"))

@@ -45,8 +45,7 @@ impl Controller {
     }
 
     /// With `holds`, an arm stays where it is at its first step, on enable and after a fault, and
-    /// moves only when it is told to afterwards. An integrator then carries any load that its model
-    /// lacks. Without, it goes to its goal.
+    /// moves only when it is told to afterwards. Without, it goes to its goal.
     ///
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if the system has no URDF.

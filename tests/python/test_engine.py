@@ -1,4 +1,4 @@
-"""What every host gets from the engine: motions, the alarm, a URDF as text, and the same commands."""
+"""What every host gets from the engine: motions, the alarm, a URDF as text, the same commands."""
 
 import json
 

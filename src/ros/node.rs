@@ -197,6 +197,27 @@ pub(crate) fn advertise(
     node.create_publisher_untyped(topic, type_name, qos).map_err(refused(topic))
 }
 
+/// Serves one request at a time.
+pub(crate) fn answer<S, F>(
+    node: &mut r2r::Node,
+    name: &str,
+    qos: r2r::QosProfile,
+    reply: impl Fn(S::Request) -> F + Send + 'static,
+) -> Result<()>
+where
+    S: r2r::WrappedServiceTypeSupport<Response: Send> + 'static,
+    F: Future<Output = S::Response> + Send,
+{
+    let mut requests = node.create_service::<S>(name, qos)?;
+    tokio::spawn(async move {
+        while let Some(mut request) = requests.next().await {
+            let response = reply(std::mem::take(&mut request.message)).await;
+            respond(request, response);
+        }
+    });
+    Ok(())
+}
+
 /// Replies in a task of its own, which tells whether the reply got out. One fails until DDS has
 /// discovered the caller, and that can take seconds on a bad network or a busy computer.
 pub(crate) fn respond<S>(

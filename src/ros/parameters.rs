@@ -6,7 +6,6 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use futures::StreamExt;
 use r2r::rcl_interfaces::msg::{
     ListParametersResult, Parameter, ParameterDescriptor, ParameterValue as Message,
     SetParametersResult,
@@ -18,7 +17,7 @@ use r2r::rcl_interfaces::srv::{
 use r2r::{QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::watch;
 
-use super::node::respond;
+use super::node;
 use super::parameter_value::{Value, message};
 use crate::error::{Error, Result, require};
 
@@ -221,14 +220,9 @@ impl Server<'_> {
         answer: fn(&Parameters, &S::Request) -> S::Response,
     ) -> Result<()> {
         let name = format!("{}/{name}", self.owner);
-        let mut requests = self.node.create_service::<S>(&name, QosProfile::parameters())?;
         let parameters = self.parameters.clone();
-        tokio::spawn(async move {
-            while let Some(request) = requests.next().await {
-                let response = answer(&parameters, &request.message);
-                respond(request, response);
-            }
-        });
-        Ok(())
+        node::answer::<S, _>(self.node, &name, QosProfile::parameters(), move |request| {
+            std::future::ready(answer(&parameters, &request))
+        })
     }
 }

@@ -1,8 +1,5 @@
 //! The service `controller/set_goal`.
 
-use std::sync::Arc;
-
-use futures::StreamExt;
 use r2r::gp_clf::srv::SetGoal::{Request, Response, Service};
 
 use super::Handle;
@@ -10,7 +7,7 @@ use super::thread::Order;
 use crate::control::{Controller, Refusal};
 use crate::error::{Error, Result, require};
 use crate::robot::place_by_name;
-use crate::ros::node::{Node, respond, verdict};
+use crate::ros::node::{Node, answer, verdict};
 use crate::system::System;
 
 /// A request, with room for the control thread's answer.
@@ -33,21 +30,19 @@ impl GoalOrder {
 
 pub(super) fn serve(node: &mut Node, control: Handle) -> Result<()> {
     let qos = r2r::QosProfile::services_default();
-    let mut requests = node.services.create_service::<Service>("controller/set_goal", qos)?;
-    let (system, log) = (Arc::clone(&node.system), node.log.clone());
-    tokio::spawn(async move {
-        while let Some(request) = requests.next().await {
+    let (system, log) = (node.system.clone(), node.log.clone());
+    answer::<Service, _>(&mut node.services, "controller/set_goal", qos, move |request| {
+        let (system, log, control) = (system.clone(), log.clone(), control.clone());
+        async move {
             let mut goal = Vec::new();
-            let (success, message) =
-                verdict(set(&system, &control, &request.message, &mut goal).await);
+            let (success, message) = verdict(set(&system, &control, &request, &mut goal).await);
             match success {
                 true => log.info(&message),
                 false => log.warn(format!("refusing a goal: {message}")),
             }
-            respond(request, Response { success, message, goal });
+            Response { success, message, goal }
         }
-    });
-    Ok(())
+    })
 }
 
 /// Leaves in `goal` the one that holds afterwards, also if the new one is refused.

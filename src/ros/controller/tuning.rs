@@ -1,6 +1,5 @@
 //! The parameters and the service that change the controller while it runs.
 
-use futures::StreamExt;
 use r2r::std_srvs::srv::SetBool;
 use tokio::sync::watch;
 
@@ -8,7 +7,7 @@ use super::Handle;
 use super::thread::Order;
 use crate::control::check_amplitudes;
 use crate::error::Result;
-use crate::ros::node::{Node, respond};
+use crate::ros::node::{Node, answer};
 use crate::ros::parameter_value::Numbers;
 use crate::runtime::Reception;
 use crate::system::{Beta, not_negative};
@@ -102,13 +101,11 @@ impl Tuning {
 }
 
 fn serve_enable(node: &mut Node, control: Handle, reception: Reception) -> Result<()> {
-    let qos = r2r::QosProfile::services_default();
-    let mut requests =
-        node.services.create_service::<SetBool::Service>("controller/enable", qos)?;
-    let log = node.log.clone();
-    tokio::spawn(async move {
-        while let Some(request) = requests.next().await {
-            let enable = request.message.data;
+    let (qos, log) = (r2r::QosProfile::services_default(), node.log.clone());
+    answer::<SetBool::Service, _>(&mut node.services, "controller/enable", qos, move |request| {
+        let (control, reception, log) = (control.clone(), reception.clone(), log.clone());
+        async move {
+            let enable = request.data;
             if enable {
                 reception.forgive();
             }
@@ -118,8 +115,7 @@ fn serve_enable(node: &mut Node, control: Handle, reception: Reception) -> Resul
                 Err(error) => (false, error.to_string()),
             };
             log.info(&message);
-            respond(request, SetBool::Response { success, message });
+            SetBool::Response { success, message }
         }
-    });
-    Ok(())
+    })
 }

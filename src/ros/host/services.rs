@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use futures::StreamExt;
+use r2r::QosProfile;
 use r2r::gp_clf::srv::{GetModel, GetSamples, SetModel};
 use r2r::std_srvs::srv::Trigger;
-use r2r::{QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::Mutex;
 
 use super::Models;
 use crate::error::Result;
-use crate::ros::node::{Node, respond, verdict};
+use crate::ros::node::{Node, answer, verdict};
 use crate::ros::transfer;
 use crate::supervisor::{Shared, Upload};
 
@@ -19,50 +18,45 @@ const PAGE: u32 = 1000;
 
 pub(super) fn serve(node: &mut Node, shared: &Shared, models: &Arc<Mutex<Models>>) -> Result<()> {
     let (shared, layout) = (shared.clone(), node.system.robot.layout());
-    add::<GetSamples::Service, _>(node, "get_samples", transfer::qos(), move |request| {
-        std::future::ready(page(&shared, &layout, &request))
-    })?;
+    let node = &mut node.services;
+    answer::<GetSamples::Service, _>(
+        node,
+        "controller/get_samples",
+        transfer::qos(),
+        move |request| std::future::ready(page(&shared, &layout, &request)),
+    )?;
 
     let shared = models.clone();
-    add::<GetModel::Service, _>(node, "get_model", transfer::qos(), move |request| {
-        let models = shared.clone();
-        async move { part(&*models.lock().await, &request) }
-    })?;
+    answer::<GetModel::Service, _>(
+        node,
+        "controller/get_model",
+        transfer::qos(),
+        move |request| {
+            let models = shared.clone();
+            async move { part(&*models.lock().await, &request) }
+        },
+    )?;
 
     let (shared, upload) = (models.clone(), Arc::new(Mutex::new(Transfer::default())));
-    add::<SetModel::Service, _>(node, "set_model", transfer::qos(), move |request| {
-        let (models, upload) = (shared.clone(), upload.clone());
-        async move { upload.lock().await.take(request, &models).await }
-    })?;
+    answer::<SetModel::Service, _>(
+        node,
+        "controller/set_model",
+        transfer::qos(),
+        move |request| {
+            let (models, upload) = (shared.clone(), upload.clone());
+            async move { upload.lock().await.take(request, &models).await }
+        },
+    )?;
 
     let shared = models.clone();
-    add::<Trigger::Service, _>(node, "rollback", QosProfile::services_default(), move |_| {
+    let qos = QosProfile::services_default();
+    answer::<Trigger::Service, _>(node, "controller/rollback", qos, move |_| {
         let models = shared.clone();
         async move {
             let (success, message) = verdict(models.lock().await.change(|it| it.overrule()));
             Trigger::Response { success, message }
         }
     })
-}
-
-/// Answers one request at a time.
-fn add<
-    S: WrappedServiceTypeSupport<Response: Send> + 'static,
-    F: Future<Output = S::Response> + Send,
->(
-    node: &mut Node,
-    name: &str,
-    qos: QosProfile,
-    answer: impl Fn(S::Request) -> F + Send + 'static,
-) -> Result<()> {
-    let mut requests = node.services.create_service::<S>(&format!("controller/{name}"), qos)?;
-    tokio::spawn(async move {
-        while let Some(mut request) = requests.next().await {
-            let response = answer(std::mem::take(&mut request.message)).await;
-            respond(request, response);
-        }
-    });
-    Ok(())
 }
 
 fn page(shared: &Shared, layout: &str, request: &GetSamples::Request) -> GetSamples::Response {

@@ -56,31 +56,27 @@ fn finite(value: f64) -> Result<f64> {
     if value.is_finite() { Ok(value) } else { Err(Error::input(format!("{value} is not finite"))) }
 }
 
-impl Value for bool {
-    fn read(message: &Message) -> Result<Self> {
-        match message.type_ {
-            BOOL => Ok(message.bool_value),
-            _ => mismatch("true or false", message),
-        }
-    }
+/// For a type that is read from one kind of value only.
+macro_rules! plain {
+    ($type:ty, $kind:ident, $field:ident, $wanted:literal) => {
+        impl Value for $type {
+            fn read(message: &Message) -> Result<Self> {
+                match message.type_ {
+                    $kind => Ok(message.$field.to_owned()),
+                    _ => mismatch($wanted, message),
+                }
+            }
 
-    fn write(&self) -> Message {
-        message(&Given::Bool(*self))
-    }
+            fn write(&self) -> Message {
+                Message { type_: $kind, $field: self.to_owned(), ..Message::default() }
+            }
+        }
+    };
 }
 
-impl Value for i64 {
-    fn read(message: &Message) -> Result<Self> {
-        match message.type_ {
-            INTEGER => Ok(message.integer_value),
-            _ => mismatch("an integer", message),
-        }
-    }
-
-    fn write(&self) -> Message {
-        message(&Given::Integer(*self))
-    }
-}
+plain!(bool, BOOL, bool_value, "true or false");
+plain!(i64, INTEGER, integer_value, "an integer");
+plain!(String, STRING, string_value, "text");
 
 impl Value for f64 {
     fn read(message: &Message) -> Result<Self> {
@@ -104,19 +100,6 @@ impl Value for Option<f64> {
 
     fn write(&self) -> Message {
         self.as_ref().map(f64::write).unwrap_or_default()
-    }
-}
-
-impl Value for String {
-    fn read(message: &Message) -> Result<Self> {
-        match message.type_ {
-            STRING => Ok(message.string_value.clone()),
-            _ => mismatch("text", message),
-        }
-    }
-
-    fn write(&self) -> Message {
-        message(&Given::String(self.clone()))
     }
 }
 

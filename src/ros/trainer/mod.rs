@@ -40,7 +40,8 @@ pub fn main() -> ExitCode {
 
 async fn run(mut node: Node) -> Result<()> {
     let job = Arc::new(Mutex::new(declare(&mut node)?));
-    let trainer = Trainer { job, log: node.log.clone(), paused: paused(&mut node)? };
+    let paused = follow(&mut node, PAUSED, latched(), |message: Bool| message.data)?;
+    let trainer = Trainer { job, log: node.log.clone(), paused };
     let mut seconds = |name, description| {
         let value = node.parameters.checked(name, 0.0, description, within(0.0..=LONGEST))?;
         Result::<_>::Ok((value > 0.0).then(|| Duration::from_secs_f64(value)))
@@ -48,7 +49,9 @@ async fn run(mut node: Node) -> Result<()> {
     let period = seconds("retrain_period", "Seconds between automatic retrains; 0 for none")?;
     let description = "Seconds of alarm after which to retrain on the data since; 0 for never";
     if let Some(delay) = seconds("retrain_after_alarm", description)? {
-        tokio::spawn(trainer.clone().on_alarm(alarm(&mut node)?, delay));
+        let qos = QosProfile::default().best_effort().keep_last(1);
+        let alarm = follow(&mut node, "status", qos, |status: Status| status.alarm)?;
+        tokio::spawn(trainer.clone().on_alarm(alarm, delay));
     }
     if let Some(period) = period {
         tokio::spawn(trainer.clone().periodically(period));
@@ -97,29 +100,21 @@ fn declare(node: &mut Node) -> Result<Job> {
     })
 }
 
-/// Follows the alarm on the controller's `status`.
-fn alarm(node: &mut Node) -> Result<watch::Receiver<bool>> {
-    let qos = QosProfile::default().best_effort().keep_last(1);
-    let mut statuses = node.topics.subscribe::<Status>("status", qos)?;
-    let (sender, alarm) = watch::channel(false);
-    tokio::spawn(async move {
-        while let Some(status) = statuses.next().await {
-            sender.send_replace(status.alarm);
-        }
-    });
-    Ok(alarm)
-}
-
-/// Follows whether an operator's rollback has paused automatic retraining.
-fn paused(node: &mut Node) -> Result<Paused> {
-    let mut messages = node.topics.subscribe::<Bool>(PAUSED, latched())?;
-    let (sender, paused) = watch::channel(false);
+/// Follows a flag in a topic's messages.
+fn follow<T: r2r::WrappedTypesupport + Send + 'static>(
+    node: &mut Node,
+    topic: &str,
+    qos: QosProfile,
+    flag: fn(T) -> bool,
+) -> Result<watch::Receiver<bool>> {
+    let mut messages = node.topics.subscribe::<T>(topic, qos)?;
+    let (sender, receiver) = watch::channel(false);
     tokio::spawn(async move {
         while let Some(message) = messages.next().await {
-            sender.send_replace(message.data);
+            sender.send_replace(flag(message));
         }
     });
-    Ok(paused)
+    Ok(receiver)
 }
 
 #[derive(Clone)]

@@ -51,7 +51,7 @@ pub(super) fn serve(node: &mut Node, trajectories: Trajectories) -> Result<()> {
                     server.end(motion, ending == Ending::Canceled, result);
                 }
                 _ = ticks.tick(), if !endings.is_empty() => {
-                    let progress = motions.progress();
+                    let progress = *motions.bulletin.progress.borrow();
                     server.report(progress.motion, || feedback(&trajectories, &progress));
                 }
             }

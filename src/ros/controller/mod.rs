@@ -31,12 +31,10 @@ use std::time::Duration;
 use super::host::Host;
 use super::node::{self, Node};
 use super::parameters::within;
-use crate::control::Controller;
-use crate::control::Law;
+use crate::control::{Controller, Law};
 use crate::error::{Result, Within};
 use crate::runtime::Clock;
 use crate::supervisor::{Health, Supervisor};
-use crate::system::not_negative;
 use handle::{ControlThread, Handle};
 use inlet::Inlet;
 use motions::Motions;
@@ -56,9 +54,7 @@ pub fn main() -> ExitCode {
 
 fn start(node: &mut Node, law: Law) -> Result<Controller> {
     let description = "How fast the integrator of the law `pid` cancels a disturbance, per second";
-    let check = |rate: &Option<f64>| {
-        rate.map_or(Ok(()), |rate| not_negative(tuning::VALUE, rate).map(drop))
-    };
+    let check = |rate: &Option<f64>| rate.iter().try_for_each(tuning::not_negative);
     let rate = node.parameters.checked("integral_rate", None, description, check)?;
     if law != Law::Pid && rate.is_some() {
         node.log

@@ -12,25 +12,10 @@ use tokio::sync::watch;
 
 use super::Handle;
 use super::thread::Order;
-use crate::control::Controller;
-use crate::control::motion::{Ending, Hindrance, Progress, Trajectory};
+use crate::control::motion::{Ending, Progress, Trajectory};
 use crate::error::{Error, Result, Within, require};
 use crate::ros::node::{Log, Node, respond, verdict};
 use crate::system::System;
-
-/// A request, with room for the control thread's answer.
-pub(super) struct MotionOrder {
-    /// `None` asks for the excitation. The trajectory before comes back here.
-    trajectory: Option<Box<Trajectory>>,
-    answer: Option<Result<u64, Hindrance>>,
-}
-
-impl MotionOrder {
-    /// Runs on the control thread.
-    pub fn obey(&mut self, controller: &mut Controller) {
-        self.answer = Some(controller.start_motion(&mut self.trajectory));
-    }
-}
 
 /// What passes between the reporter and those who start motions.
 #[derive(Clone, Default)]
@@ -45,7 +30,7 @@ pub(super) struct Motions {
     pub system: Arc<System>,
     log: Log,
     control: Handle,
-    bulletin: Bulletin,
+    pub bulletin: Bulletin,
 }
 
 impl Motions {
@@ -55,9 +40,9 @@ impl Motions {
 
     /// Without a trajectory, it starts the excitation. Returns the motion's number.
     pub async fn start(&self, trajectory: Option<Trajectory>) -> Result<u64> {
-        let order = MotionOrder { trajectory: trajectory.map(Box::new), answer: None };
-        match self.control.order(Order::Move(order)).await? {
-            Order::Move(MotionOrder { answer: Some(answer), .. }) => {
+        let order = Order::Move { trajectory: trajectory.map(Box::new), answer: None };
+        match self.control.order(order).await? {
+            Order::Move { answer: Some(answer), .. } => {
                 answer.map_err(|why| Error::input(why.describe(&self.system.robot)))
             }
             _ => Err(Error::failed("the control thread answered another order")),
@@ -66,10 +51,6 @@ impl Motions {
 
     pub async fn cancel(&self, motion: u64) -> Result<()> {
         self.control.order(Order::Cancel(motion)).await.map(drop)
-    }
-
-    pub fn progress(&self) -> Progress {
-        *self.bulletin.progress.borrow()
     }
 
     /// Waits for that motion's end, and complains if nobody asked for it.

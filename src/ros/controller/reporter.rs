@@ -91,7 +91,7 @@ impl Reporter {
         self.health.set_condition(Condition {
             standing,
             adaptation,
-            rivals: self.rivals.warning(),
+            rivals: self.rivals.warning.borrow().clone(),
             complaint: self.bulletin.complaint.borrow().clone(),
             is_stopping: self.is_stopping,
         });

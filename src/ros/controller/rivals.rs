@@ -1,7 +1,8 @@
 //! Finds the other publishers on the command topic.
 
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
+
+use tokio::sync::watch;
 
 use crate::error::Result;
 use crate::ros::node::advertise;
@@ -15,7 +16,7 @@ pub(super) struct Rivals {
     /// This node's full name.
     own: String,
     looked: Option<Instant>,
-    warning: Arc<Mutex<Option<String>>>,
+    pub warning: watch::Sender<Option<String>>,
 }
 
 impl Rivals {
@@ -45,7 +46,7 @@ impl Rivals {
         });
         let topic = gained.map(|(topic, _)| topic).max_by_key(|topic| *topic == plain);
         let topic = topic.unwrap_or(plain);
-        Ok((publisher, Self { topic, own, looked: None, warning: Arc::default() }))
+        Ok((publisher, Self { topic, own, looked: None, warning: Default::default() }))
     }
 
     /// Asks the graph, once a second. That takes a lock of the middleware's.
@@ -60,12 +61,7 @@ impl Rivals {
         }
         others.sort();
         let warning = format!("another publisher is on {}: {}", self.topic, others.join(", "));
-        *self.warning.lock().unwrap_or_else(PoisonError::into_inner) =
-            (!others.is_empty()).then_some(warning);
-    }
-
-    pub fn warning(&self) -> Option<String> {
-        self.warning.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.warning.send_replace((!others.is_empty()).then_some(warning));
     }
 }
 

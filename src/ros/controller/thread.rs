@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::goal::GoalOrder;
-use super::motions::MotionOrder;
 use super::outlet::Outlet;
 use super::references::Received;
+use crate::control::motion::{Hindrance, Trajectory};
 use crate::control::{Controller, Observation, PreparedModel};
 use crate::data::seconds;
 use crate::runtime::{Clock, Schedule, Sent, Snapshot, Turn};
@@ -29,7 +29,11 @@ pub(super) enum Order {
     },
     Swap(Option<PreparedModel>),
     Goal(GoalOrder),
-    Move(MotionOrder),
+    Move {
+        /// `None` asks for the excitation. The trajectory before comes back here.
+        trajectory: Option<Box<Trajectory>>,
+        answer: Option<Result<u64, Hindrance>>,
+    },
     /// With the motion's number.
     Cancel(u64),
 }
@@ -129,7 +133,9 @@ impl ControlLoop {
                 self.recorder.note_model(controller);
             }
             Order::Goal(goal) => goal.obey(controller),
-            Order::Move(motion) => motion.obey(controller),
+            Order::Move { trajectory, answer } => {
+                *answer = Some(controller.start_motion(trajectory))
+            }
             Order::Cancel(motion) => controller.cancel_motion(*motion),
         }
     }

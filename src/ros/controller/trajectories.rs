@@ -5,12 +5,12 @@ use r2r::builtin_interfaces::msg::Duration;
 use r2r::trajectory_msgs::msg::JointTrajectory;
 
 use super::motions::Motions;
+use super::tuning::not_negative;
 use crate::control::motion::{Given, Point, STOPPED, Tolerances, Trajectory, joints};
 use crate::data::seconds;
 use crate::error::Result;
 use crate::ros::node::{Node, time_of};
 use crate::runtime::Clock;
-use crate::system::not_negative;
 
 #[derive(Clone)]
 pub(super) struct Trajectories {
@@ -46,8 +46,7 @@ pub(super) fn serve(node: &mut Node, motions: Motions, clock: Clock) -> Result<(
 fn declare_tolerances(node: &mut Node) -> Result<Tolerances> {
     let (robot, parameters) = (&node.system.robot, &mut node.parameters);
     let mut declare = |name: &str, default: f64, description| {
-        let check = |value: &f64| not_negative(super::tuning::VALUE, *value).map(drop);
-        parameters.checked(&format!("constraints.{name}"), default, description, check)
+        parameters.checked(&format!("constraints.{name}"), default, description, not_negative)
     };
     let description = "Seconds after a trajectory's end in which to reach its goal; 0 for no limit";
     let goal_time = declare("goal_time", 0.0, description)?;

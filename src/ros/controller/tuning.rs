@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::ros::node::{Node, answer};
 use crate::ros::parameter_value::Numbers;
 use crate::runtime::Reception;
-use crate::system::{Beta, not_negative};
+use crate::system::{self, Beta};
 
 /// Gives the control thread its first values, and leaves tasks that pass on later ones.
 pub(super) async fn start(
@@ -32,7 +32,11 @@ pub(super) async fn start(
 }
 
 /// What an error calls a parameter's value, after its name.
-pub(super) const VALUE: &str = "its value";
+const VALUE: &str = "its value";
+
+pub(super) fn not_negative(value: &f64) -> Result<()> {
+    system::not_negative(VALUE, *value).map(drop)
+}
 
 struct Tuning {
     beta: watch::Receiver<Option<f64>>,
@@ -50,11 +54,11 @@ impl Tuning {
         // The paper's bound depends on the model, so it has no value to show here.
         let beta = if let Beta::Fixed(beta) = settings.beta { Some(beta) } else { None };
         let description = "Standard deviations of the posterior that the controller allows for";
-        let check = |value: &f64| not_negative(VALUE, *value).map(drop);
-        let beta =
-            parameters.live("beta", beta, description, move |b| b.iter().try_for_each(check))?;
+        let check = |beta: &Option<f64>| beta.iter().try_for_each(not_negative);
+        let beta = parameters.live("beta", beta, description, check)?;
         let description = "The rate at which V should fall";
-        let decay_rate = parameters.live("decay_rate", settings.decay_rate, description, check)?;
+        let decay_rate =
+            parameters.live("decay_rate", settings.decay_rate, description, not_negative)?;
         let inputs = node.system.robot.inputs.len();
         let check =
             move |amplitudes: &Numbers| check_amplitudes(VALUE, amplitudes.values(), inputs);

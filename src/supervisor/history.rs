@@ -23,8 +23,8 @@ const STEP_BUDGET: f64 = 0.5;
 pub struct ModelHistory {
     system: System,
     law: Law,
-    shared: Shared,
-    log: Log,
+    pub shared: Shared,
+    pub log: Log,
     folder: Option<ModelFolder>,
     /// The seconds of control without an alarm after which a new model is kept.
     trial: f64,
@@ -43,10 +43,8 @@ impl ModelHistory {
     /// Goes back to the models of the last run. One that cannot run is passed over, and left on
     /// disk. Without a folder, nothing outlives the process.
     pub fn restore(shared: Shared, folder: Option<ModelFolder>, trial: f64, log: Log) -> Self {
-        let (law, system) = {
-            let remote = shared.lock();
-            (remote.law(), remote.supervisor.system.clone())
-        };
+        let law = shared.lock().supervisor.law;
+        let system = shared.lock().supervisor.system.clone();
         let folder = folder.filter(|_| law.learns());
         let mut history = Self { system, law, shared, log, folder, trial, models: Vec::new() };
         let Some(folder) = &history.folder else { return history };
@@ -105,7 +103,8 @@ impl ModelHistory {
             // A mark that stays only pauses the next run too.
             let _ = self.folder.as_ref().map(|folder| std::fs::remove_file(folder.pause_mark()));
         }
-        let saved = self.folder.as_ref().map(|folder| keep(folder, &id, &bytes));
+        let keep = |folder: &ModelFolder| folder.add(&id, &bytes).inspect(|_| folder.trim(HISTORY));
+        let saved = self.folder.as_ref().map(keep);
         if let Some(Err(error)) = &saved {
             message += &format!(", but will not be after a restart: {error}");
         }
@@ -179,8 +178,4 @@ impl ModelHistory {
         let model = model.cloned().zip(prepared);
         self.shared.lock().run(model, trial)
     }
-}
-
-fn keep(folder: &ModelFolder, id: &str, bytes: &[u8]) -> Result<PathBuf> {
-    folder.add(id, bytes).inspect(|_| folder.trim(HISTORY))
 }

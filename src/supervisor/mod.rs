@@ -74,10 +74,10 @@ impl Engine for Controller {
 /// ```
 pub struct Supervisor {
     system: System,
-    law: Law,
+    pub(crate) law: Law,
     /// The model as it was given.
     checkpoint: Option<Model>,
-    is_adapting: bool,
+    pub(crate) is_adapting: bool,
     /// From when adapting was first on under this checkpoint. It then scores the labels too.
     adapter: Option<Adapter>,
     /// Whether the controller has had an update since it had the checkpoint.
@@ -125,7 +125,8 @@ impl Supervisor {
     /// [`Error::Input`](crate::Error::Input) if the controller refuses the model, or adapting is on
     /// and it learned the decay. Nothing changes then.
     pub fn set_model(&mut self, controller: &mut Controller, model: Option<&Model>) -> Result<()> {
-        self.run(controller, model)
+        let prepared = model.map(|model| self.law.prepare(&self.system, model)).transpose()?;
+        self.hand_over(controller, model.cloned().zip(prepared))
     }
 
     /// The same, for a model that was prepared beforehand.
@@ -138,12 +139,6 @@ impl Supervisor {
         model: Option<(Model, PreparedModel)>,
     ) -> Result<()> {
         self.hand_over(controller, model)
-    }
-
-    fn run(&mut self, engine: &mut dyn Engine, model: Option<&Model>) -> Result<()> {
-        let prepare = |model: &Model| self.law.prepare(&self.system, model);
-        let prepared = model.map(prepare).transpose()?;
-        self.hand_over(engine, model.cloned().zip(prepared))
     }
 
     fn hand_over(
@@ -173,7 +168,7 @@ impl Supervisor {
     /// [`Error::Input`](crate::Error::Input) if this is another system's controller.
     pub fn reset(&mut self, controller: &mut Controller) -> Result<()> {
         if self.adapter.is_some() {
-            self.run(controller, self.checkpoint.clone().as_ref())?;
+            self.set_model(controller, self.checkpoint.clone().as_ref())?;
         }
         self.forget();
         controller.reset();
@@ -196,7 +191,7 @@ impl Supervisor {
         Ok(())
     }
 
-    fn require_adaptable(&self) -> Result<()> {
+    pub(crate) fn require_adaptable(&self) -> Result<()> {
         require!(
             self.law == Law::GpSocp,
             "`{}` and the other baselines do not adapt",
@@ -225,7 +220,7 @@ impl Supervisor {
         let (now, seen, step) = controller.last_step();
         if step.outcome.is_fault() || !(now - seen.age).is_finite() {
             self.backlog.cut();
-        } else if self.checkpoint.is_some() || self.adapter.is_some() {
+        } else if self.has_model() {
             let reference = &mut [0.0; MAX_STATES][..seen.state.len()];
             controller.reference(reference);
             let observed = Observed {

@@ -6,7 +6,7 @@ use super::outcome::Observed;
 use crate::control::motion::Progress;
 use crate::control::{Certified, Controller, Outcome, Refusal};
 use crate::robot::{MAX_INPUTS, MAX_STATES};
-use crate::runtime::{Sent, Snapshot};
+use crate::runtime::Snapshot;
 
 /// To judge a goal costs several steps, so an adapting model's is judged about once a second.
 const UPDATES: u32 = 32;
@@ -61,10 +61,6 @@ pub struct Timing {
 }
 
 impl Record {
-    pub(super) fn sent(&self) -> Sent {
-        Sent { time: self.timing.sent, command: self.command }
-    }
-
     pub(super) fn observed(&self) -> Observed<'_> {
         Observed {
             v: self.v,

@@ -7,7 +7,7 @@ use super::buffer::SampleBuffer;
 use super::sampler::Sampler;
 use super::store::BagFolder;
 use super::{Engine, Record, Supervisor};
-use crate::control::{Law, PreparedModel};
+use crate::control::PreparedModel;
 use crate::data::Sample;
 use crate::error::{Result, Within};
 use crate::model::Model;
@@ -133,18 +133,6 @@ impl Remote {
         (self.standing.alarm, self.standing.outcome) = (alarm, outcome);
     }
 
-    pub fn law(&self) -> Law {
-        self.supervisor.law
-    }
-
-    pub fn is_adapting(&self) -> bool {
-        self.supervisor.is_adapting
-    }
-
-    pub fn require_adaptable(&self) -> Result<()> {
-        self.supervisor.require_adaptable()
-    }
-
     /// Runs a validated model, or none. Only a new one has a `trial`, so that one alarm cannot undo
     /// the whole history.
     pub(super) fn run(
@@ -162,7 +150,7 @@ impl Remote {
 
     /// Returns the words to add to a message, if adapting was on.
     pub(super) fn switch_off(&mut self) -> &'static str {
-        let was_on = self.is_adapting();
+        let was_on = self.supervisor.is_adapting;
         if self.supervisor.set_adapting(false).is_ok() && was_on {
             "; `adapt` is now false"
         } else {

@@ -33,8 +33,9 @@ impl Sampler {
 
     /// Takes a step without a fault, and returns the sample that it ends, if any.
     pub fn step(&mut self, record: &Record, is_replay: bool) -> Option<Sample> {
-        let (mut sent, longest) = (record.sent(), self.system.longest_gap());
+        let mut sent = Sent { time: record.timing.sent, command: record.command };
         if is_replay {
+            let longest = self.system.longest_gap();
             let holds = |acted: &Sent| (sent.time - acted.time).abs() <= longest;
             let Some(acted) = record.snapshot.acted.filter(holds) else {
                 self.cut();

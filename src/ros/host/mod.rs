@@ -10,7 +10,7 @@ use tokio::sync::{Mutex, watch};
 use tokio::task::block_in_place;
 
 use super::folder;
-use super::node::{Log, Node};
+use super::node::Node;
 use super::parameters::within;
 use super::transfer::{PAUSED, latched};
 use crate::error::{Result, Within};
@@ -60,9 +60,9 @@ impl Host {
         let history =
             block_in_place(|| ModelHistory::restore(shared.clone(), kept, trial, log.clone()));
         let paused = node.topics.create_publisher(PAUSED, latched())?;
-        let mut models = Models { history, log: log.clone(), shared: shared.clone(), paused };
+        let mut models = Models { history, paused };
         models.announce();
-        let law = shared.lock().law();
+        let law = shared.lock().supervisor.law;
         if !path.is_empty() && law.learns() {
             let bytes = read_bounded(Path::new(&path), MAX_MODEL_BYTES)?;
             models.change(|history| history.install(bytes)).within(&path)?;
@@ -89,8 +89,8 @@ fn declare_adapt(node: &mut Node, shared: &Shared) -> Result<()> {
     node.parameters.kept(
         "adapt",
         "Keep learning while running; when switched off, the model stays as it is",
-        move |is_on| if *is_on { checked.lock().require_adaptable() } else { Ok(()) },
-        move || read.lock().is_adapting(),
+        move |is_on| if *is_on { checked.lock().supervisor.require_adaptable() } else { Ok(()) },
+        move || read.lock().supervisor.is_adapting,
         move |is_on| {
             written.lock().supervisor.set_adapting(is_on).unwrap_or_else(|it| log.warn(it))
         },
@@ -99,22 +99,20 @@ fn declare_adapt(node: &mut Node, shared: &Shared) -> Result<()> {
 
 struct Models {
     history: ModelHistory,
-    log: Log,
-    shared: Shared,
     paused: r2r::Publisher<Bool>,
 }
 
 impl Models {
     fn change(&mut self, job: impl FnOnce(&mut ModelHistory) -> Result<String>) -> Result<String> {
         let message = block_in_place(|| job(&mut self.history))?;
-        self.log.info(&message);
+        self.history.log.info(&message);
         self.announce();
         Ok(message)
     }
 
     /// Tells the trainer whether automatic retraining is paused.
     fn announce(&self) {
-        let data = self.shared.lock().standing.is_paused;
+        let data = self.history.shared.lock().standing.is_paused;
         let _ = self.paused.publish(&Bool { data });
     }
 }
@@ -129,8 +127,8 @@ async fn roll_back_on_alarm(
         let mut models = models.lock().await;
         let is_on = *is_on.borrow();
         match is_on.then(|| block_in_place(|| models.history.judge())).flatten() {
-            Some(Ok(message)) => models.log.info(message),
-            Some(Err(error)) => models.log.warn(format!("cannot roll back: {error}")),
+            Some(Ok(message)) => models.history.log.info(message),
+            Some(Err(error)) => models.history.log.warn(format!("cannot roll back: {error}")),
             None => {}
         }
     }

@@ -120,7 +120,7 @@ impl Transfer {
         };
         let outcome = outcome.map_err(|error| error.within("the controller refuses the model"));
         if let Err(error) = &outcome {
-            models.lock().await.log.warn(error);
+            models.lock().await.history.log.warn(error);
         }
         let (success, message) = verdict(outcome);
         let received = if success { size } else { 0 };

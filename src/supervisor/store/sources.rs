@@ -5,9 +5,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{BagFolder, StoredBag};
-use crate::data::Sample;
 use crate::data::bag::{find_bags, find_logs, is_storage};
-use crate::data::{self, Recording, seconds};
+use crate::data::{self, Recording, Sample, seconds};
 use crate::error::{Error, Result, ensure};
 use crate::files::{read_bounded, write_atomic};
 use crate::robot::Robot;

@@ -73,7 +73,7 @@ enum Command {
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
     let cli = Cli::parse();
-    let out = Output::new(cli.json);
+    let out = Output { is_json: cli.json };
     match run(cli.command, &out) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

@@ -11,14 +11,10 @@ use crate::error::{Error, Result};
 use crate::system::System;
 
 pub struct Output {
-    json: bool,
+    pub is_json: bool,
 }
 
 impl Output {
-    pub fn new(json: bool) -> Self {
-        Self { json }
-    }
-
     /// Prints a line in either mode. A reader that has left, such as `head`, is no error.
     pub fn print(&self, text: impl Display) -> Result<()> {
         self.send(text).map(drop)
@@ -36,16 +32,12 @@ impl Output {
 
     /// Prints the document, if `--json` was given.
     pub fn json(&self, document: serde_json::Value) -> Result<()> {
-        if self.json { self.print(format_args!("{document:#}")) } else { Ok(()) }
+        if self.is_json { self.print(format_args!("{document:#}")) } else { Ok(()) }
     }
 
     /// Prints a line, unless `--json` was given.
     pub fn text(&self, text: impl Display) -> Result<()> {
-        if self.json { Ok(()) } else { self.print(text) }
-    }
-
-    pub fn is_json(&self) -> bool {
-        self.json
+        if self.is_json { Ok(()) } else { self.print(text) }
     }
 
     pub fn warn(&self, warning: impl Display) {

@@ -7,8 +7,7 @@ use serde_json::json;
 
 use super::Output;
 use super::steering::{self, Steering};
-use crate::control::Law;
-use crate::control::{Controller, Outcome, check_amplitudes};
+use crate::control::{Controller, Law, Outcome, check_amplitudes};
 use crate::data::write_bag;
 use crate::error::{Error, Result, require};
 use crate::model::Model;

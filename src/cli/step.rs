@@ -40,7 +40,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         controller.step(0.0, state).clone()
     };
 
-    if source.is_live() && !out.is_json() {
+    if source.is_live() && !out.is_json {
         out.text(header)?;
         return source.read_columns(&columns, |state| out.send(row(&step(state))));
     }
@@ -51,7 +51,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         steps.push(step(state));
         Ok(ControlFlow::Continue(()))
     })?;
-    if out.is_json() {
+    if out.is_json {
         let rows: Vec<_> = steps.iter().map(|step| {
             json!({"input": step.command, "slack": step.slack, "mu": step.mu, "sigma": step.sigma, "status": step.outcome.name()})
         }).collect();

@@ -6,7 +6,7 @@ use super::Trace;
 use crate::control::{Certified, Step};
 
 /// One stream of commands, recorded or replayed.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Commands {
     /// For each input.
     pub traces: Vec<Trace>,
@@ -34,7 +34,7 @@ impl Commands {
 }
 
 /// What a controller would have sent, against what was recorded.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Replayed {
     pub commands: Commands,
     /// For each input, the largest size of the difference from the recorded command.
@@ -52,10 +52,8 @@ impl Replayed {
         Self {
             commands: Commands::new(inputs),
             max_difference: vec![0.0; inputs],
-            faults: BTreeMap::new(),
-            certified: None,
-            steps: 0,
             squared_difference: vec![0.0; inputs],
+            ..Self::default()
         }
     }
 

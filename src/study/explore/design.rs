@@ -64,11 +64,8 @@ impl OfWeights {
             }
         }
         let roots = posterior.root() * features;
-        Self {
-            variances: roots.column_iter().map(|root| root.norm_squared()).collect(),
-            roots,
-            noise,
-        }
+        let variances = roots.column_iter().map(|root| root.norm_squared()).collect();
+        Self { roots, noise, variances }
     }
 }
 

@@ -19,6 +19,7 @@ pub struct Args {
 }
 
 struct Goal {
+    text: String,
     time: f64,
     values: Vec<(String, f64)>,
 }
@@ -32,7 +33,8 @@ impl Goal {
             Ok((name.trim().to_owned(), expr::constant(value)?))
         };
         let time = not_negative("its time", expr::constant(time)?)?;
-        Ok(Self { time, values: values.split(',').map(value).collect::<Result<_>>()? })
+        let values = values.split(',').map(value).collect::<Result<_>>()?;
+        Ok(Self { text: text.into(), time, values })
     }
 
     fn set(&self, controller: &mut Controller) -> Result<()> {
@@ -53,12 +55,11 @@ pub struct Steering {
 impl Steering {
     /// Tries everything on `trial`, so that a mistake shows before the run.
     pub fn new(args: Args, system: &System, mut trial: Controller) -> Result<Self> {
-        let parse =
-            |text: &String| Ok((Goal::parse(text).within(format!("--goal {text}"))?, text.clone()));
+        let parse = |text: &String| Goal::parse(text).within(format!("--goal {text}"));
         let mut goals = args.goals.iter().map(parse).collect::<Result<Vec<_>>>()?;
-        goals.sort_by(|a, b| a.0.time.total_cmp(&b.0.time));
+        goals.sort_by(|a, b| a.time.total_cmp(&b.time));
         let mut warnings: Vec<_> = trial.goal_warning().into_iter().collect();
-        for (goal, text) in &goals {
+        for goal @ Goal { text, .. } in &goals {
             goal.set(&mut trial).within(format!("--goal {text}"))?;
             warnings.extend(trial.goal_warning().map(|why| format!("--goal {text}: {why}")));
         }
@@ -88,11 +89,8 @@ impl Steering {
             Result::<_>::Ok(trajectory)
         };
         let trajectory = args.reference.map(read).transpose()?;
-        Ok(Self {
-            goals: goals.into_iter().rev().map(|goal| goal.0).collect(),
-            trajectory,
-            warnings,
-        })
+        goals.reverse();
+        Ok(Self { goals, trajectory, warnings })
     }
 
     /// Where the reference starts, and how long it lasts.

@@ -101,7 +101,7 @@ impl Node {
         mut received: impl FnMut() + Send + 'static,
         look: impl FnMut(&r2r::Node) + Send + 'static,
     ) -> Result<Running> {
-        for name in self.parameters.unknown() {
+        for name in self.parameters.given.keys() {
             self.log
                 .warn(format!("ignoring the parameter `{name}`, which this node does not have"));
         }

@@ -32,7 +32,7 @@ struct Declared {
 
 pub(crate) struct Parameters {
     /// From the command line and parameter files, and not declared yet.
-    given: BTreeMap<String, Message>,
+    pub(super) given: BTreeMap<String, Message>,
     declared: BTreeMap<String, Declared>,
 }
 
@@ -101,11 +101,6 @@ impl Parameters {
         let declared = Declared { description: description.into(), get, set: Some(set) };
         self.declared.insert(name.into(), declared);
         Ok(())
-    }
-
-    /// Names that were given but never declared.
-    pub(super) fn unknown(&self) -> impl Iterator<Item = &String> {
-        self.given.keys()
     }
 
     /// Serves the parameters under the name `owner`.

@@ -140,8 +140,8 @@ impl EvaluationReport<'_> {
         self.rates().iter().for_each(|table| page.table(table));
         page.text(
             "Each controller sees the recorded states, which its own commands would have changed. \
-             It aims at the system file's goal, and adds no dither. Chatter is the sum of the \
-             changes from one command to the next.",
+             It follows the recorded reference, or else the system file's goal, and adds no dither. \
+             Chatter is the sum of the changes from one command to the next.",
         );
         page.table(&self.commands());
 

@@ -53,14 +53,8 @@ impl Sample {
         input: &[f64],
     ) -> Self {
         let (mut x, dt) = (state.to_vec(), seconds(next_time.saturating_sub(time)));
-        let z = decay_error::of_step(
-            system,
-            nominal,
-            [&mut state.to_vec(), &mut next_state.to_vec()],
-            dt,
-            input,
-            &mut x,
-        );
+        let ends = [&mut state.to_vec()[..], &mut next_state.to_vec()[..]];
+        let z = decay_error::of_step(system, nominal, ends, dt, input, &mut x);
         Self {
             time,
             next_time,

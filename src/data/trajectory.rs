@@ -108,13 +108,9 @@ impl Trajectory {
             }
         }
         for i in 0..n {
-            if let Some(j) = velocity(i).filter(|&j| values[i].is_empty() && !values[j].is_empty())
-            {
-                let [position, speed] = [i, j].map(|i| &robot.states[i].name);
-                return Err(Error::input(format!(
-                    "has `{speed}`, and so needs a column `{position}` too"
-                )));
-            }
+            let Some(j) = velocity(i).filter(|_| values[i].is_empty()) else { continue };
+            let [position, speed] = [i, j].map(|i| &robot.states[i].name);
+            require!(values[j].is_empty(), "has `{speed}`, and so needs a column `{position}` too");
         }
         let still = (0..n).filter(|&i| values[i].is_empty()).collect();
         values.iter_mut().zip(rest).for_each(|(values, &rest)| values.resize(times.len(), rest));

@@ -134,12 +134,11 @@ fn whole_message(file: &File, geometry: &Geometry, row: &Row) -> Option<Vec<u8>>
 pub fn scan(
     file: &File,
     geometry: &Geometry,
-    last_row: i64,
+    mut last_row: i64,
     topics: &HashMap<i64, usize>,
     visitor: &mut dyn Visitor,
 ) -> Result<()> {
     let pages = file.metadata().map_err(BagError::Io)?.len() / geometry.page_size;
-    let mut last_row = last_row;
     // Overflow chains that loop or overlap could make a small file take hours.
     let mut unclaimed = 2 * pages * geometry.page_size + MAX_MESSAGE;
     for number in 2..=pages {

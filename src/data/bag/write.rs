@@ -88,16 +88,18 @@ fn write_messages<'a>(
     let add = |writer: &mut Writer, topic: &str, type_name: &str| {
         writer.add_connection(&format!("/{}", topic.trim_start_matches('/')), type_name, "cdr", "")
     };
-    let mut connect = |topic: &str, type_name: &str| add(writer, topic, type_name);
-    let sample_topic = connect("samples", wire::SAMPLE)?;
+    let sample_topic = add(writer, "samples", wire::SAMPLE)?;
     let mut raw = None;
     if let Some(topics) = topics {
         let (states, commands) = (StateWriter::new(topics), CommandCodec::new(topics));
-        let state_topics: std::result::Result<Vec<_>, _> =
-            states.topics().iter().map(|(topic, type_name)| connect(topic, type_name)).collect();
+        let state_topics: std::result::Result<Vec<_>, _> = states
+            .topics()
+            .iter()
+            .map(|(topic, type_name)| add(writer, topic, type_name))
+            .collect();
         // Efforts without the rest of the state would be bad messages on the state's topic.
         let command_topic = (!topics.has_measured_inputs())
-            .then(|| connect(&topics.command.topic, commands.type_name()))
+            .then(|| add(writer, &topics.command.topic, commands.type_name()))
             .transpose()?;
         raw = Some((states, state_topics?, commands, command_topic));
     }

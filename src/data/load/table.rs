@@ -7,7 +7,7 @@ use super::columns::Layout;
 use super::error::LoadError;
 use crate::data::Recording;
 use crate::data::align::{Log, Quantity};
-use crate::data::csv::{Column, Table};
+use crate::data::csv::Table;
 use crate::data::wire::is_constant;
 use crate::error::{Result, Within, ensure};
 use crate::robot::VelocityEstimator;
@@ -19,7 +19,6 @@ const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
 pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
     let layout = Layout::new(system);
     let Layout { columns, label, time, .. } = &layout;
-    let quantities = system.robot.states.len() + system.robot.inputs.len();
     let mut table = Table::new(source, columns)?;
     ensure!(table.has(*label) || table.has(*time), LoadError::NoLabelOrTime);
     // A file with the time that the system file names is a raw log, whatever else it holds.
@@ -27,11 +26,10 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
     let is_doubtful = is_labelled && table.has(*time);
     table.ignore(if is_labelled { *time } else { *label });
     let estimator = system.estimator(|state| table.has(state));
-    for (state, Column { name, .. }) in
-        columns[..quantities].iter().enumerate().filter(|(state, _)| !table.has(*state))
-    {
+    for state in (0..*label).filter(|&state| !table.has(state)) {
+        let name = columns[state].name;
         let position = estimator.source(state).filter(|_| !is_labelled);
-        let position = position.ok_or_else(|| LoadError::NoVelocity((*name).into()))?;
+        let position = position.ok_or_else(|| LoadError::NoVelocity(name.into()))?;
         // The column may only be misspelt.
         if system.ros.as_ref().is_none_or(|topics| topics.gives(state)) {
             feed.warn(format!(
@@ -44,7 +42,7 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
         if is_doubtful {
             feed.warn("the column `z` is taken as the label; rename it if this is a raw log");
         }
-        labelled(system, &mut table, *label, feed)?;
+        labelled(system.robot.states.len(), &mut table, *label, feed)?;
     } else {
         raw(Rows::new(system, estimator), &mut table, &layout, feed)?;
     }
@@ -54,19 +52,14 @@ pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) ->
     Ok(())
 }
 
-fn labelled(
-    system: &System,
-    table: &mut Table<impl Read>,
-    z: usize,
-    feed: &mut Feed,
-) -> Result<()> {
-    let quantities = system.robot.states.len() + system.robot.inputs.len();
+/// The states and the inputs are the columns before `z`.
+fn labelled(states: usize, table: &mut Table<impl Read>, z: usize, feed: &mut Feed) -> Result<()> {
     // A file that is refused on a later line must leave nothing in the recording.
     let (mut rows, mut dropped) = (Vec::new(), 0);
-    let mut unfilled: Vec<usize> = (0..quantities).chain([z]).collect();
+    let mut unfilled: Vec<usize> = (0..=z).collect();
     while let Some(row) = table.next_row()? {
         unfilled.retain(|&column| !row[column].is_some_and(f64::is_finite));
-        let cells = row[..quantities].iter().chain([&row[z]]);
+        let cells = row[..=z].iter();
         let Some::<Vec<f64>>(values) = cells.map(|cell| cell.filter(|v| v.is_finite())).collect()
         else {
             dropped += 1;
@@ -78,9 +71,9 @@ fn labelled(
         let empty = unfilled.first().map(|&column| table.columns[column].name.into());
         return Err(empty.map_or(LoadError::NoWholeRow, LoadError::EmptyColumn).into());
     }
-    for values in rows.chunks(quantities + 1) {
-        let (x, u) = values[..quantities].split_at(system.robot.states.len());
-        feed.recording.labelled(x, u, values[quantities]);
+    for values in rows.chunks(z + 1) {
+        let (x, u) = values[..z].split_at(states);
+        feed.recording.labelled(x, u, values[z]);
     }
     feed.recording.dropped("a value is missing or not finite", dropped);
     Ok(())
@@ -164,17 +157,12 @@ impl<'a> Rows<'a> {
 
     fn finish(self, feed: &mut Feed) -> Result<()> {
         let Self { system, quantities, log, untimed } = self;
-        let names = system
-            .robot
-            .states
-            .iter()
-            .map(|s| &s.name)
-            .chain(system.robot.inputs.iter().map(|i| &i.name));
-        let unread = names.zip(&quantities).filter(|&(_, &of)| log.count(of) == 0);
+        let names = [system.state_names(), system.input_names()].concat();
+        let unread = names.into_iter().zip(&quantities).filter(|&(_, &of)| log.count(of) == 0);
         if let Some((name, &of)) = unread.min_by_key(|&(_, &of)| log.is_estimated(of)) {
             let error =
                 if log.is_estimated(of) { LoadError::NoEstimate } else { LoadError::NoReading };
-            return Err(error(name.clone()).into());
+            return Err(error(name.into()).into());
         }
         // Milliseconds or row numbers would scale every label, and nothing else would show it.
         let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;

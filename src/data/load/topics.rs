@@ -20,21 +20,18 @@ pub(super) fn load_bag(system: &System, bag: &Bag, feed: &mut Feed) -> Result<()
     let samples = of_type(bag, wire::SAMPLE);
     let at_root =
         samples.iter().find(|&&topic| namespace(&bag.topics[topic].name, "/samples").is_some());
-    match (at_root, &samples[..]) {
-        (Some(&topic), _) | (None, &[topic]) => load_samples(system, bag, topic, feed),
-        (None, []) => load_raw(system, bag, feed),
+    let topic = match (at_root, &samples[..]) {
+        (Some(&topic), _) | (None, &[topic]) => topic,
+        (None, []) => return load_raw(system, bag, feed),
         // Two robots: the system file's topics say which, if they are given in full.
         (None, _) => {
             let state = system.topics().map(|topics| topics.sources[0].topic.as_str());
-            match beside(bag, &samples, state.unwrap_or_default()) {
-                Some(topic) => load_samples(system, bag, topic, feed),
-                None => {
-                    let topics = list(samples.iter().map(|&topic| &bag.topics[topic]));
-                    Err(LoadError::SeveralRobots(topics).into())
-                }
-            }
+            let several =
+                || LoadError::SeveralRobots(list(samples.iter().map(|&t| &bag.topics[t])));
+            beside(bag, &samples, state.unwrap_or_default()).ok_or_else(several)?
         }
-    }
+    };
+    load_samples(system, bag, topic, feed)
 }
 
 fn of_type(bag: &Bag, type_name: &str) -> Vec<usize> {

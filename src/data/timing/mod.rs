@@ -97,11 +97,8 @@ fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f6
 fn window(system: &System, excerpts: &[Excerpt], survey: Survey, delay: f64) -> f64 {
     let (mut noise, mut signal) = (0.0, 0.0);
     for &state in &system.task.clf.states {
-        let weight: f64 = excerpts
-            .iter()
-            .flat_map(|excerpt| &excerpt.steps)
-            .map(|step| step.gradient[state].powi(2))
-            .sum();
+        let steps = regression::steps(excerpts);
+        let weight: f64 = steps.map(|(_, step)| step.gradient[state].powi(2)).sum();
         if let Some(fit) = regression::fit(system, excerpts, state, delay) {
             noise += 2.0 * weight * fit.noise;
             signal += weight * fit.signal;

@@ -87,11 +87,8 @@ fn rows(system: &System, excerpts: &[Excerpt], state: usize, delay: i64) -> DMat
     let (n, mut input) = (system.robot.states.len(), vec![0.0; system.robot.inputs.len()]);
     let (features, mut values) = (regressed_states(system), Vec::new());
     for (excerpt, step) in steps(excerpts) {
-        excerpt.commands.average(
-            step.start.saturating_sub(delay),
-            step.end.saturating_sub(delay),
-            &mut input,
-        );
+        let [start, end] = [step.start, step.end].map(|time| time.saturating_sub(delay));
+        excerpt.commands.average(start, end, &mut input);
         let dt = seconds(step.end.saturating_sub(step.start));
         let [first, middle] =
             [&step.first_field, &step.field].map(|field| field[state..].iter().step_by(n));
@@ -116,6 +113,6 @@ pub fn independence(system: &System, excerpts: &[Excerpt], input: usize) -> Opti
     free_share(system, 4, samples)
 }
 
-fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Transition)> {
+pub fn steps(excerpts: &[Excerpt]) -> impl Iterator<Item = (&Excerpt, &Transition)> {
     excerpts.iter().flat_map(|excerpt| excerpt.steps.iter().map(move |step| (excerpt, step)))
 }

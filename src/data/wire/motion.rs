@@ -4,13 +4,12 @@ use std::ops::Range;
 
 use nalgebra::{Quaternion, UnitQuaternion};
 
+use super::WireError;
 use super::cdr::{Decoder, Doubles, Encoder};
-use super::{IMU, ODOMETRY, WireError};
 use crate::system::topics::Entry;
 
 /// Where things are in the block.
 pub struct Block {
-    pub type_name: &'static str,
     has_child_frame: bool,
     length: usize,
     quaternion: usize,
@@ -20,15 +19,10 @@ pub struct Block {
 }
 
 pub const ODOMETRY_BLOCK: Block =
-    Block { type_name: ODOMETRY, has_child_frame: true, length: 85, quaternion: 3, optional: &[] };
+    Block { has_child_frame: true, length: 85, quaternion: 3, optional: &[] };
 
-pub const IMU_BLOCK: Block = Block {
-    type_name: IMU,
-    has_child_frame: false,
-    length: 37,
-    quaternion: 0,
-    optional: &[0..4, 13..16, 25..28],
-};
+pub const IMU_BLOCK: Block =
+    Block { has_child_frame: false, length: 37, quaternion: 0, optional: &[0..4, 13..16, 25..28] };
 
 impl Block {
     /// The block of a message whose header has been read.
@@ -51,13 +45,9 @@ impl Block {
             Entry::At(index) => at(index),
             Entry::Angle(axis) => {
                 let [x, y, z, w] = [0, 1, 2, 3].map(|part| at(self.quaternion + part));
-                let Some(unit) = UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 1e-6) else {
-                    return f64::NAN;
-                };
-                if unit.coords.iter().any(|part| part.is_nan()) {
-                    return f64::NAN;
-                }
-                <[f64; 3]>::from(unit.euler_angles())[axis]
+                UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 1e-6)
+                    .filter(|unit| !unit.coords.iter().any(|part| part.is_nan()))
+                    .map_or(f64::NAN, |unit| <[f64; 3]>::from(unit.euler_angles())[axis])
             }
         }
     }

@@ -7,7 +7,7 @@ pub use read::StateReader;
 pub use write::StateWriter;
 
 use super::motion::{Block, IMU_BLOCK, ODOMETRY_BLOCK};
-use super::{ARRAY, JOINT_STATE};
+use super::{ARRAY, IMU, JOINT_STATE, ODOMETRY};
 use crate::system::topics::{Entry, Field, JointPart, Topics};
 
 /// One state's place in a message.
@@ -46,21 +46,15 @@ fn channels(topics: &Topics) -> Vec<Channel> {
     for (state, source) in topics.sources.iter().enumerate() {
         let (type_name, block) = match source.field {
             Field::Joint { .. } => (JOINT_STATE, None),
-            Field::Odometry(_) => (ODOMETRY_BLOCK.type_name, Some(&ODOMETRY_BLOCK)),
-            Field::Imu(_) => (IMU_BLOCK.type_name, Some(&IMU_BLOCK)),
+            Field::Odometry(_) => (ODOMETRY, Some(&ODOMETRY_BLOCK)),
+            Field::Imu(_) => (IMU, Some(&IMU_BLOCK)),
             Field::Array(_) => (ARRAY, None),
             Field::Estimated { .. } => continue,
         };
         let known = channels.iter().position(|c| c.topic == source.topic);
         let index = known.unwrap_or_else(|| {
-            let topic = source.topic.clone();
-            channels.push(Channel {
-                topic,
-                type_name,
-                block,
-                joints: Vec::new(),
-                taps: Vec::new(),
-            });
+            let (topic, joints, taps) = (source.topic.clone(), Vec::new(), Vec::new());
+            channels.push(Channel { topic, type_name, block, joints, taps });
             channels.len() - 1
         });
         let Channel { joints, taps, .. } = &mut channels[index];

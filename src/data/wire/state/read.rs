@@ -143,13 +143,7 @@ impl Channel {
             names.extend((count > SHOWN).then(|| "…".to_owned()));
             Ok(if count == 0 { "no joints".to_owned() } else { names.join(", ") })
         };
-        listed().map_or_else(
-            |error| error,
-            |has| WireError::NoJoint {
-                joint: self.joints[joint].clone(),
-                topic: self.topic.clone(),
-                has,
-            },
-        )
+        let (joint, topic) = (self.joints[joint].clone(), self.topic.clone());
+        listed().map_or_else(|error| error, |has| WireError::NoJoint { joint, topic, has })
     }
 }

@@ -122,16 +122,10 @@ struct HyperparameterSection {
     noise_std: Number,
 }
 
-fn count(name: &'static str, Number(value): Number, limit: usize) -> Result<usize> {
-    let whole = value.fract() == 0.0 && (1.0..=limit as f64).contains(&value);
-    ensure!(
-        whole,
-        SettingError::OutOfRange {
-            key: name,
-            range: format!("a whole number from 1 to {limit}"),
-            value
-        }
-    );
+fn max_points(Number(value): Number) -> Result<usize> {
+    let whole = value.fract() == 0.0 && (1.0..=MAX_BASIS_POINTS as f64).contains(&value);
+    let range = format!("a whole number from 1 to {MAX_BASIS_POINTS}");
+    ensure!(whole, SettingError::OutOfRange { key: "max_points", range, value });
     Ok(value as usize)
 }
 
@@ -200,10 +194,7 @@ impl LearningSection {
             stationary,
             kernel: self.kernel.unwrap_or_default(),
             features,
-            max_points: self
-                .max_points
-                .map(|n| count("max_points", n, MAX_BASIS_POINTS))
-                .transpose()?,
+            max_points: self.max_points.map(max_points).transpose()?,
             hyperparameters: given.transpose().within_field("hyperparameters")?,
             input_delay: seconds("input_delay", self.input_delay, 10.0)?,
             label_window: seconds("label_window", self.label_window, 0.9)?,
@@ -221,9 +212,9 @@ impl HyperparameterSection {
         );
         ensure!(variances.len() == kernels, SettingError::Variances(kernels));
         lengthscales
-            .iter()
-            .flatten()
-            .try_for_each(|&value| positive("lengthscales", value).map(drop))?;
+            .concat()
+            .into_iter()
+            .try_for_each(|x| positive("lengthscales", x).map(drop))?;
         variances.iter().try_for_each(|&value| positive("variances", value).map(drop))?;
         Ok(GivenHyperparameters {
             lengthscales,

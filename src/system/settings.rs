@@ -143,6 +143,11 @@ pub(super) fn between(
     Ok(value)
 }
 
+fn per_input(key: &'static str, what: &'static str, found: usize, needed: usize) -> Result<()> {
+    ensure!(found == needed, SettingError::PerInput { key, what, needed, found });
+    Ok(())
+}
+
 impl ControllerSection {
     pub fn given_trim(&self, limits: &InputLimits) -> Result<Option<Vec<f64>>> {
         let trim = match &self.trim {
@@ -153,16 +158,7 @@ impl ControllerSection {
             }
             Some(Short::Full(list)) => list.values(),
         };
-        let inputs = limits.min.len();
-        ensure!(
-            trim.len() == inputs,
-            SettingError::PerInput {
-                key: "trim",
-                what: "values",
-                needed: inputs,
-                found: trim.len()
-            }
-        );
+        per_input("trim", "values", trim.len(), limits.min.len())?;
         ensure!(limits.contains(&trim), SettingError::TrimOutside(trim));
         Ok(Some(trim))
     }
@@ -187,15 +183,7 @@ impl ControllerSection {
                 _ => inputs.iter().map(|input| by_limits(input).unwrap_or(1.0)).collect(),
             });
         };
-        ensure!(
-            weights.len() == count,
-            SettingError::PerInput {
-                key: "input_weights",
-                what: "weights",
-                needed: count,
-                found: weights.len()
-            }
-        );
+        per_input("input_weights", "weights", weights.len(), count)?;
         weights.iter().try_for_each(|&weight| positive("input_weights", weight).map(drop))?;
         Ok(weights)
     }

@@ -61,12 +61,13 @@ impl SimulationSection {
         let start = start.iter().zip(&task.goal_state);
         let duration = self.duration.map_or(4.0, |number| number.0);
         require!(duration > 0.0, "simulation.duration: must be positive, not {duration}");
-        let equations = [&self.states, &self.definitions, &self.dynamics];
+        let has_equations =
+            [&self.states, &self.definitions, &self.dynamics].iter().any(|e| !e.0.is_empty());
         // Dry friction on a light wrist is stiff.
         let max_step = if robot.dynamics.arm().is_some() { 0.001 } else { 0.0025 };
         Ok(Simulation {
-            plant: self.plant(robot, task)?,
-            has_plant: !self.plant.0.is_empty() || equations.iter().any(|e| !e.0.is_empty()),
+            plant: self.plant(robot, task, has_equations)?,
+            has_plant: !self.plant.0.is_empty() || has_equations,
             initial_state: start.map(|(x, goal)| x.map_or(*goal, |number| number.0)).collect(),
             duration,
             max_step: seconds("max_step", self.max_step, max_step, 1e-6..=10.0)?,
@@ -77,12 +78,10 @@ impl SimulationSection {
         })
     }
 
-    fn plant(&self, robot: &Robot, task: &Task) -> Result<Plant> {
+    fn plant(&self, robot: &Robot, task: &Task, has_equations: bool) -> Result<Plant> {
         if let Some(nominal) = robot.dynamics.arm() {
             require!(
-                [&self.states, &self.definitions, &self.dynamics]
-                    .iter()
-                    .all(|table| table.0.is_empty()),
+                !has_equations,
                 "simulation: a URDF's plant has no `states`, `definitions` or `dynamics`; change it with `plant`"
             );
             let parameters = arm::plant_parameters(nominal);

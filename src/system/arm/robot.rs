@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{per_joint, source};
-use crate::error::{Error, Result, Within, ensure, require};
+use crate::error::{Error, Result, Within, require};
 use crate::robot::arm::Arm;
 use crate::robot::urdf::{Assembly, Choice, Urdf, UrdfError};
 use crate::robot::{Input, State};
@@ -86,11 +86,9 @@ impl RobotSection {
         let (mut positions, mut velocities, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
         for (j, (joint, rating)) in arm.joints.iter().zip(ratings).enumerate() {
             rating.effort = efforts[j].unwrap_or(rating.effort);
-            let has_effort = || -> Result<()> {
-                ensure!(rating.effort.is_finite(), UrdfError::NoEffort(joint.name.clone()));
-                Ok(())
-            };
-            has_effort().within(&place)?;
+            if !rating.effort.is_finite() {
+                return Err(UrdfError::NoEffort(joint.name.clone())).within(&place);
+            }
             arm.drives[j].rotor = rotors[j].unwrap_or(ROTOR * rating.effort.sqrt());
             let name = identifier(&joint.name);
             let (length, effort) = joint.units();

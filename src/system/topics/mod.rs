@@ -162,11 +162,9 @@ impl RosSection {
         symbols: &mut Symbols,
     ) -> Result<Topics> {
         let states = &robot.states;
-        self.state
-            .0
-            .iter()
-            .try_for_each(|(name, _)| index_of(states, name).map(drop))
-            .within("state")?;
+        for (name, _) in &self.state.0 {
+            index_of(states, name).within("state")?;
+        }
         let given = |state: &State| {
             let source = self.state.get(&state.name).map(SourceEntry::build);
             source.transpose().within(format!("state.{}", state.name))

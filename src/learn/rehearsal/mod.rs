@@ -83,21 +83,22 @@ enum Verdict {
     Chatters([f64; 2]),
 }
 
-/// `own` runs the candidate from a share of the start's distance. The rival runs only if needed.
+/// `start` gives the state at a share of the start's distance. The rival runs only if needed.
 fn judge(
-    mut own: impl FnMut(f64) -> Ending,
-    rival: impl FnOnce() -> Ending,
-    start: Vec<f64>,
+    [own, rival]: [&mut Controller; 2],
+    start: impl Fn(f64) -> Vec<f64>,
+    run: impl Fn(&mut Controller, &[f64]) -> Ending,
 ) -> Verdict {
-    let ending = own(1.0);
+    let from = |controller: &mut Controller, share| run(controller, &start(share));
+    let ending = from(own, 1.0);
     if ending.remaining < FALLEN[0] && ending.chatter < CHATTER[0] {
         return Verdict::Sound;
     }
-    let rival = rival();
+    let rival = from(rival, 1.0);
     let has_fallen = |own: Ending| own.remaining > FALLEN[0].max(FALLEN[1] * rival.remaining);
     let chatters = ending.chatter > CHATTER[0].max(CHATTER[1] * rival.chatter);
     if has_fallen(ending) {
-        if has_fallen(own(NEARER)) { Verdict::Falls(start) } else { Verdict::Sound }
+        if has_fallen(from(own, NEARER)) { Verdict::Falls(start(1.0)) } else { Verdict::Sound }
     } else if chatters && rival.remaining < FALLEN[1] {
         // To chatter is better than to fall.
         Verdict::Chatters([ending.chatter, rival.chatter])
@@ -124,31 +125,23 @@ pub fn rehearse(
         let (goal, mut rng) = (own.goal().to_vec(), Pcg64::seed_from_u64(index as u64));
         let starts = Starts::new(system, &goal, &dynamics.structure.support);
         let plant = DrawnPlant::new(system, dynamics, physics.latency(), starts.ranges(), &mut rng);
-        if let Some(arm) = plant.arm() {
-            let verdicts = (index..RUNS).step_by(PLANTS).map(|rung| {
-                let share = rung as f64 / (RUNS - 1) as f64;
-                let course = Course::draw(system, &dynamics.structure.support, share, &mut rng)?;
-                let from = |controller: &mut Controller, share| {
-                    let start = course.start(system, share);
-                    follow(system, controller, (&plant, &arm), &course, &start, rung as u64)
-                };
-                Ok(judge(
-                    |share| from(&mut own, share),
-                    || from(&mut rival, 1.0),
-                    course.start(system, 1.0),
-                ))
-            });
-            return verdicts.collect();
-        }
-        let verdicts = (index..RUNS).step_by(PLANTS).map(|rung| {
+        let arm = plant.arm();
+        let verdict = |rung: usize| -> Result<Verdict> {
+            let (height, seed) = (rung as f64 / (RUNS - 1) as f64, rung as u64);
+            let both = [&mut own, &mut rival];
+            if let Some(arm) = &arm {
+                let course = Course::draw(system, &dynamics.structure.support, height, &mut rng)?;
+                let start = |share| course.start(system, share);
+                return Ok(judge(both, start, |controller, start| {
+                    follow(system, controller, (&plant, arm), &course, start, seed)
+                }));
+            }
             let is_at_rest = (index + rung / PLANTS).is_multiple_of(2);
-            let start = starts.draw(rung as f64 / (RUNS - 1) as f64, is_at_rest, &mut rng);
-            let from = |controller: &mut Controller, share| {
-                run(system, controller, &plant, &start.state(share), rung as u64)
-            };
-            judge(|share| from(&mut own, share), || from(&mut rival, 1.0), start.state(1.0))
-        });
-        Ok(verdicts.collect())
+            let drawn = starts.draw(height, is_at_rest, &mut rng);
+            let start = |share| drawn.state(share);
+            Ok(judge(both, start, |controller, start| run(system, controller, &plant, start, seed)))
+        };
+        (index..RUNS).step_by(PLANTS).map(verdict).collect::<Result<Vec<_>>>()
     };
     let verdicts: Vec<Vec<_>> = (0..PLANTS).into_par_iter().map(on_plant).collect::<Result<_>>()?;
 

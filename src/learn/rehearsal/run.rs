@@ -67,17 +67,12 @@ pub fn follow(
     let rates = softened(arm, start, system.period());
     let holding = &rates.command(&[0.0; MAX_JOINTS])[..arm.joints.len()];
     let (mut state, mut rate) = (start.to_vec(), start.to_vec());
-    close_loop(
-        system,
-        controller,
-        Rig { plant, rates, holding, seed },
-        start,
-        |time, controller| {
-            course.at(time, &mut state, &mut rate);
-            // A course lies inside the envelope, so it is never refused.
-            let _ = controller.try_reference(time, &state, Some(&rate));
-        },
-    )
+    let rig = Rig { plant, rates, holding, seed };
+    close_loop(system, controller, rig, start, |time, controller| {
+        course.at(time, &mut state, &mut rate);
+        // A course lies inside the envelope, so it is never refused.
+        let _ = controller.try_reference(time, &state, Some(&rate));
+    })
 }
 
 struct Rig<'a, R> {

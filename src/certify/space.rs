@@ -60,13 +60,8 @@ impl<'a> Space<'a> {
         }
         let free: Vec<_> =
             (0..n).filter(|&i| system.task.goal[i].is_none() && used >> i & 1 == 1).collect();
-        let mut ranges: Vec<_> = system
-            .robot
-            .states
-            .iter()
-            .zip(&system.task.goal)
-            .map(|(s, &goal)| range(s, goal))
-            .collect();
+        let mut ranges: Vec<_> =
+            (0..n).map(|i| range(&system.robot.states[i], system.task.goal[i])).collect();
         let mut origin = DVector::from_row_slice(&system.simulation.initial_state);
         let (mut axes, mut unbounded) = (DMatrix::zeros(n, tracked.len() + free.len()), None);
         for (row, &i) in whitening(system).row_iter().zip(tracked) {

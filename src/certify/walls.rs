@@ -16,17 +16,16 @@ impl Space<'_> {
         let (system, mut rng) = (self.system, Pcg64::seed_from_u64(0));
         for &i in &system.task.linear.states {
             for bound in self.ranges[i].into_iter().filter(|bound| bound.is_finite()) {
-                let normal: Vec<_> = self.axes.row(i).iter().copied().collect();
                 let mut point = vec![0.0; self.dimension()];
-                let value = -self.on_wall(&mut point, &normal, i, bound).0;
+                let value = -self.on_wall(&mut point, i, bound).0;
                 let mut steps = vec![0.3; point.len()];
                 steps[..self.goals].fill(0.3 * self.radius(&point));
                 let trials =
                     if system.task.clf.expression.is_some() { 200 * point.len() } else { 0 };
                 let mut best = climb(Peak { point, value }, &steps, trials, &mut rng, |point| {
-                    -self.on_wall(point, &normal, i, bound).0
+                    -self.on_wall(point, i, bound).0
                 });
-                let (v, state) = self.on_wall(&mut best.point, &normal, i, bound);
+                let (v, state) = self.on_wall(&mut best.point, i, bound);
                 finding.stop(v, self.wall_cause(i, bound), &state);
             }
         }
@@ -42,15 +41,10 @@ impl Space<'_> {
     }
 
     /// Projects a point on the wall where state `i` is at `bound`. Returns V and the state there.
-    fn on_wall(
-        &mut self,
-        point: &mut [f64],
-        normal: &[f64],
-        i: usize,
-        bound: f64,
-    ) -> (f64, Vec<f64>) {
+    fn on_wall(&mut self, point: &mut [f64], i: usize, bound: f64) -> (f64, Vec<f64>) {
+        let normal = self.axes.row(i);
         let step = (bound - self.state(point)[i]) / normal.iter().map(|a| a * a).sum::<f64>();
-        point.iter_mut().zip(normal).for_each(|(w, a)| *w += step * a);
+        point.iter_mut().zip(normal.iter()).for_each(|(w, a)| *w += step * a);
         let mut state = self.state(point);
         state.iter_mut().zip(&self.ranges).for_each(|(x, [low, high])| *x = x.clamp(*low, *high));
         let v = self.v(&state);

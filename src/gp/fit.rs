@@ -63,14 +63,9 @@ pub fn fit(
 fn ranges(periodic: &[bool], proportional_noise: bool, data: &Dataset) -> Vec<Range> {
     let (shape, n) = (data.points.shape, data.z.len() as f64);
     let mean = |value: &dyn Fn(super::Point) -> f64| data.points.iter().map(value).sum::<f64>() / n;
-    let around = |centre: f64, [low, restart, start, high]: [f64; 4]| {
-        let centre = centre.ln();
-        Range {
-            low: centre + low,
-            restart: centre + restart,
-            start: centre + start,
-            high: centre + high,
-        }
+    let around = |centre: f64, offsets: [f64; 4]| {
+        let [low, restart, start, high] = offsets.map(|offset| centre.ln() + offset);
+        Range { low, restart, start, high }
     };
     let or_one = |value: f64| if value > 1e-24 { value } else { 1.0 };
     let variance = |value: &dyn Fn(super::Point) -> f64| {

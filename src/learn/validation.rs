@@ -98,14 +98,10 @@ impl Validation {
         // The running model is scored with its own delay, on labels that are as noisy.
         let window = model.provenance.labelling.window;
         let scorer = |model: &Model| {
-            Scorer::with_labelling(
-                system,
-                Some(model),
-                Labelling { window, ..model.provenance.labelling },
-            )
+            let labelling = Labelling { window, ..model.provenance.labelling };
+            (Scorer::with_labelling(system, Some(model), labelling), Score::default())
         };
-        let mut candidate = (scorer(unseen), Score::default());
-        let mut rival = running.map(|model| (scorer(model), Score::default()));
+        let (mut candidate, mut rival) = (scorer(unseen), running.map(scorer));
         let stride = (labels / 5).div_ceil(MAX_HELD_OUT as u64).max(1);
         let (mut index, mut is_wanted, mut covered) = (0, false, 0);
         recording.replay(|event| {
@@ -125,15 +121,14 @@ impl Validation {
         if candidate.1.count == 0 {
             return Ok(None);
         }
+        let confidence = |model| Confidence::of(system, model, around);
         Ok(Some(Self {
             candidate: candidate.1,
             running: rival.map(|rival| rival.1).filter(|score| score.count > 0),
             beta,
             within_bounds: f64::from(covered) / candidate.1.count as f64,
-            confidence: Confidence::of(system, model, around)?,
-            running_confidence: running
-                .map(|model| Confidence::of(system, model, around))
-                .transpose()?,
+            confidence: confidence(model)?,
+            running_confidence: running.map(confidence).transpose()?,
         }))
     }
 

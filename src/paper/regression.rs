@@ -60,32 +60,16 @@ impl Regression {
         };
         let (hyperparameters, log_likelihood) = match &learning.hyperparameters {
             Some(given) => {
-                let weights = given.variances[..outputs]
-                    .iter()
-                    .map(|&variance| vec![variance; encoder.shape.directions])
-                    .collect();
-                let kernel = Kernel {
-                    profile,
-                    periodic,
-                    lengthscales: given.lengthscales[..outputs].to_vec(),
-                    weights,
-                };
-                (
-                    Hyperparameters {
-                        kernel,
-                        noise: Noise { constant: given.noise_std.powi(2), proportional: 0.0 },
-                    },
-                    None,
-                )
+                let row = |&variance: &f64| vec![variance; encoder.shape.directions];
+                let weights = given.variances[..outputs].iter().map(row).collect();
+                let lengthscales = given.lengthscales[..outputs].to_vec();
+                let kernel = Kernel { profile, periodic, lengthscales, weights };
+                let noise = Noise { constant: given.noise_std.powi(2), proportional: 0.0 };
+                (Hyperparameters { kernel, noise }, None)
             }
             None => {
-                let (found, value) = gp::fit(
-                    profile,
-                    &periodic,
-                    learning.kernel == KernelChoice::ClfGradient,
-                    &data,
-                    progress,
-                )?;
+                let noise_grows = learning.kernel == KernelChoice::ClfGradient;
+                let (found, value) = gp::fit(profile, &periodic, noise_grows, &data, progress)?;
                 (found, Some(value))
             }
         };
@@ -99,36 +83,25 @@ impl Regression {
 
     /// Prepares for `count` labels. A sparse basis is taken from `candidates`.
     pub fn accumulator(
-        mut self,
+        self,
         count: u64,
         candidates: &[Label],
         max_points: Option<usize>,
     ) -> Accumulator {
+        let Self { mut encoder, hyperparameters, spread, .. } = self;
         let form = if Self::is_exact(count, max_points) {
-            let empty = Dataset::new(self.encoder.shape);
-            Form::Exact {
-                hyperparameters: self.hyperparameters,
-                all: empty.clone(),
-                training: empty,
-            }
+            let empty = Dataset::new(encoder.shape);
+            Form::Exact { hyperparameters, all: empty.clone(), training: empty }
         } else {
-            let (noise, share) = (self.hyperparameters.noise, (RESOLUTION / count as f64).min(0.1));
-            let floor = (0.5 * gp::NOISE_FLOOR * self.spread).powi(2);
+            let (noise, share) = (hyperparameters.noise, (RESOLUTION / count as f64).min(0.1));
+            let floor = (0.5 * gp::NOISE_FLOOR * spread).powi(2);
             let allowance = |point: Point| (share * noise.variance(point.directions)).max(floor);
-            let points = dataset(&mut self.encoder, candidates).points;
-            let basis = Fitc::choose(
-                &self.hyperparameters,
-                &points,
-                allowance,
-                max_points.unwrap_or(DEFAULT_MAX_POINTS),
-            );
-            Form::Sparse {
-                training: basis.evidence(),
-                held_out: basis.evidence(),
-                basis: Box::new(basis),
-            }
+            let points = dataset(&mut encoder, candidates).points;
+            let limit = max_points.unwrap_or(DEFAULT_MAX_POINTS);
+            let basis = Box::new(Fitc::choose(&hyperparameters, &points, allowance, limit));
+            Form::Sparse { training: basis.evidence(), held_out: basis.evidence(), basis }
         };
-        Accumulator { encoder: self.encoder, form }
+        Accumulator { encoder, form }
     }
 }
 

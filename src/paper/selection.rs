@@ -32,13 +32,9 @@ impl Census {
 
     /// A hash of the label's cell in a grid over the data.
     fn cell(&self, features: &[usize], label: &Label) -> u64 {
-        self.ranges.iter().zip(coordinates(features, label)).fold(
-            0,
-            |hash, ((low, high), value)| {
-                let cell = (CELLS * (value - low) / (high - low)) as u64;
-                Pcg64::seed_from_u64(hash ^ cell).random()
-            },
-        )
+        let values = self.ranges.iter().zip(coordinates(features, label));
+        let cells = values.map(|((low, high), x)| (CELLS * (x - low) / (high - low)) as u64);
+        cells.fold(0, |hash, cell| Pcg64::seed_from_u64(hash ^ cell).random())
     }
 }
 

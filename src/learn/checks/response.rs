@@ -77,22 +77,11 @@ pub fn regression(
 pub fn swapped_inputs(system: &System, means: &[Mean]) -> Option<Implausible> {
     let (n, inputs) = (system.robot.states.len(), &system.robot.inputs);
     let residual = |state: usize, [a, b]: [usize; 2]| {
-        let exchanged = |j| {
-            if j == a {
-                b
-            } else if j == b {
-                a
-            } else {
-                j
-            }
-        };
+        let mut wires: Vec<_> = (0..inputs.len()).collect();
+        wires.swap(a, b);
         let driving = (0..inputs.len()).filter(|&j| drives(means, state, j));
-        let rows = regression(
-            system,
-            means,
-            state,
-            &driving.map(|j| (j, exchanged(j))).collect::<Vec<_>>(),
-        );
+        let wiring: Vec<_> = driving.map(|j| (j, wires[j])).collect();
+        let rows = regression(system, means, state, &wiring);
         (rows.ncols() >= REDUNDANCY * rows.nrows()).then_some(())?;
         Some(regress(&rows)?.1)
     };

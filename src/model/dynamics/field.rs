@@ -36,7 +36,7 @@ impl FieldPredictor {
     #[inline]
     pub fn field(&self) -> &[f64] {
         match self {
-            Self::Terms(predictor) => predictor.field(),
+            Self::Terms(predictor) => &predictor.regressors.field,
             Self::Arm(predictor) => predictor.mechanics.field(),
         }
     }
@@ -112,10 +112,6 @@ impl TermPredictor {
             .zip(&*values)
             .for_each(|(&(place, mean), value)| field[place] += mean * value);
         field
-    }
-
-    fn field(&self) -> &[f64] {
-        &self.regressors.field
     }
 
     #[inline]

@@ -8,8 +8,7 @@ use serde::de::IgnoredAny;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
-use crate::control::Controller;
-use crate::control::Law;
+use crate::control::{Controller, Law};
 use crate::data::csv::{Column, Source};
 use crate::data::wire::{self, CommandCodec, StateReader, StateWriter};
 use crate::data::{self, Recording, Sample};

@@ -210,20 +210,12 @@ impl Adapter {
     }
 
     fn prepare(&self) -> PreparedModel {
-        let is_timed = !self.id.is_empty() || self.system.learning.input_delay.is_some();
-        let origin = match self.id.is_empty() {
-            true => Origin::Prior { is_timed },
-            false => Origin::Adapted,
-        };
+        let is_timed = self.system.learning.input_delay.is_some();
+        let origin = if self.id.is_empty() { Origin::Prior { is_timed } } else { Origin::Adapted };
         let latency = self.timing.delay + self.timing.lag;
         let left = if self.is_learning { 1.0 - self.updater.loaded } else { 0.0 };
         let room = left * self.system.learning.adapt_limit.min(HIDDEN);
-        PreparedModel::adapted(
-            &self.system,
-            self.model(),
-            (&self.id, origin, room),
-            latency,
-            self.beta,
-        )
+        let lineage = (&*self.id, origin, room);
+        PreparedModel::adapted(&self.system, self.model(), lineage, latency, self.beta)
     }
 }

@@ -10,10 +10,7 @@ use crate::expr::Registers;
 use crate::robot::arm::MAX_JOINTS;
 use crate::robot::{Dynamics, MAX_INPUTS};
 use crate::system::{ControllerSettings, SafeCommand, System};
-use crate::task::Linearisation;
-
-/// A late step counts for at most so many periods.
-const MOST_PERIODS: f64 = 5.0;
+use crate::task::{Linearisation, MOST_PERIODS};
 
 /// The latest state, for [`Controller::observe`].
 #[derive(Debug, Clone, Copy)]

@@ -83,12 +83,8 @@ impl PreparedModel {
                     predictor.at(goal).chunks_exact(goal.len()).all(is_finite),
                     ModelError::RatesNotFinite
                 );
-                Self::with_residual(
-                    system,
-                    model,
-                    Residual::Dynamics(predictor),
-                    model.information_gain(),
-                )
+                let residual = Residual::Dynamics(predictor);
+                Self::with_residual(system, model, residual, model.information_gain())
             }
         };
         let limits = Certificate::limits_of(&system.robot.limits);

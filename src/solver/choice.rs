@@ -35,38 +35,32 @@ impl InputBox {
     }
 }
 
-pub struct Choice<'a> {
-    pub settings: &'a ControllerSettings,
-    pub solver: &'a mut Solver,
-    pub limits: &'a InputLimits,
-    pub bounds: &'a InputBox,
-}
-
-impl Choice<'_> {
+impl Solver {
     /// `command` must come in within the bounds and the limits.
     #[inline]
-    pub fn make(
+    pub fn choose(
         &mut self,
+        (settings, limits, bounds): (&ControllerSettings, &InputLimits, &InputBox),
         decay: &mut Cone,
         centre: &mut [f64],
         latency: f64,
         command: &mut [f64],
     ) -> Solution {
-        let (InputBox { min, max }, rows) = (self.bounds, &self.limits.rows);
-        if self.settings.centre == Centre::Zero {
+        let (InputBox { min, max }, rows) = (bounds, &limits.rows);
+        if settings.centre == Centre::Zero {
             centre.fill(0.0);
         }
-        if let Some(margin) = self.settings.gain_margin {
+        if let Some(margin) = settings.gain_margin {
             // What a saturated input can't give, the cone asks of the others.
             let allowed = &mut [0.0; MAX_INPUTS][..centre.len()];
-            self.bounds.clamp(centre, allowed);
+            bounds.clamp(centre, allowed);
             let excess = decay.value(allowed);
-            decay.slack_weight = margin.limit(self.settings.slack_weight, excess, latency);
+            decay.slack_weight = margin.limit(settings.slack_weight, excess, latency);
         }
-        if self.bounds.contains(centre) && rows.iter().all(|row| row.room(centre) >= 0.0) {
+        if bounds.contains(centre) && rows.iter().all(|row| row.room(centre) >= 0.0) {
             command.copy_from_slice(centre);
         }
         let cones = std::slice::from_ref(decay);
-        self.solver.solve(&Program { cones, centre, min, max, rows }, command)
+        self.solve(&Program { cones, centre, min, max, rows }, command)
     }
 }

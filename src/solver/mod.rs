@@ -10,7 +10,7 @@ mod program;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use choice::{Choice, InputBox};
+pub(crate) use choice::InputBox;
 pub use cone::Cone;
 pub use many::ManyCones;
 pub(crate) use program::Solver;

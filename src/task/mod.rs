@@ -27,7 +27,7 @@ pub use inverse::Inverse;
 pub use lie::LieEvaluator;
 pub use linear::Linearisation;
 pub use motion::Motion;
-pub use reference::Reference;
+pub use reference::{MOST_PERIODS, Reference};
 pub use small::add_product;
 
 /// A goal as it is given.

@@ -20,7 +20,7 @@ pub struct Motion {
     /// and the one at the same position.
     pub(super) rest: DMatrix<f64>,
     pub(super) here: DMatrix<f64>,
-    pub(super) clf: DMatrix<f64>,
+    clf: DMatrix<f64>,
 }
 
 impl Motion {

@@ -6,7 +6,7 @@
 
 use nalgebra::DMatrix;
 
-use super::small::{add_product, product};
+use super::small::add_product;
 use super::{Feedback, Motion, Task};
 use crate::robot::{MAX_STATES, State};
 
@@ -19,8 +19,8 @@ const BRAKING_ROOM: f64 = 0.8;
 /// The time constant of the set point's filter, as a share of the shortest move. Without it, a
 /// stiff loop would reach the set point's speed within a step.
 const EASING: f64 = 0.25;
-/// A late step moves the reference by at most this many periods.
-const MOST_PERIODS: f64 = 5.0;
+/// A late step counts for at most this many periods.
+pub const MOST_PERIODS: f64 = 5.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Mode {
@@ -275,7 +275,7 @@ impl Reference {
         add_product(&mut self.acceleration, 1.0, &motion.closed_loop, &self.rate);
         add_product(&mut self.acceleration, -1.0, &motion.closed_loop, easing);
         (0..error.len()).for_each(|k| error[k] = self.state[k] - self.set_point[k]);
-        let v = product(error, &motion.clf, error);
+        let v = motion.value(error);
         self.mode = Mode::Approach { periods, due, peak: peak.max(v) };
         // Rounding beside the goal's own size can keep V from falling further.
         let is_rounding = error.iter().zip(&self.state).all(|(e, x)| e.abs() <= 1e-12 * x.abs());

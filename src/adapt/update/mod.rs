@@ -194,10 +194,9 @@ impl Updater {
         let (Source::Arm(source), true) = (&mut self.source, self.is_trained) else {
             return Vec::new();
         };
-        let shares = source.inertias(label);
-        let normal =
-            |j: usize| self.freedoms.iter().map(|it| shares[(it.weight, j)]).collect::<Vec<_>>();
-        (0..shares.ncols()).map(|j| Bound::quiet(normal(j).into_iter(), GAIN[0] - 1.0)).collect()
+        let shares = &source.inertias(label);
+        let normal = |j: usize| self.freedoms.iter().map(move |it| shares[(it.weight, j)]);
+        (0..shares.ncols()).map(|j| Bound::quiet(normal(j), GAIN[0] - 1.0)).collect()
     }
 
     /// Makes `model` that of the belief. It stays as it is if that gives none.

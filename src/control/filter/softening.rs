@@ -30,11 +30,6 @@ impl Softening {
         Self { bandwidths, limits: limits.collect(), allowed: AMPLE }
     }
 
-    /// The share of the bandwidth to use.
-    fn scale(&self) -> f64 {
-        self.allowed.min(1.0)
-    }
-
     /// The share of its weight that the decay cone keeps.
     pub fn cone_share(&self) -> f64 {
         ((self.allowed - 1.0) / (AMPLE - 1.0)).max(1e-9)
@@ -49,8 +44,8 @@ impl Softening {
         }
         if let Some(mechanics) = local.model.mechanics().filter(|_| !self.limits.is_empty()) {
             let fastest = bandwidths.iter().copied().fold(0.0, f64::max);
-            let regained = self.allowed * (RECOVERY * self.scale() * fastest * seconds).exp();
-            self.allowed = regained.min(AMPLE);
+            let regained = RECOVERY * self.allowed.min(1.0) * fastest * seconds;
+            self.allowed = (self.allowed * regained.exp()).min(AMPLE);
             let efforts = mechanics.times(&springs).into_iter().zip(mechanics.times(&dampers));
             for ((spring, damper), limit) in efforts.zip(&self.limits) {
                 let room = SHARE * limit / fastest;
@@ -58,7 +53,7 @@ impl Softening {
                 self.allowed = self.allowed.min(most).max(1e-3);
             }
         }
-        let scale = self.scale();
+        let scale = self.allowed.min(1.0);
         std::array::from_fn(|j| -scale * (scale * springs[j] + dampers[j]))
     }
 }

@@ -51,15 +51,16 @@ impl ArmLaw {
         cone.set(terms, settings.decay_rate * tracking.v);
         local.add_deviation(&tracking.gradient, cone);
 
-        let wanted = &mut self.softening.feedback(local, &tracking.error, seconds)[..joints];
-        wanted.iter_mut().zip(ahead).for_each(|(sum, ahead)| *sum += ahead);
+        let mut smooth = self.softening.feedback(local, &tracking.error, seconds);
+        smooth.iter_mut().zip(ahead).for_each(|(sum, ahead)| *sum += ahead);
+        let wanted = &smooth[..joints];
         let preferred = &local.frame.input(wanted)[..joints];
         let is_allowed = bounds.contains(preferred) && limits.contains(preferred);
         // The solver starts within the limits.
         if is_allowed || limits.rows.is_empty() {
             bounds.clamp(preferred, &mut step.command);
         }
-        let mut found = if is_allowed { pad(wanted) } else { local.variables(&step.command) };
+        let mut found = if is_allowed { smooth } else { local.variables(&step.command) };
         let found = &mut found[..joints];
         let excess = cone.value(found);
         (step.outcome, step.slack) = (Outcome::Solved, 0.0);
@@ -93,8 +94,4 @@ impl ArmLaw {
         let mu = (0..joints).map(|j| self.direction[j] * (mean[j] - nominal[j])).sum();
         (mu, self.cone.deviation(&mean[..joints]))
     }
-}
-
-fn pad(values: &[f64]) -> PerJoint {
-    std::array::from_fn(|j| values.get(j).copied().unwrap_or(0.0))
 }

@@ -10,7 +10,7 @@ use crate::control::reference::Generator;
 use crate::control::{Certified, Outcome, Step};
 use crate::paper;
 use crate::robot::{Dynamics, MAX_INPUTS, MAX_STATES, affine};
-use crate::solver::{Choice, Cone, Solver};
+use crate::solver::{Cone, Solver};
 use crate::system::{Centre, GuardChoice, System};
 use crate::task::LieEvaluator;
 
@@ -64,10 +64,9 @@ impl EquationLaw {
             self.centre.copy_from_slice(&now.generator.trim);
         }
 
-        let (limits, bounds, model) = (now.limits, now.bounds, &now.local.model);
-        let mut choice = Choice { settings, solver: &mut self.solver, limits, bounds };
-        let (cone, latency) = (&mut self.decay, model.worst_latency());
-        step.outcome = choice.make(cone, &mut self.centre, latency, &mut step.command).into();
+        let (given, model) = ((settings, now.limits, now.bounds), &now.local.model);
+        let (Self { solver, decay, centre, .. }, latency) = (&mut *self, model.worst_latency());
+        step.outcome = solver.choose(given, decay, centre, latency, &mut step.command).into();
         step.slack = self.decay.value(&step.command).max(0.0);
         // A prior's doubt is the nominal controller's own, so there is nothing to hand over to.
         let has_rival = beta > 0.0 && !matches!(model.origin(), Origin::Prior { .. });
@@ -139,8 +138,8 @@ impl EquationLaw {
         }
         decay.set(&nominal.derivative, margin);
         command.copy_from_slice(&step.command);
-        let mut choice = Choice { settings, solver, limits, bounds };
-        step.outcome = choice.make(decay, centre, now.local.model.nominal_latency, command).into();
+        let (given, latency) = ((settings, limits, bounds), now.local.model.nominal_latency);
+        step.outcome = solver.choose(given, decay, centre, latency, command).into();
         if !step.outcome.is_fault() {
             step.outcome = Outcome::Guarded;
             for (u, nominal) in step.command.iter_mut().zip(command) {

@@ -1,7 +1,7 @@
 //! How far the reference has given way to the barriers.
 //!
 //! Whatever a barrier takes from the law's command, the reference loses too. So the law sees the
-//! error that it would see with no barrier, and neither its cone nor its integrator fights one. The
+//! error that it would see with no barrier, and its cone does not fight one. The
 //! smooth feedback pulls the reference back (model recovery anti-windup, Teel and Kapoor, 1997).
 
 use super::Generator;

@@ -43,14 +43,12 @@ impl Generator {
                 Refusal::OutsideEnvelope { state, value }
             );
         }
-        drift.or(self.excess(input)).map_or(Ok(()), Err)?;
+        drift.or(self.excess("the goal", input)).map_or(Ok(()), Err)?;
         // A robot that is where it can't be held must still be allowed to leave.
-        let on_the_way = self.waypoints(field, goal).map(|input| self.excess(&input[..m]));
-        if let Some(Refusal::InputLimit { input, needed }) =
-            on_the_way.into_iter().skip_while(Option::is_some).flatten().next()
-        {
-            return Err(Refusal::OnTheWay { input, needed });
-        }
+        let what = "a point on the way to the goal";
+        let on_the_way = self.waypoints(field, goal).map(|input| self.excess(what, &input[..m]));
+        let first = on_the_way.into_iter().skip_while(Option::is_some).flatten().next();
+        first.filter(|why| matches!(why, Refusal::InputLimit { .. })).map_or(Ok(()), Err)?;
         self.take_over(Mode::Goal);
         if self.reference.is_streaming() {
             self.brake();
@@ -85,7 +83,7 @@ impl Generator {
             (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
         goal.copy_from_slice(&self.goal);
         self.equilibrium.hold(field, goal, &self.anchor, input);
-        self.excess(input).or(self.drift(field, goal, input, tolerance))
+        self.excess("the goal", input).or(self.drift(field, goal, input, tolerance))
     }
 
     /// After the equilibrium has been solved at `goal`, the state whose rate is furthest from zero.
@@ -112,13 +110,15 @@ impl Generator {
         Some(Refusal::Drifts { state, rate })
     }
 
-    fn excess(&self, input: &[f64]) -> Option<Refusal> {
+    fn excess(&self, what: &'static str, input: &[f64]) -> Option<Refusal> {
         let (limits, biased) = (&self.robot.limits, &mut [0.0; MAX_INPUTS][..input.len()]);
         (0..input.len()).for_each(|j| biased[j] = input[j] + self.bias[j]);
         let is_outside = |&j: &usize| !(limits.min[j]..=limits.max[j]).contains(&biased[j]);
-        let input = (0..input.len())
-            .find(is_outside)
-            .map(|input| Refusal::InputLimit { input, needed: biased[input] });
+        let input = (0..input.len()).find(is_outside).map(|input| Refusal::InputLimit {
+            what,
+            input,
+            needed: biased[input],
+        });
         input.or(limits.rows.iter().position(|row| row.room(biased) < 0.0).map(Refusal::Constraint))
     }
 }

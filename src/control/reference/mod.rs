@@ -210,10 +210,7 @@ impl Generator {
         for (goal, &i) in self.reference.goal.iter_mut().zip(&self.equilibrium.inverse.states) {
             *goal = state[i];
         }
-        self.trim
-            .iter_mut()
-            .zip(input.iter().zip(&self.bias))
-            .for_each(|(trim, (u, bias))| *trim = u + bias);
+        (0..input.len()).for_each(|j| self.trim[j] = input[j] + self.bias[j]);
         self.robot.limits.confine(&mut self.trim);
     }
 

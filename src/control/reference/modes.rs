@@ -155,7 +155,7 @@ impl Generator {
         let (n, target) = (self.home.len(), self.follower.sample(self.now));
         let (state, rate) = (&target.state[..n], target.rate(n / 2));
         self.take_sample(self.now, state, Some(&rate[..n]))?;
-        if !self.follower.has_arrived() {
+        if !self.follower.has_arrived {
             return Ok(());
         }
         // An arm that barriers have held back goes on to the end, if that is inside them.
@@ -180,10 +180,7 @@ impl Generator {
     fn stop(&mut self, field: &mut dyn Field) {
         let (goal, input) =
             (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
-        self.states()
-            .iter()
-            .zip(&self.reference.set_point)
-            .for_each(|(&i, value)| goal[i] = *value);
+        self.states().iter().zip(&self.reference.set_point).for_each(|(&i, x)| goal[i] = *x);
         if self.reference.may_leave {
             goal.iter_mut().zip(&self.robot.states).for_each(|(x, state)| *x = state.inside(*x));
         }

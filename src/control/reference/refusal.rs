@@ -30,13 +30,9 @@ pub enum Refusal {
     },
     Free(usize),
     Auto(usize),
-    /// Holding the goal takes this much of an input.
+    /// Holding `what` takes this much of an input.
     InputLimit {
-        input: usize,
-        needed: f64,
-    },
-    /// So does holding a point on the way there.
-    OnTheWay {
+        what: &'static str,
         input: usize,
         needed: f64,
     },
@@ -91,12 +87,7 @@ impl Refusal {
             Self::Auto(state) => {
                 format!("the goal of `{}` is `auto`, and follows from the others", name(state))
             }
-            Self::InputLimit { input, needed } | Self::OnTheWay { input, needed } => {
-                let what = if matches!(self, Self::OnTheWay { .. }) {
-                    "a point on the way to the goal"
-                } else {
-                    "the goal"
-                };
+            Self::InputLimit { what, input, needed } => {
                 let input = &robot.inputs[input];
                 format!(
                     "{what} can't be held: it takes {needed:.4} of `{}`, whose limits are [{}, {}]",

@@ -132,20 +132,15 @@ impl BarrierFilter {
         !self.is_running || self.allowances.iter().any(|allowance| allowance.speed > 0.0)
     }
 
-    /// Takes up the state at `now`, `seconds` after the last step.
+    /// Takes up the state at `now`, and moves each barrier that the robot started past `seconds`
+    /// further back to its place. A robot that must lean to come back needs room for that too.
     fn resume(&mut self, now: f64, seconds: f64) {
         let was_running = std::mem::replace(&mut self.is_running, true);
         let gap = now - std::mem::replace(&mut self.last_time, now);
         let goes_on = was_running || (0.0..BRIEF).contains(&gap);
-        self.tighten(seconds, goes_on);
         if !was_running {
             self.shaped.clear();
         }
-    }
-
-    /// Moves each barrier that the robot started past, `seconds` further back to its place. A robot
-    /// that must lean to come back needs room for that too.
-    fn tighten(&mut self, seconds: f64, goes_on: bool) {
         let each = self.allowances.iter_mut().zip(&self.evaluator.readings);
         for ((allowance, reading), room) in each.zip(&self.foresight.most_rooms) {
             let depth = (room - reading.margin).max(0.0);

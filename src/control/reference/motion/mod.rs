@@ -46,7 +46,7 @@ pub struct Follower {
     /// The motion's time at which it was canceled.
     canceled: Option<f64>,
     /// Whether the last sample has been given.
-    has_arrived: bool,
+    pub has_arrived: bool,
     pub progress: Progress,
 }
 
@@ -68,10 +68,6 @@ impl Follower {
     #[inline]
     pub fn is_running(&self) -> bool {
         self.progress.ending.is_none()
-    }
-
-    pub fn has_arrived(&self) -> bool {
-        self.has_arrived
     }
 
     pub fn is_canceled(&self) -> bool {

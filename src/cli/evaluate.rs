@@ -121,7 +121,7 @@ fn objections(candidate: &Candidate) -> impl Iterator<Item = String> {
         .then(|| "no stretch of the data is longer than its input delay and label window".into());
     let faults = candidate.replayed.faults.iter();
     let faults = faults.map(|(why, count)| format!("{count} steps give the safe command: {why}"));
-    let alarm = candidate.supervisor.adapter().and_then(Adapter::alarm);
+    let alarm = candidate.supervisor.adapter.as_ref().and_then(Adapter::alarm);
     unlabelled.into_iter().chain(faults).chain(alarm.map(|words| format!("at the end, {words}")))
 }
 

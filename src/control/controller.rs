@@ -156,6 +156,7 @@ impl Controller {
     #[inline]
     fn command(&mut self, now: f64, elapsed: f64, is_near_bound: bool) {
         let (amplitudes, bound) = (self.dither_amplitudes(), self.load_bound());
+        let is_adapted = self.is_adapted();
         let Self {
             system,
             settings,
@@ -170,35 +171,30 @@ impl Controller {
         } = self;
         let period = system.period();
         let seconds = if elapsed > 0.0 { elapsed.min(MOST_PERIODS * period) } else { period };
-        // The paper's law and the baselines take the state as it is read.
-        let is_pid = self.name == Law::Pid;
-        let is_paper = generator.is_fixed || local.model.decay_error().is_some();
-        let estimates = !is_pid && (!is_paper || local.has_barriers);
-        let latency = local.model.latency();
+        // With no load to carry and no barrier to keep, the command depends on this state alone.
+        let (is_pid, latency) = (self.name == Law::Pid, local.model.latency());
+        let estimates = !is_pid && (system.arm.is_some() || is_adapted || local.has_barriers);
 
-        if estimates {
-            observer.predict(state, [seconds, latency], bound);
-            system.canonicalise(&mut observer.ahead);
-        }
-        let ahead = if estimates { &observer.ahead[..] } else { &state[..] };
+        observer.is_running &= estimates;
+        observer.predict(state, [seconds, latency], bound);
         if generator.is_fixed && !is_pid {
             generator.mode = Mode::Goal;
         } else {
             generator.advance(local.model.field(), now, elapsed, state);
-            tracking.compare(generator, [state, ahead], latency);
+            tracking.compare(generator, state, (&mut observer.ahead, estimates), latency);
             step.v = tracking.v;
         }
-        if estimates || !is_pid && !generator.is_fixed {
-            local.set([ahead, &tracking.reference], &observer.load, &generator.trim);
+        if !is_pid && (estimates || !generator.is_fixed) {
+            system.canonicalise(&mut observer.ahead);
+            local.set([&observer.ahead, &tracking.reference], &observer.load, &generator.trim);
         }
 
         filter.open(&mut step.command, seconds, generator.anti_windup.is_active());
-        let (load, limits, bounds) = (&observer.load[..], &system.robot.limits, &filter.bounds);
+        let (limits, bounds) = (&system.robot.limits, &filter.bounds);
         let situation = Situation {
             settings,
             state,
-            ahead,
-            load,
+            observer,
             generator,
             tracking,
             local,
@@ -227,12 +223,11 @@ impl Controller {
     /// The share of the inputs' limits that the observer's load may take.
     #[inline]
     fn load_bound(&self) -> f64 {
-        let is_standing = self.generator.reference.is_standing();
         let arms = f64::from(self.system.arm.is_some());
         match self.local.model.learned.as_ref().map(|model| &model.0) {
             None if self.name != Law::Plant => arms,
             // On the move it would add more noise to a good model than it takes from its error.
-            _ if !is_standing => 0.0,
+            _ if !self.generator.reference.is_standing() => 0.0,
             Some(model) if model.origin != Origin::Trained => model.room,
             _ => arms,
         }
@@ -244,6 +239,9 @@ impl Controller {
         if command.iter().all(|u| u.is_finite()) {
             self.step.command.copy_from_slice(command);
             self.system.robot.limits.confine(&mut self.step.command);
+            // The model may have been swapped since that step.
+            let (ahead, reference) = (&self.observer.ahead, &self.tracking.reference);
+            self.local.model.mechanics_mut().into_iter().for_each(|arm| arm.set(ahead, reference));
             self.observer.send(&self.local, &self.step.command);
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::commands::{Commands, Replayed};
 use super::{Accuracy, Trace};
-use crate::control::Controller;
+use crate::control::{Controller, PreparedModel};
 use crate::data::{Entry, Event, Followed, Recording, estimate_labelling, require_labels, seconds};
 use crate::error::Result;
 use crate::learn::{Score, Scorer};
@@ -50,6 +50,8 @@ pub struct Candidate {
     /// A model adapts with `learning.adapt`, and the nominal one never.
     pub supervisor: Supervisor,
     controller: Controller,
+    /// It comes after the step at the state that made it, as it did on the robot.
+    update: Option<PreparedModel>,
     scorer: Scorer,
 }
 
@@ -62,6 +64,7 @@ impl Candidate {
         let beta = model.map_or(0.0, |model| model.beta(system));
         Ok(Self {
             supervisor,
+            update: None,
             labelling,
             accuracy: Accuracy { beta, ..Accuracy::default() },
             replayed: Replayed::new(system.robot.inputs.len()),
@@ -81,10 +84,11 @@ impl Candidate {
             }
         }
         // Only now, so that no label is predicted by a model that has seen it.
-        if self.supervisor.replay(&mut self.controller, event)
-            && let Some(adapter) = self.supervisor.adapter()
+        if let Some(adapter) = &mut self.supervisor.adapter
+            && let Some(update) = adapter.push(event)
         {
             self.scorer.keep_up(adapter.model());
+            self.update = Some(update);
         }
     }
 
@@ -228,7 +232,8 @@ impl Replay<'_> {
         let reference = self.references.drain(..due).next_back();
         let aged = reference.map(|it| (seconds(stamp.saturating_sub(it.time)), it));
         let aged = aged.filter(|(age, _)| *age <= self.system.controller.reference_timeout);
-        for Candidate { controller, replayed, .. } in &mut evaluation.candidates {
+        for Candidate { controller, replayed, supervisor, update, .. } in &mut evaluation.candidates
+        {
             if starts {
                 controller.go_home();
                 controller.reset();
@@ -239,6 +244,7 @@ impl Replay<'_> {
             }
             replayed.add(time, controller.step(time, &self.state), &self.command);
             controller.set_acted(&self.command);
+            supervisor.update(controller, update.take());
         }
         self.system.canonicalise(&mut self.state);
         evaluation.v.push(time, evaluation.candidates[0].controller.value(&self.state));

@@ -79,7 +79,7 @@ pub struct Supervisor {
     checkpoint: Option<Model>,
     pub(crate) is_adapting: bool,
     /// From when adapting was first on under this checkpoint. It then scores the labels too.
-    adapter: Option<Adapter>,
+    pub(crate) adapter: Option<Adapter>,
     /// Whether the controller has had an update since it had the checkpoint.
     has_moved: bool,
     /// From the first label that no adapter scores.
@@ -210,10 +210,6 @@ impl Supervisor {
         self.adapter.as_ref().map(Adapter::adaptation)
     }
 
-    pub(crate) fn adapter(&self) -> Option<&Adapter> {
-        self.adapter.as_ref()
-    }
-
     /// Call it after each step. Unless the model adapts, this only notes the step for
     /// [`alarm`](Self::alarm).
     pub fn observe(&mut self, controller: &mut Controller) {
@@ -277,18 +273,9 @@ impl Supervisor {
         None
     }
 
-    /// Returns whether there was one, and the controller took it.
-    fn update(&mut self, engine: &mut dyn Engine, model: Option<PreparedModel>) -> bool {
+    pub(crate) fn update(&mut self, engine: &mut dyn Engine, model: Option<PreparedModel>) {
         // It fails only while a controller on another thread stops.
-        let has_moved = model.is_some_and(|model| engine.swap(Some(model)).is_ok());
-        self.has_moved |= has_moved;
-        has_moved
-    }
-
-    /// In a replay, adapts to what the recorded commands did. Returns whether the model has changed.
-    pub(crate) fn replay(&mut self, controller: &mut Controller, event: Event) -> bool {
-        let update = self.adapter.as_mut().and_then(|adapter| adapter.push(event));
-        self.update(controller, update)
+        self.has_moved |= model.is_some_and(|model| engine.swap(Some(model)).is_ok());
     }
 
     /// The alarm is about a model. A nominal controller that sags is why there is a first retrain:

@@ -42,12 +42,11 @@ def test_on_the_reference_the_command_is_the_inverse_dynamics():
     ],
 )
 def test_a_refused_reference_raises_and_the_last_good_one_stays(arguments, cause):
-    controller, twin = gp_clf.Controller(BOUNDED), gp_clf.Controller(BOUNDED)
-    for each in (controller, twin):
-        each.step(0, [0.2, 0], reference=[0.3, 0])
+    controller = gp_clf.Controller(BOUNDED)
+    good = controller.step(0, [0.2, 0], reference=[0.3, 0])
     with pytest.raises(gp_clf.InputError, match=cause):
         controller.step(0.01, [0.2, 0], **arguments)
-    assert controller.step(0.01, [0.2, 0]).command == twin.step(0.01, [0.2, 0]).command
+    assert controller.step(0.01, [0.2, 0]).command == good.command
     assert list(controller.reference) == [0.3, 0]
 
 
@@ -89,10 +88,7 @@ def test_each_input_has_its_own_dither():
     controller = gp_clf.Controller(system)
     plain = controller.step(0, controller.goal).command
     controller.set_dither([0, 2])
-    offsets = []
-    for k in range(100):
-        controller.reset()
-        offsets.append(controller.step(k / 100, controller.goal).command - plain)
+    offsets = [controller.step(k / 100, controller.goal).command - plain for k in range(100)]
     shoulder, elbow = np.abs(offsets).max(axis=0)
     assert shoulder == 0 and 1 < elbow <= 2
     with pytest.raises(gp_clf.InputError, match=r"learned: .* shoulder, elbow"):

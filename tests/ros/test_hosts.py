@@ -37,7 +37,8 @@ def test_the_node_gives_the_commands_of_python_and_the_trainer_keeps_its_referen
         system, joints, goal = graph.patient(name), ["pivot"], {"theta": 0.5}
         model = train(system, graph.folder)
     twin = Controller(System.load(system), Model.load(model))
-    twin.set_holding(name == "arm6")
+    if name == "arm6":
+        twin.set_holding()
     twin.set_dither(0.2, 0.2)
     twin.seed(7)
     given = {"dither": 0.2, "dither_learned": 0.2, "seed": 7, "use_sim_time": True}
@@ -85,10 +86,10 @@ def test_a_replay_of_an_arm_s_trajectory_gives_the_recorded_commands(graph):
     player.watched = False
     graph.until(lambda: player.process.poll() is not None, "the bag's end")
 
-    recorded = {round(it.time / PERIOD): it for it in read_samples(bag)}
-    replayed = {round(seconds(it.stamp) * 1e9 / PERIOD): it for it in statuses if not it.fault}
-    pairs = [(recorded[k], replayed[k]) for k in recorded.keys() & replayed.keys()]
-    # The player does not wait for a controller that is held up, which then has another state.
-    errors = [np.subtract(a.input, b.command) for a, b in pairs if list(a.state) == list(b.state)]
+    # The sensors' noise makes each state unique.
+    recorded = {tuple(sample.state): sample for sample in read_samples(bag)}
+    pairs = [(recorded.get(tuple(it.state)), it) for it in statuses if not it.fault]
+    errors = [np.subtract(sample.input, status.command) for sample, status in pairs if sample]
+    print(len(statuses), len(errors), np.percentile(np.abs(errors).max(axis=1), [10, 50, 90]))
     swing = np.ptp([sample.input for sample in recorded.values()], axis=0).max()
     assert len(errors) > 50 and swing > 5 and np.median(np.abs(errors).max(axis=1)) < 1e-3

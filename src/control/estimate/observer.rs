@@ -39,7 +39,7 @@ pub struct Observer {
     rows: Vec<Row>,
     /// The last state, if the last step had one and was no fault.
     last: Vec<f64>,
-    is_running: bool,
+    pub is_running: bool,
     /// The share of the way from F̄ to F that the last step covered.
     share: f64,
 }

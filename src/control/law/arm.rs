@@ -42,7 +42,7 @@ impl ArmLaw {
         let (of_positions, of_velocities) = tracking.gradient.split_at(joints);
         let (speeds, ahead) = (&tracking.error[joints..], &tracking.rate[joints..]);
         self.direction[..joints].copy_from_slice(of_velocities);
-        self.state[..2 * joints].copy_from_slice(now.ahead);
+        self.state[..2 * joints].copy_from_slice(&now.observer.ahead);
 
         let terms = &mut [0.0; 1 + MAX_JOINTS][..=joints];
         terms[0] =

@@ -106,7 +106,7 @@ impl EquationLaw {
             }
         };
         let rates = now.generator.states().iter().zip(&tracking.rate);
-        let moving: f64 = rates.map(|(&i, rate)| gradient[i] * (rate + now.load[i])).sum();
+        let moving: f64 = rates.map(|(&i, rate)| gradient[i] * (rate + now.observer.load[i])).sum();
         let (margin, beta) =
             (now.settings.decay_rate * tracking.v - moving, now.local.model.beta());
         project(&now.local.field, derivative);
@@ -114,7 +114,7 @@ impl EquationLaw {
         mean.copy_from_slice(derivative);
         if let Some(predictor) = now.local.model.predictor() {
             decay.add_parts(&[], predictor.spread(gradient), beta);
-            project(dynamics.field(now.ahead), derivative);
+            project(dynamics.field(&now.observer.ahead), derivative);
         }
         mean.iter_mut().zip(&*derivative).for_each(|(mean, nominal)| *mean -= nominal);
         margin
@@ -129,7 +129,7 @@ impl EquationLaw {
         let (centre, command) = (&mut [0.0; MAX_INPUTS][..m], &mut [0.0; MAX_INPUTS][..m]);
         centre.copy_from_slice(trim);
         if settings.centre == Centre::Feedback {
-            let field = nominal.dynamics.field(now.ahead);
+            let field = nominal.dynamics.field(&now.observer.ahead);
             let wanted = wanted(now);
             now.generator.input_for(field, &wanted[..tracking.wanted.len()], Some(bias), centre);
             // The observer must hear which model the command rests on, or it would not take up what
@@ -158,7 +158,7 @@ impl EquationLaw {
 fn wanted(now: &Situation) -> [f64; MAX_STATES] {
     let mut wanted = [0.0; MAX_STATES];
     for (k, &i) in now.generator.states().iter().enumerate() {
-        wanted[k] = now.tracking.wanted[k] + now.load[i];
+        wanted[k] = now.tracking.wanted[k] + now.observer.load[i];
     }
     wanted
 }

@@ -12,6 +12,7 @@ pub use joint_pid::{INTEGRAL, JointPid};
 pub use pid::Pid;
 
 use super::Step;
+use super::estimate::Observer;
 use super::local::LocalModel;
 use super::reference::{Generator, Tracking};
 use crate::robot::InputLimits;
@@ -31,9 +32,7 @@ pub struct Situation<'a> {
     pub settings: &'a ControllerSettings,
     /// As measured.
     pub state: &'a [f64],
-    /// The observer's x̂ and d.
-    pub ahead: &'a [f64],
-    pub load: &'a [f64],
+    pub observer: &'a Observer,
     pub generator: &'a mut Generator,
     pub tracking: &'a Tracking,
     pub local: &'a mut LocalModel,

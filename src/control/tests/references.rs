@@ -341,11 +341,8 @@ fn each_input_gets_its_own_dither() {
     let system = example("arm", &[]);
     let (mut controller, trim) = (Controller::new(&system), &system.task.linear.trim);
     controller.set_dither_per_input(&[3.0, 0.1], &[0.0]).unwrap();
-    let step = |_| {
-        controller.reset();
-        controller.step(0.0, &system.task.goal_state).command.clone()
-    };
-    let commands: Vec<_> = (0..2000).map(step).collect();
+    let commands: Vec<_> =
+        (0..2000).map(|_| controller.step(0.0, &system.task.goal_state).command.clone()).collect();
     for (j, amplitude) in [3.0, 0.1].into_iter().enumerate() {
         let share = largest(commands.iter().map(|command| command[j] - trim[j])) / amplitude;
         assert!((0.95..=1.0).contains(&share), "{share}");

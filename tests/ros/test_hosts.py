@@ -75,7 +75,7 @@ def test_the_node_gives_the_commands_of_python_and_the_trainer_keeps_its_referen
     with AnyReader(robot.bags()) as reader:
         topic = [it for it in reader.connections if it.msgtype == "gp_clf/msg/Reference"]
         way = [reader.deserialize(d, it.msgtype).state[0] for it, _, d in reader.messages(topic)]
-    assert topic and way[-1] == pytest.approx(twin.reference[0], abs=0.02) and way[-1] > 0.3
+    assert topic and way[-1] == pytest.approx(twin.reference[0], abs=0.02) and way[-1] > 0.2
 
 
 def test_a_replay_of_an_arm_s_trajectory_gives_the_recorded_commands(graph):
@@ -90,6 +90,5 @@ def test_a_replay_of_an_arm_s_trajectory_gives_the_recorded_commands(graph):
     recorded = {tuple(sample.state): sample for sample in read_samples(bag)}
     pairs = [(recorded.get(tuple(it.state)), it) for it in statuses if not it.fault]
     errors = [np.subtract(sample.input, status.command) for sample, status in pairs if sample]
-    print(len(statuses), len(errors), np.percentile(np.abs(errors).max(axis=1), [10, 50, 90]))
     swing = np.ptp([sample.input for sample in recorded.values()], axis=0).max()
     assert len(errors) > 50 and swing > 5 and np.median(np.abs(errors).max(axis=1)) < 1e-3

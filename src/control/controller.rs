@@ -179,14 +179,18 @@ impl Controller {
         observer.predict(state, [seconds, latency], bound);
         if generator.is_fixed && !is_pid {
             generator.mode = Mode::Goal;
+            tracking.ahead.copy_from_slice(state);
         } else {
             generator.advance(local.model.field(), now, elapsed, state);
-            tracking.compare(generator, state, (&mut observer.ahead, estimates), latency);
+            tracking.compare(generator, state, latency);
             step.v = tracking.v;
         }
         if !is_pid && (estimates || !generator.is_fixed) {
             system.canonicalise(&mut observer.ahead);
-            local.set([&observer.ahead, &tracking.reference], &observer.load, &generator.trim);
+            system.canonicalise(&mut tracking.ahead);
+            // The feedback of equations counts on their own motion, which x̂ would bring forward.
+            let ahead = if system.arm.is_some() { &observer.ahead } else { &tracking.ahead };
+            local.set([ahead, &tracking.reference], &observer.load, &generator.trim);
         }
 
         filter.open(&mut step.command, seconds, generator.anti_windup.is_active());

@@ -114,7 +114,7 @@ impl EquationLaw {
         mean.copy_from_slice(derivative);
         if let Some(predictor) = now.local.model.predictor() {
             decay.add_parts(&[], predictor.spread(gradient), beta);
-            project(dynamics.field(&now.observer.ahead), derivative);
+            project(dynamics.field(&now.tracking.ahead), derivative);
         }
         mean.iter_mut().zip(&*derivative).for_each(|(mean, nominal)| *mean -= nominal);
         margin
@@ -129,7 +129,7 @@ impl EquationLaw {
         let (centre, command) = (&mut [0.0; MAX_INPUTS][..m], &mut [0.0; MAX_INPUTS][..m]);
         centre.copy_from_slice(trim);
         if settings.centre == Centre::Feedback {
-            let field = nominal.dynamics.field(&now.observer.ahead);
+            let field = nominal.dynamics.field(&now.tracking.ahead);
             let wanted = wanted(now);
             now.generator.input_for(field, &wanted[..tracking.wanted.len()], Some(bias), centre);
             // The observer must hear which model the command rests on, or it would not take up what

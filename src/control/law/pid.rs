@@ -72,7 +72,7 @@ impl Pid {
         command.copy_from_slice(&generator.trim);
         if !generator.reference.is_at_rest() {
             let field = local.model.nominal.field(&tracking.reference);
-            generator.input_for(field, &tracking.reference_rate, None, command);
+            generator.input_for(field, &tracking.rate, None, command);
         }
         let continues = std::mem::replace(&mut self.continues, true);
         if continues {

@@ -27,6 +27,7 @@ pub use baselines::Law;
 pub use controller::{Controller, Observation};
 pub use filter::{HOLD, check_amplitudes};
 pub use law::INTEGRAL;
-pub use prepared::{Origin, PreparedModel, learned_task};
+pub use local::{Origin, PreparedModel};
+pub use prepared::learned_task;
 pub use reference::{Refusal, motion};
 pub use step::{Certified, Outcome, Step};

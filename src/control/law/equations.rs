@@ -5,7 +5,7 @@
 
 use super::Situation;
 use super::guard::Guard;
-use crate::control::prepared::Origin;
+use crate::control::Origin;
 use crate::control::reference::Generator;
 use crate::control::{Certified, Outcome, Step};
 use crate::paper;

@@ -8,7 +8,7 @@ mod model;
 
 pub use frame::{Frame, Point, Rows};
 pub use friction::Friction;
-pub use model::ModelInUse;
+pub use model::{ModelInUse, Origin, Prepared, PreparedModel, Residual};
 
 use crate::model::dynamics::FieldPredictor;
 use crate::robot::{Dynamics, MAX_INPUTS, MAX_STATES, driven};

@@ -1,10 +1,64 @@
 //! The model in use: a learned one, or else the nominal robot.
 
-use crate::control::prepared::{Origin, PreparedModel, Residual};
+use crate::model::Certificate;
 use crate::model::dynamics::{FieldPredictor, RateNoise};
 use crate::paper::DecayError;
 use crate::robot::arm::Mechanics;
 use crate::robot::{Evaluator, Field};
+
+/// A [`Model`](crate::Model) that has been checked against a [`System`](crate::System), with the work space of its predictions.
+///
+/// Making one and dropping one allocate. [`Controller::swap_model`](crate::Controller::swap_model)
+/// does not, so a real-time loop can take one from another thread and hand the old one back.
+#[derive(Debug)]
+pub struct PreparedModel(pub(crate) Box<Prepared>);
+
+#[derive(Debug)]
+pub struct Prepared {
+    /// Empty for one that has had no training.
+    pub id: String,
+    pub origin: Origin,
+    /// The share of the inputs' limits that the observer may carry beside a model that adapts.
+    pub room: f64,
+    /// The digest of its system.
+    pub system: u64,
+    pub residual: Residual,
+    /// Of each state's rate, for a model of the dynamics.
+    pub noise: Vec<RateNoise>,
+    /// The seconds from a step to the middle of its command's effect.
+    pub latency: f64,
+    /// The β that the system file asks for.
+    pub beta: f64,
+    /// The model's certificate, if it assumes this system's input limits, goal and CLF.
+    pub certificate: Option<Certificate>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Origin {
+    Trained,
+    /// From a trained model.
+    Adapted,
+    /// Adapted from the nominal robot. It `is_timed` if the system file gives the delay.
+    Prior {
+        is_timed: bool,
+    },
+}
+
+#[derive(Debug)]
+pub enum Residual {
+    Decay(DecayError),
+    Dynamics(FieldPredictor),
+}
+
+impl Prepared {
+    #[inline]
+    pub fn dynamics(&mut self) -> Option<&mut FieldPredictor> {
+        match &mut self.residual {
+            Residual::Dynamics(predictor) => Some(predictor),
+            Residual::Decay(_) => None,
+        }
+    }
+}
 
 #[derive(Debug)]
 pub struct ModelInUse {

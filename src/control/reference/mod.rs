@@ -16,8 +16,8 @@ use motion::Follower;
 pub use refusal::Refusal;
 pub use tracking::Tracking;
 
+use super::Origin;
 use super::local::ModelInUse;
-use super::prepared::Origin;
 use crate::robot::{Field, MAX_INPUTS, MAX_STATES, Robot};
 use crate::system::{Centre, System};
 use crate::task::{BarrierEvaluator, Equilibrium, Inverse, Linearisation, Reference};

@@ -124,11 +124,11 @@ def steps(trial: Trial, folder: Path) -> bool:
     step, inverse, table, some, many, python, rnea, *peers = np.median(rounds, axis=0)
     print("cbfpy by velocities, accelerations and efforts, µs:", np.round(peers, 1))
     figures = [
-        ("the learned step / cbfpy's fastest", step, min(peers)),
-        ("the same from Python", python, min(peers)),
-        ("inverse dynamics / Pinocchio's from Python", inverse, rnea),
+        ("the learned step / cbfpy's fastest", step, min(peers), "<= 0.5"),
+        ("the same from Python", python, min(peers), "<= 1"),
+        ("inverse dynamics / Pinocchio's from Python", inverse, rnea, "<= 1"),
     ]
-    met = [report(what, a / b, "<= 1", f"{a:.2f} and {b:.2f} µs") for what, a, b in figures]
+    met = [report(what, a / b, most, f"{a:.2f} and {b:.2f} µs") for what, a, b, most in figures]
     met.append(
         report(
             "p99 with barriers active / cbfpy's median",

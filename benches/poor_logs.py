@@ -3,7 +3,7 @@
     scripts/with-ros scripts/install-python
     scripts/with-ros python3 benches/poor_logs.py [--first SEED] [--seeds COUNT] [--jobs COUNT]
 
-Exits with status 1 if a target is missed.
+A quarter of the plants are sticky. Exits with status 1 if a target is missed.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import re
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from itertools import repeat
 
 from testbed.studies.poor_logs import Result, figures, result
 
@@ -41,9 +41,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     os.environ["RAYON_NUM_THREADS"] = "1"
     seeds = range(arguments.first, arguments.first + arguments.seeds)
-    met = True
+    met, sticky = True, [seed % 4 == 3 for seed in seeds]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for version in (2, 1):
-            met &= report(list(pool.map(partial(result, version=version), seeds)), version)
+            met &= report(list(pool.map(result, seeds, repeat(version), sticky)), version)
             sys.stdout.flush()
     sys.exit(0 if met else 1)

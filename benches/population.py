@@ -11,6 +11,8 @@ all of a geared arm's. There are no targets.
 import argparse
 import json
 from dataclasses import asdict
+from functools import partial
+from multiprocessing import Pool
 from pathlib import Path
 
 from testbed.plants.hardware import ARMS, EFFECTS, GEARED, HEAVIEST, Hardware, draw
@@ -42,14 +44,17 @@ if __name__ == "__main__":
     parser.add_argument("--bandwidth", type=float, default=20)
     arguments = parser.parse_args()
     print("seed arm      ms  rotor no model, mrad learned, mrad effects")
-    results = []
+    arms, results = [], []
     for seed in range(arguments.first, arguments.first + arguments.seeds):
         hardware = draw(seed, arguments.arm)
         if arguments.typical is not None:
             effects, payload = frozenset(arguments.typical) or GEARED, HEAVIEST[hardware.name] / 2
             hardware = Hardware(hardware.name, seed, effects, payload=payload)
-        results.append(trial(hardware, arguments.bandwidth))
-        print(row(results[-1]), flush=True)
+        arms.append(hardware)
+    with Pool() as pool:
+        for result in pool.imap(partial(trial, bandwidth=arguments.bandwidth), arms):
+            results.append(result)
+            print(row(result), flush=True)
     for figure in figures(results):
         print(f"{figure.name:44} {figure.value:8.3g}")
     if arguments.json:

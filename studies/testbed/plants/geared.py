@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import mujoco
 import numpy as np
+import pinocchio
 from numpy.typing import ArrayLike
 
 from testbed.plants.hardware import Hardware
@@ -71,6 +72,10 @@ class GearedArm(Rig):
         self._lugre = self._bristles() if has("stribeck") else None
         self.carry(hardware.payload)
         self._preload(self._wind_up() / self.gains)
+        self._known = hardware.arm.pinocchio()
+        tool = np.array(hardware.arm.tool, float)
+        self._known.inertias[n] += pinocchio.Inertia(hardware.payload, tool, np.zeros((3, 3)))
+        self._known_data = self._known.createData()
         self._reading, self._filtered = self._encoders(), np.zeros(n)
         self._smoothing = -np.expm1(-2 * np.pi * hardware.corner * TIMESTEP)
 
@@ -163,6 +168,9 @@ class GearedArm(Rig):
         """The drives cut a command at their limits."""
         if not self.touch:
             self.data.xfrc_applied[self._tool] = 0
+        if self.hardware.firmware:
+            known, data = self._known, self._known_data
+            command = command + pinocchio.computeGeneralizedGravity(known, data, self._angles)
         super().drive(np.minimum(np.maximum(command, -self.efforts), self.efforts), seconds)
         if not np.abs(self._speeds).max() < 1e4:
             raise FloatingPointError(f"the plant diverged by {self.time} s: {self.hardware}")

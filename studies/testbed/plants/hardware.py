@@ -8,6 +8,7 @@ draw(7)                                   # one arm of the population
 from collections.abc import Set
 from dataclasses import dataclass
 
+import gp_clf
 import numpy as np
 
 from testbed.plants import arms
@@ -79,6 +80,8 @@ class Hardware:
     """Its stiffness, in E for each radian."""
     corner: float = 30.0
     """The velocity filter's, in Hz."""
+    firmware: bool = False
+    """Whether it adds the weight of the links and of the payload to each command."""
 
     def __post_init__(self) -> None:
         if self.name not in ARMS:
@@ -91,6 +94,10 @@ class Hardware:
     @property
     def arm(self) -> Arm:
         return ARMS[self.name]
+
+    def system(self, bandwidth: float = 20) -> gp_clf.System:
+        """With no key but the one that says what the firmware does."""
+        return self.arm.system(bandwidth, "gravity_compensated: true" * self.firmware)
 
     @property
     def is_elastic(self) -> bool:

@@ -111,9 +111,11 @@ def levitator(rng: np.random.Generator) -> Machine:
 
 
 class PoorPlant:
-    """A machine with some of: noise, bias, delay, lag, dry friction and a hidden saturation."""
+    """A machine with some of: noise, bias, delay, lag, dry friction and a hidden saturation.
 
-    def __init__(self, seed: int) -> None:
+    One that `is_sticky` has soft friction, or else a dither that is too weak for its stiction."""
+
+    def __init__(self, seed: int, is_sticky: bool = False) -> None:
         rng = np.random.default_rng([12, seed])
         self.seed = seed
         self.kind = (pendulum, cartpole, levitator)[seed % 3]
@@ -137,6 +139,13 @@ class PoorPlant:
         self.is_far = bool(rng.random() < 0.5)
         # The docs advise a sixth of the limit.
         self.dither = self.range / 6 * float(rng.choice([1, 0.5, 0.2]))
+        self.creep = 0.0
+        if is_sticky and self.kind is not levitator:
+            self.friction = rng.uniform(0.01, 0.06) * self.range
+            if rng.random() < 0.5:
+                self.creep = 0.05 * factor(rng, 4)
+            else:
+                self.dither = self.friction * rng.uniform(0.3, 1)
 
     def system(
         self, version: int, far: bool = False, skip: Sequence[str] = (), **controller: object
@@ -177,6 +186,8 @@ class PoorPlant:
                 # Coulomb friction is the effort that would stop the joint, up to its size.
                 stopping = -(x[joints] / h + rates[0]) / gains[0]
                 friction = max(-self.friction, min(self.friction, stopping))
+                if self.creep:
+                    friction = -self.friction * math.tanh(x[joints] / self.creep)
                 for j in range(joints):
                     x[joints + j] += h * (rates[j] + gains[j] * friction)
                     x[j] += h * x[joints + j]

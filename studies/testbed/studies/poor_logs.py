@@ -30,8 +30,8 @@ class Result:
         return trial[1] > max(CHATTER, 2 * self.nominal[1])
 
 
-def result(seed: int, version: int) -> Result:
-    plant = PoorPlant(seed)
+def result(seed: int, version: int, is_sticky: bool = False) -> Result:
+    plant = PoorPlant(seed, is_sticky)
     system = plant.system(version)
     nominal = plant.trial(gp_clf.Controller(system))
     try:

@@ -42,7 +42,7 @@ class Result:
     hardware: Hardware
     nominal: Run
     is_excited: bool
-    """Whether it held and went through `excite` with no fault. Only then is it trained."""
+    """Whether it held and got through `excite` within its limits. Only then is it trained."""
     refusal: str | None = None
     learned: Run | None = None
     """Of a model that was accepted."""
@@ -78,25 +78,33 @@ def swing(commands: Array) -> float:
     return float(np.fft.irfft(spectrum, axis=0).std(axis=0).max() / rms(window))
 
 
+def passes_limit(hardware: Hardware, log: Log) -> bool:
+    model = hardware.arm.pinocchio()
+    q, v = np.hsplit(log.truth, 2)
+    is_within = (model.lowerPositionLimit <= q) & (q <= model.upperPositionLimit)
+    return not (is_within & (np.abs(v) <= model.velocityLimit)).all()
+
+
 def excite(hardware: Hardware, system: gp_clf.System) -> Log | None:
-    """The log of `excite` after a hold, unless the arm trips."""
+    """The log of `excite` after a hold, unless the arm trips or passes a limit."""
     controller = gp_clf.Controller(system)
     controller.set_holding()
     controller.seed(hardware.seed)
     watched = Watched(GearedArm(hardware, run=1), controller)
-    watched.run(HOLDING, None)
-    if watched.has_tripped:
+    if passes_limit(hardware, watched.run(HOLDING, None)) or watched.has_tripped:
         return None
-    excitation = system.excitation(controller.goal)
-    controller.set_dither(excitation.dither)
-    log = watched.run(excitation.duration, excitation.at)
-    return None if watched.has_tripped else log
+    controller.excite()
+    log = watched.run(system.excitation(controller.goal).duration, None)
+    return None if watched.has_tripped or passes_limit(hardware, log) else log
+
+
+def course(hardware: Hardware) -> Sines:
+    """A path that `excite` does not take."""
+    return Sines(hardware.arm, np.random.default_rng([hardware.seed, 12]), 0.6, (0.2, 0.6), 0.7)
 
 
 def track(hardware: Hardware, system: gp_clf.System, model: gp_clf.Model | None) -> Run:
-    """Along a path that `excite` does not take."""
-    path = Sines(hardware.arm, np.random.default_rng([hardware.seed, 12]), 0.6, (0.2, 0.6), 0.7)
-    plant = GearedArm(hardware)
+    path, plant = course(hardware), GearedArm(hardware)
     watched = Watched(plant, gp_clf.Controller(system, model))
     log = watched.run(TRACKING, path)
     first, n = round(SETTLING / PERIOD), len(plant.efforts)
@@ -110,7 +118,7 @@ def track(hardware: Hardware, system: gp_clf.System, model: gp_clf.Model | None)
 
 
 def trial(hardware: Hardware, bandwidth: float = 20) -> Result:
-    system = hardware.arm.system(bandwidth)
+    system = hardware.system(bandwidth)
     nominal, log = track(hardware, system, None), excite(hardware, system)
     if log is None:
         return Result(hardware, nominal, is_excited=False)
@@ -145,7 +153,10 @@ def figures(results: Sequence[Result]) -> list[Figure]:
 
     ratios = [new.error / old.error for old, new in pairs if not (old.trips or new.trips)]
     return [
-        *share("trips in the hold or in excite", [not result.is_excited for result in results]),
+        *share(
+            "trips or passes a limit in the first data",
+            [not result.is_excited for result in results],
+        ),
         *share("is refused", [result.refusal is not None for result in results]),
         *share("is accepted", [result.learned is not None for result in results]),
         *of("no model", nominal),

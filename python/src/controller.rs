@@ -171,6 +171,18 @@ impl Controller {
         self.with(|controller| Ok(controller.goal_warning()))
     }
 
+    /// Each of an arm's bandwidths in the last step: the system file's, or less where the loop can't bear that.
+    #[getter]
+    fn bandwidths<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        to_numpy(py, &self.with(|controller| Ok(controller.bandwidths().to_vec()))?)
+    }
+
+    /// Says so, if an arm runs below its bandwidth because it swung, or its states come too slowly.
+    #[getter]
+    fn gain_warning(&self) -> PyResult<Option<String>> {
+        self.with(|controller| Ok(controller.gain_warning()))
+    }
+
     /// Uses `model` from the next step on. `None` is the nominal controller. Another thread may keep
     /// stepping meanwhile. If the model is refused, the old one stays. Adapting starts anew from it.
     #[pyo3(signature = (model))]

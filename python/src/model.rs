@@ -93,6 +93,33 @@ impl Model {
         Ok((to_shaped(py, &mean, &shape)?, to_shaped(py, &deviation, &shape)?))
     }
 
+    /// The commands that an arm needs for the positions `q`, the velocities `v` and the accelerations
+    /// `a`, and their standard deviations. Each is one row of joints, or has a row for each question.
+    /// With times `t`, the rows are one run, and friction has its past.
+    #[pyo3(signature = (q, v, a, t = None))]
+    fn inverse_dynamics<'py>(
+        &self,
+        q: &Bound<'py, PyAny>,
+        v: &Bound<'py, PyAny>,
+        a: &Bound<'py, PyAny>,
+        t: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let (py, names, shape) =
+            (q.py(), self.model.names().1, Array::read("q", q)?.shape().to_vec());
+        let read = |name, value| -> PyResult<_> {
+            Ok(match (Array::read(name, value)?, &shape[..]) {
+                (array, &[rows, _]) => array.into_table(rows, &names)?,
+                (array, _) => array.into_vector(&names)?,
+            })
+        };
+        let motion = [read("q", q)?, read("v", v)?, read("a", a)?];
+        let times = t.map(|t| PyResult::Ok(Array::read("t", t)?.into_times()?)).transpose()?;
+        let motion = motion.each_ref().map(Vec::as_slice);
+        let (mean, deviation) =
+            call_detached(py, || self.model.inverse_dynamics(motion, times.as_deref()))?;
+        Ok((to_shaped(py, &mean, &shape)?, to_shaped(py, &deviation, &shape)?))
+    }
+
     /// Stored pickles call this by name.
     #[staticmethod]
     fn _restore(py: Python, file: &[u8], warnings: Vec<String>) -> PyResult<Self> {

@@ -8,7 +8,7 @@ use crate::data::Window;
 use crate::gp::WeightPosterior;
 use crate::learn::dynamics::arm_priors;
 use crate::learn::reproject;
-use crate::robot::arm::{Arm, MAX_JOINTS, Mechanics, PerJoint, Weight};
+use crate::robot::arm::{Arm, MAX_JOINTS, Mechanics, PerJoint, Sliding, Weight};
 use crate::system::ArmSettings;
 
 /// A payload's jump and an offset's, in the sizes of their priors.
@@ -28,12 +28,14 @@ pub struct ArmSource {
     /// At `centre`, the weights that were last given to the controller.
     mechanics: Mechanics,
     centre: Vec<f64>,
+    /// At the last step.
+    sliding: Sliding,
     checkpoint: Vec<f64>,
     /// From the checkpoint to `centre`.
     change: DVector<f64>,
 }
 
-/// Every weight, with what a payload, a load and wear may do to it.
+/// The textbook's weights, with what a payload, a load and wear may do to it.
 pub fn freedoms(nominal: &Arm, settings: &ArmSettings, mean: &[f64], limit: f64) -> Vec<Freedom> {
     let sizes = arm_priors(nominal, &settings.ratings);
     let mut all: Vec<_> = sizes.iter().enumerate().map(|(k, &it)| Freedom::fixed(k, it)).collect();
@@ -72,6 +74,7 @@ impl ArmSource {
             nominal: nominal.clone(),
             mechanics: Mechanics::new(&nominal.with_weights(checkpoint)),
             centre: checkpoint.into(),
+            sliding: Sliding::new(nominal),
             checkpoint: checkpoint.into(),
             change: DVector::zeros(checkpoint.len()),
         }
@@ -82,46 +85,40 @@ impl ArmSource {
     pub fn label(&mut self, window: &Window, sensors: &[f64]) -> Label {
         let (mechanics, joints) = (&mut self.mechanics, sensors.len());
         let mut label = Label::zeros(self.centre.len(), joints);
-        let (velocities, accelerations) = (&window.state[joints..], &window.rate[joints..]);
-        mechanics.set(&window.state, &window.state);
-        let [mut commands, mut directions, mut stuck] = [[0.0; MAX_JOINTS]; 3];
+        let accelerations = &window.rate[joints..];
+        let ([mut commands, mut stuck], mut mean) =
+            ([[0.0; MAX_JOINTS]; 2], Sliding::new(&self.nominal));
         for (share, state, y) in window.steps() {
+            self.sliding.advance(&state[joints..], Some(share * window.duration()));
+            mean.add(share, &self.sliding);
             for (j, drive) in mechanics.arm.drives.iter().enumerate() {
                 commands[j] += share * y[1 + j];
-                directions[j] += share * drive.direction(state[joints + j]);
                 stuck[j] += share * drive.stuck(state[joints + j]).powi(2);
             }
         }
+        mechanics.set_sliding(&window.state, &mean);
         let real: PerJoint = std::array::from_fn(|j| {
             let noise = |j: usize| NOISE * (2.0 * sensors[j]).sqrt() / window.duration();
             accelerations.get(j).copied().filter(|a| a.abs() > noise(j)).unwrap_or(0.0)
         });
-        let (needed, inertial) = (mechanics.command(accelerations), mechanics.times(&real));
-        let still = &[0.0; MAX_JOINTS][..joints];
-        bodies(mechanics, velocities, &real, &mut label.features);
-        bodies(mechanics, still, still, &mut label.loads);
+        let (needed, dry, drives) =
+            (mechanics.command(accelerations), mechanics.dry(), mechanics.arm.drives.clone());
+        mechanics.regressor(&real, |joint, first, values| {
+            for (k, value) in (first..).zip(values) {
+                label.features[(k, joint)] = value / drives[joint].gain;
+            }
+        });
+        bodies(mechanics, &[0.0; MAX_JOINTS], &mut label.loads);
         let weights = mechanics.kinematics.efforts(&mechanics.arm.inertias);
 
-        for (j, drive) in mechanics.arm.drives.iter().enumerate() {
-            let friction = drive.dry * (directions[j] - mechanics.directions[j]);
-            let own = [
-                (Weight::Rotor, real[j], 0.0),
-                (Weight::Dry, directions[j], 0.0),
-                (Weight::Viscous, velocities[j], 0.0),
-                (Weight::Offset, 1.0, 1.0),
-            ];
-            for (weight, feature, load) in own {
-                label.features[(weight.of(j), j)] = feature / drive.gain;
-                label.loads[(weight.of(j), j)] = load / drive.gain;
-            }
-            label.features[(Weight::Weakness.of(j), j)] =
-                inertial[j] + mechanics.bias[j] + friction;
+        for (j, drive) in drives.iter().enumerate() {
+            label.loads[(Weight::Offset.of(j), j)] = drive.gain.recip();
             label.loads[(Weight::Weakness.of(j), j)] = weights[j] + drive.offset;
             let moved = label.features.column(j).dot(&self.change);
-            label.values[j] = commands[j] - needed[j] - friction / drive.gain + moved;
+            label.values[j] = commands[j] - needed[j] + moved;
             (0..joints).for_each(|k| label.sensing[(k, j)] = -mechanics.mass[j][k] / drive.gain);
             label.units[j] = (mechanics.mobility(j)[j] * drive.gain).recip();
-            label.stiction[j] = stuck[j] * drive.dry.powi(2);
+            label.stiction[j] = stuck[j] * dry[j].powi(2);
         }
         label
     }
@@ -135,7 +132,7 @@ impl ArmSource {
         for (index, mut column) in shares.column_iter_mut().enumerate() {
             let alone = std::array::from_fn(|j| f64::from(j == index));
             let direction = if index < joints { alone } else { mechanics.mobility(index - joints) };
-            bodies(mechanics, &[0.0; MAX_JOINTS], &direction, &mut features);
+            bodies(mechanics, &direction, &mut features);
             let (mut inertia, efforts) = (0.0, mechanics.times(&direction));
             for (j, drive) in mechanics.arm.drives.iter().enumerate() {
                 column +=
@@ -163,10 +160,10 @@ impl ArmSource {
     }
 }
 
-/// Writes the features of the bodies' parameters for this motion, at the pose of `mechanics`.
-fn bodies(mechanics: &mut Mechanics, speeds: &[f64], rates: &[f64], features: &mut DMatrix<f64>) {
+/// Writes the features of the bodies' parameters for these accelerations from rest, at the pose of `mechanics`.
+fn bodies(mechanics: &mut Mechanics, rates: &[f64], features: &mut DMatrix<f64>) {
     let Mechanics { kinematics, arm, .. } = mechanics;
-    kinematics.accelerate(speeds, rates);
+    kinematics.accelerate(&[0.0; MAX_JOINTS], rates);
     kinematics.regressor(|joint, body, factors| {
         for (k, factor) in Weight::inertial(body).zip(factors) {
             features[(k, joint)] = factor / arm.drives[joint].gain;

@@ -52,7 +52,7 @@ pub fn channels(structure: &Structure, scales: &[f64]) -> Vec<Channel> {
     (0..scales.len()).filter(is_learned).map(channel).collect()
 }
 
-/// Every term. The stationary part stays as it was trained.
+/// Every term but soft friction, which stays as it was trained, as the stationary part does.
 pub fn freedoms(
     system: &System,
     model: &DynamicsModel,
@@ -79,7 +79,8 @@ pub fn freedoms(
             is_offset: true,
             ..drifting
         };
-        match *term {
+        Some(match *term {
+            Term::SpeedFriction { .. } => return None,
             Term::Offset { state } => offset(scales[state]),
             Term::InputOffset { input } => {
                 offset(system.robot.inputs[input].scale().unwrap_or(0.0))
@@ -100,9 +101,9 @@ pub fn freedoms(
             Term::Parameter { .. } | Term::Gain { .. } | Term::Summand { .. } => {
                 Freedom { jump: RELATIVE * size, ..drifting }
             }
-        }
+        })
     };
-    structure.terms.iter().zip(&structure.priors).enumerate().map(freedom).collect()
+    structure.terms.iter().zip(&structure.priors).enumerate().filter_map(freedom).collect()
 }
 
 impl EquationSource {

@@ -34,13 +34,9 @@ impl Checkpoint {
                 covariance[(second.weight, first.weight)] += belief.covariance[(b, a)];
             }
         }
-        // RᵀR with R lower triangular is a Cholesky factorisation in the reverse order.
-        let size = covariance.nrows();
-        covariance.as_mut_slice().reverse();
-        (0..size).for_each(|k| covariance[(k, k)] += JITTER * covariance[(k, k)] + 1e-200);
-        let lower = covariance.cholesky()?.unpack_dirty();
-        let pairs = (0..size).flat_map(|i| (0..=i).map(move |j| (size - 1 - j, size - 1 - i)));
-        posterior.factor.iter_mut().zip(pairs).for_each(|(entry, place)| *entry = lower[place]);
+        covariance.set_diagonal(&(covariance.diagonal() * (1.0 + JITTER)));
+        let leading = WeightPosterior::factorise(covariance)?;
+        posterior.factor[..leading.len()].copy_from_slice(&leading);
         posterior.is_finite().then_some(posterior)
     }
 }

@@ -3,12 +3,11 @@
 use super::equations::scales;
 use crate::error::Result;
 use crate::gp::WeightPosterior;
+use crate::learn::dynamics::{USUAL, usual_sizes};
 use crate::model::dynamics::{DynamicsModel, RateLabeller, RateNoise, Structure};
 use crate::robot::{Physics, Term};
 use crate::system::System;
 
-/// A state's usual size is the error for which the feedback asks for this share of an input.
-const USUAL: f64 = 0.3;
 /// A term without a natural size may change a rate by this share of what the inputs can give it.
 const EFFECT: f64 = 0.03;
 /// Dry friction turns within this share of a velocity's usual size.
@@ -27,19 +26,6 @@ pub fn model(system: &System) -> Result<DynamicsModel> {
     let factor = vec![0.0; size * (size + 1) / 2];
     let posterior = WeightPosterior { mean, factor, information_gain: 0.0 };
     Ok(DynamicsModel { structure, posterior })
-}
-
-fn usual_sizes(system: &System) -> Vec<f64> {
-    let mut sizes = vec![1.0; system.robot.states.len()];
-    let Some(feedback) = &system.task.feedback else { return sizes };
-    for (gains, &i) in feedback.gain.column_iter().zip(&system.task.linear.states) {
-        let errors = gains.iter().zip(&system.robot.inputs);
-        let errors = errors.filter_map(|(gain, input)| Some(USUAL * input.scale()? / gain.abs()));
-        let state = &system.robot.states[i];
-        let widest = if state.angle { 1.0 } else { (state.max - state.min) / 4.0 };
-        sizes[i] = Some(errors.fold(widest, f64::min)).filter(|it| it.is_finite()).unwrap_or(1.0);
-    }
-    sizes
 }
 
 /// With no data to size the priors, states and inputs around the goal do.
@@ -69,6 +55,8 @@ fn of_equations(system: &System) -> Result<Structure> {
             }
         }
     }
+    let is_soft = |term: &Term| matches!(term, Term::SpeedFriction { .. });
+    frozen.iter_mut().zip(&physics.terms).for_each(|(frozen, term)| *frozen |= is_soft(term));
     physics.freeze(|weight| frozen[weight]);
     let sized =
         |effect: f64| if (1e-50..1e50).contains(&effect) { EFFECT / effect } else { EFFECT };

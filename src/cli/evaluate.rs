@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::Output;
+use super::train::by_name;
 use crate::adapt::Adapter;
 use crate::error::{Result, Within, require};
 use crate::eval::{Candidate, evaluate};
@@ -54,7 +55,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         warnings.extend(objections(candidate).map(|objection| format!("{name}: {objection}")));
     }
     for (name, candidate) in names.iter().zip(&evaluation.candidates).skip(1) {
-        let (accuracy, ratio) = (&candidate.accuracy, candidate.relative_error());
+        let (accuracy, ratio) =
+            (&candidate.accuracy, candidate.scores.over(|_, it| it.nominal_rmse()).0);
         if ratio >= 1.0 && accuracy.score.count > 0 {
             warnings.push(format!("{name}: it predicts no better than the nominal model: its error is {ratio:.2} times that one's"));
         }
@@ -73,10 +75,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         warnings: &warnings,
     };
     files::write_atomic(&page, report.html()?.as_bytes())?;
-    let tables = [report.data(), report.predictions()]
+    let tables = [report.data()]
         .into_iter()
-        .chain(report.rates())
-        .chain([report.commands()]);
+        .chain(report.rows())
+        .chain([report.predictions(), report.commands()]);
     for table in tables {
         out.text(format_args!("{table}\n"))?;
     }
@@ -93,11 +95,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         entry["certified_steps"] = json!(candidate.replayed.certified);
         entry["adaptation"] = json!(candidate.supervisor.adaptation());
         if model.dynamics().is_some() {
-            let states = system.state_names().into_iter().zip(&candidate.rates).map(|(name, score)| {
-                let figures = json!({"rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()});
-                (name.to_owned(), figures)
-            });
-            entry["states"] = Value::Object(states.collect());
+            entry["states"] = by_name(system.state_names(), &candidate.scores.rates);
+        }
+        if let Ok(joints) = system.joint_names() {
+            entry["efforts"] = by_name(joints, &candidate.scores.efforts);
         }
         entry
     });

@@ -107,7 +107,7 @@ fn model(model: &Model, out: &Output) -> Result<()> {
         // Names come from the file, and must not be able to steer a terminal.
         out.text(format_args!("{label:14}{}", value.escape_debug()))?;
     }
-    if let Some(table) = findings(model) {
+    for table in findings(model, None) {
         out.text(format_args!("\nlearned, ± one standard deviation\n{table}"))?;
     }
     for (key, value) in [

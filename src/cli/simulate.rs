@@ -99,15 +99,17 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     controller.set_dither_per_input(&args.dither, &args.dither)?;
     controller.set_seed(args.seed);
 
-    let mut alarm = None;
-    let steer = &mut |time, controller: &mut _| {
+    let (mut alarm, mut lowered) = (None, None);
+    let steer = &mut |time, controller: &mut Controller| {
         supervisor.observe(controller);
         alarm = alarm.take().or_else(|| supervisor.alarm().map(|words| (time, words)));
+        lowered = controller.gain_warning().or(lowered.take());
         steering.steer(time, controller);
     };
     let run = steered_rollout(&system, &mut controller, &start, duration, args.seed, steer);
     steering.finish();
     steering.warnings.extend(alarm.map(|(time, words)| format!("at {time:.3} s: {words}")));
+    steering.warnings.extend(lowered);
     steering.warnings.iter().for_each(|warning| out.warn(warning));
     if let Some(path) = &args.record {
         write_bag(&system, path, &run.samples(&system))?;

@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Output;
 use super::target::model_target;
 use crate::data;
 use crate::error::{Result, Within};
-use crate::report::findings;
+use crate::learn::Score;
+use crate::report::{errors, findings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -48,32 +49,48 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         out.text(format!("label window  {:.1} ms", 1e3 * labelling.window))?;
     }
     out.text(format!("basis points  {}", model.basis_points()))?;
-    if let Some(validation) = &trained.validation {
-        let score = validation.candidate;
+    if let Some(validation) = trained.validation.as_ref().filter(|_| structure.is_none()) {
+        let score = validation.candidate.decay;
         out.text(format!(
             "held out      RMSE {:.4}, against the nominal model's {:.4}; {:.1} % within μ ± {:.3}σ",
             score.rmse(), score.nominal_rmse(), 100.0 * score.coverage(), validation.beta
         ))?;
     }
     out.text(format!("model         {} (id {})", args.out.display(), model.id()))?;
-    if let Some(table) = findings(model) {
-        out.text(format_args!("\nlearned, ± one standard deviation\n{table}"))?;
+    if let Some(table) = trained.validation.as_ref().and_then(|it| errors(&system, &it.candidate)) {
+        out.text(format_args!("\non held-out data\n{table}"))?;
+    }
+    for (index, table) in findings(model, Some(&system)).iter().enumerate() {
+        let heading = if index == 0 { "\nlearned, ± one standard deviation" } else { "" };
+        out.text(format_args!("{heading}\n{table}"))?;
     }
     out.json(json!({
         "id": model.id(),
-"accepted": model.accepted(),
+        "accepted": model.accepted(),
         "samples": model.provenance.samples,
         "basis_points": model.basis_points(),
         "input_delay": labelling.input_delay,
-"input_lag": lag,
-"learned": structure.map(|structure| &structure.findings),
+        "input_lag": lag,
+        "learned": structure.map(|structure| &structure.findings),
         "label_window": labelling.window,
         "log_likelihood": trained.log_likelihood,
-        "held_out": trained.validation.map(|validation| {
-            let score = validation.candidate;
-            json!({"samples": score.count, "rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()})
+        "held_out": trained.validation.as_ref().map(|validation| {
+            let (scores, mut entry) = (&validation.candidate, figures(&validation.candidate.decay));
+            entry["samples"] = json!(scores.decay.count);
+            if let Ok(joints) = system.joint_names() {
+                entry["efforts"] = by_name(joints, &scores.efforts);
+            }
+            entry
         }),
         "dropped": trained.dropped,
         "warnings": warnings,
     }))
+}
+
+fn figures(score: &Score) -> Value {
+    json!({"rmse": score.rmse(), "nominal_rmse": score.nominal_rmse(), "coverage": score.coverage()})
+}
+
+pub(super) fn by_name(names: Vec<&str>, scores: &[Score]) -> Value {
+    Value::Object(names.into_iter().map(String::from).zip(scores.iter().map(figures)).collect())
 }

@@ -8,7 +8,7 @@ use super::reference::{Generator, Mode, Tracking};
 use super::{Certified, Law, Origin, Outcome, Step};
 use crate::expr::Registers;
 use crate::robot::arm::MAX_JOINTS;
-use crate::robot::{Dynamics, MAX_INPUTS};
+use crate::robot::{Dynamics, MAX_INPUTS, MAX_STATES};
 use crate::system::{ControllerSettings, SafeCommand, System};
 use crate::task::{Linearisation, MOST_PERIODS};
 
@@ -112,6 +112,7 @@ impl Controller {
         self.observer.pause();
         self.generator.reset(true);
         self.law.reset();
+        self.local.reset();
         self.filter.is_continuous = false;
         self.filter.barriers.iter_mut().for_each(|barriers| barriers.reset());
     }
@@ -140,11 +141,21 @@ impl Controller {
             }
         };
         self.age = seen.age;
-        let is_near_bound = self.admit(seen.state);
+        let near_bounds = self.admit(seen.state);
         if let Some(outcome) = self.halted() {
-            return self.fault(outcome, true);
+            self.fault(outcome, true);
+            // The safe command damps an arm, and may swing as any feedback may.
+            let (joints, mut errors) = (self.step.command.len(), [0.0; MAX_STATES]);
+            errors[joints..self.state.len().max(joints)]
+                .copy_from_slice(self.state.get(joints..).unwrap_or(&[]));
+            self.local.watch(
+                [&self.state, &errors, &[0.0; MAX_INPUTS]],
+                self.seconds(elapsed),
+                false,
+            );
+            return &self.step;
         }
-        self.command(now, elapsed, is_near_bound);
+        self.command(now, elapsed, near_bounds);
         if self.step.outcome.is_fault() {
             return self.fault(self.step.outcome, true);
         }
@@ -154,9 +165,9 @@ impl Controller {
 
     /// The pipeline, at a state within the envelope.
     #[inline]
-    fn command(&mut self, now: f64, elapsed: f64, is_near_bound: bool) {
-        let (amplitudes, bound) = (self.dither_amplitudes(), self.load_bound());
-        let is_adapted = self.is_adapted();
+    fn command(&mut self, now: f64, elapsed: f64, near_bounds: [bool; MAX_INPUTS]) {
+        let (mut amplitudes, bound) = (self.dither_amplitudes(), self.load_bound());
+        let (is_adapted, seconds) = (self.is_adapted(), self.seconds(elapsed));
         let Self {
             system,
             settings,
@@ -169,20 +180,18 @@ impl Controller {
             step,
             ..
         } = self;
-        let period = system.period();
-        let seconds = if elapsed > 0.0 { elapsed.min(MOST_PERIODS * period) } else { period };
         // With no load to carry and no barrier to keep, the command depends on this state alone.
         let (is_pid, latency) = (self.name == Law::Pid, local.model.latency());
         let estimates = !is_pid && (system.arm.is_some() || is_adapted || local.has_barriers);
 
         observer.is_running &= estimates;
-        observer.predict(state, [seconds, latency], bound);
+        observer.predict(local, state, seconds, bound);
         if generator.is_fixed && !is_pid {
             generator.mode = Mode::Goal;
             tracking.ahead.copy_from_slice(state);
         } else {
             generator.advance(local.model.field(), now, elapsed, state);
-            tracking.compare(generator, state, latency);
+            tracking.compare(generator, state, [latency, local.model.velocity_lag()]);
             step.v = tracking.v;
         }
         if !is_pid && (estimates || !generator.is_fixed) {
@@ -190,7 +199,12 @@ impl Controller {
             system.canonicalise(&mut tracking.ahead);
             // The feedback of equations counts on their own motion, which x̂ would bring forward.
             let ahead = if system.arm.is_some() { &observer.ahead } else { &tracking.ahead };
-            local.set([ahead, &tracking.reference], &observer.load, &generator.trim);
+            local.set(
+                [ahead, &tracking.reference, &tracking.rate],
+                &observer.load,
+                &generator.trim,
+                seconds,
+            );
         }
 
         filter.open(&mut step.command, seconds, generator.anti_windup.is_active());
@@ -210,7 +224,21 @@ impl Controller {
         if step.outcome.is_fault() {
             return;
         }
-        filter.add_dither(&amplitudes[..step.command.len()], is_near_bound, &mut step.command);
+        let amplitudes = &mut amplitudes[..step.command.len()];
+        amplitudes.iter_mut().zip(near_bounds).for_each(|(it, is_near)| *it *= f64::from(!is_near));
+        if let (Some(gains), Some(mechanics), false) =
+            (&local.gains, local.model.mechanics(), is_pid)
+        {
+            gains.soften(mechanics, amplitudes);
+            // A barrier may move the reference quickly, and that is no swing.
+            let offset = &generator.anti_windup.offset;
+            let mut errors = [0.0; MAX_STATES];
+            for (k, error) in tracking.error.iter().enumerate() {
+                errors[k] = error + offset[k];
+            }
+            local.watch([state, &errors, amplitudes], seconds, true);
+        }
+        filter.add_dither(amplitudes, &mut step.command);
         let solver = settings.solver;
         filter.keep_barriers(
             Surroundings { now, seconds, solver, state, observer, generator, local },
@@ -218,10 +246,17 @@ impl Controller {
         );
 
         if estimates {
-            observer.update(local, state, seconds);
+            observer.update(local, seconds);
             observer.send(local, &step.command);
         }
         (step.mu, step.sigma) = self.law.posterior(local, &step.command);
+    }
+
+    /// The time that a step stands for, `elapsed` after the last.
+    #[inline]
+    fn seconds(&self, elapsed: f64) -> f64 {
+        let period = self.system.period();
+        if elapsed > 0.0 { elapsed.min(MOST_PERIODS * period) } else { period }
     }
 
     /// The share of the inputs' limits that the observer's load may take.
@@ -230,8 +265,8 @@ impl Controller {
         let arms = f64::from(self.system.arm.is_some());
         match self.local.model.learned.as_ref().map(|model| &model.0) {
             None if self.name != Law::Plant => arms,
-            // On the move it would add more noise to a good model than it takes from its error.
-            _ if !self.generator.reference.is_standing() => 0.0,
+            // The error of equations on the move is no load.
+            _ if arms == 0.0 && !self.generator.reference.is_standing() => 0.0,
             Some(model) if model.origin != Origin::Trained => model.room,
             _ => arms,
         }
@@ -244,8 +279,7 @@ impl Controller {
             self.step.command.copy_from_slice(command);
             self.system.robot.limits.confine(&mut self.step.command);
             // The model may have been swapped since that step.
-            let (ahead, reference) = (&self.observer.ahead, &self.tracking.reference);
-            self.local.model.mechanics_mut().into_iter().for_each(|arm| arm.set(ahead, reference));
+            self.local.place_anew(&self.observer.ahead);
             self.observer.send(&self.local, &self.step.command);
         }
     }

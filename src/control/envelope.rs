@@ -1,28 +1,38 @@
 //! Trips the controller when a state leaves its bounds.
 
 use super::Controller;
+use crate::robot::MAX_INPUTS;
 use crate::robot::arm::MAX_JOINTS;
 
-/// The dither stops within this share of the way from the goal to a state's bound.
-const NEAR_BOUND: f64 = 0.2;
+/// The dither stops within this share of the way from the goal to a state's bound: the second
+/// for an arm's position, which its barriers keep.
+const NEAR_BOUND: [f64; 2] = [0.2, 0.03];
 /// While barriers keep an arm's limits, it trips only this share of a range past them: for a
 /// position that it started at, and for a velocity. They brake better than the safe command does.
 const STARTING: f64 = 0.05;
 const OVERSPEED: f64 = 0.25;
 
 impl Controller {
-    /// Takes a usable `reading` as the state. Returns whether it is near a bound.
+    /// Takes a usable `reading` as the state. Returns, for each input, whether it is near a bound.
+    /// An arm's joint has only its own.
     #[inline]
-    pub(super) fn admit(&mut self, reading: &[f64]) -> bool {
+    pub(super) fn admit(&mut self, reading: &[f64]) -> [bool; MAX_INPUTS] {
         let (robot, home) = (&self.system.robot, &self.system.task.goal_state);
         let mut outside = self.angles.follow(&robot.states, home, reading, &mut self.state);
-        let (mut is_near_bound, mut is_pose, joints) = (false, true, robot.inputs.len());
+        let (mut near_bounds, mut is_pose, joints) =
+            ([false; MAX_INPUTS], true, robot.inputs.len());
         let states = robot.states.iter().zip(&self.state).enumerate();
         for (i, (bounded, &value)) in
             states.filter(|(_, (s, _))| s.min.is_finite() || s.max.is_finite())
         {
             let clearance = bounded.clearance(value, self.generator.goal[i]);
-            is_near_bound |= clearance < NEAR_BOUND;
+            match self.system.arm {
+                Some(_) => {
+                    near_bounds[i % joints] |= clearance < NEAR_BOUND[usize::from(i < joints)]
+                }
+                None if clearance < NEAR_BOUND[0] => near_bounds.fill(true),
+                None => {}
+            }
             if clearance < 0.0 && !self.tolerates(i) {
                 is_pose &= i >= joints;
                 outside = outside.or(Some(i));
@@ -38,7 +48,7 @@ impl Controller {
                 self.set_safe_command(true);
             }
         }
-        is_near_bound
+        near_bounds
     }
 
     /// Whether this state, which is past a bound, is an arm's and not too far past.

@@ -12,6 +12,7 @@ impl Controller {
     /// [`Outcome::OutsideEnvelope`].
     pub fn set_enabled(&mut self, enabled: bool) {
         self.enabled = enabled;
+        self.local.gains.iter_mut().filter(|_| enabled).for_each(|gains| gains.restore());
         self.tripped = self.tripped.filter(|_| !enabled);
     }
 
@@ -102,16 +103,20 @@ impl Controller {
     /// Carries an arm's weight at its state and damps its velocities, or else carries it at the last
     /// good pose. Before there has been one, the command is zero.
     fn carry(&mut self, state_is_usable: bool) {
-        let (command, mechanics) = (&mut self.step.command, self.local.model.mechanics_mut());
-        let (Some(mut pose), Some(mechanics), Some(arm)) = (self.pose, mechanics, &self.system.arm)
-        else {
-            return command.fill(0.0);
-        };
-        let (joints, mut braking) = (command.len(), [0.0; MAX_JOINTS]);
-        for j in (0..joints).filter(|_| state_is_usable) {
-            (pose[j], braking[j]) = (self.state[j], -arm.bandwidths[j] * self.state[joints + j]);
+        let (command, joints) = (&mut self.step.command, self.state.len() / 2);
+        let Some(mut pose) = self.pose else { return command.fill(0.0) };
+        if state_is_usable {
+            pose[..joints].copy_from_slice(&self.state[..joints]);
         }
-        mechanics.set(&pose[..2 * joints], &pose[..2 * joints]);
+        self.local.place(&pose[..2 * joints], false);
+        let (Some(gains), Some(mechanics)) = (&self.local.gains, self.local.model.mechanics())
+        else {
+            return;
+        };
+        let mut braking = [0.0; MAX_JOINTS];
+        for j in (0..joints).filter(|_| state_is_usable) {
+            braking[j] = -gains.bandwidths[j].min(gains.common) * self.state[joints + j];
+        }
         let loads = match &mut self.law {
             ControlLaw::JointPid(pid) => &mut pid.integral[..],
             _ => &mut self.observer.load[joints..],

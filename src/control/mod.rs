@@ -25,9 +25,9 @@ mod tuning;
 
 pub use baselines::Law;
 pub use controller::{Controller, Observation};
+pub use estimate::OBSERVER_SHARE;
 pub use filter::{HOLD, check_amplitudes};
-pub use law::INTEGRAL;
-pub use local::{Origin, PreparedModel};
+pub use local::{Lowered, Origin, PreparedModel};
 pub use prepared::learned_task;
 pub use reference::{Refusal, motion};
 pub use step::{Certified, Outcome, Step};

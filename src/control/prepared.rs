@@ -71,6 +71,7 @@ impl PreparedModel {
             residual,
             noise: model.dynamics().map(|it| it.structure.noise.clone()).unwrap_or_default(),
             latency: model.latency() + system.period() / 2.0,
+            drives: model.dynamics().map(|it| it.structure.drives.clone()).unwrap_or_default(),
             beta: system.controller.beta.value(model.provenance.samples, information_gain),
             certificate: None,
         }))
@@ -92,6 +93,7 @@ impl PreparedModel {
             residual: Residual::Dynamics(FieldPredictor::new(model)),
             noise: model.structure.noise.clone(),
             latency: latency + system.period() / 2.0,
+            drives: model.structure.drives.clone(),
             beta,
             certificate: None,
         }))

@@ -1,7 +1,7 @@
 //! Changing a controller's model and settings between two steps.
 
 use super::filter::{Dither, check_amplitudes};
-use super::{Controller, Law, Origin, PreparedModel};
+use super::{Controller, Law, Lowered, Origin, PreparedModel};
 use crate::error::{Result, ensure};
 use crate::model::{Model, ModelError};
 use crate::system::not_negative;
@@ -26,11 +26,13 @@ impl Controller {
             ensure!(model.system == self.system.digest, ModelError::PreparedElsewhere);
             ensure!(self.name != Law::Pid, ModelError::NotForPid);
         }
+        self.local.is_new = true;
         let in_use = &mut self.local.model;
         std::mem::swap(&mut in_use.learned, model);
         // An update of an adapting model changes little, and so the observer goes on.
         if (model.is_some() || in_use.learned.is_some()) && in_use.origin() == Origin::Trained {
             self.observer.forget();
+            self.local.gains.iter_mut().for_each(|gains| gains.restore());
         }
         self.generator.take_up(in_use);
         Ok(())
@@ -39,6 +41,21 @@ impl Controller {
     /// The [`id`](Model::id) of the running model, or of the one that it was adapted from.
     pub fn model_id(&self) -> Option<&str> {
         self.local.model.learned.as_ref().map(PreparedModel::id).filter(|id| !id.is_empty())
+    }
+
+    /// Each of an arm's bandwidths in the last step, in rad/s: the system file's, or less where the loop
+    /// can't bear that. It is empty for a robot from equations.
+    pub fn bandwidths(&self) -> &[f64] {
+        self.local.gains.as_ref().map_or(&[], |gains| &gains.bandwidths[..self.step.command.len()])
+    }
+
+    /// Says so, if an arm runs below its bandwidth because it swung, or because its states come too slowly.
+    pub fn gain_warning(&self) -> Option<String> {
+        self.lowered().map(|why| why.describe(&self.system))
+    }
+
+    pub(crate) fn lowered(&self) -> Option<Lowered> {
+        self.local.gains.as_ref()?.lowered()
     }
 
     pub(crate) fn is_adapted(&self) -> bool {

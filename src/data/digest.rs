@@ -74,7 +74,7 @@ impl Highest {
 
 /// A robot's log is mostly at rest, and a uniform subset would miss its few excursions. So half of
 /// this is the pieces in which the commands varied most. A short recording is kept whole.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Digest {
     stretches: Vec<(Vec<Reading>, HeldCommands)>,
     /// Of the whole recording: its steps, its unbroken stretches, and its mean step in seconds.
@@ -135,6 +135,13 @@ impl Digest {
             }
         }
         Ok(Self { stretches, steps, unbroken, period: duration / steps.max(1) as f64 })
+    }
+
+    /// The same, with each command changed by `edit`.
+    pub fn with_commands(&self, edit: impl Fn(&mut [f64])) -> Self {
+        let mut edited = self.clone();
+        edited.stretches.iter_mut().for_each(|stretch| stretch.1.edit(&edit));
+        edited
     }
 
     /// Every reading of the state.

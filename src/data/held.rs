@@ -23,6 +23,11 @@ impl HeldCommands {
         self.values.extend(input);
     }
 
+    pub fn edit(&mut self, edit: impl FnMut(&mut [f64])) {
+        let width = (self.values.len() / self.times.len().max(1)).max(1);
+        self.values.make_contiguous().chunks_exact_mut(width).for_each(edit);
+    }
+
     pub fn last_time(&self) -> Option<i64> {
         self.times.back().copied()
     }

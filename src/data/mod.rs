@@ -24,7 +24,7 @@ pub mod wire;
 pub use account::{account, no_labels, require_labels};
 pub use digest::Digest;
 pub use held::HeldCommands;
-pub use held_out::is_held_out;
+pub use held_out::{FOLDS, fold, is_held_out};
 pub use label::{Label, Labeller};
 pub use load::{load, load_into, load_rows, references_beside, resolve};
 pub use recording::{Entry, Event, Recording};

@@ -32,6 +32,8 @@ pub struct Window {
     /// For each step: its seconds, its middle state, and 1 and the inputs.
     steps: Vec<f64>,
     width: usize,
+    /// For each step, the change of the state over its time.
+    rates: Vec<f64>,
 }
 
 impl Window {
@@ -44,6 +46,10 @@ impl Window {
         let (n, duration) = (self.rate.len(), self.duration());
         let steps = self.steps.chunks_exact(self.width);
         steps.map(move |step| (step[0] / duration, &step[1..=n], &step[1 + n..]))
+    }
+
+    pub fn step_rates(&self) -> impl Iterator<Item = &[f64]> {
+        self.rates.chunks_exact(self.rate.len())
     }
 }
 
@@ -157,6 +163,7 @@ impl Stepper {
             window.continues = !self.lagged.is_empty();
             window.start = start;
             window.steps.clear();
+            window.rates.clear();
             window.rate.fill(0.0);
             window.state.fill(0.0);
         }
@@ -167,6 +174,7 @@ impl Stepper {
             let next = variable.nearest(state[i], self.state[i]);
             let middle = (self.state[i] + next) / 2.0;
             window.rate[i] += next - self.state[i];
+            window.rates.push((next - self.state[i]) / dt);
             window.state[i] += dt * middle;
             window.steps.push(variable.beside(middle, self.home[i]));
             self.state[i] = next;

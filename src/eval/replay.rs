@@ -7,7 +7,7 @@ use super::{Accuracy, Trace};
 use crate::control::{Controller, PreparedModel};
 use crate::data::{Entry, Event, Followed, Recording, estimate_labelling, require_labels, seconds};
 use crate::error::Result;
-use crate::learn::{Score, Scorer};
+use crate::learn::{Scorer, Scores};
 use crate::model::{Labelling, Model};
 use crate::supervisor::Supervisor;
 use crate::system::System;
@@ -42,8 +42,9 @@ pub struct Candidate {
     /// The model's own, or for the nominal model the one that training would choose.
     pub labelling: Labelling,
     pub accuracy: Accuracy,
-    /// Of each state's rate, for a model of the dynamics.
-    pub rates: Vec<Score>,
+    pub scores: Scores,
+    /// For each of an arm's joints: the measured effort, and the model's.
+    pub efforts: Vec<[Trace; 2]>,
     pub replayed: Replayed,
     /// What gave no label, by reason.
     pub dropped: BTreeMap<String, u64>,
@@ -71,16 +72,20 @@ impl Candidate {
             dropped: BTreeMap::new(),
             controller,
             scorer: Scorer::with_labelling(system, model, labelling),
-            rates: Vec::new(),
+            scores: Scores::default(),
+            efforts: Vec::new(),
         })
     }
 
     fn label(&mut self, time: f64, event: Event) {
         if let Some(scored) = self.scorer.push(event, || true) {
             self.accuracy.add(time, &scored.decay);
-            self.rates.resize(scored.rates.len(), Score::default());
-            for (score, comparison) in self.rates.iter_mut().zip(&scored.rates) {
-                score.add(comparison, self.accuracy.beta);
+            self.scores.add(scored, self.accuracy.beta);
+            self.efforts.resize_with(scored.efforts.len(), Default::default);
+            for (j, [measured, predicted]) in self.efforts.iter_mut().enumerate() {
+                let (command, effort) = (scored.commands[j], scored.efforts[j]);
+                measured.push(time, command);
+                predicted.push(time, command + effort.mean - effort.z);
             }
         }
         // Only now, so that no label is predicted by a model that has seen it.
@@ -90,19 +95,6 @@ impl Candidate {
             self.scorer.keep_up(adapter.model());
             self.update = Some(update);
         }
-    }
-
-    /// Its error over the nominal model's: in V̇, or for a model of the dynamics the geometric mean
-    /// over the states.
-    pub fn relative_error(&self) -> f64 {
-        let scores = if self.rates.is_empty() {
-            std::slice::from_ref(&self.accuracy.score)
-        } else {
-            &self.rates
-        };
-        let ratios = scores.iter().map(|score| (score.rmse() / score.nominal_rmse()).ln());
-        let changed: Vec<_> = ratios.filter(|ratio| ratio.abs() > 1e-9).collect();
-        (changed.iter().sum::<f64>() / changed.len().max(1) as f64).exp()
     }
 }
 
@@ -258,6 +250,7 @@ impl Replay<'_> {
         recorded.cut();
         for candidate in candidates {
             candidate.accuracy.cut();
+            candidate.efforts.iter_mut().flatten().for_each(Trace::cut);
             candidate.replayed.commands.cut();
         }
         self.state.clear();

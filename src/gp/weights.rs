@@ -1,9 +1,15 @@
 //! Bayesian linear regression: a GP in the space of its weights.
 
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Mat, Par};
 use nalgebra::{DMatrix, DVector};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Prediction;
+use super::likelihood::cholesky;
 use super::packed::PackedLower;
 use super::simd::{self, Aligned};
 
@@ -45,20 +51,21 @@ impl NormalEquations {
         let size = means.len();
         let entry = |i: usize, j: usize| self.gram[(i, j)] * deviations[i] * deviations[j];
         // The sums are rounded in proportion to their size, so the identity is not allowed to drown.
-        let precision = DMatrix::from_fn(size, size, |i, j| match i == j {
+        let mut lower = Mat::from_fn(size, size, |i, j| match i == j {
             true => 1.0 + entry(i, i) * (1.0 + 1e-13),
             false => entry(i, j),
         });
-        let cholesky = precision.cholesky()?;
+        cholesky(&mut lower)?;
         let side = |i: usize, _| self.cross[i] * deviations[i] + means[i] / deviations[i];
-        let mean = cholesky.solve(&DVector::from_fn(size, side));
-        let lower = cholesky.unpack();
-        let inverse = lower.solve_lower_triangular(&DMatrix::identity(size, size))?;
+        let (mut mean, mut inverse) = (Mat::from_fn(size, 1, side), Mat::zeros(size, size));
+        solve_lower_triangular_in_place(lower.as_ref(), mean.as_mut(), Par::Seq);
+        solve_upper_triangular_in_place(lower.transpose(), mean.as_mut(), Par::Seq);
+        invert_lower_triangular(inverse.as_mut(), lower.as_ref(), Par::Seq);
         let pairs = (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)));
         let posterior = WeightPosterior {
-            mean: mean.iter().zip(deviations).map(|(mean, deviation)| mean * deviation).collect(),
+            mean: (0..size).map(|k| mean[(k, 0)] * deviations[k]).collect(),
             factor: pairs.map(|(i, j)| inverse[(i, j)] * deviations[j]).collect(),
-            information_gain: lower.diagonal().iter().map(|pivot| pivot.ln()).sum::<f64>().max(0.0),
+            information_gain: (0..size).map(|k| lower[(k, k)].ln()).sum::<f64>().max(0.0),
         };
         posterior.is_finite().then_some(posterior)
     }
@@ -76,9 +83,32 @@ impl WeightPosterior {
         DMatrix::from_fn(self.mean.len(), self.mean.len(), entry)
     }
 
+    pub fn covariance(&self) -> DMatrix<f64> {
+        let root = self.root();
+        root.transpose() * root
+    }
+
+    /// The `factor` of a covariance. RᵀR with R lower triangular is a Cholesky factorisation in the
+    /// reverse order.
+    pub fn factorise(mut covariance: DMatrix<f64>) -> Option<Vec<f64>> {
+        /// The relative variance that is added, so that rounding can't make it indefinite.
+        const JITTER: f64 = 1e-13;
+        let size = covariance.nrows();
+        covariance.as_mut_slice().reverse();
+        (0..size).for_each(|k| covariance[(k, k)] += JITTER * covariance[(k, k)] + 1e-200);
+        let lower = covariance.cholesky()?.unpack_dirty();
+        let pairs = (0..size).flat_map(|i| (0..=i).map(move |j| (size - 1 - j, size - 1 - i)));
+        Some(pairs.map(|place| lower[place]).collect())
+    }
+
     /// Of each weight alone.
     pub fn variances(&self) -> Vec<f64> {
-        self.root().column_iter().map(|column| column.norm_squared()).collect()
+        let mut variances = vec![0.0; self.mean.len()];
+        for row in 0..variances.len() {
+            let entries = &self.factor[row * (row + 1) / 2..][..=row];
+            variances.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += entry * entry);
+        }
+        variances
     }
 }
 
@@ -124,12 +154,17 @@ impl WeightPredictor {
         self.finish(variances)
     }
 
-    /// The covariance alone, of outputs whose coefficients of every weight follow one another.
+    /// The coefficients of every weight, output after output, for [`spread`](Self::spread).
     #[inline]
-    pub fn spread(&mut self, features: &[f64]) -> &Prediction {
-        self.features[..features.len()].copy_from_slice(features);
+    pub fn coefficients(&mut self) -> &mut [f64] {
+        &mut self.features
+    }
+
+    /// The covariance alone, with independent `variances` added to some outputs.
+    #[inline]
+    pub fn spread(&mut self, variances: impl Iterator<Item = (usize, f64)>) -> &Prediction {
         self.prediction.mean.fill(0.0);
-        self.finish(std::iter::empty())
+        self.finish(variances)
     }
 
     #[inline]

@@ -48,7 +48,9 @@ pub fn train(
         }
         // Such data are poor, not wrong, so the score on them still means something.
         Some(Implausible::NoDither) => {
-            warnings.extend(validation.and_then(|v| v.approve().err()).map(|why| why.to_string()));
+            warnings.extend(
+                validation.as_ref().and_then(|v| v.approve().err()).map(|why| why.to_string()),
+            );
         }
         Some(_) => {}
     }

@@ -13,7 +13,7 @@ mod trained;
 mod validation;
 
 pub use consistency::reproject;
-pub use score::{Comparison, Score};
+pub use score::{Comparison, Score, Scored, Scores};
 pub use scorer::Scorer;
 pub use trained::Trained;
 pub use validation::{Objection, Validation};

@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::Comparison;
+use super::dynamics::{Motion, STICTION, Smoother};
+use super::{Comparison, Scored};
 use crate::data::{Event, Labeller, Recording, Timing, Window, Windower, account};
-use crate::model::dynamics::{DynamicsModel, RatePredictor};
+use crate::model::dynamics::{ArmPredictor, DynamicsModel, RateNoise, RatePredictor};
 use crate::model::{DecayPredictor, Labelling, Model, Residual};
+use crate::robot::Evaluator;
+use crate::robot::arm::{MAX_JOINTS, PerJoint};
 use crate::system::System;
 use crate::task::LieEvaluator;
 
@@ -16,18 +19,6 @@ const BOUNDS: [f64; 2] = [2.0, 3.0];
 /// inputs can do to a rate. A smaller error does no harm, and on clean data σ can be far smaller.
 const HARMLESS_DECAY: f64 = 0.1;
 const HARMLESS_RATE: f64 = 0.01;
-
-#[derive(Debug, Clone, Default)]
-pub struct Scored {
-    /// The error in V̇.
-    pub decay: Comparison,
-    /// The error in each state's rate, for a model of the dynamics.
-    pub rates: Vec<Comparison>,
-    /// Whether the label lies outside the model's bounds by enough to matter.
-    pub is_surprise: bool,
-    /// Whether it counts towards the coverage that validation asks for, whatever β is.
-    pub is_covered: bool,
-}
 
 #[derive(Debug)]
 pub struct Scorer {
@@ -40,6 +31,8 @@ enum Form {
     /// Without a predictor, the nominal model.
     Decay(Box<(Labeller, Option<DecayPredictor>)>),
     Dynamics(Box<(Windower, RatePredictor)>),
+    /// With the noise of the efforts.
+    Arm(Box<(Windower, Smoother, ArmPredictor, Vec<RateNoise>)>),
 }
 
 #[derive(Debug)]
@@ -66,7 +59,16 @@ impl Scorer {
                     lag: model.structure.input_lag,
                     window: labelling.window,
                 };
-                Form::Dynamics(Box::new((Windower::new(system, timing), RatePredictor::new(model))))
+                let (windower, structure) = (Windower::new(system, timing), &model.structure);
+                match &structure.arm {
+                    Some(arm) => Form::Arm(Box::new((
+                        windower,
+                        Smoother::of(arm, structure),
+                        ArmPredictor::new(arm, &model.posterior),
+                        structure.drives.noise.clone(),
+                    ))),
+                    None => Form::Dynamics(Box::new((windower, RatePredictor::new(model)))),
+                }
             }
             _ => {
                 let predictor = model
@@ -87,8 +89,10 @@ impl Scorer {
 
     /// Goes on with a model that has adapted from its own.
     pub fn keep_up(&mut self, model: &DynamicsModel) {
-        if let Form::Dynamics(parts) = &mut self.form {
-            parts.1 = RatePredictor::new(model);
+        match (&mut self.form, &model.structure.arm) {
+            (Form::Dynamics(parts), _) => parts.1 = RatePredictor::new(model),
+            (Form::Arm(parts), Some(arm)) => parts.2 = ArmPredictor::new(arm, &model.posterior),
+            _ => {}
         }
     }
 
@@ -111,6 +115,12 @@ impl Scorer {
                 let window = parts.0.push(event).filter(|_| wanted())?;
                 judge.rates(window, &mut parts.1)?;
             }
+            Form::Arm(parts) => {
+                let (windower, smoother, predictor, noise) = &mut **parts;
+                let window = windower.push(event)?;
+                let (is_wanted, motion) = (wanted(), smoother.push(window)?);
+                is_wanted.then(|| judge.efforts(window, motion, predictor, noise))??;
+            }
         }
         Some(&judge.scored)
     }
@@ -122,6 +132,7 @@ impl Scorer {
             Form::Dynamics(parts) => {
                 account(recording, parts.0.without_input(), self.judge.not_finite)
             }
+            Form::Arm(parts) => account(recording, parts.0.without_input(), self.judge.not_finite),
         }
     }
 }
@@ -154,7 +165,7 @@ impl Judge {
                 deviation: (variance + sum(&|i, s| s * s * noise[i])).sqrt(),
             }
         };
-        let Scored { decay, rates, is_surprise, is_covered } = &mut self.scored;
+        let Scored { decay, rates, is_surprise, .. } = &mut self.scored;
         rates.clear();
         rates.extend((0..n).map(|i| compare(&[(i, 1.0)])));
         let gradient = self.nominal.clf.at(&window.state).1;
@@ -164,6 +175,60 @@ impl Judge {
             (rates[i].z - rates[i].mean).abs()
                 > bound * rates[i].deviation + HARMLESS_RATE * authority[i]
         });
+        self.finish()
+    }
+
+    /// An arm's label is in its efforts. Its rates' errors are those, through the mass matrix.
+    fn efforts(
+        &mut self,
+        window: &Window,
+        motion: &Motion,
+        predictor: &mut ArmPredictor,
+        noise: &[RateNoise],
+    ) -> Option<()> {
+        let Motion { state, accelerations, commands, .. } = motion;
+        let Evaluator::Arm(nominal) = &mut self.nominal.dynamics else { return None };
+        let (joints, scored) = (noise.len(), &mut self.scored);
+        nominal.set(state, state);
+        predictor.mechanics.set_sliding(state, &motion.sliding);
+        let mut covariance = predictor.efforts(accelerations).clone();
+        let (mean, dry) = (&predictor.mechanics, predictor.mechanics.dry());
+        let [guessed, needed] = [&**nominal, mean].map(|arm| arm.command(accelerations));
+        let effort = |(j, drive): (usize, &crate::robot::arm::Drive)| {
+            let variance = &mut covariance.covariance[j * (joints + 2)];
+            *variance += noise[j].variance(motion.duration) * drive.gain.powi(2)
+                + STICTION * motion.stuck[j] * dry[j].powi(2);
+            let deviation = variance.sqrt() / drive.gain.abs();
+            Comparison { z: commands[j] - guessed[j], mean: needed[j] - guessed[j], deviation }
+        };
+        scored.efforts = mean.arm.drives.iter().enumerate().map(effort).collect();
+        scored.commands = commands[..joints].into();
+        scored.is_surprise = scored.efforts.iter().zip(&self.scales).any(|(it, scale)| {
+            (it.z - it.mean).abs()
+                > BOUNDS[usize::from(joints > 1)] * it.deviation + HARMLESS_RATE * scale
+        });
+
+        let [guessed, expected] = [&**nominal, mean].map(|arm| arm.accelerations(commands));
+        let along = |direction: &[f64]| {
+            let off =
+                |all: &PerJoint| (0..joints).map(|j| direction[j] * (all[j] - guessed[j])).sum();
+            let mut against = [0.0; 1 + MAX_JOINTS];
+            against[..MAX_JOINTS].copy_from_slice(&mean.solve(direction));
+            let deviation = covariance.at(&against[..=joints]).1.sqrt();
+            Comparison { z: off(accelerations), mean: off(&expected), deviation }
+        };
+        let slip = |j: usize| window.rate[j] - window.state[joints + j];
+        let positions =
+            (0..joints).map(|j| Comparison { z: slip(j), mean: 0.0, deviation: f64::MAX });
+        let unit = |j: usize| std::array::from_fn::<_, MAX_JOINTS, _>(|k| f64::from(k == j));
+        scored.rates = positions.chain((0..joints).map(|j| along(&unit(j)))).collect();
+        scored.decay = along(&self.nominal.clf.at(state).1[joints..]);
+        self.finish()
+    }
+
+    /// `None` unless the label is finite.
+    fn finish(&mut self) -> Option<()> {
+        let Scored { decay, rates, is_surprise, is_covered, .. } = &mut self.scored;
         // On clean data, σ of a rate is far below any error that matters.
         *is_covered = !*is_surprise;
         let is_finite =

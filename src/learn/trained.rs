@@ -33,7 +33,7 @@ impl Trained {
     pub fn approve(&self) -> Result<(), Objection> {
         self.fault.clone().map_or(Ok(()), |fault| Err(Objection::Data { fault }))?;
         let samples = self.model.provenance.samples;
-        self.validation.ok_or(Objection::TooFewSamples(samples))?.approve()?;
+        self.validation.as_ref().ok_or(Objection::TooFewSamples(samples))?.approve()?;
         self.mishap.clone().map_or(Ok(()), |mishap| Err(Objection::Rehearsal(mishap)))
     }
 

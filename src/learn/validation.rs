@@ -3,9 +3,9 @@
 use super::checks::Implausible;
 use super::confidence::Confidence;
 use super::rehearsal::Mishap;
-use super::{Score, Scorer};
+use super::{Scorer, Scores};
 use crate::data::{Recording, is_held_out};
-use crate::error::{Result, failures};
+use crate::error::{Result, ensure, failures};
 use crate::model::{Labelling, Model};
 use crate::system::System;
 
@@ -18,7 +18,9 @@ const MARGIN: f64 = 1.1;
 const SLACK: f64 = 0.01;
 /// The least coverage at β = 2, where Gaussian errors give 0.95.
 const COVERAGE: f64 = 0.8;
-/// The least share of states at which a model must be sure to lower V.
+/// A joint's error may be this share of its efforts, or else half of the URDF's error.
+const UNEXPLAINED: f64 = 0.2;
+/// The least share of states at which a model of the decay must be sure to lower V.
 const SURE: f64 = 0.4;
 /// The most doubt, as a multiple of that of a running model which still predicts well.
 const DOUBT: f64 = 3.0;
@@ -42,12 +44,21 @@ pub enum Objection {
     Rehearsal(Mishap),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Shortfall {
-    #[error("it predicts no better than the nominal model (RMSE {rmse:.4} against {nominal:.4})")]
-    NoBetter { rmse: f64, nominal: f64 },
-    #[error("it predicts worse than the running model (RMSE {rmse:.4} against {running:.4})")]
-    Worse { rmse: f64, running: f64 },
+    #[error(
+        "it predicts no better than the nominal model (RMSE {rmse:.4} against {nominal:.4}, in {row})"
+    )]
+    NoBetter { rmse: f64, nominal: f64, row: String },
+    #[error(
+        "it predicts worse than the running model (RMSE {rmse:.4} against {running:.4}, in {row})"
+    )]
+    Worse { rmse: f64, running: f64, row: String },
+    #[error(
+        "no term explains {row} (RMSE {rmse:.4}): that motor was off, or its sign is wrong, or the arm \
+         was pushed or blocked"
+    )]
+    Unexplained { rmse: f64, row: String },
     #[error(
         "its bounds cover {:.0} % of the labels, and {:.0} % are needed",
         100.0 * coverage,
@@ -70,21 +81,24 @@ pub enum Shortfall {
 failures!(Objection);
 
 /// Scores on stretches of time that were left out of the fit.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Validation {
-    pub candidate: Score,
-    pub running: Option<Score>,
+    pub candidate: Scores,
+    pub running: Option<Scores>,
+    /// For each of their rows: what it is, and the most error that it may have.
+    pub rows: Vec<(String, f64)>,
     /// The β of the coverage.
     pub beta: f64,
     /// The share of the labels that lie within the candidate's bounds, whatever β is.
     pub within_bounds: f64,
-    pub confidence: Confidence,
-    pub running_confidence: Option<Confidence>,
+    /// For a model of the decay: its own, and the running model's.
+    confidence: Option<(Confidence, Option<Confidence>)>,
 }
 
 impl Validation {
     /// The recording gives `labels` labels. Of the two models, the first has not seen the held-out
-    /// ones, and the second is the one that would run. `around` are states of the data. `None` if
+    /// ones, and the second is the one that would run. `around` are states of the data, for a model of the
+    /// decay. `None` if
     /// the labels are too few to hold some out.
     pub fn of(
         system: &System,
@@ -99,7 +113,7 @@ impl Validation {
         let window = model.provenance.labelling.window;
         let scorer = |model: &Model| {
             let labelling = Labelling { window, ..model.provenance.labelling };
-            (Scorer::with_labelling(system, Some(model), labelling), Score::default())
+            (Scorer::with_labelling(system, Some(model), labelling), Scores::default())
         };
         let (mut candidate, mut rival) = (scorer(unseen), running.map(scorer));
         let stride = (labels / 5).div_ceil(MAX_HELD_OUT as u64).max(1);
@@ -111,49 +125,88 @@ impl Validation {
                 is_wanted
             };
             if let Some(scored) = candidate.0.push(event, next) {
-                candidate.1.add(&scored.decay, beta);
+                candidate.1.add(scored, beta);
                 covered += u32::from(scored.is_covered);
             }
             if let Some((scorer, score)) = &mut rival {
-                scorer.push(event, || is_wanted).inspect(|scored| score.add(&scored.decay, beta));
+                scorer.push(event, || is_wanted).inspect(|scored| score.add(scored, beta));
             }
         })?;
-        if candidate.1.count == 0 {
+        let count = candidate.1.decay.count;
+        if count == 0 {
             return Ok(None);
         }
         let confidence = |model| Confidence::of(system, model, around);
+        let both =
+            |_| -> Result<_> { Ok((confidence(model)?, running.map(confidence).transpose()?)) };
+        let (robot, none) = (&system.robot, f64::INFINITY);
+        let rows = match (&system.arm, model.decay()) {
+            (_, Some(_)) => vec![("the rate of V".into(), none)],
+            (None, _) => {
+                robot.states.iter().map(|it| (format!("the rate of `{}`", it.name), none)).collect()
+            }
+            (Some(arm), _) => {
+                let joints = robot.inputs.iter().zip(&arm.ratings);
+                joints
+                    .map(|(it, rating)| (format!("`{}`", it.name), UNEXPLAINED * rating.scale))
+                    .collect()
+            }
+        };
         Ok(Some(Self {
             candidate: candidate.1,
-            running: rival.map(|rival| rival.1).filter(|score| score.count > 0),
+            running: rival.map(|rival| rival.1).filter(|scores| scores.decay.count > 0),
+            rows,
             beta,
-            within_bounds: f64::from(covered) / candidate.1.count as f64,
-            confidence: confidence(model)?,
-            running_confidence: running.map(confidence).transpose()?,
+            within_bounds: f64::from(covered) / count as f64,
+            confidence: model.decay().map(both).transpose()?,
         }))
     }
 
     /// Fails, with the figures, if the candidate should not run.
     pub fn approve(&self) -> Result<(), Objection> {
-        let (rmse, nominal, coverage) =
-            (self.candidate.rmse(), self.candidate.nominal_rmse(), self.within_bounds);
-        let running = self.running.map_or(f64::INFINITY, |score| score.rmse());
-        let Confidence { sure, doubt } = self.confidence;
-        let running_doubt = self.running_confidence.map_or(f64::INFINITY, |running| running.doubt);
-        let needed = COVERAGE;
-        let running_is_good = running <= 2.0 * rmse + SLACK * nominal;
-        Err(Objection::HeldOut(if rmse >= nominal || rmse.is_nan() {
-            Shortfall::NoBetter { rmse, nominal }
-        } else if rmse > MARGIN * running + SLACK * nominal {
-            Shortfall::Worse { rmse, running }
-        } else if coverage < needed {
-            Shortfall::Coverage { coverage, needed }
-        } else if sure < SURE {
-            Shortfall::Unsure { sure }
-        } else if running_is_good && doubt > DOUBT * running_doubt.max(0.3) {
-            Shortfall::Doubt { doubt, running_doubt }
-        } else {
-            return Ok(());
-        }))
+        let (own, name) = (self.candidate.rows(), |row: usize| self.rows[row].0.clone());
+        let (ratio, row) = self.candidate.over(|_, score| score.nominal_rmse());
+        let (rmse, nominal) = (own[row].rmse(), own[row].nominal_rmse());
+        ensure!(ratio < 1.0, Shortfall::NoBetter { rmse, nominal, row: name(row) });
+        for (row, (score, (_, most))) in own.iter().zip(&self.rows).enumerate() {
+            let rmse = score.rmse();
+            let is_explained = rmse <= most.max(score.nominal_rmse() / 2.0);
+            ensure!(is_explained, Shortfall::Unexplained { rmse, row: name(row) });
+        }
+        if let Some(running) = &self.running {
+            // A model of the decay has only that to compare by.
+            let (candidate, running) = match running.rows().len() == own.len() {
+                true => (self.candidate.clone(), running.rows()),
+                false => (
+                    Scores { decay: self.candidate.decay, ..Scores::default() },
+                    std::slice::from_ref(&running.decay),
+                ),
+            };
+            let (ratio, row) = candidate
+                .over(|row, own| MARGIN * running[row].rmse() + SLACK * own.nominal_rmse());
+            let (rmse, name) = (
+                candidate.rows()[row].rmse(),
+                if running.len() == own.len() { name(row) } else { "the rate of V".into() },
+            );
+            ensure!(
+                ratio <= 1.0,
+                Shortfall::Worse { rmse, running: running[row].rmse(), row: name }
+            );
+        }
+        let coverage = self.within_bounds;
+        ensure!(coverage >= COVERAGE, Shortfall::Coverage { coverage, needed: COVERAGE });
+
+        let Some((Confidence { sure, doubt }, before)) = self.confidence else { return Ok(()) };
+        ensure!(sure >= SURE, Shortfall::Unsure { sure });
+        let is_good = |running: &Scores| running.decay.rmse() <= 2.0 * rmse + SLACK * nominal;
+        if let Some(before) = before.filter(|_| self.running.as_ref().is_some_and(is_good)) {
+            let running_doubt = before.doubt;
+            ensure!(
+                doubt <= DOUBT * running_doubt.max(0.3),
+                Shortfall::Doubt { doubt, running_doubt }
+            );
+        }
+        Ok(())
     }
 }
 
@@ -162,9 +215,9 @@ mod tests {
     use super::*;
     use crate::learn::Comparison;
 
-    fn score(error: f64, deviation: f64) -> Score {
-        let mut score = Score::default();
-        score.add(&Comparison { z: 10.0, mean: 10.0 - error, deviation }, 2.0);
+    fn score(error: f64, deviation: f64) -> Scores {
+        let mut score = Scores::default();
+        score.decay.add(&Comparison { z: 10.0, mean: 10.0 - error, deviation }, 2.0);
         score
     }
 
@@ -188,12 +241,15 @@ mod tests {
             (score(1.0, 1.0), Some(score(5.0, 1.0)), (0.9, 2.0), None),
         ] {
             let validation = Validation {
+                within_bounds: candidate.decay.coverage(),
+                confidence: Some((
+                    Confidence { sure, doubt },
+                    running.as_ref().map(|_| Confidence { sure: 1.0, doubt: 0.1 }),
+                )),
                 candidate,
                 running,
+                rows: vec![("z".into(), f64::INFINITY)],
                 beta: 2.0,
-                within_bounds: candidate.coverage(),
-                confidence: Confidence { sure, doubt },
-                running_confidence: running.map(|_| Confidence { sure: 1.0, doubt: 0.1 }),
             };
             match (validation.approve(), objection) {
                 (Ok(()), None) => {}

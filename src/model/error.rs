@@ -37,6 +37,8 @@ pub enum ModelError {
         "the model learned the dynamics, and `gp-qp` needs one trained with `learning.target: decay`"
     )]
     NotOfDecay,
+    #[error("the model is of a robot from equations, and this needs one of an arm from a URDF")]
+    NotOfArm,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

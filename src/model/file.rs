@@ -12,7 +12,7 @@ use crate::files;
 
 const MAGIC: &[u8; 8] = b"GPCLFMDL";
 /// For each format, from 1 on.
-const MAX_HEADER_BYTES: [usize; 2] = [1 << 20, 32 << 20];
+const MAX_HEADER_BYTES: [usize; 3] = [1 << 20, 32 << 20, 32 << 20];
 /// Above the size of a model at every limit.
 pub const MAX_MODEL_BYTES: usize = 80 << 20;
 
@@ -67,7 +67,6 @@ impl Model {
 
     /// The content of its file.
     pub fn to_bytes(&self) -> Vec<u8> {
-        // Each model is written in the first format that holds it, so that more releases read it.
         let (version, header, numbers) = match &self.residual {
             Residual::Decay(model) => (
                 1u32,
@@ -75,7 +74,7 @@ impl Model {
                 [&model.posterior, &model.drift].map(format1::numbers).concat(),
             ),
             Residual::Dynamics(model) => {
-                (2, serde_json::to_vec(&format2::Header::of(self, model)), format2::numbers(model))
+                (3, serde_json::to_vec(&format2::Header::of(self, model)), format2::numbers(model))
             }
         };
         let header = header.expect("the header has only strings for keys");

@@ -1,8 +1,8 @@
-//! Format 2: a model of the dynamics.
+//! Formats 2 and 3: a model of the dynamics. Format 2 has fewer kinds of term, and no `drives`.
 
 use serde::{Deserialize, Serialize};
 
-use super::dynamics::{DynamicsModel, Finding, RateNoise, Structure};
+use super::dynamics::{Drives, DynamicsModel, Finding, RateNoise, Structure};
 use super::error::Damage;
 use super::file::take;
 use super::{Certificate, Fingerprint, Model, Provenance, Residual, Verdict};
@@ -28,6 +28,8 @@ enum Kind {
     Equations(Box<Structure>),
     Arm {
         nominal: Arm,
+        #[serde(default)]
+        drives: Box<Drives>,
         noise: Vec<RateNoise>,
         input_lag: f64,
         findings: Vec<Finding>,
@@ -38,9 +40,9 @@ enum Kind {
 impl From<Structure> for Kind {
     fn from(structure: Structure) -> Self {
         match structure {
-            Structure { arm: Some(nominal), noise, input_lag, findings, support, .. } => {
-                Self::Arm { nominal, noise, input_lag, findings, support }
-            }
+            Structure {
+                arm: Some(nominal), drives, noise, input_lag, findings, support, ..
+            } => Self::Arm { nominal, drives: drives.into(), noise, input_lag, findings, support },
             _ => Self::Equations(Box::new(structure)),
         }
     }
@@ -50,9 +52,15 @@ impl From<Kind> for Structure {
     fn from(kind: Kind) -> Self {
         match kind {
             Kind::Equations(structure) => *structure,
-            Kind::Arm { nominal, noise, input_lag, findings, support } => {
-                Self { arm: Some(nominal), noise, input_lag, findings, support, ..Self::default() }
-            }
+            Kind::Arm { nominal, drives, noise, input_lag, findings, support } => Self {
+                arm: Some(nominal),
+                drives: *drives,
+                noise,
+                input_lag,
+                findings,
+                support,
+                ..Self::default()
+            },
         }
     }
 }
@@ -74,7 +82,7 @@ impl Header {
     }
 
     pub fn read(self, numbers: &mut &[u8]) -> Result<Model, Damage> {
-        let structure = Structure::from(self.dynamics);
+        let mut structure = Structure::from(self.dynamics);
         let (states, inputs) = (self.system.states.len(), self.system.inputs.len());
         ensure!(
             (1..=MAX_STATES).contains(&states) && (1..=MAX_INPUTS).contains(&inputs),
@@ -90,8 +98,14 @@ impl Header {
             factor: take(numbers, size * (size + 1) / 2)?,
             information_gain: self.information_gain,
         };
-        let learned = structure.arm.as_ref().map(|arm| arm.with_weights(&posterior.mean));
-        ensure!(learned.is_none_or(|arm| arm.is_consistent()), Damage::Inertias);
+        if let Some(arm) = structure.arm.as_ref().map(|arm| arm.with_weights(&posterior.mean)) {
+            ensure!(arm.is_consistent(), Damage::Inertias);
+            if structure.drives.noise.is_empty() {
+                let usual = structure.support.first().cloned().unwrap_or(vec![0.0; states]);
+                structure.drives = Drives::of_rates(&arm, &structure.noise, &usual);
+            }
+            ensure!(structure.drives.is_valid(inputs), Damage::Structure);
+        }
         let residual = Residual::Dynamics(Box::new(DynamicsModel { structure, posterior }));
         Ok(Model::assemble(self.system, residual, self.provenance, self.certificate, self.verdict))
     }

@@ -8,6 +8,7 @@ mod file;
 mod fingerprint;
 mod format1;
 mod format2;
+mod predict;
 pub mod support;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -20,10 +21,12 @@ pub use fingerprint::Fingerprint;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, ensure, require};
+use crate::error::{Error, Result, ensure};
 use crate::gp::Posterior;
+use crate::robot::arm::Arm;
+use crate::robot::{Dynamics, Robot};
 use crate::system::System;
-use dynamics::{DynamicsModel, Finding, RatePredictor};
+use dynamics::{DynamicsModel, Finding};
 
 /// What was learned about a robot's error from its data.
 ///
@@ -97,7 +100,9 @@ impl Model {
         let (is_finite, fingerprint) = match &residual {
             Residual::Decay(model) => (model.posterior.is_finite(), Fingerprint::of(system)),
             Residual::Dynamics(model) => (
-                model.posterior.is_finite() && model.structure.is_valid(n, m),
+                model.posterior.is_finite()
+                    && model.structure.is_valid(n, m)
+                    && (system.arm.is_none() || model.structure.drives.is_valid(m)),
                 Fingerprint::of_robot(&system.name, &system.robot),
             ),
         };
@@ -169,35 +174,6 @@ impl Model {
         (states.iter().map(String::as_str).collect(), inputs.iter().map(String::as_str).collect())
     }
 
-    /// The mean and the standard deviation of ẋ, for a model of the dynamics. `states` and `inputs`
-    /// hold one row for each question, and so do the answers. The inputs are those that act, after
-    /// any delay, and the deviation leaves out the sensors' noise.
-    ///
-    /// # Errors
-    /// [`Error::Input`] if the lengths do not fit, or this is a model of the decay.
-    pub fn predict(&self, states: &[f64], inputs: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
-        let mut predictor = RatePredictor::new(self.dynamics().ok_or(ModelError::NotOfDynamics)?);
-        let (n, m) = (self.fingerprint.states.len(), self.fingerprint.inputs.len());
-        require!(
-            states.len() * m == inputs.len() * n
-                && states.len().is_multiple_of(n)
-                && inputs.len().is_multiple_of(m),
-            "each row needs {n} states and {m} inputs, and there are {} and {} values",
-            states.len(),
-            inputs.len()
-        );
-        let mut answers = (Vec::new(), Vec::new());
-        for (state, input) in states.chunks_exact(n).zip(inputs.chunks_exact(m)) {
-            predictor.labeller.average([(1.0, state, &[&[1.0], input].concat()[..])].into_iter());
-            for row in 0..n {
-                let (mean, variance) = predictor.combine([(row, 1.0)].into_iter());
-                answers.0.push(mean);
-                answers.1.push(variance.sqrt());
-            }
-        }
-        Ok(answers)
-    }
-
     /// A short hash of the posterior.
     pub fn id(&self) -> &str {
         &self.id
@@ -216,13 +192,24 @@ impl Model {
 
     /// Fails, and says what differs, if the model was made for another system.
     pub(crate) fn require_system(&self, system: &System) -> Result<()> {
-        self.fingerprint.require_match(&match self.residual {
-            Residual::Decay(_) => Fingerprint::of(system),
-            Residual::Dynamics(_) => Fingerprint::of_robot(&system.name, &system.robot),
-        })?;
-        let is_of_arm = self.dynamics().is_some_and(|model| model.structure.arm.is_some());
+        let own = self.dynamics().and_then(|model| model.structure.arm.as_ref());
+        self.fingerprint.require_match(
+            &match (&self.residual, own, system.robot.dynamics.arm()) {
+                (Residual::Decay(_), ..) => Fingerprint::of(system),
+                // The rotors are a guess, which may change with the effort limits. A model keeps its own.
+                (_, Some(own), Some(arm)) if own.joints.len() == arm.joints.len() => {
+                    let dynamics =
+                        Dynamics::Arm(Arm { drives: own.drives.clone(), ..arm.clone() }.into());
+                    Fingerprint::of_robot(&system.name, &Robot { dynamics, ..system.robot.clone() })
+                }
+                _ => Fingerprint::of_robot(&system.name, &system.robot),
+            },
+        )?;
         let (name, difference) = (self.fingerprint.name.clone(), error::Difference::Dynamics);
-        ensure!(is_of_arm == system.arm.is_some(), ModelError::OtherSystem { name, difference });
+        ensure!(
+            own.is_some() == system.arm.is_some(),
+            ModelError::OtherSystem { name, difference }
+        );
         Ok(())
     }
 

@@ -12,17 +12,17 @@ use crate::control::Controller;
 use crate::error::Error;
 use crate::system::{System, example_text};
 
-/// A model of each format, and its system file.
-const STORED: [(&[u8], &str); 2] = [
-    (
-        include_bytes!("../../tests/fixtures/v1/model"),
-        include_str!("../../tests/fixtures/v1/system.yaml"),
-    ),
-    (
-        include_bytes!("../../tests/fixtures/v2/model"),
-        include_str!("../../tests/fixtures/v2/system.yaml"),
-    ),
-];
+macro_rules! stored {
+    ($folder:literal) => {
+        (
+            include_bytes!(concat!("../../tests/fixtures/", $folder, "/model")),
+            include_str!(concat!("../../tests/fixtures/", $folder, "/system.yaml")),
+        )
+    };
+}
+
+/// Models of each format, and their system files.
+const STORED: [(&[u8], &str); 4] = [stored!("v1"), stored!("v2"), stored!("v2-arm"), stored!("v3")];
 
 /// A model of the example pendulum.
 pub fn pendulum_model() -> &'static Model {
@@ -33,7 +33,13 @@ pub fn pendulum_model() -> &'static Model {
 #[test]
 fn a_model_is_written_as_it_was_read() {
     for (stored, _) in STORED {
-        assert_eq!(Model::from_bytes(stored).unwrap().to_bytes(), stored);
+        let written = Model::from_bytes(stored).unwrap().to_bytes();
+        if stored[8] == 2 {
+            assert_eq!(written[8], 3);
+            assert_eq!(Model::from_bytes(&written).unwrap().to_bytes(), written);
+        } else {
+            assert_eq!(written, stored);
+        }
     }
 }
 
@@ -47,8 +53,8 @@ fn any_cut_or_changed_byte_is_refused() {
                 assert!(matches!(Model::from_bytes(bytes), Err(Error::Input(_))), "byte {index}");
             }
         }
-        let later = [&stored[..8], &3u32.to_le_bytes(), &stored[12..]].concat();
-        assert!(Model::from_bytes(&later).unwrap_err().to_string().contains("has format 3"));
+        let later = [&stored[..8], &4u32.to_le_bytes(), &stored[12..]].concat();
+        assert!(Model::from_bytes(&later).unwrap_err().to_string().contains("has format 4"));
     }
 }
 
@@ -81,7 +87,8 @@ fn a_forged_model_is_refused_or_gives_allowed_commands() {
             let mut controller = Controller::new(&system);
             if Model::from_bytes(&bytes).and_then(|model| controller.set_model(&model)).is_ok() {
                 accepted += 1;
-                assert!(system.robot.limits.contains(&controller.step(0.0, &[0.4, -0.3]).command));
+                let state = &[0.4, -0.3, 0.2, 0.1][..system.robot.states.len()];
+                assert!(system.robot.limits.contains(&controller.step(0.0, state).command));
             }
         }
         assert!((300..2700).contains(&accepted), "{accepted} were accepted");

@@ -2,7 +2,7 @@
 
 use super::page::Page;
 use super::plot::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, SKY, VERMILION, WHITE};
-use super::{Table, findings, number, percent};
+use super::{Table, efforts, errors, findings, number, percent};
 use crate::error::Result;
 use crate::eval::{Accuracy, Calibration, Candidate, Evaluation};
 use crate::model::Model;
@@ -59,17 +59,9 @@ impl EvaluationReport<'_> {
         table
     }
 
-    /// For the models of the dynamics, if there are any: how well each predicts each state's rate.
-    pub fn rates(&self) -> Option<Table> {
-        let mut table = Table::new(["rate of", "RMSE", "nominal RMSE", "within μ ± βσ"]);
-        for (name, candidate) in self.candidates() {
-            for (state, score) in self.system.state_names().iter().zip(&candidate.rates) {
-                let cells =
-                    [number(score.rmse()), number(score.nominal_rmse()), percent(score.coverage())];
-                table.row(&format!("{state}, by {name}"), cells);
-            }
-        }
-        self.candidates().any(|(_, candidate)| !candidate.rates.is_empty()).then_some(table)
+    /// For each model of the dynamics: how well it predicts each joint's effort, or each state's rate.
+    pub fn rows(&self) -> impl Iterator<Item = Table> {
+        self.candidates().filter_map(|(name, it)| Some(errors(self.system, &it.scores)?.by(name)))
     }
 
     pub fn predictions(&self) -> Table {
@@ -131,13 +123,13 @@ impl EvaluationReport<'_> {
         let mut page = Page::new(&format!("{}: replay of {}", self.system.name, self.source));
         page.table(&self.data());
         self.warnings.iter().for_each(|warning| page.warning(warning));
+        self.rows().for_each(|table| page.table(&table));
         page.text(
             "A label z is the measured rate of V less the nominal model's, so the nominal model \
              predicts zero. Each model is scored on labels with its own delay and window, and its \
              σ includes the noise. On data that it was trained on, a model looks better than it is.",
         );
         page.table(&self.predictions());
-        self.rates().iter().for_each(|table| page.table(table));
         page.text(
             "Each controller sees the recorded states, which its own commands would have changed. \
              It follows the recorded reference, or else the system file's goal, and adds no dither. \
@@ -159,11 +151,12 @@ impl EvaluationReport<'_> {
                 (format!("The model {name}"), prediction(&candidate.accuracy))
             };
             page.heading(&heading);
-            if let Some(table) =
-                index.checked_sub(1).and_then(|model| findings(&self.models[model]))
+            if let Some(model) =
+                index.checked_sub(1).map(|it| &self.models[it]).filter(|it| it.dynamics().is_some())
             {
                 page.text("What it has learned, each ± one standard deviation. Figures that act alike, such as a mass and a motor's gain, are less sure alone than together.");
-                page.table(&table);
+                findings(model, Some(self.system)).iter().for_each(|table| page.table(table));
+                page.figures(&efforts::figures(model, candidate))?;
             }
             page.figures(&[figures, self.inputs(candidate)].concat())?;
         }

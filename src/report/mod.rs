@@ -1,5 +1,6 @@
 //! Tables, plots and HTML pages.
 
+mod efforts;
 mod evaluation;
 mod findings;
 mod page;
@@ -8,7 +9,7 @@ mod study;
 mod table;
 
 pub use evaluation::EvaluationReport;
-pub use findings::findings;
+pub use findings::{errors, findings};
 pub use page::is_report;
 pub use study::{ArmStudy, Study};
 pub use table::{Table, number, percent};

@@ -15,6 +15,12 @@ impl Table {
         Self { header: Some(header.into_iter().map(Into::into).collect()), rows: Vec::new() }
     }
 
+    /// Says in its header whose figures these are.
+    pub fn by(mut self, name: &str) -> Self {
+        self.header.iter_mut().for_each(|header| header[1] += &format!(" of {name}"));
+        self
+    }
+
     pub fn row(&mut self, name: &str, cells: impl IntoIterator<Item = String>) {
         self.rows.push([name.into()].into_iter().chain(cells).collect());
     }

@@ -23,6 +23,9 @@ const SUMMAND: [f64; 2] = [0.03, 0.3];
 /// the tanh, whose error always has one sign, and would bias the friction and the gain.
 pub(super) const STUCK: f64 = 2.0;
 
+/// Further friction turns within these many widths of dry friction. The last is about the data's speed.
+const SOFTER: [f64; 4] = [3.0, 9.0, 27.0, 81.0];
+
 #[derive(Debug, Clone)]
 pub struct Physics {
     pub terms: Vec<Term>,
@@ -122,17 +125,25 @@ impl Physics {
     /// Around `weights`, with these `widths` of dry friction, one for each state.
     pub fn expand(&self, weights: &[f64], widths: &[f64]) -> Expansion {
         let Layout { states: n, inputs: m } = self.layout;
-        let roots = self.roots.iter().copied().chain(self.features.iter().map(|entry| entry.1));
         let mut graph = Graph::default();
-        let roots = graph.substitute(&self.graph, &roots.collect::<Vec<_>>(), |graph, index| {
-            if let Some(weight) = index.checked_sub(self.layout.weight(0)) {
-                graph.constant(weights.get(weight).copied().unwrap_or(0.0))
-            } else if let Some(state) = index.checked_sub(self.layout.width(0)) {
-                graph.constant(widths[state])
-            } else {
-                graph.variable(if index < n { index } else { index - m })
-            }
-        });
+        let mut at = |roots: &[Id], weights: &[f64]| {
+            graph.substitute(&self.graph, roots, |graph, index| {
+                if let Some(weight) = index.checked_sub(self.layout.weight(0)) {
+                    graph.constant(weights.get(weight).copied().unwrap_or(0.0))
+                } else if let Some(state) = index.checked_sub(self.layout.width(0)) {
+                    graph.constant(widths[state])
+                } else {
+                    graph.variable(if index < n { index } else { index - m })
+                }
+            })
+        };
+        // The evidence sets the size of soft friction, so that size says nothing of the parameters. In
+        // their features, it would pull them to wherever its own weights are least.
+        let is_sized = |term| !matches!(term, &Term::SpeedFriction { .. });
+        let each = weights.iter().zip(&self.terms);
+        let sized: Vec<_> = each.map(|(weight, term)| weight * f64::from(is_sized(term))).collect();
+        let features: Vec<_> = self.features.iter().map(|entry| entry.1).collect();
+        let roots = [at(&self.roots, weights), at(&features, &sized)].concat();
         let (operations, mut field) = graph.store(&roots);
         let features = field.split_off(self.roots.len());
         let stiction = field.split_off(n * (1 + m));
@@ -202,6 +213,11 @@ impl Builder {
                 .map(|index| graph.variable(index));
         let ratio = graph.binary(Binary::Div, sliding, width);
         let direction = graph.unary(Unary::Tanh, ratio);
+        let softer = SOFTER.map(|widths| {
+            let widths = graph.constant(widths);
+            let ratio = graph.binary(Binary::Div, ratio, widths);
+            graph.unary(Unary::Tanh, ratio)
+        });
         let [zero, one, band] = [0.0, 1.0, STUCK].map(|value| graph.constant(value));
         let ratio = graph.binary(Binary::Div, ratio, band);
         let moving = graph.unary(Unary::Tanh, ratio);
@@ -212,7 +228,10 @@ impl Builder {
         for input in channels {
             let dry = self.weight(Term::DryFriction { velocity, input }, None);
             let viscous = self.weight(Term::ViscousFriction { velocity, input }, None);
-            let force = self.graph.dot(&[dry, viscous], &[direction, speed]);
+            let soft = SOFTER
+                .map(|widths| self.weight(Term::SpeedFriction { velocity, input, widths }, None));
+            let weights = [&[dry, viscous][..], &soft].concat();
+            let force = self.graph.dot(&weights, &[&[direction, speed][..], &softer].concat());
             let force = self.graph.unary(Unary::Neg, force);
             for state in input.map_or(vec![velocity], |input| self.driven(input)) {
                 let effect = input.map_or(one, |input| self.nominal[1 + input][state]);

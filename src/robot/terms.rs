@@ -23,6 +23,8 @@ pub enum Term {
     DryFriction { velocity: usize, input: Option<usize> },
     /// −velocity, likewise.
     ViscousFriction { velocity: usize, input: Option<usize> },
+    /// −tanh(velocity/(`widths`·width)), likewise: friction that goes on rising, and then saturates.
+    SpeedFriction { velocity: usize, input: Option<usize>, widths: f64 },
     /// One of `learning.terms`.
     User { state: usize, text: String },
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::outcome::Observed;
 use crate::control::motion::Progress;
-use crate::control::{Certified, Controller, Outcome, Refusal};
+use crate::control::{Certified, Controller, Lowered, Outcome, Refusal};
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 use crate::runtime::Snapshot;
 
@@ -42,6 +42,7 @@ pub struct Record {
     /// Of the last reference that was refused since the step before.
     pub rejection: Option<Refusal>,
     pub motion: Progress,
+    pub lowered: Option<Lowered>,
 }
 
 /// What the host knows of a step. Times are in nanoseconds.
@@ -128,6 +129,7 @@ impl Recorder {
             obstacle,
             rejection: self.rejection.take(),
             motion: *controller.progress(),
+            lowered: controller.lowered(),
         }
     }
 }

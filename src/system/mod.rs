@@ -33,6 +33,7 @@ pub use settings::{
     Beta, Centre, ControllerSettings, GuardChoice, SolverChoice, not_negative, positive,
 };
 pub use simulation::Simulation;
+pub use slack::GainMargin;
 pub use topics::Topics;
 pub use traced::Expr;
 

@@ -57,6 +57,12 @@ impl GainMargin {
         Self { crossover: 2.0 * fastest, factor: 3.0 / slowest }
     }
 
+    /// The most gain on an arm's velocities that [`limit`](Self::limit) lets the cone add.
+    #[inline]
+    pub fn cone_gain(bandwidth: f64, latency: f64) -> f64 {
+        (Self::PHASE / latency - 2.0 * bandwidth).max(2.0 * bandwidth * Self::LEAST)
+    }
+
     /// Says so, if the smooth feedback alone would be near oscillation under `latency`.
     pub fn warning(self, latency: f64, cure: &str) -> Option<String> {
         (self.crossover * latency > 2.0 * Self::PHASE).then(|| {

@@ -166,6 +166,11 @@ fn new_locks_a_gripper_and_finds_the_urdf_from_another_folder() {
     assert!(!scratch.path("other.yaml").exists());
 }
 
+/// The steps that were solved. A joint starts soft, so under a load its velocity's barrier may act.
+fn controlled(run: &serde_json::Value) -> f64 {
+    ["solved", "barrier_unsure"].iter().filter_map(|it| run["outcomes"][it].as_f64()).sum()
+}
+
 #[test]
 fn each_controller_brings_a_loaded_arm_to_a_new_goal() {
     let scratch = scratch(&example("arm6"), URDF);
@@ -173,7 +178,7 @@ fn each_controller_brings_a_loaded_arm_to_a_new_goal() {
         let run = scratch
             .json(&format!("simulate system.yaml --controller {law} --goal elbow_position=0.5"));
         assert!((number(&run["final_state"][2]) - 0.5).abs() < 2e-3, "{law}: {run}");
-        assert_eq!(run["outcomes"]["solved"], 2000, "{law}: {run}");
+        assert_eq!(controlled(&run), 2000.0, "{law}: {run}");
     }
     // The whole error at once would pass the velocity limits.
     let far = scratch.json("simulate system.yaml --from 2,-1,-1,0,0,0,0,0,0,0,0,0");
@@ -184,7 +189,7 @@ fn each_controller_brings_a_loaded_arm_to_a_new_goal() {
 }
 
 #[test]
-fn a_model_that_would_shake_the_arm_through_its_delay_is_not_accepted() {
+fn a_model_lowers_a_bandwidth_that_would_shake_the_arm_through_its_delay() {
     // The URDF's inertia is a fifth of the real one, and so is the nominal controller's gain.
     let system = with_robot("joints: [roll]")
         + "controller: {rate_hz: 500}\nsimulation: {input_delay: 0.045, \
@@ -192,17 +197,18 @@ fn a_model_that_would_shake_the_arm_through_its_delay_is_not_accepted() {
     let scratch = scratch(&system, URDF);
     scratch.text("excite system.yaml --out e.csv");
     let run = scratch.json("simulate system.yaml --reference e.csv --dither 0.6 --record run");
-    assert_eq!(run["outcomes"]["solved"], 10_000, "{run}");
+    assert_eq!(controlled(&run), 10_000.0, "{run}");
     let stiff = scratch.json("train system.yaml run --out m");
     assert!(
-        stiff["accepted"] == false && stiff["warnings"].to_string().contains("clf.bandwidth"),
+        stiff["accepted"] == true && stiff["warnings"].to_string().contains("clf.bandwidth"),
         "{stiff}"
     );
-    let shaken = scratch.json("simulate system.yaml --model m --reference e.csv");
-    let calm = scratch.json("simulate system.yaml --reference e.csv");
-    assert!(number(&shaken["rms_error"][1]) > 4.0 * number(&calm["rms_error"][1]), "{shaken}");
-    scratch.write("system.yaml", system.replace("bandwidth: 20", "bandwidth: 8"));
-    assert_eq!(scratch.json("train system.yaml run --out m")["accepted"], true);
+    let learned = scratch.json("simulate system.yaml --model m --reference e.csv");
+    let nominal = scratch.json("simulate system.yaml --reference e.csv");
+    for state in 0..2 {
+        let [learned, nominal] = [&learned, &nominal].map(|run| number(&run["rms_error"][state]));
+        assert!(learned < 0.5 * nominal, "{learned} against {nominal}");
+    }
 }
 
 #[test]

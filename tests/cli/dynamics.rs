@@ -88,7 +88,7 @@ fn no_command_depends_on_the_units() {
 #[test]
 fn a_model_serves_another_goal_and_clf_but_its_certificate_does_not() {
     let text = pendulum(1.0, 1.0, "");
-    let (scratch, _) = trained(&text, 5.0);
+    let (scratch, _) = trained(&text, 20.0);
     let certificate = scratch.json("certify system.yaml --model model");
     assert_eq!((&certificate["proved"], &certificate["goal"]), (&true.into(), &[0.0, 0.0].into()));
     assert!(scratch.text("inspect model").contains("for theta = 0.0000, omega = 0.0000 and V ="));
@@ -225,4 +225,22 @@ fn a_log_with_a_wiring_mistake_or_no_dither_is_not_accepted() {
             .to_string()
             .contains("refused")
     );
+}
+
+#[test]
+fn soft_friction_in_a_slow_log_saturates_beyond_it() {
+    let text = pendulum(1.0, 1.0, "").replace("0.3*tanh", "0.7*tanh");
+    let scratch = Scratch::with_system(&text);
+    scratch.text("simulate system.yaml --from=0,0 --dither 0.5 --duration 10 --record run");
+    let report = scratch.json("train system.yaml run --out model");
+    let cost = |more: &str| {
+        number(&scratch.json(&format!("simulate system.yaml --from=0.3,0 {more}"))["cost"])
+    };
+    assert!(report["accepted"] == true && cost("--model model") < cost(""), "{report}");
+}
+
+#[test]
+fn soft_friction_does_not_pull_the_parameters() {
+    let (_, report) = trained(&pendulum(1.0, 1.0, ""), 5.0);
+    assert!((number(&report["learned"][0]["value"]) - 2.0).abs() < 0.4, "{report}");
 }

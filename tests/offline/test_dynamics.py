@@ -50,6 +50,7 @@ def rates(x, u, sliding=None, weights=(), widths=(1, 1, 1)):
                 "gain": u[:, j],
                 "input_offset": 1,
                 "dry_friction": -np.tanh(sliding[:, i] / widths[i]),
+                "speed_friction": -np.tanh(sliding[:, i] / widths[i] / of.get("widths", 1)),
                 "viscous_friction": -x[:, i],
             }[kind]
             push[j] = push[j] + weight * effect
@@ -81,6 +82,7 @@ class Dense:
         self.model = model = header["dynamics"]["equations"]
         assert model["input_lag"] == 0 and header["provenance"]["labelling"]["window"] > 0
         self.centre, self.priors = np.array(model["centre"]), np.array(model["priors"])
+        self.sized = self.centre * ["speed_friction" not in term for term in model["terms"]]
         states = log[1:, 1:4]
         middles, inputs = (states[1:] + states[:-1]) / 2, log[:-2, 4:]
         steps = (*self.parts(middles, inputs, middles), self.stiction(middles, inputs))
@@ -122,13 +124,13 @@ class Dense:
         for i in (1, 2):
             still, moving = x.copy(), x.copy()
             still[:, i], moving[:, i] = 0, 1e9
-            force = self.rates(x, u, moving, self.centre) - self.rates(x, u, still, self.centre)
+            force = self.rates(x, u, moving, self.sized) - self.rates(x, u, still, self.sized)
             total += (force / np.cosh(x[:, [i]] / (2 * self.model["widths"][i])) ** 2) ** 2
         return total
 
     def parts(self, x, u, sliding):
         """The prior's mean, features whose weights are standard normal, and the rest's variance."""
-        steps = self.centre + 1e-30j * np.eye(len(self.centre))
+        steps = self.sized + 1e-30j * np.eye(len(self.centre))
         slopes = np.stack([self.rates(x, u, sliding, step).imag / 1e-30 for step in steps], axis=2)
         prior = self.rates(x, u, sliding, self.centre) - slopes @ self.centre
         features, missed = [slopes * self.priors], np.zeros_like(x)

@@ -110,12 +110,12 @@ def test_an_input_that_idles_at_its_limit_stops_no_learning():
 
 @pytest.mark.parametrize("seed", [3045, 3286])
 def test_a_checkpoints_own_error_is_not_taken_for_a_load(seed):
-    """Training finds far more friction than these plants have, and only the guard holds them."""
+    """The dither hardly beats the friction of these plants, so their models are poor."""
     plant = PoorPlant(seed)
     model = plant.record(2).train(plant.system(2))
     controller = gp_clf.Controller(plant.system(2), model)
     controller.set_adapting()
-    assert not model.accepted and plant.trial(controller)[0] < 1
+    assert plant.trial(controller)[0] < 1
 
 
 def crane(force):

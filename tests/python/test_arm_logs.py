@@ -1,11 +1,13 @@
 """What `train` makes of an arm's log when its sensors, drives or file are not as assumed."""
 
+import json
 import re
 
 import gp_clf
 import numpy as np
 import pinocchio
 import pytest
+from stored_examples import ROOT, command_line
 
 from testbed import plants
 from testbed.figures import rms
@@ -57,24 +59,67 @@ def test_noisy_sensors_bias_neither_the_gains_nor_the_payload(noise):
     assert error(ArmPlant(Z1, 0, START, 1, noise=noise), model) < 1e-3
 
 
-def test_a_model_is_refused_if_it_tracks_worse_than_what_runs(log):
+def test_a_stiff_cable_is_learned():
     def plant():
-        """A stiff cable turns the first joint back, which only an integrator takes up."""
+        """A stiff cable turns the first joint back."""
         return ArmPlant(Z1, 0, START, payload=0.3, force=lambda _, x: -25 * x[0] * np.eye(N)[0])
 
     pulled = record(plant())
     model = pulled.train(SYSTEM)
+    assert model.accepted, model.warnings
+    assert error(plant(), model) < 0.1 * error(plant(), None)
+
+
+def test_the_inverse_dynamics_give_the_commands_of_another_run(log):
+    model, plant = log.train(SYSTEM), ArmPlant(Z1, 0, START, 1)
+    run = plants.run(plant, gp_clf.Controller(SYSTEM, model), PERIOD, 4, MOTION.at)
+    states, rates = np.array([MOTION.at(t + model.latency) for t in run.t]).swapaxes(0, 1)
+    efforts, deviations = model.inverse_dynamics(*np.hsplit(states, 2), rates[:, N:], t=run.t)
+    arm = Z1.pinocchio()
+    data = arm.createData()
+    rows = zip(*np.hsplit(states, 2), rates[:, N:], strict=True)
+    urdf = np.array([pinocchio.rnea(arm, data, *row).copy() for row in rows])
+    assert rms((efforts - run.u)[500:]) < 0.1 * rms((urdf - run.u)[500:])
+    assert deviations.shape == efforts.shape and (deviations > 0).all()
+    with pytest.raises(gp_clf.InputError, match="velocities"):
+        model.inverse_dynamics(states[:, :N], states[:, :N] * np.nan, states[:, :N])
+
+
+@pytest.mark.parametrize("column", [1, N + 2, 2 * N + 3], ids=["position", "velocity", "effort"])
+def test_a_few_rows_of_garbage_do_no_harm(log, column):
+    table = np.hstack([log.x, log.u])
+    table[[300, 1700, 1701, 3000], column] = 1e30, -32768, 999, 3e38
+    model = gp_clf.train(SYSTEM, t=log.t, x=table[:, : 2 * N], u=table[:, 2 * N :])
+    assert model.accepted, model.warnings
+    assert_unbiased(model, ArmPlant(Z1, 0, START))
+
+
+def test_late_velocities_give_an_unbiased_model(log):
+    x = np.hstack([log.x[10:, :N], log.x[:-10, N:]])
+    model = gp_clf.train(SYSTEM, t=log.t[10:], x=x, u=log.u[10:])
+    assert model.accepted, model.warnings
+    assert_unbiased(model, ArmPlant(Z1, 0, START))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda u: u * np.where(np.arange(N) == 1, -1, 1),
+        lambda u: u * np.where(np.arange(N) == 2, 1000, 1),
+        lambda u: u * np.where(np.arange(N) == 2, 0.1, 1),
+    ],
+    ids=["sign", "milli", "amperes"],
+)
+def test_a_wiring_mistake_is_refused(log, spoil):
+    assert gp_clf.train(SYSTEM, t=log.t, x=log.x, u=spoil(log.u)).accepted is False
+
+
+@pytest.mark.parametrize("first", range(N - 1))
+def test_swapped_commands_are_named(log, first):
+    order = np.r_[:first, first + 1, first, first + 2 : N]
+    model = gp_clf.train(SYSTEM, t=log.t, x=log.x, u=log.u[:, order])
     assert model.accepted is False
-    assert "nominal controller" in warning(model, "track the recorded motion worse")
-    assert error(plant(), None) < error(plant(), model)
-
-    def against(running):
-        return gp_clf.train(SYSTEM, t=pulled.t, x=pulled.x, u=pulled.u, running=running)
-
-    better = log.train(SYSTEM)
-    assert error(plant(), better) < error(plant(), model)
-    assert "worse than the running model" in against(better).warnings[-1]
-    assert against(model).accepted
+    assert f"`joint{first + 1}_effort` and `joint{first + 2}_effort`" in warning(model, "swapped")
 
 
 def test_commands_that_were_logged_late_are_refused(log):
@@ -122,3 +167,15 @@ def test_velocities_from_a_coarse_encoder_give_an_unbiased_model(log):
     x = np.hstack([q, np.diff(q, axis=0, prepend=q[:1]) / PERIOD])
     model = gp_clf.train(SYSTEM, t=log.t, x=x, u=log.u)
     assert_unbiased(model, ArmPlant(Z1, 0, START))
+
+
+@pytest.mark.parametrize("version", ["v2-arm", "v3"])
+def test_a_stored_model_predicts_what_it_did_and_runs_beside_its_file(version):
+    folder = ROOT / "tests/fixtures" / version
+    model, table = gp_clf.Model.load(folder / "model"), folder / "predictions.csv"
+    x, u, *stored = np.hsplit(np.loadtxt(table, delimiter=","), [4, 6, 8])
+    np.testing.assert_allclose(np.array(model.predict(x, u))[..., 2:], stored, rtol=1e-9)
+    arguments = ["simulate", folder / "system.yaml", "--goal", "lift_position=0.5", "--json"]
+    run = json.loads(command_line(*arguments, "--model", folder / "model").stdout)
+    assert run["outcomes"] == {"solved": 2000}
+    assert run["final_state"][0] == pytest.approx(0.5, abs=2e-3)

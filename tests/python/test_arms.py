@@ -45,7 +45,8 @@ def excited():
 
 def test_excite_moves_each_joint_within_its_range_and_teaches_the_payload(excited):
     log, model = excited
-    assert set(log.outcomes) == {"solved"}
+    assert set(log.outcomes) <= {"solved", "barrier_unsure"}
+    assert log.outcomes.count("barrier_unsure") < 0.01 * len(log.t)
     assert drift(log).max() < 0.4 and np.ptp(log.truth[:, :N], axis=0).min() > 0.4
     assert model.accepted and not model.warnings
     assert model.learned["payload"].value == pytest.approx(2, abs=0.3)
@@ -78,7 +79,8 @@ def test_it_holds_where_it_is_with_a_payload_that_it_does_not_know(excited, lear
     with pytest.raises(gp_clf.InputError, match="not under control"):
         controller.set_goal(joint1_position=0)
     plant = ArmPlant(Z1, 0, START, payload=1)
-    distances = drift(plants.run(plant, controller, PERIOD, 2))
+    # With no model, a joint that is stuck keeps its first, low gain.
+    distances = drift(plants.run(plant, controller, PERIOD, 2 if learns else 3))
     assert distances.max() < 0.06 and distances[-1] < 0.005
     controller.set_goal(joint1_position=-0.3)
     moved = plants.run(plant, controller, PERIOD, 2).truth[-1, :N]
@@ -215,6 +217,6 @@ def test_dither_under_a_rate_limit_does_not_pile_up():
     controller, excitation = gp_clf.Controller(system), system.excitation(START)
     controller.set_dither(excitation.dither)
     log = plants.run(ArmPlant(Z1, 0, START, payload=0.1), controller, PERIOD, 1, excitation.at)
-    assert set(log.outcomes) == {"solved"}
+    assert set(log.outcomes) <= {"solved", "barrier_unsure"}
     assert np.abs(np.diff(log.u, axis=0)).max() == pytest.approx(300 * PERIOD)
     assert np.abs(log.truth[:, :N] - [excitation.at(t)[0][:N] for t in log.t]).max() < 0.1

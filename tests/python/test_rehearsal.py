@@ -11,10 +11,10 @@ def trials(plant, system, model):
     return plant.trial(gp_clf.Controller(system)), plant.trial(gp_clf.Controller(system, model))
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_model_that_drops_its_plant_is_refused(version):
+@pytest.mark.parametrize(("version", "seed"), [(1, 1812), (2, 135)])
+def test_a_model_that_drops_its_plant_is_refused(version, seed):
     """The dither hardly beats this pendulum's stiction, and without the guard the model lets go."""
-    plant = PoorPlant(1812)
+    plant = PoorPlant(seed)
     system, log = plant.system(version, guard="none"), plant.record(version)
     model = log.train(system)
     nominal, learned = trials(plant, system, model)

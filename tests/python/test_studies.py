@@ -13,6 +13,8 @@ BENCHMARKS_ONLY = {"ur5", "z1", "panda_limits", "ur5_limits"}
 BENCHMARKS_ONLY |= {name for name in STUDIES if name.endswith("first_minute")}
 # test_barriers.py has two of their hardest runs.
 BENCHMARKS_ONLY |= {name for name in STUDIES if name.endswith("slow_efforts")}
+# test_gains.py has one of each kind.
+BENCHMARKS_ONLY |= {"geared_ur5", "geared_panda_firmware"}
 # It has no targets, and test_population.py runs its trial.
 BENCHMARKS_ONLY.add("population")
 # test_adapting.py has short forms of these.

@@ -89,7 +89,7 @@ def test_the_running_model_is_scored_with_its_own_delay(tmp_path):
     path.write_text(PENDULUM.read_text() + "learning: {input_delay: 0}")
     candidate = gp_clf.train(gp_clf.System.load(path), **late, running=running)
     new, old = re.search(
-        r"running model \(RMSE (\S+) against (\S+)\)", candidate.warnings[-1]
+        r"running model \(RMSE (\S+) against ([\d.]+)", candidate.warnings[-1]
     ).groups()
     assert float(old) < 0.1 * float(new)
 

@@ -29,7 +29,8 @@ impl Updater {
             let slopes = label.sensing.column(r) / duration;
             let readings: f64 = slopes.iter().zip(&sensors).map(|(a, it)| 2.0 * a * a * it).sum();
             let process = noise.trained.process * label.units[r].powi(2);
-            let doubt = self.doubt.spread(all.as_slice()).covariance[0] + label.missed[r];
+            self.doubt.coefficients()[..all.len()].copy_from_slice(all.as_slice());
+            let doubt = self.doubt.spread([(0, label.missed[r])].into_iter()).covariance[0];
             let stiction = STICTION * label.stiction[r];
             let variance = process + noise.extra + doubt + stiction;
 

@@ -4,4 +4,4 @@ mod angles;
 mod observer;
 
 pub use angles::Angles;
-pub use observer::{Observer, lag};
+pub use observer::{OBSERVER_SHARE, Observer, lag};

@@ -16,20 +16,31 @@ use crate::robot::State;
 use crate::system::System;
 
 /// An arm's k over its bandwidth. d then acts as the fastest integrator that does not oscillate, and adds
-/// little noise. For equations d follows r at once, since it is only used at rest.
-const SLOW: f64 = 0.2;
+/// little noise.
+pub const OBSERVER_SHARE: f64 = 0.2;
+/// For equations, k over α. Slower, d trails a new load, and faster, it feeds the swing of a crane.
+const EQUATIONS: f64 = 2.0;
+
+/// In units of α: the gain of an arm's barriers on its velocities, and the rate at which the smooth
+/// estimate of those follows the readings.
+const BARRIER_GAIN: f64 = 3.0;
+const FOLLOWING: f64 = 2.0;
 
 /// Each vector is over the states.
 #[derive(Debug)]
 pub struct Observer {
+    /// x, and the model's own way to it.
+    pub state: Vec<f64>,
+    smooth: Vec<f64>,
     /// x̂
     pub ahead: Vec<f64>,
     /// The robot's ẋ now, F̄ − M⁻¹r.
     pub rate: Vec<f64>,
     /// What the local model lacks of ẋ, although it carries d: M⁻¹(d − r).
     pub missed: Vec<f64>,
-    /// d
+    /// d, and with barriers M⁻¹d.
     pub load: Vec<f64>,
+    pub carried: Vec<f64>,
     /// r, and M⁻¹r.
     residual: Vec<f64>,
     deficit: Vec<f64>,
@@ -49,8 +60,6 @@ struct Row {
     variable: State,
     /// The state that is its rate.
     velocity: Option<usize>,
-    /// k
-    slowness: f64,
     /// What the inputs can give it, in the unit of d.
     authority: f64,
 }
@@ -65,26 +74,25 @@ impl Observer {
         let (robot, linear) = (&system.robot, &system.task.linear);
         let scale = |j: usize| robot.inputs[j].scale().unwrap_or(0.0);
         let row = |(i, variable): (usize, &State)| {
-            let (slowness, authority) = match (&system.arm, i.checked_sub(robot.inputs.len())) {
-                (Some(arm), Some(joint)) => (SLOW * arm.bandwidths[joint], scale(joint)),
-                (Some(_), None) => (0.0, 0.0),
-                (None, _) => {
-                    let k = linear.states.iter().position(|&state| state == i);
-                    let reach = |k| {
-                        (0..robot.inputs.len()).map(|j| linear.b[(k, j)].abs() * scale(j)).sum()
-                    };
-                    (f64::INFINITY, k.map_or(0.0, reach))
-                }
+            let k = linear.states.iter().position(|&state| state == i);
+            let reach =
+                |k| (0..robot.inputs.len()).map(|j| linear.b[(k, j)].abs() * scale(j)).sum();
+            let authority = match system.arm {
+                Some(_) => i.checked_sub(robot.inputs.len()).map_or(0.0, scale),
+                None => k.map_or(0.0, reach),
             };
             let velocity = robot.dynamics.velocity_of(i);
-            Row { variable: variable.clone(), velocity, slowness, authority }
+            Row { variable: variable.clone(), velocity, authority }
         };
         let zeros = || vec![0.0; robot.states.len()];
         Self {
+            state: zeros(),
+            smooth: zeros(),
             ahead: zeros(),
             rate: zeros(),
             missed: zeros(),
             load: zeros(),
+            carried: zeros(),
             residual: zeros(),
             deficit: zeros(),
             commanded: zeros(),
@@ -116,27 +124,51 @@ impl Observer {
     /// Sets x̂ and d, `seconds` after the last step. With no command known to be on its way, x̂ is
     /// `state`. d heads for no more than the share `bound` of what the inputs can give.
     #[inline]
-    pub fn predict(&mut self, state: &[f64], [seconds, latency]: [f64; 2], bound: f64) {
+    pub fn predict(&mut self, local: &LocalModel, state: &[f64], seconds: f64, bound: f64) {
+        let (latency, joints) = (local.model.latency(), state.len() / 2);
+        self.state.copy_from_slice(state);
         if !self.is_running {
             self.rate.fill(0.0);
+            self.smooth.copy_from_slice(state);
             return self.ahead.copy_from_slice(state);
         }
         for (i, acting) in self.acting.iter_mut().enumerate() {
             *acting += self.share * (self.commanded[i] - *acting);
             self.rate[i] = *acting - self.deficit[i];
         }
+        if let Some(gains) = &local.gains {
+            let direct = gains.directness(BARRIER_GAIN * local.barrier_rate);
+            let share = (FOLLOWING * local.barrier_rate * seconds).min(1.0);
+            for (i, smooth) in self.smooth.iter_mut().enumerate().skip(joints) {
+                *smooth += seconds * self.rate[i];
+                *smooth += share * (state[i] - *smooth);
+                self.state[i] += (1.0 - direct) * (*smooth - state[i]);
+            }
+        }
+        let state = &self.state;
         for (i, row) in self.rows.iter().enumerate() {
             let exact = row.velocity.map(|v| state[v] + latency / 2.0 * self.rate[v]);
             self.ahead[i] = state[i] + latency * exact.unwrap_or(self.rate[i]);
-            let (most, share) = (bound * row.authority, (row.slowness * seconds).min(1.0));
+            let of_arm = local.gains.as_ref().map(|it| OBSERVER_SHARE * it.bandwidths[i % joints]);
+            let pace = of_arm.unwrap_or(EQUATIONS * local.barrier_rate);
+            let (most, share) = (bound * row.authority, (pace * seconds).min(1.0));
+            let urge =
+                local.gains.as_ref().zip(i.checked_sub(joints)).map_or(0.0, |(it, j)| it.urges[j]);
             self.load[i] += share * (self.residual[i].max(-most).min(most) - self.load[i]);
+            if of_arm.is_none() {
+                self.load[i] = self.load[i].max(-most).min(most);
+            }
+            if (self.load[i] + seconds * urge).abs() < most {
+                self.load[i] += seconds * urge;
+                self.residual[i] += seconds * urge;
+            }
         }
     }
 
-    /// Ends a step at `state`, `seconds` after the last.
+    /// Ends a step, `seconds` after the last.
     #[inline]
-    pub fn update(&mut self, local: &LocalModel, state: &[f64], seconds: f64) {
-        let Self { missed, load, residual, deficit, acting, rows, last, .. } = self;
+    pub fn update(&mut self, local: &LocalModel, seconds: f64) {
+        let Self { state, missed, load, residual, deficit, acting, rows, last, .. } = self;
         let was_running = std::mem::replace(&mut self.is_running, true);
         if was_running {
             for (i, row) in rows.iter().enumerate() {
@@ -158,6 +190,8 @@ impl Observer {
         local.to_rates(deficit);
         if local.has_barriers {
             local.to_rates(missed);
+            self.carried.copy_from_slice(load);
+            local.to_rates(&mut self.carried);
         }
         if !was_running {
             acting.copy_from_slice(deficit);

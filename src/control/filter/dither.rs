@@ -67,12 +67,12 @@ impl Dither {
         }
     }
 
-    /// After [`lift`](Self::lift), puts the offset back, and moves it towards `share` of the dither
+    /// After [`lift`](Self::lift), puts the offset back, and moves it towards the dither
     /// by as much of the box as the law has left.
-    pub fn slew(&mut self, amplitudes: &[f64], share: f64, bounds: &InputBox, input: &mut [f64]) {
+    pub fn slew(&mut self, amplitudes: &[f64], bounds: &InputBox, input: &mut [f64]) {
         self.advance();
         for (i, offset) in self.offset.iter_mut().enumerate() {
-            let wanted = share * amplitudes[i] * self.values[i] - *offset;
+            let wanted = amplitudes[i] * self.values[i] - *offset;
             *offset += wanted.max(bounds.min[i] - input[i]).min(bounds.max[i] - input[i]);
             input[i] += *offset;
         }

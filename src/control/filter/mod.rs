@@ -78,10 +78,10 @@ impl SafetyFilter {
 
     /// Adds a dither of these `amplitudes` to the law's command, and keeps it within the limits.
     #[inline]
-    pub fn add_dither(&mut self, amplitudes: &[f64], is_near_bound: bool, command: &mut [f64]) {
+    pub fn add_dither(&mut self, amplitudes: &[f64], command: &mut [f64]) {
         if self.slews {
-            self.dither.slew(amplitudes, f64::from(!is_near_bound), &self.bounds, command);
-        } else if !is_near_bound && amplitudes.iter().any(|&amplitude| amplitude > 0.0) {
+            self.dither.slew(amplitudes, &self.bounds, command);
+        } else if amplitudes.iter().any(|&amplitude| amplitude > 0.0) {
             self.dither.add(amplitudes, &self.bounds, &self.limits.rows, command);
         }
         self.limits.confine(command);

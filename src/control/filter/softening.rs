@@ -14,7 +14,6 @@ const RECOVERY: f64 = 0.15;
 
 #[derive(Debug, Clone)]
 pub struct Softening {
-    bandwidths: Vec<f64>,
     /// Empty if there is no limit.
     limits: Vec<f64>,
     /// The multiple of the bandwidth that the limits have lately allowed.
@@ -24,10 +23,9 @@ pub struct Softening {
 impl Softening {
     pub fn new(system: &System) -> Self {
         let inputs = &system.robot.inputs;
-        let bandwidths = system.arm.iter().flat_map(|arm| arm.bandwidths.clone()).collect();
         let is_limited = inputs.iter().any(|input| input.max_rate.is_finite());
         let limits = inputs.iter().filter(|_| is_limited).map(|input| input.max_rate);
-        Self { bandwidths, limits: limits.collect(), allowed: AMPLE }
+        Self { limits: limits.collect(), allowed: AMPLE }
     }
 
     /// The share of its weight that the decay cone keeps.
@@ -37,7 +35,8 @@ impl Softening {
 
     /// The accelerations that the feedback asks for, at the `error` of the positions and velocities.
     pub fn feedback(&mut self, local: &LocalModel, error: &[f64], seconds: f64) -> PerJoint {
-        let bandwidths = &self.bandwidths;
+        let bandwidths =
+            local.gains.as_ref().map_or(&[][..], |it| &it.bandwidths[..error.len() / 2]);
         let (mut springs, mut dampers) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
         for (j, w) in bandwidths.iter().enumerate() {
             (springs[j], dampers[j]) = (w * w * error[j], 2.0 * w * error[bandwidths.len() + j]);

@@ -4,7 +4,9 @@
 //! minimise ‖a − a₀‖² + p·s²   subject to   ∇V·[ė, a − a_ref] + βσ(a) + λV ≤ s   and the limits on u(a)
 //! ```
 //!
-//! where a₀ = a_ref − w²e − 2wė. Nothing here allocates after `new`.
+//! where a₀ = a_ref − M⁻¹K·(w²e + 2wė), and K is M or its diagonal. Each joint then keeps as much of the
+//! cone's correction as its gain margin allows.
+//! Nothing here allocates after `new`.
 
 use super::Situation;
 use crate::control::filter::Softening;
@@ -13,7 +15,7 @@ use crate::control::{Outcome, Step};
 use crate::robot::arm::{MAX_JOINTS, PerJoint};
 use crate::robot::{Evaluator, MAX_STATES};
 use crate::solver::Cone;
-use crate::system::System;
+use crate::system::{GainMargin, System};
 
 #[derive(Debug)]
 pub struct ArmLaw {
@@ -52,6 +54,13 @@ impl ArmLaw {
         local.add_deviation(&tracking.gradient, cone);
 
         let mut smooth = self.softening.feedback(local, &tracking.error, seconds);
+        let (Some(gains), Some(mechanics)) = (&local.gains, local.model.mechanics()) else {
+            return;
+        };
+        if gains.is_own {
+            (0..joints).for_each(|j| smooth[j] *= mechanics.mass[j][j]);
+            smooth = mechanics.solve(&smooth);
+        }
         smooth.iter_mut().zip(ahead).for_each(|(sum, ahead)| *sum += ahead);
         let wanted = &smooth[..joints];
         let preferred = &local.frame.input(wanted)[..joints];
@@ -64,16 +73,25 @@ impl ArmLaw {
         let found = &mut found[..joints];
         let excess = cone.value(found);
         (step.outcome, step.slack) = (Outcome::Solved, 0.0);
-        if is_allowed && excess <= 0.0 {
-            return;
+        let (weight, latency) = (settings.slack_weight, local.model.worst_latency());
+        let most =
+            GainMargin::cone_gain(gains.bandwidths.iter().copied().fold(0.0, f64::max), latency);
+        let shares = gains.spare.map(|spare| (spare / most).min(1.0));
+        let shares = &shares[..joints];
+        if is_allowed && (excess <= 0.0 || shares.iter().all(|&share| share == 0.0)) {
+            return step.slack = excess.max(0.0);
         }
 
-        let (weight, latency) = (settings.slack_weight, local.model.worst_latency());
         let weight = settings.gain_margin.map_or(weight, |it| it.limit(weight, excess, latency));
-        cone.slack_weight = weight * self.softening.cone_share();
+        // On a limit the correction can't be shared out, so the weakest joint sets it for all.
+        let least = shares.iter().copied().filter(|_| !is_allowed).fold(1.0, f64::min);
+        cone.slack_weight = weight * self.softening.cone_share() * least.max(1e-9);
         self.rows.set(&local.frame, limits, bounds);
         let program = self.rows.program(std::slice::from_ref(cone), wanted);
         step.outcome = program.solve(settings.solver, found).into();
+        for j in (0..joints).filter(|&j| is_allowed && shares[j] < 1.0) {
+            found[j] = wanted[j] + shares[j] * (found[j] - wanted[j]);
+        }
         step.slack = cone.value(found).max(0.0);
         let command = &local.frame.input(found)[..joints];
         if step.slack.is_finite() && command.iter().all(|effort| effort.is_finite()) {
@@ -88,7 +106,8 @@ impl ArmLaw {
         let Some(mean) = model.learned.as_ref().and(model.mechanics()) else { return (0.0, 0.0) };
         let (mean, state) = (mean.accelerations(command), &self.state[..2 * joints]);
         let Evaluator::Arm(nominal) = &mut model.nominal else { return (0.0, 0.0) };
-        // It has no dry friction, so the velocities that it slides at do not matter.
+        // It has no friction, so the velocities that it slides at do not matter.
+        nominal.added.fill(0.0);
         nominal.set(state, state);
         let nominal = nominal.accelerations(command);
         let mu = (0..joints).map(|j| self.direction[j] * (mean[j] - nominal[j])).sum();

@@ -8,7 +8,7 @@ use crate::system::System;
 
 /// The integrator's rate over the bandwidth w. The error then has its poles at w/3, w/3 and 4w/3,
 /// which is the fastest that does not oscillate.
-pub const INTEGRAL: f64 = 4.0 / 27.0;
+const INTEGRAL: f64 = 4.0 / 27.0;
 
 #[derive(Debug)]
 pub struct JointPid {

@@ -8,7 +8,7 @@ mod pid;
 
 pub use arm::ArmLaw;
 pub use equations::EquationLaw;
-pub use joint_pid::{INTEGRAL, JointPid};
+pub use joint_pid::JointPid;
 pub use pid::Pid;
 
 use super::Step;

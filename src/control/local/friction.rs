@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 
 use super::Point;
-use crate::robot::arm::Mechanics;
+use crate::robot::arm::{Mechanics, Sliding};
 use crate::robot::{MAX_INPUTS, MAX_STATES, Robot};
 use crate::task::along;
 
@@ -22,26 +22,33 @@ pub struct Friction {
     /// For each of an arm's joints that is slow enough to stick or to turn round, the most that its
     /// friction may then add to the accelerations.
     stiction: Vec<(usize, Point)>,
+    /// Of an arm, as measured.
+    sliding: Option<Sliding>,
 }
 
 impl Friction {
     pub fn new(robot: &Robot) -> Self {
         let (slip, own) = (vec![0.0; robot.states.len()], [[0.0; 2]; MAX_STATES]);
-        Self { slip, own, stiction: Vec::with_capacity(robot.inputs.len()) }
+        let sliding = robot.dynamics.arm().map(Sliding::new);
+        Self { slip, own, stiction: Vec::with_capacity(robot.inputs.len()), sliding }
     }
 
     pub(super) fn set_arm(&mut self, mechanics: &Mechanics) {
         let (joints, mut slip) = (mechanics.joints(), [0.0; MAX_INPUTS]);
         self.stiction.clear();
+        let Some(sliding) = &mut self.sliding else { return };
+        sliding.advance(&mechanics.velocities, None);
+        sliding.blunt();
+        let (measured, dry) = (mechanics.friction_at(sliding), mechanics.dry());
         for (j, (drive, &speed)) in
             mechanics.arm.drives.iter().zip(&mechanics.velocities).enumerate()
         {
-            slip[j] = drive.dry * (mechanics.directions[j] - drive.direction(speed));
-            let slips = slip[j].abs() > NEGLIGIBLE * drive.dry;
+            slip[j] = mechanics.friction[j] - measured[j];
+            let slips = slip[j].abs() > NEGLIGIBLE * dry[j];
             let (stuck, mobility) = (drive.stuck(speed), LazyCell::new(|| mechanics.mobility(j)));
             self.own[joints + j] = [if slips { mobility[j] * slip[j] } else { 0.0 }, speed];
             if stuck > NEGLIGIBLE {
-                self.stiction.push((joints + j, mobility.map(|entry| entry * drive.dry * stuck)));
+                self.stiction.push((joints + j, mobility.map(|entry| entry * dry[j] * stuck)));
             }
         }
         self.slip[joints..].copy_from_slice(&mechanics.solve(&slip)[..joints]);

@@ -3,14 +3,19 @@
 
 mod frame;
 mod friction;
+mod gains;
 mod metric;
 mod model;
 
 pub use frame::{Frame, Point, Rows};
 pub use friction::Friction;
+pub use gains::{Gains, Lowered};
 pub use model::{ModelInUse, Origin, Prepared, PreparedModel, Residual};
 
+use gains::Rotors;
+
 use crate::model::dynamics::FieldPredictor;
+use crate::robot::arm::{HEAVIEST_ROTOR, Sliding};
 use crate::robot::{Dynamics, MAX_INPUTS, MAX_STATES, driven};
 use crate::solver::Cone;
 use crate::system::System;
@@ -29,6 +34,13 @@ pub struct LocalModel {
     /// With barriers.
     pub friction: Friction,
     pub has_barriers: bool,
+    /// For an arm: its gains, and how its reference slides, along which friction is fed forward.
+    pub gains: Option<Gains>,
+    sliding: Option<Sliding>,
+    accelerations: Point,
+    guesses_rotors: bool,
+    /// Whether the model has been swapped, and not yet placed.
+    pub is_new: bool,
     /// α, per second, as the latency allows it and as the file asks for it.
     pub barrier_rate: f64,
     asked_rate: f64,
@@ -49,17 +61,89 @@ impl LocalModel {
             frame: Frame::new(robot, &system.task),
             friction: Friction::new(robot),
             has_barriers: !system.barriers.list.is_empty(),
+            gains: Gains::new(system),
+            sliding: dynamics.arm().map(Sliding::new),
+            accelerations: [0.0; MAX_INPUTS],
+            guesses_rotors: system.arm.as_ref().is_some_and(|arm| arm.guesses_rotors)
+                && dynamics.arm() == robot.dynamics.arm(),
+            is_new: true,
             barrier_rate: rate,
             asked_rate: rate,
         }
     }
 
-    /// At `state`, for a robot that follows `reference` and carries the observer's `load`.
+    /// Forgets an arm's swings, and how it slid.
+    pub fn reset(&mut self) {
+        self.gains.iter_mut().for_each(Gains::reset);
+        self.sliding.iter_mut().for_each(Sliding::clear);
+    }
+
+    /// Sets an arm's mechanics at `state`, with the friction of the last reference, or else with none.
     #[inline]
-    pub fn set(&mut self, [state, reference]: [&[f64]; 2], load: &[f64], trim: &[f64]) {
-        self.barrier_rate = self.asked_rate.min(PHASE / self.model.latency());
-        if let Some(mechanics) = self.model.mechanics_mut() {
-            mechanics.set(state, reference);
+    pub fn place(&mut self, state: &[f64], slides: bool) {
+        self.is_new = false;
+        let (model, latency) = (&self.model, self.model.loop_latency());
+        let (Some(gains), Some(sliding), Some(mechanics)) =
+            (&mut self.gains, &self.sliding, model.mechanics())
+        else {
+            return;
+        };
+        let damping = model.drives().map_or(&[][..], |it| &it.damping);
+        let added = gains.added(&mechanics.arm, rotors(model, self.guesses_rotors), damping);
+        let damped: Point = std::array::from_fn(|j| gains.damped(j, &mechanics.arm, damping));
+        let Some(mechanics) = self.model.mechanics_mut() else { return };
+        mechanics.added = added;
+        if slides {
+            mechanics.set_sliding(state, sliding);
+            // That inertia is not there, and takes no effort to follow the reference.
+            for (j, bias) in mechanics.bias.iter_mut().enumerate().take(state.len() / 2) {
+                *bias -= damped[j] * self.accelerations[j];
+            }
+        } else {
+            mechanics.set(state, &[0.0; MAX_STATES]);
+        }
+        self.model.mechanics().inspect(|it| {
+            gains.set(it, self.model.drives().and_then(|it| it.margin.as_ref()), latency)
+        });
+    }
+
+    /// Places a model that was swapped in since the last step.
+    pub fn place_anew(&mut self, state: &[f64]) {
+        if self.is_new {
+            self.place(state, true);
+        }
+    }
+
+    /// Lets an arm's gains see a step, as [`Gains::watch`] does. Only a step that `is_controlled` raises them.
+    #[inline]
+    pub fn watch(&mut self, step: [&[f64]; 3], seconds: f64, is_controlled: bool) {
+        if let (Some(gains), Some(mechanics)) = (&mut self.gains, self.model.mechanics()) {
+            gains.watch(
+                (mechanics, rotors(&self.model, self.guesses_rotors)),
+                is_controlled,
+                step,
+                seconds,
+            );
+        }
+    }
+
+    /// At `state`, for a robot that follows `reference` at this `rate` and carries the observer's `load`, `seconds`
+    /// after the last step.
+    #[inline]
+    pub fn set(
+        &mut self,
+        [state, reference, rate]: [&[f64]; 3],
+        load: &[f64],
+        trim: &[f64],
+        seconds: f64,
+    ) {
+        self.barrier_rate = self.asked_rate.min(PHASE / self.model.loop_latency());
+        if let Some(sliding) = &mut self.sliding {
+            sliding.advance(&reference[reference.len() / 2..], Some(seconds));
+            self.accelerations[..rate.len() / 2].copy_from_slice(&rate[rate.len() / 2..]);
+            self.place(state, true);
+        }
+        if let Some(mechanics) = self.model.mechanics() {
             self.frame.set_arm(mechanics, load);
             if self.has_barriers {
                 self.friction.set_arm(mechanics);
@@ -131,7 +215,9 @@ impl LocalModel {
     pub fn variances(&mut self, states: &[usize], z: &[f64], variances: &mut [f64]) -> bool {
         match self.model.predictor() {
             None => return false,
-            Some(FieldPredictor::Arm(arm)) => arm.variances(z, &mut variances[z.len()..]),
+            Some(FieldPredictor::Arm(arm)) => {
+                variances[z.len()..].copy_from_slice(&arm.variances(z)[..z.len()])
+            }
             Some(predictor) => {
                 let mut y = [1.0; 1 + MAX_INPUTS];
                 y[1..].copy_from_slice(&self.frame.input(z));
@@ -149,17 +235,22 @@ impl LocalModel {
     #[inline]
     pub fn add_deviation(&mut self, direction: &[f64], cone: &mut Cone) -> bool {
         let beta = self.model.beta();
-        match self.model.predictor() {
-            None => return false,
-            Some(FieldPredictor::Arm(arm)) => {
-                let accelerations = &direction[direction.len() / 2..];
-                cone.add_parts(&[], arm.spread_in_accelerations(accelerations), beta);
-            }
-            Some(predictor) => {
-                cone.add_parts(&[], predictor.spread(direction), beta);
-                self.frame.substitute(cone);
-            }
+        let Some(predictor) = self.model.predictor() else { return false };
+        cone.add_parts(&[], predictor.spread(direction), beta);
+        if self.gains.is_none() {
+            self.frame.substitute(cone);
         }
         true
+    }
+}
+
+#[inline]
+fn rotors(model: &ModelInUse, are_guessed: bool) -> Rotors<'_> {
+    match (model.drives().map(|it| &it.margin), model.origin()) {
+        _ if !are_guessed => Rotors::Known,
+        (None, _) => Rotors::Guessed(HEAVIEST_ROTOR),
+        (_, Origin::Prior { .. }) => Rotors::Guessed(1.0),
+        (Some(Some(margin)), _) => Rotors::Unseen(&margin.unseen_rotors),
+        (Some(None), _) => Rotors::Known,
     }
 }

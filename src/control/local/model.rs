@@ -1,7 +1,7 @@
 //! The model in use: a learned one, or else the nominal robot.
 
 use crate::model::Certificate;
-use crate::model::dynamics::{FieldPredictor, RateNoise};
+use crate::model::dynamics::{Drives, FieldPredictor, RateNoise};
 use crate::paper::DecayError;
 use crate::robot::arm::Mechanics;
 use crate::robot::{Evaluator, Field};
@@ -27,6 +27,8 @@ pub struct Prepared {
     pub noise: Vec<RateNoise>,
     /// The seconds from a step to the middle of its command's effect.
     pub latency: f64,
+    /// Empty but for an arm.
+    pub drives: Drives,
     /// The β that the system file asks for.
     pub beta: f64,
     /// The model's certificate, if it assumes this system's input limits, goal and CLF.
@@ -135,10 +137,31 @@ impl ModelInUse {
         self.learned.as_ref().map_or(Origin::Trained, |model| model.0.origin)
     }
 
+    #[inline]
+    pub fn drives(&self) -> Option<&Drives> {
+        self.learned.as_ref().map(|model| &model.0.drives)
+    }
+
+    /// The seconds by which the measured velocities are late.
+    #[inline]
+    pub fn velocity_lag(&self) -> f64 {
+        self.drives().map_or(0.0, |it| it.velocity_lag)
+    }
+
+    /// The seconds from a motion to the effect of the command that answers it.
+    #[inline]
+    pub fn loop_latency(&self) -> f64 {
+        self.latency() + self.velocity_lag()
+    }
+
     /// The latency that limits the cone's gain. With much doubt and no measure of it, no margin is
     /// known to be spare.
     #[inline]
     pub fn worst_latency(&self) -> f64 {
-        if self.origin() == (Origin::Prior { is_timed: false }) { f64::MAX } else { self.latency() }
+        if self.origin() == (Origin::Prior { is_timed: false }) {
+            f64::MAX
+        } else {
+            self.loop_latency()
+        }
     }
 }

@@ -54,9 +54,10 @@ impl Tracking {
         self.clf.at(&self.shifted).0
     }
 
-    /// Against the reference, as far as the barriers let that go.
+    /// Against the reference, as far as the barriers let that go. An arm's velocities are `lag` late,
+    /// and so are set against those that the reference had then.
     #[inline]
-    pub fn compare(&mut self, generator: &Generator, state: &[f64], latency: f64) {
+    pub fn compare(&mut self, generator: &Generator, state: &[f64], [latency, lag]: [f64; 2]) {
         let Generator { reference, anti_windup, .. } = generator;
         self.shifted.copy_from_slice(state);
         self.reference.copy_from_slice(state);
@@ -68,6 +69,7 @@ impl Tracking {
             let acceleration = reference.acceleration[k] + anti_windup.acceleration[k];
             let travel = latency * (rate + anti_windup.driven[k] + latency / 2.0 * acceleration);
             self.error[k] = variable.beside(state[i], target) - target;
+            self.error[k] += if 2 * i >= state.len() { lag * rate } else { 0.0 };
             self.shifted[i] = self.home[i] + self.error[k];
             self.reference[i] = variable.beside(target + travel, self.home[i]);
             self.ahead[i] += travel;

@@ -24,6 +24,7 @@ pub mod reason {
     pub const GAP: &str = "a gap in the states";
     pub const CLOCK: &str = "a reset or a clock jump";
     pub const LEAP: &str = "a leap in the state (a reset or a glitch)";
+    pub const ABSURD: &str = "a value far beyond its limits";
     pub const INCOMPLETE: &str = "part of the state is missing";
     pub const NOT_FINITE: &str = "a state is not finite";
     pub const NO_COMMAND: &str = "no command is known";
@@ -174,11 +175,11 @@ impl<'a> Log<'a> {
                 .collect(),
             health: Held::health(self.track(Quantity::Health), reference),
         };
-        let ranges = states.iter().zip(angles()).map(|(track, angle)| {
-            let range = track.extent.1 - track.extent.0;
-            (angle, if angle { range.min(TAU) } else { range })
+        let ranges = states.iter().zip(&self.robot.states).map(|(track, state)| {
+            let widest = if state.angle { TAU } else { state.max - state.min };
+            (state.angle, widest.min(track.extent.1 - track.extent.0))
         });
-        let mut stretches = Stretches::new(ranges.collect(), sink);
+        let mut stretches = Stretches::new(self.robot, ranges.collect(), sink);
         let mut last: Option<(Moment, Option<Vec<f64>>)> = None;
         let mut placed = 0;
         for knot in signal::knots(pace, reference) {

@@ -1,10 +1,11 @@
 //! Joins intervals into stretches, and leaves out those in which the state leaps: a simulator
-//! that resets the robot and not the clock, or a sensor's glitch.
+//! that resets the robot and not the clock, or a sensor's glitch. Rows of garbage are left out too.
 
 use std::collections::VecDeque;
 
 use super::signal::change;
 use super::{Account, Event, reason};
+use crate::robot::Robot;
 
 /// Intervals on each side with which one is compared.
 const NEIGHBOURS: usize = 4;
@@ -18,6 +19,10 @@ const LEAP_PART: f64 = 0.05;
 const TICKS: usize = 5;
 /// A change below this part of the range is rounding.
 const ROUNDING: f64 = 1e-4;
+
+/// A value is absurd this many times its limits' span beyond them. So is a position's change that would
+/// take these seconds at its velocity's limit, and that many times the interval.
+const ABSURD: (f64, f64, f64) = (1.0, 0.1, 5.0);
 
 #[derive(Clone, Copy)]
 struct Resolution {
@@ -46,11 +51,13 @@ pub struct Span {
 }
 
 pub struct Stretches<'a> {
+    robot: &'a Robot,
     /// For each state, whether it is an angle, and the width of its range.
     states: Vec<(bool, f64)>,
     resolutions: Vec<Resolution>,
     /// Consecutive intervals, of which the first `sent` have been dealt with.
     window: VecDeque<Span>,
+    absurd: VecDeque<bool>,
     sent: usize,
     /// The command in force, while a stretch is open.
     command: Option<Vec<f64>>,
@@ -59,10 +66,20 @@ pub struct Stretches<'a> {
 }
 
 impl<'a> Stretches<'a> {
-    pub fn new(states: Vec<(bool, f64)>, sink: &'a mut dyn FnMut(Event)) -> Self {
+    pub fn new(robot: &'a Robot, states: Vec<(bool, f64)>, sink: &'a mut dyn FnMut(Event)) -> Self {
         let account = Account::default();
         let resolutions = vec![Resolution { least: f64::INFINITY, count: 0 }; states.len()];
-        Self { states, resolutions, window: VecDeque::new(), sent: 0, command: None, account, sink }
+        Self {
+            robot,
+            states,
+            resolutions,
+            window: VecDeque::new(),
+            absurd: VecDeque::new(),
+            sent: 0,
+            command: None,
+            account,
+            sink,
+        }
     }
 
     /// Takes the interval that follows the last, or the reason why it can't be used.
@@ -75,6 +92,7 @@ impl<'a> Stretches<'a> {
                         self.resolutions[i].see(size);
                     }
                 }
+                self.absurd.push_back(self.is_absurd(&interval));
                 self.window.push_back(interval);
                 if self.window.len() - self.sent > NEIGHBOURS {
                     self.send_next();
@@ -97,6 +115,7 @@ impl<'a> Stretches<'a> {
             self.send_next();
         }
         self.window.clear();
+        self.absurd.clear();
         self.sent = 0;
         self.cut();
     }
@@ -108,9 +127,12 @@ impl<'a> Stretches<'a> {
     }
 
     fn send_next(&mut self) {
-        if self.leaps(self.sent) {
+        // Where most rows are absurd, a unit is wrong, and the checks will say so.
+        let is_rare = 2 * self.absurd.iter().filter(|&&it| it).count() < self.absurd.len();
+        let leaps = self.leaps(self.sent);
+        if leaps || (self.absurd[self.sent] && is_rare) {
             self.cut();
-            self.account.drop(reason::LEAP, 1);
+            self.account.drop(if leaps { reason::LEAP } else { reason::ABSURD }, 1);
         } else {
             let Span { times, states, commands } = &self.window[self.sent];
             for (time, command) in commands {
@@ -128,7 +150,22 @@ impl<'a> Stretches<'a> {
             self.sent += 1;
         } else {
             self.window.pop_front();
+            self.absurd.pop_front();
         }
+    }
+
+    fn is_absurd(&self, Span { times, states, commands }: &Span) -> bool {
+        let Robot { states: variables, inputs, dynamics, .. } = self.robot;
+        let is_far = |x: f64, min: f64, max: f64| (min - x).max(x - max) > ABSURD.0 * (max - min);
+        let seconds = ABSURD.1.max(ABSURD.2 * crate::data::seconds(times[1] - times[0]));
+        let of_state = |(i, it): (usize, &crate::robot::State)| {
+            let fastest = dynamics.velocity_of(i).map(|v| variables[v].max.max(-variables[v].min));
+            let travel = change(states[0][i], states[1][i], it.angle).abs();
+            states.iter().any(|state| !it.angle && is_far(state[i], it.min, it.max))
+                || fastest.is_some_and(|fastest| travel > fastest * seconds)
+        };
+        let mut sent = commands.iter().flat_map(|(_, command)| command.iter().zip(inputs));
+        variables.iter().enumerate().any(of_state) || sent.any(|(&u, it)| is_far(u, it.min, it.max))
     }
 
     fn leaps(&self, index: usize) -> bool {

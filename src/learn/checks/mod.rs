@@ -34,16 +34,24 @@ pub enum Stray {
     },
 }
 
+/// Says whether the model predicts held-out data better once each command has been changed so.
+pub type Contest<'a> = &'a dyn Fn(&dyn Fn(&mut [f64])) -> bool;
+
 /// What the checks have found so far.
 pub struct Audit<'a> {
     system: &'a System,
     digest: &'a Digest,
     is_enough: bool,
+    /// Whether the data are enough, and no wire is crossed.
+    pub is_sound: bool,
     /// Whether some input varied apart from the state, or the data are too few to tell.
     pub is_excited: bool,
     /// In the order in which one causes another, and without those that are skipped.
     faults: Vec<Implausible>,
     pub warnings: Vec<String>,
+    /// Two inputs that may have changed places.
+    /// Two inputs that seem to be in each other's place. An arm's learner finds its own.
+    pub swapped: Option<[usize; 2]>,
     is_late: bool,
     stuck: Vec<Stuck>,
     saturations: Vec<Saturation>,
@@ -57,19 +65,33 @@ impl<'a> Audit<'a> {
             system,
             digest,
             is_enough: means.len() >= FEWEST,
+            is_sound: false,
             is_excited: (0..system.robot.inputs.len()).any(|j| is_excited(system, &means, j)),
             faults: Vec::new(),
             warnings: Vec::new(),
+            swapped: None,
             is_late: false,
             stuck: Vec::new(),
             saturations: Vec::new(),
         };
         if audit.is_enough {
             audit.refuse(kinematics::first_fault(system, &means));
-            audit.refuse((!audit.is_excited).then_some(Implausible::NoDither));
-            audit.refuse(response::swapped_inputs(system, &means));
+            // An arm's efforts are linear in its masses, which its weight and its motion show.
+            let needs_dither = !audit.is_excited && system.arm.is_none();
+            audit.refuse(needs_dither.then_some(Implausible::NoDither));
+            if system.arm.is_none() {
+                audit.swapped = response::swapped_inputs(system, &means);
+            }
         }
         audit
+    }
+
+    /// Makes the check that needs a fit, and no timing.
+    pub fn probe_wiring(&mut self, wins: Contest) {
+        let pair = self.swapped.filter(|&[a, b]| self.is_open() && wins(&|u| u.swap(a, b)));
+        let names = pair.map(|pair| pair.map(|j| self.system.robot.inputs[j].name.clone()));
+        self.refuse(names.map(|[first, second]| Implausible::SwappedInputs { first, second }));
+        self.is_sound = self.is_open();
     }
 
     fn makes(&self, check: Check) -> bool {
@@ -94,7 +116,13 @@ impl<'a> Audit<'a> {
     }
 
     /// Makes the checks that need a fit of the physics terms, and its timing.
-    pub fn probe(&mut self, model: &DynamicsModel, timing: Timing, stray: Option<Stray>) {
+    pub fn probe(
+        &mut self,
+        model: &DynamicsModel,
+        timing: Timing,
+        stray: Option<Stray>,
+        wins: Contest,
+    ) {
         let (system, digest, robot) = (self.system, self.digest, &self.system.robot);
         let names: Vec<_> = robot.inputs.iter().map(|input| format!("`{}`", input.name)).collect();
         let inputs = names.join(", ");
@@ -123,7 +151,10 @@ impl<'a> Audit<'a> {
             let sliding = |state| stiction::sliding(system, &means, model, digest.period, state);
             let usable: Vec<_> = (0..robot.states.len()).map(sliding).collect();
             let find = |input| Saturation::find(system, &usable, input);
-            self.saturations = (0..robot.inputs.len()).filter_map(find).collect();
+            self.saturations = (0..robot.inputs.len())
+                .filter_map(find)
+                .filter(|found| wins(&|u| found.cut(u)))
+                .collect();
         }
     }
 
@@ -142,9 +173,7 @@ impl<'a> Audit<'a> {
         recording.replay(|event| match event {
             Event::Command(time, sent) => {
                 let mut acted = sent.to_vec();
-                for &Saturation { input, levels: [low, high] } in &self.saturations {
-                    acted[input] = acted[input].clamp(low, high);
-                }
+                self.saturations.iter().for_each(|saturation| saturation.cut(&mut acted));
                 cut.command(time, &acted);
             }
             _ => cut.event(event),
@@ -160,12 +189,8 @@ impl<'a> Audit<'a> {
             let model = model.filter(|_| self.is_enough && self.makes(Check::Gain))?;
             let &(j, factor) = wrong_gains(self.system, model).first()?;
             let input = self.system.robot.inputs[j].name.clone();
-            Some(Implausible::Gain {
-                input,
-                factor,
-                is_stuck: self.stuck.iter().any(|stuck| stuck.input == j),
-                is_late: self.is_late,
-            })
+            let is_stuck = self.stuck.iter().any(|stuck| stuck.input == j);
+            Some(Implausible::Gain { input, factor, is_stuck, is_late: self.is_late })
         };
         self.faults.first().cloned().or_else(gain)
     }

@@ -2,15 +2,17 @@
 
 use nalgebra::DMatrix;
 
-use super::Implausible;
 use super::means::{Mean, WINDOW};
 use crate::data::regress::{regress, regressed_states};
-use crate::model::dynamics::{DynamicsModel, FieldPredictor};
+use crate::model::dynamics::{ArmPredictor, DynamicsModel, FieldPredictor};
 use crate::robot::Field;
+use crate::robot::arm::{Arm, HEAVIEST_ROTOR, Mechanics};
 use crate::system::System;
 
 /// An input's effect may differ from the nominal one by this factor.
 const GAIN: f64 = 5.0;
+/// An inertia is too low by at least so many standard deviations.
+const SURE: f64 = 3.0;
 /// Two inputs are swapped if their exchange leaves this share of the residual's variance.
 const SWAPPED: f64 = 0.5;
 /// A regression needs this many windows for each coefficient.
@@ -20,6 +22,9 @@ pub const REDUNDANCY: usize = 3;
 /// counts in units of its noise.
 pub fn wrong_gains(system: &System, model: &DynamicsModel) -> Vec<(usize, f64)> {
     let (robot, structure) = (&system.robot, &model.structure);
+    if let Some(arm) = &structure.arm {
+        return wrong_drives(arm, model);
+    }
     let (mut learned, mut nominal) = (FieldPredictor::new(model), robot.dynamics.evaluator());
     let (n, mut sums) = (robot.states.len(), vec![[0.0; 2]; robot.inputs.len()]);
     for state in &structure.support {
@@ -31,17 +36,34 @@ pub fn wrong_gains(system: &System, model: &DynamicsModel) -> Vec<(usize, f64)> 
         }
     }
     let factors = sums.iter().map(|[learned, nominal]| learned / nominal).enumerate();
-    let is_beyond = |factor: f64, limit: f64| factor < limit.recip() || factor > limit;
-    let Some(arm) = &structure.arm else {
-        return factors.filter(|&(_, factor)| is_beyond(factor, GAIN)).collect();
+    factors.filter(|&(_, factor)| is_beyond(factor)).collect()
+}
+
+fn is_beyond(factor: f64) -> bool {
+    factor < GAIN.recip() || factor > GAIN
+}
+
+/// An arm's inertias may lie anywhere from its links' alone to those with the heaviest rotors. Only the
+/// heaviest joint's links are sure to be there: a hand may have been taken off.
+fn wrong_drives(nominal: &Arm, model: &DynamicsModel) -> Vec<(usize, f64)> {
+    let (mut learned, mut guessed) =
+        (ArmPredictor::new(nominal, &model.posterior), Mechanics::new(nominal));
+    let (usual, joints) = (&model.structure.support[0], nominal.joints.len());
+    learned.mechanics.set(usual, usual);
+    guessed.set(usual, usual);
+    let links = |j: usize| guessed.mass[j][j] - nominal.drives[j].rotor;
+    let heaviest = (0..joints).map(links).fold(0.0, f64::max);
+    let wrong = |j: usize| {
+        let (gain, row) = (learned.mechanics.arm.drives[j].gain, learned.mechanics.mass[j]);
+        let deviation = learned.inertia_deviation(j);
+        let least = links(j) / if links(j) < heaviest { GAIN * GAIN } else { GAIN };
+        let most = GAIN * (GAIN * guessed.mass[j][j]).max(HEAVIEST_ROTOR * nominal.drives[j].rotor);
+        let is_wrong = row[j] + SURE * deviation < gain * least || row[j] > gain * most;
+        is_beyond(gain)
+            .then_some((j, gain))
+            .or(is_wrong.then_some((j, gain * guessed.mass[j][j] / row[j])))
     };
-    // A URDF has no rotors and no payload, so its joints' accelerations may be off by far more.
-    let drives = arm.with_weights(&model.posterior.mean).drives;
-    let wrong = factors.zip(drives).filter_map(|((input, factor), drive)| {
-        let motor = is_beyond(drive.gain, GAIN).then_some((input, drive.gain));
-        motor.or(is_beyond(factor, GAIN * GAIN).then_some((input, factor)))
-    });
-    wrong.collect()
+    (0..joints).filter_map(wrong).collect()
 }
 
 pub fn drives(means: &[Mean], state: usize, input: usize) -> bool {
@@ -74,7 +96,7 @@ pub fn regression(
     DMatrix::from_vec(values.len() / means.len(), means.len(), values)
 }
 
-pub fn swapped_inputs(system: &System, means: &[Mean]) -> Option<Implausible> {
+pub fn swapped_inputs(system: &System, means: &[Mean]) -> Option<[usize; 2]> {
     let (n, inputs) = (system.robot.states.len(), &system.robot.inputs);
     let residual = |state: usize, [a, b]: [usize; 2]| {
         let mut wires: Vec<_> = (0..inputs.len()).collect();
@@ -101,6 +123,5 @@ pub fn swapped_inputs(system: &System, means: &[Mean]) -> Option<Implausible> {
     };
     let pairs = (0..inputs.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
     let (ratio, pair) = pairs.map(|pair| (ratio(pair), pair)).min_by(|a, b| a.0.total_cmp(&b.0))?;
-    let [first, second] = pair.map(|j| inputs[j].name.clone());
-    (ratio < SWAPPED).then_some(Implausible::SwappedInputs { first, second })
+    (ratio < SWAPPED).then_some(pair)
 }

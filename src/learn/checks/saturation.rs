@@ -137,6 +137,11 @@ impl Saturation {
         (answer.misfit(levels) < LEFT * answer.misfit(UNLIMITED)).then_some(Self { input, levels })
     }
 
+    /// Makes a command what really acted.
+    pub fn cut(&self, command: &mut [f64]) {
+        command[self.input] = command[self.input].clamp(self.levels[0], self.levels[1]);
+    }
+
     pub fn warning(&self, system: &System) -> String {
         let input = &system.robot.inputs[self.input];
         let keys =

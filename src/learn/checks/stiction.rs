@@ -17,6 +17,8 @@ const NOISE: f64 = 2.5;
 const STILL: f64 = 0.02;
 /// Where the learned friction is above the input's variation, this share is only creep.
 const CREEP: f64 = 0.5;
+/// That friction is taken at so many widths of dry friction.
+const BREAKAWAY: f64 = 10.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Stuck {
@@ -83,8 +85,8 @@ impl Stuck {
                 continue;
             }
             let (state, mut sliding) = (&block[0].state, block[0].state.clone());
-            let [backward, forward] = [-1e100, 1e100].map(|speed| {
-                sliding[velocity] = speed;
+            let [backward, forward] = [-BREAKAWAY, BREAKAWAY].map(|widths| {
+                sliding[velocity] = widths * model.structure.width(velocity);
                 learned.mean(state, &sliding)[velocity]
             });
             let gain = learned.field()[(1 + input) * state.len() + velocity];

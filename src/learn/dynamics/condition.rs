@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use nalgebra::DMatrix;
 
 use super::design::{Balance, Labels, residual};
-use super::fit::{Fit, Kind, singular};
+use super::fit::{Fit, Kind};
 use super::noise::Filter;
 use crate::data::{Recording, Window, Windower, account, is_held_out, require_labels};
 use crate::error::Result;
@@ -126,14 +126,13 @@ pub fn condition<K: Kind>(
     let dropped = account(recording, windower.without_input(), first.labels.not_finite);
     require_labels(count, &dropped)?;
 
-    let (means, deviations) = fit.prior();
-    let mut normal = NormalEquations::new(means.len());
+    let mut normal = NormalEquations::new(fit.posterior.mean.len());
     let [unseen, posterior] = parts.map(|part| {
-        for (balance, mut moments) in first.labels.balances.iter().zip(part) {
+        for (row, (balance, mut moments)) in first.labels.balances.iter().zip(part).enumerate() {
             moments.flush();
-            normal.add(&balance.weights, &(moments.sums / phases));
+            normal.add(&balance.weights, &(moments.sums * fit.worth(row) / phases));
         }
-        K::stored(fit, normal.posterior(&means, &deviations).ok_or_else(singular)?)
+        K::feasible(fit, fit.solve(&normal)?)
     });
     let (unseen, posterior) = (unseen?, posterior?);
     Ok(Conditioned { unseen, posterior, labels: count, windows, dropped, outliers })

@@ -3,18 +3,14 @@
 
 use super::design::{Labels, Row};
 use super::fit::{Fit, Kind};
-use super::priors::Priors;
-use super::{WINDOW, affordable_window};
+use super::{WINDOW, affordable_window, sizes};
 use crate::data::{Digest, quiet_window};
-use crate::error::Result;
 use crate::gp::WeightPosterior;
-use crate::model::dynamics::{Component, RateLabeller, RateNoise, Structure};
+use crate::model::dynamics::{Component, DynamicsModel, RateLabeller, RateNoise, Structure};
 use crate::model::support;
 use crate::robot::{Expansion, Physics, Term};
 use crate::system::System;
 
-/// The steps end when no weight moves by this share of its prior's deviation.
-const CONVERGED: f64 = 0.01;
 /// The most that a parameter's logarithm moves in one step, and in all.
 const LONGEST_STEP: f64 = 0.7;
 const FURTHEST: f64 = 5.0;
@@ -31,7 +27,6 @@ pub struct Terms<'a> {
     widths: Vec<f64>,
     expansion: Expansion,
     pub components: Vec<Component>,
-    priors: Priors,
     /// The root mean square of each state.
     pub sizes: Vec<f64>,
 }
@@ -39,49 +34,37 @@ pub struct Terms<'a> {
 impl Kind for Terms<'_> {
     const STEPS: usize = 25;
     const ROUNDS: usize = 2;
+    const UPDATES: usize = 3;
+    const ERRS_SLOWLY: bool = false;
 
     fn labels(fit: &Fit<Self>) -> Labels {
         Labels::new(RateLabeller::new(&fit.kind.expansion, fit.centre.len(), &fit.kind.components))
-    }
-
-    fn deviations(&self) -> Vec<f64> {
-        self.priors.deviations()
     }
 
     fn floor(&self, _: usize, row: &Row) -> f64 {
         row.floor()
     }
 
-    fn step(fit: &mut Fit<Self>) -> bool {
-        let before = fit.kind.deviations();
-        fit.update_priors();
-        let deviations = fit.kind.deviations();
-        let has_moved = (0..fit.centre.len()).any(|k| {
-            fit.posterior.mean[k].abs() > CONVERGED * before[k] || deviations[k] > 1.05 * before[k]
-        });
-        fit.recentre();
-        has_moved
+    fn recentre(fit: &mut Fit<Self>) {
+        fit.update_amplitudes();
+        fit.move_centre();
     }
 
-    fn stored(_: &Fit<Self>, posterior: WeightPosterior) -> Result<WeightPosterior> {
-        Ok(posterior)
-    }
-
-    fn structure(fit: &Fit<Self>, _: &[f64]) -> Result<(Structure, Vec<Vec<f64>>)> {
-        let (kind, states) = (fit.kind.clone(), fit.design().states);
+    fn model(fit: &Fit<Self>, posterior: WeightPosterior) -> DynamicsModel {
+        let kind = fit.kind.clone();
         let structure = Structure {
             terms: kind.physics.terms.clone(),
             centre: fit.centre.clone(),
-            priors: kind.deviations(),
+            priors: fit.deviations(),
             widths: kind.widths,
             expansion: kind.expansion,
             components: kind.components,
             noise: fit.noise.clone(),
             input_lag: fit.timing.lag,
-            support: support::spread(&states),
+            support: support::spread(&fit.design().states),
             ..Structure::default()
         };
-        Ok((structure, states))
+        DynamicsModel { structure, posterior }
     }
 }
 
@@ -95,14 +78,14 @@ pub fn start<'a>(
     let size = |i: usize| (digest.states().map(|x| x[i] * x[i]).sum::<f64>() / count).sqrt();
     let sizes: Vec<_> = (0..system.robot.states.len()).map(size).collect();
     let widths = widths(&sizes, &[]);
-    let (expansion, priors) = (physics.expand(&[], &widths), Priors::default());
-    let terms = Terms { physics, widths, expansion, components: Vec::new(), priors, sizes };
+    let expansion = physics.expand(&[], &widths);
+    let terms = Terms { physics, widths, expansion, components: Vec::new(), sizes };
     let mut fit = Fit::new(system, digest, terms, physics.terms.len(), || {
         let delay = system.learning.input_delay.unwrap_or(0.0);
         quiet_window(system, digest, delay).unwrap_or_else(|| affordable_window(digest, WINDOW))
     })?;
     let design = Some(fit.design()).filter(|design| !design.states.is_empty())?;
-    fit.kind.priors = Priors::new(&system.robot, physics, &design);
+    fit.priors = sizes::priors(system, physics, &design, &fit.kind.sizes);
     Some(fit)
 }
 
@@ -117,12 +100,9 @@ impl Fit<'_, Terms<'_>> {
         self.kind.components.extend(components);
     }
 
-    fn update_priors(&mut self) {
+    /// MacKay's update of each, whose weights keep a prior of unit variance.
+    fn update_amplitudes(&mut self) {
         let variances = self.posterior.variances();
-        let square = |k: usize| (self.centre[k] + self.posterior.mean[k]).powi(2) + variances[k];
-        self.kind.priors.update(&(0..self.centre.len()).map(square).collect::<Vec<_>>());
-
-        // MacKay's update of each amplitude, whose weights keep a prior of unit variance.
         let mut first = self.centre.len();
         for component in &mut self.kind.components {
             let own = first..first + component.basis.points.len();
@@ -137,8 +117,7 @@ impl Fit<'_, Terms<'_>> {
         }
     }
 
-    /// Moves the centre to the posterior's mean, or towards it.
-    fn recentre(&mut self) {
+    fn move_centre(&mut self) {
         let is_logarithm = |k: &usize| matches!(self.kind.physics.terms[*k], Term::Parameter { nominal, .. } if nominal != 0.0);
         let logarithms = || (0..self.centre.len()).filter(is_logarithm);
         let longest =

@@ -44,9 +44,10 @@ pub fn examine(system: &System, recording: &Recording) -> Result<Examination> {
     let mut sketched = || {
         audit.is_open().then_some(())?;
         let physics = physics(system, &part).ok()?;
-        let mut fit = start(system, &part, &physics)?;
+        let start = start(system, &part, &physics)?;
+        let mut fit = start.clone();
         fit.converge().ok()?;
-        time(&mut fit, &mut audit).ok()?;
+        time(&mut fit, &start, &mut audit).ok()?;
         let labelling = Labelling { input_delay: fit.timing.delay, window: fit.timing.window };
         Some((fit.model().ok()?, labelling))
     };
@@ -77,7 +78,7 @@ fn better_delay(fit: &Fit<impl Kind>) -> Option<f64> {
     let later = (1..=LATER).map(|k| longest + f64::from(k) * spacing);
     let later: Vec<_> = later.filter(|&delay| delay < digest.longest() / 4.0).collect();
     let history = later.last().map_or(longest, |last| last + spacing);
-    let mut fit = Fit { history, ..fit.clone() };
+    let fit = Fit { history, ..fit.clone() };
     let timing = |delay| Timing { delay, lag: 0.0, ..fit.timing };
     let cost = |delay| fit.cost_at(timing(delay));
     let earlier = (0..EARLIER).map(|k| -(f64::from(k) + 0.5) * spacing);
@@ -92,7 +93,7 @@ fn better_delay(fit: &Fit<impl Kind>) -> Option<f64> {
     (fit.cost_at(fit.timing) - best.1 > needed).then_some(())?;
 
     // Feedback answers a motion, so a later command tells of it too, but with the opposite sign.
-    fit.timing = timing(best.0);
-    fit.converge().ok()?;
-    wrong_gains(system, &fit.model().ok()?).is_empty().then_some(best.0)
+    let mut rival = Fit { timing: timing(best.0), ..fit.clone() };
+    rival.converge().ok()?;
+    (wrong_gains(system, &rival.model().ok()?).is_empty() && fit.loses_to(&rival)).then_some(best.0)
 }

@@ -54,7 +54,7 @@ pub fn list(
         |name: &str, state: usize, factor: f64, per: &str, is_part: &dyn Fn(&Term) -> bool| {
             let (mut moving, mut sliding) = (usual.to_vec(), usual.to_vec());
             if factor != 1.0 {
-                (moving[state], sliding[state]) = (sizes[state], f64::MAX);
+                (moving[state], sliding[state]) = (sizes[state], sizes[state]);
             }
             regressors.evaluate(&moving, &sliding);
             let mut features = DVector::zeros(posterior.mean.len());
@@ -88,7 +88,7 @@ pub fn list(
             k,
             -1.0,
             "",
-            &|term| matches!(term, Term::DryFriction { velocity, .. } if *velocity == k),
+            &|term| matches!(term, Term::DryFriction { velocity, .. } | Term::SpeedFriction { velocity, .. } if *velocity == k),
         );
         add(
             "more viscous friction on",

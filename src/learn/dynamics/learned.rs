@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::learn::Trained;
 use crate::learn::Validation;
 use crate::learn::checks::Audit;
-use crate::model::dynamics::{DynamicsModel, Finding};
+use crate::model::dynamics::DynamicsModel;
 use crate::model::{Labelling, Model, Provenance, Residual};
 
 /// Above this share of outliers, they are worth a warning.
@@ -16,37 +16,29 @@ const MANY_OUTLIERS: f64 = 0.05;
 
 impl<K: Kind> Fit<'_, K> {
     /// Takes in all of the recording, and compares with `running`, if there is one. `describe` gives a
-    /// model's findings, but for the latency, and its warnings.
+    /// model its findings, but for the latency, and returns its warnings.
     pub fn finish(
         &self,
         recording: &Recording,
         running: Option<&Model>,
         (audit, is_timed): (&Audit, bool),
-        describe: impl FnOnce(&DynamicsModel) -> (Vec<Finding>, Vec<String>),
+        describe: impl FnOnce(&mut DynamicsModel) -> Vec<String>,
         progress: &mut dyn FnMut(&str, f64),
     ) -> Result<Trained> {
         let Self { system, timing, .. } = *self;
         let conditioned = condition(self, recording, progress)?;
-        let (structure, states) = K::structure(self, &conditioned.posterior.mean)?;
-        let mut learned = DynamicsModel { structure, posterior: conditioned.posterior };
-        let (mut findings, warnings) = describe(&learned);
-        findings.extend(is_timed.then(|| latency::finding(self)));
-        learned.structure.findings = findings;
+        let mut learned = K::model(self, conditioned.posterior);
+        let warnings = describe(&mut learned);
+        learned.structure.findings.extend(is_timed.then(|| latency::finding(self)));
 
         let labelling = Labelling { input_delay: timing.delay, window: timing.window };
         let provenance = Provenance { samples: conditioned.labels, largest_v: 0.0, labelling };
-        let unseen = DynamicsModel { posterior: conditioned.unseen, ..learned.clone() };
+        let unseen = K::model(self, conditioned.unseen);
         let model_of = |it| Model::new(system, Residual::Dynamics(Box::new(it)), provenance);
         let (unseen, model) = (model_of(unseen)?, model_of(learned)?);
-        let around: Vec<_> = states.iter().map(Vec::as_slice).collect();
-        let validation = Validation::of(
-            system,
-            recording,
-            conditioned.windows,
-            [&unseen, &model],
-            running,
-            &around,
-        )?;
+        let models = [&unseen, &model];
+        let validation =
+            Validation::of(system, recording, conditioned.windows, models, running, &[])?;
 
         let mut warnings = [recording.warnings.clone(), audit.warnings.clone(), warnings].concat();
         let share = conditioned.outliers as f64 / conditioned.labels as f64;

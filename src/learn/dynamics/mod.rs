@@ -6,6 +6,7 @@
 mod arm;
 mod basis;
 mod condition;
+mod contest;
 mod design;
 mod equations;
 mod examine;
@@ -15,12 +16,15 @@ mod latency;
 mod learned;
 mod noise;
 mod priors;
+mod sizes;
 mod stationary;
 
 pub use arm::priors::deviations as arm_priors;
+pub use arm::{Motion, Smoother};
 pub use design::STICTION;
 pub use examine::{Examination, examine};
 use fit::{Fit, Kind};
+pub use sizes::{USUAL, usual_sizes};
 
 use super::checks::Audit;
 use super::excitation;
@@ -63,7 +67,7 @@ pub fn train(
     let physics = physics(system, &digest)?;
     let mut fit =
         equations::start(system, &digest, &physics).ok_or_else(|| too_short(recording, &digest))?;
-    let timing = fit.timing;
+    let start = fit.clone();
 
     progress("fitting", 0.0);
     fit.converge()?;
@@ -73,7 +77,7 @@ pub fn train(
     let mut warnings = excitation::warnings(system, &samples);
     progress("fitting", 0.2);
     let mut audit = Audit::new(system, &digest);
-    let is_timed = time(&mut fit, &mut audit)?;
+    let is_timed = time(&mut fit, &start, &mut audit)?;
     if let Some((system, recording)) = audit.unsaturated(recording)? {
         return train(&system, &recording, running, progress);
     }
@@ -81,13 +85,15 @@ pub fn train(
     if system.learning.stationary {
         stationary::select(&mut fit)?;
     }
-    if fit.timing != timing && !fit.kind.components.is_empty() {
+    if fit.timing != start.timing && !fit.kind.components.is_empty() {
         latency::polish(&mut fit)?;
     }
-    let describe = |model: &DynamicsModel| {
+    let describe = |model: &mut DynamicsModel| {
         let (usual, points) = (&model.structure.support[0], model.structure.basis_points());
         warnings.extend(full_basis(points, stationary::allowed(&fit)));
-        (findings::list(&system.robot, &physics, model, usual, &fit.kind.sizes), warnings)
+        model.structure.findings =
+            findings::list(&system.robot, &physics, model, usual, &fit.kind.sizes);
+        warnings
     };
     fit.finish(recording, running, (&audit, is_timed), describe, progress)
 }
@@ -101,8 +107,10 @@ fn too_short(recording: &Recording, digest: &Digest) -> Error {
     )
 }
 
-/// Finds the latency, and then makes the checks that need it. Returns whether it was sought.
-fn time(fit: &mut Fit<impl Kind>, audit: &mut Audit) -> Result<bool> {
+/// Finds the latency, and then makes the checks that need it. Returns whether it was sought. `fit` has
+/// converged from `start`.
+fn time<'a, K: Kind>(fit: &mut Fit<'a, K>, start: &Fit<'a, K>, audit: &mut Audit) -> Result<bool> {
+    audit.probe_wiring(&|edit| fit.loses_to_edit(start, edit));
     // Under pure feedback, a delay can't be told from an error in the dynamics.
     let is_timed = audit.is_excited && fit.longest > fit.timing.delay + fit.digest.period;
     if is_timed {
@@ -112,7 +120,7 @@ fn time(fit: &mut Fit<impl Kind>, audit: &mut Audit) -> Result<bool> {
     fit.converge()?;
     if audit.is_open() {
         let stray = is_timed.then(|| examine::stray(fit)).flatten();
-        audit.probe(&fit.model()?, fit.timing, stray);
+        audit.probe(&fit.model()?, fit.timing, stray, &|edit| fit.loses_to_edit(start, edit));
     }
     Ok(is_timed)
 }

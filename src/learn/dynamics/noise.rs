@@ -31,7 +31,8 @@ pub struct Conditions {
 pub struct Innovation {
     pub scale: f64,
     pub gain: f64,
-    /// Its square, in units of its variance.
+    /// Its value when whitened, and its square in units of its variance.
+    size: f64,
     square: f64,
     variance: f64,
 }
@@ -92,10 +93,22 @@ impl Filter {
         Innovation {
             scale: raised.sqrt().recip(),
             gain,
+            size: innovation / raised.sqrt(),
             square: innovation * innovation / variance,
             variance,
         }
     }
+}
+
+/// How many neighbouring labels are worth one that is independent: the sum of their autocorrelation,
+/// as far as that is positive.
+pub fn span(innovations: &[Innovation]) -> f64 {
+    let moment = |lag: usize| -> f64 {
+        innovations.iter().zip(&innovations[lag..]).map(|(a, b)| a.size * b.size).sum()
+    };
+    let power = moment(0);
+    let shares = (1..innovations.len() / 10).map(|lag| moment(lag) / power);
+    1.0 + 2.0 * shares.take_while(|&share| share > 0.0).sum::<f64>()
 }
 
 /// The most likely noise of some residuals, with a process variance of at least `floor`.

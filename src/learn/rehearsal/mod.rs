@@ -2,8 +2,10 @@
 //!
 //! Held-out labels lie along the recorded path. A model can predict them well, and still drop the
 //! robot from a start that the log never saw, or shake it through the delay.
+//!
+//! An arm has no rehearsal. Plants that are drawn from its model are rigid, and can't show its gears:
+//! its loop's margin is measured from the log instead.
 
-mod arm;
 mod plants;
 mod run;
 mod starts;
@@ -12,9 +14,8 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
-use arm::Course;
 use plants::DrawnPlant;
-use run::{Ending, follow, run};
+use run::{Ending, run};
 use starts::Starts;
 
 use crate::control::Controller;
@@ -53,26 +54,6 @@ pub enum Mishap {
         100.0 * chatter[1]
     )]
     Chatters { runs: usize, rival: &'static str, chatter: [f64; 2] },
-    #[error(
-        "the arm shakes or strays in {runs} of {RUNS} runs in which it does not under the {rival}; \
-         lower `clf.bandwidth` if the delay is long or the velocities are noisy, or record the whole of \
-         `excite`"
-    )]
-    Shakes { runs: usize, rival: &'static str },
-    /// The candidate's error and the rival's, in radians or metres.
-    #[error(
-        "it would track the recorded motion worse than the {rival} (an error of {:.5} against {:.5}): \
-         the arm has a load that no term describes, such as a cable's, or changed meanwhile, or its \
-         sensors are too noisy",
-        errors[0],
-        errors[1]
-    )]
-    Strays { rival: &'static str, errors: [f64; 2] },
-}
-
-/// Of the controller that a candidate would replace.
-pub fn rival_name(running: Option<&Model>) -> &'static str {
-    if running.is_some() { "running model" } else { "nominal controller" }
 }
 
 enum Verdict {
@@ -115,7 +96,9 @@ pub fn rehearse(
     candidate: &Model,
     running: Option<&Model>,
 ) -> Result<Option<Mishap>> {
-    let Some(dynamics) = physics.dynamics() else { return Ok(None) };
+    let Some(dynamics) = physics.dynamics().filter(|_| system.arm.is_none()) else {
+        return Ok(None);
+    };
     let on_plant = |index: usize| {
         // A barrier could hide a model that falls, or hold a sound one off its reference.
         let controller = || Controller::new(system).without_barriers();
@@ -125,23 +108,16 @@ pub fn rehearse(
         let (goal, mut rng) = (own.goal().to_vec(), Pcg64::seed_from_u64(index as u64));
         let starts = Starts::new(system, &goal, &dynamics.structure.support);
         let plant = DrawnPlant::new(system, dynamics, physics.latency(), starts.ranges(), &mut rng);
-        let arm = plant.arm();
-        let verdict = |rung: usize| -> Result<Verdict> {
+        let verdict = |rung: usize| {
             let (height, seed) = (rung as f64 / (RUNS - 1) as f64, rung as u64);
-            let both = [&mut own, &mut rival];
-            if let Some(arm) = &arm {
-                let course = Course::draw(system, &dynamics.structure.support, height, &mut rng)?;
-                let start = |share| course.start(system, share);
-                return Ok(judge(both, start, |controller, start| {
-                    follow(system, controller, (&plant, arm), &course, start, seed)
-                }));
-            }
             let is_at_rest = (index + rung / PLANTS).is_multiple_of(2);
             let drawn = starts.draw(height, is_at_rest, &mut rng);
             let start = |share| drawn.state(share);
-            Ok(judge(both, start, |controller, start| run(system, controller, &plant, start, seed)))
+            judge([&mut own, &mut rival], start, |controller, start| {
+                run(system, controller, &plant, start, seed)
+            })
         };
-        (index..RUNS).step_by(PLANTS).map(verdict).collect::<Result<Vec<_>>>()
+        Ok((index..RUNS).step_by(PLANTS).map(verdict).collect())
     };
     let verdicts: Vec<Vec<_>> = (0..PLANTS).into_par_iter().map(on_plant).collect::<Result<_>>()?;
 
@@ -153,11 +129,7 @@ pub fn rehearse(
             Verdict::Chatters(chatter) => chatters.push(chatter),
         }
     }
-    let rival = rival_name(running);
-    let runs = falls.len() + chatters.len();
-    if system.arm.is_some() && (!falls.is_empty() || runs >= CHATTERING_RUNS) {
-        return Ok(Some(Mishap::Shakes { runs, rival }));
-    }
+    let rival = if running.is_some() { "running model" } else { "nominal controller" };
     if let Some(start) = falls.first() {
         let start = system.robot.describe(start, 3);
         return Ok(Some(Mishap::Falls { runs: falls.len(), rival, start }));

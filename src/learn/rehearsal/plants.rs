@@ -4,9 +4,7 @@ use nalgebra::DVector;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use crate::learn::consistency;
 use crate::model::dynamics::{DynamicsModel, FieldPredictor};
-use crate::robot::arm::Arm;
 use crate::robot::driven;
 use crate::sim::Rates;
 use crate::system::System;
@@ -35,16 +33,11 @@ impl DrawnPlant {
         ranges: Vec<f64>,
         rng: &mut impl Rng,
     ) -> Self {
-        let mean = &model.posterior.mean;
         let mut model = model.clone();
         let mut normal = || WIDENING * rng.sample::<f64, _>(StandardNormal);
         let steps = DVector::from_fn(model.posterior.mean.len(), |_, _| normal());
         let change = model.posterior.root().tr_mul(&steps);
         model.posterior.mean.iter_mut().zip(&change).for_each(|(mean, change)| *mean += change);
-        if let Some(arm) = &model.structure.arm {
-            model.posterior.mean =
-                consistency::project(arm, &model.posterior).unwrap_or(mean.clone());
-        }
 
         let latency = (latency + normal() * model.structure.latency_deviation()).max(0.0);
         // A lag below a period is as good as a delay, and takes far fewer steps to integrate.
@@ -52,10 +45,6 @@ impl DrawnPlant {
         let lag = if lag < system.period() { 0.0 } else { lag };
         let noise = model.structure.noise.iter().map(|noise| noise.sensor.sqrt()).collect();
         Self { model, delay: latency - lag, lag, noise, ranges }
-    }
-
-    pub fn arm(&self) -> Option<Arm> {
-        Some(self.model.structure.arm.as_ref()?.with_weights(&self.model.posterior.mean))
     }
 
     /// For steps of at most `step` seconds, around the state `home`.

@@ -1,10 +1,8 @@
 //! One closed-loop run on a drawn plant, and how it ended.
 
-use super::arm::{Course, softened};
 use super::plants::DrawnPlant;
 use crate::control::Controller;
-use crate::robot::arm::{Arm, MAX_JOINTS};
-use crate::sim::{Actuators, Integrator, Rates, Sensors};
+use crate::sim::{Actuators, Integrator, Sensors};
 use crate::system::System;
 
 /// A run lasts this many time constants of the slowest error, within these numbers of steps.
@@ -50,51 +48,9 @@ pub fn run(
 ) -> Ending {
     controller.reset();
     let rates = plant.rates(controller.goal(), system.period());
-    let rig = Rig { plant, rates, holding: &system.task.linear.trim, seed };
-    close_loop(system, controller, rig, start, |_, _| ())
-}
-
-/// The same along a `course`, on the plant's `arm`.
-pub fn follow(
-    system: &System,
-    controller: &mut Controller,
-    (plant, arm): (&DrawnPlant, &Arm),
-    course: &Course,
-    start: &[f64],
-    seed: u64,
-) -> Ending {
-    controller.reset();
-    let rates = softened(arm, start, system.period());
-    let holding = &rates.command(&[0.0; MAX_JOINTS])[..arm.joints.len()];
-    let (mut state, mut rate) = (start.to_vec(), start.to_vec());
-    let rig = Rig { plant, rates, holding, seed };
-    close_loop(system, controller, rig, start, |time, controller| {
-        course.at(time, &mut state, &mut rate);
-        // A course lies inside the envelope, so it is never refused.
-        let _ = controller.try_reference(time, &state, Some(&rate));
-    })
-}
-
-struct Rig<'a, R> {
-    plant: &'a DrawnPlant,
-    rates: R,
-    /// The command that acts until the first is through the delay.
-    holding: &'a [f64],
-    seed: u64,
-}
-
-/// `steer` is called with the time of each state.
-fn close_loop(
-    system: &System,
-    controller: &mut Controller,
-    Rig { plant, rates, holding, seed }: Rig<impl Rates>,
-    start: &[f64],
-    mut steer: impl FnMut(f64, &mut Controller),
-) -> Ending {
     let (period, steps, inputs) = (system.period(), steps(system), &system.robot.inputs);
-    steer(0.0, controller);
     let mut integrator = Integrator::of(rates, period);
-    let mut actuators = Actuators::new(plant.delay, plant.lag, holding);
+    let mut actuators = Actuators::new(plant.delay, plant.lag, &system.task.linear.trim);
     let mut sensors = Sensors::new(&plant.noise, &vec![0.0; start.len()], seed);
     let (mut state, first) = (start.to_vec(), controller.value(start));
     let (mut commands, mut sum) = (vec![Vec::new(); inputs.len()], 0.0);
@@ -107,7 +63,6 @@ fn close_loop(
         commands.iter_mut().zip(&step.command).for_each(|(own, &u)| own.push(u));
         actuators.send(&step.command);
         actuators.drive(&mut integrator, &mut state, period);
-        steer((index + 1) as f64 * period, controller);
         sum += if index >= steps - tail { controller.value(&state) } else { 0.0 };
     }
     let latency = ((plant.delay + plant.lag) / period).round() as usize;

@@ -48,6 +48,9 @@ impl FieldPredictor {
         self.mean(state, state);
         let y = &mut [1.0; 1 + MAX_INPUTS][..=input.len()];
         y[1..].copy_from_slice(input);
+        if let Self::Arm(arm) = self {
+            y[1..].copy_from_slice(&arm.mechanics.accelerations(input)[..input.len()]);
+        }
         std::array::from_fn(|i| {
             let direction: [f64; MAX_STATES] = std::array::from_fn(|j| f64::from(i == j));
             if i < state.len() {
@@ -58,12 +61,13 @@ impl FieldPredictor {
         })
     }
 
-    /// At the state of the last [`mean`](Self::mean), the covariance of direction·ẋ in [1, u].
+    /// At the state of the last [`mean`](Self::mean), the covariance of direction·ẋ in [1, u], or
+    /// for an arm in [1, q̈].
     #[inline]
     pub fn spread(&mut self, direction: &[f64]) -> &Prediction {
         match self {
             Self::Terms(predictor) => predictor.spread(direction),
-            Self::Arm(predictor) => predictor.spread(direction),
+            Self::Arm(predictor) => predictor.spread(&direction[direction.len() / 2..]),
         }
     }
 }

@@ -1,9 +1,7 @@
 //! The mean rates over some steps, as linear equations in the weights.
 
-use super::arm::ArmLabeller;
 use super::{Component, DynamicsModel, Regressors};
 use crate::robot::Expansion;
-use crate::robot::arm::Arm;
 
 /// One state's mean rate is `predicted` + features·weights, plus noise.
 #[derive(Debug, Clone)]
@@ -20,7 +18,7 @@ pub struct Equation {
 }
 
 impl Equation {
-    pub(super) fn new(state: usize, weights: Vec<usize>) -> Self {
+    fn new(state: usize, weights: Vec<usize>) -> Self {
         let features = vec![0.0; weights.len()];
         Self { state, weights, features, predicted: 0.0, stiction: 0.0, missed: 0.0 }
     }
@@ -33,16 +31,11 @@ impl Equation {
 
 #[derive(Debug)]
 pub struct RateLabeller {
-    source: Source,
+    regressors: Regressors,
+    /// The place of each of their entries among the features of its state's equation.
+    slots: Vec<usize>,
     /// For each state.
     pub equations: Vec<Equation>,
-}
-
-#[derive(Debug)]
-enum Source {
-    /// With the place of each of their entries among the features of its state's equation.
-    Terms(Box<Regressors>, Vec<usize>),
-    Arm(Box<ArmLabeller>),
 }
 
 impl RateLabeller {
@@ -61,20 +54,11 @@ impl RateLabeller {
             equations[entry.state].weights.partition_point(|&weight| weight < entry.weight)
         });
         let slots = slots.collect();
-        Self { source: Source::Terms(Box::new(regressors), slots), equations }
+        Self { regressors, slots, equations }
     }
 
-    pub fn of(DynamicsModel { structure, posterior }: &DynamicsModel) -> Self {
-        match &structure.arm {
-            Some(arm) => Self::of_arm(arm, &posterior.mean),
-            None => Self::new(&structure.expansion, structure.terms.len(), &structure.components),
-        }
-    }
-
-    /// It is exact where the arm's weights are `mean`.
-    pub fn of_arm(nominal: &Arm, mean: &[f64]) -> Self {
-        let (labeller, equations) = ArmLabeller::new(nominal, mean);
-        Self { source: Source::Arm(Box::new(labeller)), equations }
+    pub fn of(DynamicsModel { structure, .. }: &DynamicsModel) -> Self {
+        Self::new(&structure.expansion, structure.terms.len(), &structure.components)
     }
 
     /// Each step is its share of the time, its state, and [1, u].
@@ -82,18 +66,11 @@ impl RateLabeller {
         &mut self,
         steps: impl Iterator<Item = (f64, &'a [f64], &'a [f64])>,
     ) -> &[Equation] {
-        let Self { source, equations } = self;
+        let Self { regressors, slots, equations } = self;
         for equation in equations.iter_mut() {
             equation.features.fill(0.0);
             (equation.predicted, equation.stiction, equation.missed) = (0.0, 0.0, 0.0);
         }
-        let (regressors, slots) = match source {
-            Source::Terms(regressors, slots) => (regressors, slots),
-            Source::Arm(labeller) => {
-                labeller.average(steps, equations);
-                return equations;
-            }
-        };
         for (share, state, y) in steps {
             regressors.evaluate(state, state);
             for ((entry, value), &slot) in

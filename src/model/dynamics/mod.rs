@@ -4,13 +4,17 @@
 //! ADP kernel. It knows of no goal and no CLF.
 
 mod arm;
+mod drives;
 mod field;
+mod friction;
 mod labels;
 mod predict;
 mod regressors;
 
 pub use arm::ArmPredictor;
+pub use drives::{Drives, Margin};
 pub use field::FieldPredictor;
+pub use friction::FrictionCurves;
 pub use labels::{Equation, RateLabeller};
 pub use predict::RatePredictor;
 pub use regressors::Regressors;
@@ -41,6 +45,8 @@ pub struct Structure {
     /// from `terms` to `components` is empty.
     #[serde(skip)]
     pub arm: Option<Arm>,
+    #[serde(skip)]
+    pub drives: Drives,
     pub terms: Vec<Term>,
     /// The terms' weights that `expansion` is around.
     pub centre: Vec<f64>,
@@ -84,6 +90,10 @@ impl RateNoise {
     pub fn variance(self, duration: f64) -> f64 {
         self.process + 2.0 * self.sensor / (duration * duration)
     }
+
+    fn is_valid(&self) -> bool {
+        positive(self.process) && (0.0..f64::MAX).contains(&self.sensor)
+    }
 }
 
 /// One thing that was learned, in the words of the system file.
@@ -111,6 +121,14 @@ impl Structure {
     pub fn latency_deviation(&self) -> f64 {
         let found = self.findings.iter().find(|finding| finding.name == LATENCY);
         found.map_or(0.0, |finding| 1e-3 * finding.deviation)
+    }
+
+    /// The velocity within which the dry friction of `state` turns.
+    pub fn width(&self, state: usize) -> f64 {
+        match &self.arm {
+            Some(arm) => arm.drives[state % arm.joints.len()].width,
+            None => self.widths[state],
+        }
     }
 
     pub fn basis_points(&self) -> usize {
@@ -148,12 +166,14 @@ impl Structure {
     pub fn is_valid(&self, states: usize, inputs: usize) -> bool {
         let figures = self.findings.iter().flat_map(|f| [&f.value, &f.deviation, &f.nominal]);
         let terms_fit = match &self.arm {
-            Some(arm) => states == 2 * inputs && arm.is_valid(inputs),
+            Some(arm) => {
+                states == 2 * inputs && arm.is_valid(inputs) && arm.weights() <= MAX_WEIGHTS
+            }
             None => self.terms_fit(states, inputs),
         };
         terms_fit
             && self.noise.len() == states
-            && self.noise.iter().all(|n| positive(n.process) && (0.0..f64::MAX).contains(&n.sensor))
+            && self.noise.iter().all(RateNoise::is_valid)
             && (0.0..=10.0).contains(&self.input_lag)
             && self.support.iter().all(|state| state.len() == states)
             && self.support.iter().flatten().chain(figures).all(|x| x.is_finite())

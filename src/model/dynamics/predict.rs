@@ -1,4 +1,4 @@
-//! A model's prediction of each state's rate, for people and for scoring.
+//! The prediction of each state's rate by a model of equations, for people and for scoring.
 
 use super::{DynamicsModel, RateLabeller, RateNoise};
 use crate::gp::WeightPredictor;

@@ -75,7 +75,7 @@ impl ArmStudy<'_> {
             ),
         ])?;
         page.heading("What was learned, ± one standard deviation");
-        findings(&self.model).iter().for_each(|table| page.table(table));
+        findings(&self.model, Some(self.system)).iter().for_each(|table| page.table(table));
         Ok(page.finish())
     }
 

@@ -164,7 +164,17 @@ impl Kinematics {
 
     /// After [`place`](Self::place), the outward pass.
     pub fn accelerate(&mut self, velocities: &[f64], accelerations: &[f64]) {
-        let base = Spatial { linear: Vector3::z() * GRAVITY, ..Spatial::default() };
+        self.accelerate_under(Vector3::z() * GRAVITY, velocities, accelerations);
+    }
+
+    /// The same, where gravity is the opposite of `up`.
+    pub fn accelerate_under(
+        &mut self,
+        up: Vector3<f64>,
+        velocities: &[f64],
+        accelerations: &[f64],
+    ) {
+        let base = Spatial { linear: up, ..Spatial::default() };
         for &joint in &self.order {
             let parent = self.bodies[joint].parent.map(|parent| &self.bodies[parent]);
             let spin = parent.map_or(Vector3::zeros(), |parent| parent.angular_velocity);
@@ -225,10 +235,17 @@ impl Kinematics {
     /// After both passes outward, the blocks of the regressor Y in τ = Yπ that are not zero. `each`
     /// hears a joint, a body that it moves, and the factors of that body's parameters.
     pub fn regressor(&self, mut each: impl FnMut(usize, usize, Factors)) {
-        for (index, body) in self.bodies.iter().enumerate() {
-            for (joint, twist) in &body.jacobian {
-                each(*joint, index, power(twist, &body.angular_velocity, &body.acceleration));
-            }
+        for body in 0..self.bodies.len() {
+            self.regressor_of(body, |joint, factors| each(joint, body, factors));
+        }
+    }
+
+    /// Those of one body.
+    #[inline]
+    pub fn regressor_of(&self, body: usize, mut each: impl FnMut(usize, Factors)) {
+        let Body { jacobian, angular_velocity, acceleration, .. } = &self.bodies[body];
+        for (joint, twist) in jacobian {
+            each(*joint, power(twist, angular_velocity, acceleration));
         }
     }
 

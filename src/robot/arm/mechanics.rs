@@ -1,6 +1,6 @@
 //! An arm's equation of motion at one state. Nothing here allocates after `new`.
 
-use super::{Arm, Kinematics, MAX_JOINTS, PerJoint};
+use super::{Arm, Feature, Kinematics, MAX_JOINTS, PerJoint, Sliding};
 use crate::robot::Cholesky;
 
 const STILL: PerJoint = [0.0; MAX_JOINTS];
@@ -16,8 +16,18 @@ pub struct Mechanics {
     pub bias: PerJoint,
     firmware: PerJoint,
     pub velocities: PerJoint,
-    /// The share of each joint's dry friction that acts.
-    pub directions: PerJoint,
+    /// What friction was last taken at.
+    pub sliding: Sliding,
+    /// The parts of `bias` that are the bodies' and friction's.
+    pub loads: PerJoint,
+    pub friction: PerJoint,
+    /// Those of the arm's kinds.
+    pub(super) features: Vec<Feature>,
+    /// A controller's further inertia on each joint, from the next [`set`](Self::set) on.
+    pub added: PerJoint,
+    /// Counts the states that it was set to.
+    pub states: u64,
+    breakaway: Sliding,
     factor: Cholesky,
     field: Vec<f64>,
 }
@@ -28,6 +38,27 @@ impl Arm {
         let Some(inertias) = &self.firmware else { return STILL };
         kinematics.accelerate(&STILL, &STILL);
         kinematics.efforts(inertias)
+    }
+
+    /// Each joint's friction under the bodies' `loads`. `each` hears the features of the kinds.
+    #[inline]
+    pub fn friction(
+        &self,
+        sliding: &Sliding,
+        loads: &PerJoint,
+        mut each: impl FnMut(Feature),
+    ) -> PerJoint {
+        let mut friction = STILL;
+        for ((sum, drive), slip) in friction.iter_mut().zip(&self.drives).zip(&sliding.slips) {
+            *sum = drive.dry * slip.textbook() + drive.viscous * slip.speed;
+        }
+        for (kind, places) in self.places() {
+            kind.friction(sliding, &loads[..self.joints.len()], |joint, weight, value| {
+                friction[joint] += self.value(places.start + weight) * value;
+                each(Feature { joint, weight: places.start + weight, value });
+            });
+        }
+        friction
     }
 }
 
@@ -41,7 +72,13 @@ impl Mechanics {
             bias: STILL,
             firmware: STILL,
             velocities: STILL,
-            directions: STILL,
+            sliding: Sliding::new(arm),
+            loads: STILL,
+            friction: STILL,
+            features: Vec::with_capacity(joints * (arm.weights() - arm.textbook_weights())),
+            added: STILL,
+            states: 0,
+            breakaway: Sliding::breakaway(arm),
             factor: Cholesky::new(joints),
             field: vec![0.0; 2 * joints * (1 + joints)],
         }
@@ -51,25 +88,63 @@ impl Mechanics {
         self.mass.len()
     }
 
-    /// Dry friction takes its velocities from the state `sliding`.
+    /// Friction is that of a steady motion at the velocities of the state `sliding`.
     pub fn set(&mut self, state: &[f64], sliding: &[f64]) {
-        let Self { arm, kinematics, mass, .. } = self;
+        self.sliding.advance(&sliding[self.mass.len()..], None);
+        self.place(state);
+    }
+
+    /// With the friction of `sliding`.
+    pub fn set_sliding(&mut self, state: &[f64], sliding: &Sliding) {
+        self.sliding.slips.copy_from_slice(&sliding.slips);
+        self.place(state);
+    }
+
+    fn place(&mut self, state: &[f64]) {
+        let Self { arm, kinematics, mass, features, .. } = self;
         let joints = mass.len();
         let (positions, velocities) = state.split_at(joints);
+        self.states += 1;
         self.velocities[..joints].copy_from_slice(velocities);
         kinematics.place(positions);
         kinematics.differentiate();
         kinematics.mass_matrix(&arm.inertias, mass);
         self.firmware = arm.firmware_efforts(kinematics);
-        kinematics.accelerate(velocities, &STILL);
-        self.bias = kinematics.efforts(&arm.inertias);
-        for (j, drive) in arm.drives.iter().enumerate() {
-            mass[j][j] += drive.rotor;
-            self.directions[j] = drive.direction(sliding[joints + j]);
-            self.bias[j] +=
-                drive.dry * self.directions[j] + drive.viscous * velocities[j] + drive.offset;
+        features.clear();
+        let mut bias = STILL;
+        for (kind, places) in arm.places() {
+            kind.pose((arm, kinematics), positions, |joint, weight, value| {
+                bias[joint] += arm.value(places.start + weight) * value;
+                features.push(Feature { joint, weight: places.start + weight, value });
+            });
         }
+        kinematics.accelerate(velocities, &STILL);
+        self.loads = kinematics.efforts(&arm.inertias);
+        self.friction = arm.friction(&self.sliding, &self.loads, |it| features.push(it));
+        for (j, drive) in arm.drives.iter().enumerate() {
+            mass[j][j] += drive.rotor + self.added[j];
+            bias[j] += self.loads[j] + self.friction[j] + drive.offset;
+        }
+        for (weight, ratio) in arm.shared_rotors() {
+            let (rotor, [a, b]) = (arm.value(weight), [joints - 2, joints - 1]);
+            for (i, j, share) in [(a, a, 1.0), (a, b, ratio), (b, a, ratio), (b, b, 1.0)] {
+                mass[i][j] += share * rotor;
+            }
+        }
+        self.bias = bias;
         self.factor.set(|i, j| mass[i][j]);
+    }
+
+    /// Each joint's friction under these loads, if it slid otherwise.
+    #[inline]
+    pub fn friction_at(&self, sliding: &Sliding) -> PerJoint {
+        self.arm.friction(sliding, &self.loads, |_| ())
+    }
+
+    /// The part of each joint's friction that turns near rest.
+    #[inline]
+    pub fn dry(&self) -> PerJoint {
+        self.friction_at(&self.breakaway)
     }
 
     /// M·a

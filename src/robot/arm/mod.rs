@@ -1,24 +1,31 @@
 //! A tree of rigid bodies on a fixed base, with a motor in each joint:
 //!
-//! gain·(u + firmware(q)) = M(q)a + h(q, v) + rotor·a + dry·tanh(v/width) + viscous·v + offset
+//! gain·(u + firmware(q)) = M(q)a + h(q, v) + rotor·a + dry·tanh(v/width) + viscous·v + offset + kinds
 //!
 //! The state is each joint's position q, and then each joint's velocity v.
 
 mod bodies;
 mod inertia;
+mod kinds;
 mod kinematics;
 mod mechanics;
+mod sliding;
 mod weights;
 
 pub use bodies::RigidBodies;
 pub use inertia::Inertia;
+pub use kinds::{Feature, Kind, Span};
 pub use kinematics::Kinematics;
 pub use mechanics::Mechanics;
+pub use sliding::Sliding;
 pub use weights::Weight;
 
 use serde::{Deserialize, Serialize};
 
 pub const MAX_JOINTS: usize = super::MAX_INPUTS;
+
+/// A rotor's inertia is at most this many times its guess.
+pub const HEAVIEST_ROTOR: f64 = 50.0;
 
 /// A value for each joint, and zeros after them.
 pub type PerJoint = [f64; MAX_JOINTS];
@@ -31,6 +38,11 @@ pub struct Arm {
     pub drives: Vec<Drive>,
     /// The inertias whose weight the robot's firmware adds to each command, if it does.
     pub firmware: Option<Vec<Inertia>>,
+    /// Its further kinds of term, and their weights, which are empty while they are zero.
+    #[serde(default)]
+    pub kinds: Vec<Kind>,
+    #[serde(skip)]
+    pub values: Vec<f64>,
     /// The dynamics need none of these.
     #[serde(skip)]
     pub links: Vec<Link>,
@@ -84,15 +96,15 @@ impl Drive {
         Self { rotor, dry: 0.0, width, viscous: 0.0, offset: 0.0, gain: 1.0 }
     }
 
-    /// The share of its dry friction that acts at this velocity, with its sign.
-    #[inline]
-    pub fn direction(&self, velocity: f64) -> f64 {
-        (velocity / self.width).tanh()
+    /// Within a quarter of the loop's time, viscous friction of this `slope` takes as much effort as
+    /// some inertia. This is what that has beyond the rotor.
+    pub fn damped(&self, slope: f64, bandwidth: f64) -> f64 {
+        (0.25 * slope / bandwidth - self.rotor).max(0.0)
     }
 
     /// The share of its dry friction that is unknown at this velocity, since it may be stuck.
     pub fn stuck(&self, velocity: f64) -> f64 {
-        1.0 - self.direction(velocity / crate::robot::physics::STUCK).powi(2)
+        1.0 - (velocity / (crate::robot::physics::STUCK * self.width)).tanh().powi(2)
     }
 }
 
@@ -135,5 +147,6 @@ impl Arm {
             && self.joints.iter().all(|joint| joint.parent.is_none_or(|parent| parent < joints))
             && (0..joints).all(|joint| self.chain(joint).nth(joints).is_none())
             && self.drives.iter().all(|drive| drive.width > 0.0)
+            && self.kinds.iter().all(|kind| kind.is_valid(self))
     }
 }

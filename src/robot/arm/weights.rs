@@ -1,8 +1,11 @@
 //! An arm's physics terms: the ways in which it is expected to differ from its URDF.
 
-use super::{Arm, Inertia, Mechanics};
+use std::ops::Range;
+
+use super::{Arm, Feature, Inertia, Kind, MAX_JOINTS, Mechanics};
 
 /// A joint's weights are the changes in the inertial parameters of its body, and then these.
+/// Those of the arm's kinds follow the last joint's.
 #[derive(Debug, Clone, Copy)]
 pub enum Weight {
     Rotor = Inertia::PARAMETERS as isize,
@@ -22,19 +25,58 @@ impl Weight {
     }
 
     /// The places of a body's inertial parameters.
-    pub fn inertial(joint: usize) -> std::ops::Range<usize> {
+    pub fn inertial(joint: usize) -> Range<usize> {
         joint * Self::PER_JOINT..Self::Rotor.of(joint)
     }
 }
 
 impl Arm {
     pub fn weights(&self) -> usize {
+        self.places().last().map_or(self.textbook_weights(), |(_, places)| places.end)
+    }
+
+    /// Those that every arm has.
+    pub fn textbook_weights(&self) -> usize {
         self.joints.len() * Weight::PER_JOINT
+    }
+
+    /// Each kind, with the places of its weights.
+    #[inline]
+    pub fn places(&self) -> impl Iterator<Item = (&Kind, Range<usize>)> {
+        self.kinds.iter().scan(self.textbook_weights(), |next, kind| {
+            let ([each, shared], first) = (kind.sizes(), *next);
+            *next += each * self.joints.len() + shared;
+            Some((kind, first..*next))
+        })
+    }
+
+    /// The weights that act on `joint` alone, and not through its acceleration.
+    pub fn own_weights(&self, joint: usize) -> Vec<usize> {
+        let further = self.places().flat_map(|(kind, places)| {
+            let [each, _] = kind.sizes();
+            places.skip(joint * each).take(each)
+        });
+        let textbook = [Weight::Dry, Weight::Viscous, Weight::Offset].map(|it| it.of(joint));
+        textbook.into_iter().chain(further).collect()
+    }
+
+    /// Each rotor that turns with the last two joints: its weight, and its ratio to the last.
+    #[inline]
+    pub fn shared_rotors(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.places().filter_map(|(kind, places)| {
+            kind.rotor().map(|(weight, ratio)| (places.start + weight, ratio))
+        })
+    }
+
+    /// The value of a kind's weight.
+    #[inline]
+    pub fn value(&self, weight: usize) -> f64 {
+        self.values.get(weight).copied().unwrap_or(0.0)
     }
 
     /// The arm that differs from this one by `weights`.
     pub fn with_weights(&self, weights: &[f64]) -> Self {
-        let mut arm = self.clone();
+        let mut arm = Self { values: weights.into(), ..self.clone() };
         for (j, (inertia, drive)) in arm.inertias.iter_mut().zip(&mut arm.drives).enumerate() {
             inertia.add(&weights[Weight::inertial(j)]);
             drive.rotor += weights[Weight::Rotor.of(j)];
@@ -51,48 +93,66 @@ impl Arm {
     pub fn is_consistent(&self) -> bool {
         self.inertias.iter().all(|inertia| inertia.pseudo().cholesky().is_some())
             && self.drives.iter().all(|drive| drive.rotor >= 0.0)
+            && self.shared_rotors().all(|(weight, _)| self.value(weight) >= 0.0)
     }
 }
 
 impl Mechanics {
+    /// The features that depend on the state alone: all but those of the bodies, the rotors and the gains.
+    #[inline]
+    pub fn of_state(&self, mut each: impl FnMut(Feature)) {
+        for (joint, slip) in self.sliding.slips[..self.joints()].iter().enumerate() {
+            let values = [slip.textbook(), slip.speed, 1.0];
+            for (weight, value) in [Weight::Dry, Weight::Viscous, Weight::Offset].iter().zip(values)
+            {
+                each(Feature { joint, weight: weight.of(joint), value });
+            }
+        }
+        self.features.iter().copied().for_each(each);
+    }
+
     /// To first order, a change δ in the weights changes the efforts that these accelerations take by
-    /// Yδ. This writes Y, row by row, and leaves alone the entries that are always zero.
-    pub fn regressor(&mut self, accelerations: &[f64], rows: &mut [f64]) {
-        let size = self.arm.weights();
+    /// Yδ. `each` hears a joint, a weight, and the entries of Y from there on.
+    pub fn regressor(&mut self, accelerations: &[f64], mut each: impl FnMut(usize, usize, &[f64])) {
+        self.of_state(|it| each(it.joint, it.weight, &[it.value]));
+        self.of_motion(accelerations, each);
+    }
+
+    /// The part of the [`regressor`](Self::regressor) that is not [`of_state`](Self::of_state).
+    pub fn of_motion(&mut self, accelerations: &[f64], mut each: impl FnMut(usize, usize, &[f64])) {
         self.kinematics.accelerate(&self.velocities, accelerations);
-        self.kinematics.regressor(|joint, body, factors| {
-            rows[joint * size..][Weight::inertial(body)].copy_from_slice(&factors);
-        });
-        self.kinematics.accelerate(&self.velocities, &[0.0; super::MAX_JOINTS]);
-        let inertial = self.times(accelerations);
-        for (j, (drive, row)) in self.arm.drives.iter().zip(rows.chunks_exact_mut(size)).enumerate()
-        {
-            row[Weight::Rotor.of(j)] = accelerations[j];
-            row[Weight::Dry.of(j)] = self.directions[j];
-            row[Weight::Viscous.of(j)] = self.velocities[j];
-            row[Weight::Offset.of(j)] = 1.0;
-            row[Weight::Weakness.of(j)] = drive.gain * (self.bias[j] + inertial[j]);
+        self.kinematics.regressor(|joint, body, it| each(joint, Weight::inertial(body).start, &it));
+        self.kinematics.accelerate(&self.velocities, &[0.0; MAX_JOINTS]);
+        let (inertial, last) = (self.times(accelerations), self.joints() - 1);
+        for (j, drive) in self.arm.drives.iter().enumerate() {
+            each(j, Weight::Rotor.of(j), &[accelerations[j]]);
+            each(j, Weight::Weakness.of(j), &[drive.gain * (self.bias[j] + inertial[j])]);
+        }
+        for (weight, ratio) in self.arm.shared_rotors() {
+            let turning = accelerations[last - 1] + ratio * accelerations[last];
+            each(last - 1, weight, &[turning]);
+            each(last, weight, &[ratio * turning]);
         }
     }
 
-    /// To first order, a change δ in the weights changes direction·a by δᵀF·[1, a]. This writes F,
-    /// column by column, and leaves alone the entries that are always zero.
-    pub fn features(&self, direction: &[f64], features: &mut [f64]) {
-        let size = self.arm.weights();
-        let against = self.solve(direction).map(|entry| -entry);
-        self.kinematics.project(&against, |joint, body, factors| {
-            let column = &mut features[joint.map_or(0, |joint| (1 + joint) * size)..];
-            column[Weight::inertial(body)].copy_from_slice(&factors);
+    /// That part of directionᵀY, which is F·[1, a]. `each` hears a column of F in the place of a joint.
+    #[inline]
+    pub fn along(&self, direction: &[f64], mut each: impl FnMut(usize, usize, &[f64])) {
+        self.kinematics.project(direction, |joint, body, factors| {
+            each(joint.map_or(0, |joint| 1 + joint), Weight::inertial(body).start, &factors);
         });
+        let last = self.joints() - 1;
         for (j, drive) in self.arm.drives.iter().enumerate() {
-            features[Weight::Dry.of(j)] = against[j] * self.directions[j];
-            features[Weight::Viscous.of(j)] = against[j] * self.velocities[j];
-            features[Weight::Offset.of(j)] = against[j];
-            features[(1 + j) * size + Weight::Rotor.of(j)] = against[j];
-            let efforts = [&self.bias[j]].into_iter().chain(&self.mass[j]);
-            for (column, effort) in features.chunks_exact_mut(size).zip(efforts) {
-                column[Weight::Weakness.of(j)] = against[j] * drive.gain * effort;
+            each(1 + j, Weight::Rotor.of(j), &[direction[j]]);
+            let efforts = [&self.bias[j]].into_iter().chain(&self.mass[j][..=last]);
+            for (column, effort) in efforts.enumerate() {
+                each(column, Weight::Weakness.of(j), &[direction[j] * drive.gain * effort]);
             }
+        }
+        for (weight, ratio) in self.arm.shared_rotors() {
+            let turning = direction[last - 1] + ratio * direction[last];
+            each(last, weight, &[turning]);
+            each(last + 1, weight, &[ratio * turning]);
         }
     }
 }

@@ -71,7 +71,8 @@ impl Urdf {
             links.push(Link { name: link.name.clone(), joint, origin: pose.translation.into() });
         }
         let drives = joints.iter().map(|joint| Drive::ideal(joint, 0.0)).collect();
-        let arm = Arm { joints, inertias, drives, firmware: None, links };
+        let (kinds, values) = (Vec::new(), Vec::new());
+        let arm = Arm { joints, inertias, drives, firmware: None, kinds, values, links };
         for (index, joint) in moving.iter().enumerate() {
             ensure!(
                 arm.subtree(index).any(|body| arm.inertias[body].mass() > 0.0),

@@ -54,6 +54,8 @@ pub struct Rating {
     pub wraps: bool,
     pub velocity: f64,
     pub effort: f64,
+    /// The size of its efforts: the limit, unless that is far more than the arm could need.
+    pub scale: f64,
     pub damping: f64,
     pub friction: f64,
 }
@@ -192,6 +194,7 @@ fn rating(joint: &Element, wraps: bool) -> Result<Rating, UrdfError> {
         wraps,
         velocity: size("velocity")?,
         effort: size("effort")?,
+        scale: size("effort")?,
         damping: joint.number_in("dynamics", "damping")?.abs(),
         friction: joint.number_in("dynamics", "friction")?.abs(),
     })

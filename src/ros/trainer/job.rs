@@ -13,7 +13,7 @@ use crate::data::Recording;
 use crate::data::bag::find_bags;
 use crate::error::{Error, Result, Within, require};
 use crate::learn::Trained;
-use crate::model::Model;
+use crate::report::{errors, findings};
 use crate::ros::node::Log;
 use crate::supervisor::store::{Horizon, ModelFolder, Sources, sweep};
 use crate::system::System;
@@ -73,12 +73,17 @@ impl Job {
             reply.warnings.push(warning.into());
         }
         let Response { samples, rmse, nominal_rmse, coverage, .. } = reply;
-        Ok(format!(
-            "{swapped}; trained on {samples} samples; on held-out data its RMSE is {rmse:.4} \
-             against the nominal model's {nominal_rmse:.4}, and its bounds cover {:.0} %{}",
-            100.0 * *coverage,
-            learned(&trained.model)
-        ))
+        let rows = trained.validation.as_ref().and_then(|it| errors(&self.system, &it.candidate));
+        let held_out = match rows {
+            Some(table) => format!(":\n{table}"),
+            None => format!(
+                " its RMSE is {rmse:.4} against the nominal model's {nominal_rmse:.4}, and its bounds cover {:.0} %",
+                100.0 * *coverage
+            ),
+        };
+        let tables = findings(&trained.model, Some(&self.system)).into_iter();
+        let learned: String = tables.map(|table| format!("\n\n{table}")).collect();
+        Ok(format!("{swapped}; trained on {samples} samples; on held-out data{held_out}{learned}"))
     }
 
     /// Keeps a second trainer out of the folder. The system lifts the lock when the process dies.
@@ -198,17 +203,6 @@ pub(super) fn check(request: &Request) -> Result<()> {
     Ok(())
 }
 
-/// What a model of the dynamics says of the robot, to end a message with.
-fn learned(model: &Model) -> String {
-    let findings = model.learned().iter();
-    let findings: Vec<_> = findings.map(|finding| format!("{}: {finding}", finding.name)).collect();
-    if findings.is_empty() {
-        String::new()
-    } else {
-        format!(". It learned {}", findings.join("; "))
-    }
-}
-
 fn describe(trained: &Trained, reply: &mut Response) {
     let model = &trained.model;
     reply.model_id = model.id().into();
@@ -217,9 +211,9 @@ fn describe(trained: &Trained, reply: &mut Response) {
     reply.input_delay = model.provenance.labelling.input_delay;
     reply.warnings.extend(trained.warnings.iter().cloned());
     if let Some(validation) = &trained.validation {
-        let score = validation.candidate;
+        let score = validation.candidate.decay;
         (reply.rmse, reply.nominal_rmse) = (score.rmse(), score.nominal_rmse());
-        reply.running_rmse = validation.running.map_or(f64::NAN, |score| score.rmse());
+        reply.running_rmse = validation.running.as_ref().map_or(f64::NAN, |it| it.decay.rmse());
         reply.coverage = score.coverage();
     }
 }

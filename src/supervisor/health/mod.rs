@@ -42,6 +42,8 @@ pub struct Status {
     pub reason: String,
     /// Why the running model can't hold the goal.
     pub obstacle: Option<String>,
+    /// Why an arm runs below its bandwidth.
+    lowered: Option<String>,
 }
 
 pub struct Health {
@@ -196,6 +198,7 @@ impl Health {
             .or(recent(&self.condition.complaint))
             .or(recent(&self.passed).map(past))
             .or(status.obstacle.clone())
+            .or(status.lowered.clone())
             .or(recent(&self.caveat).map(Into::into))
     }
 
@@ -207,6 +210,7 @@ impl Health {
             law: if self.law.learns() && !has_model { Law::Nominal } else { self.law },
             reason: self.reason(record),
             obstacle: record.obstacle.map(why),
+            lowered: record.lowered.map(|why| why.describe(&self.system)),
         }
     }
 
@@ -238,7 +242,9 @@ impl Health {
     }
 
     /// At most one fault a second, so that a flickering sensor does not flood the log.
-    fn write_log(&mut self, record: &Record, Status { reason, obstacle, .. }: &Status) {
+    fn write_log(&mut self, record: &Record, Status { reason, obstacle, lowered, .. }: &Status) {
+        let was_lowered = self.latest.as_ref().is_some_and(|latest| latest.1.lowered.is_some());
+        lowered.iter().filter(|_| !was_lowered).for_each(|words| self.log.warn(words));
         let before = self.latest.as_ref().and_then(|latest| latest.1.obstacle.as_ref());
         // While the model adapts, its figures change with each update.
         let is_news = before.is_none() || self.condition.adaptation.is_none();

@@ -23,9 +23,9 @@ use crate::system::yaml::{self, List, Number, Short, Table, Text};
 use crate::system::{SafeCommand, System, Target, goal, positive};
 use crate::task::{Barriers, Goal, Linearisation, Task};
 
-/// The dither of `excite` is at most these shares of a joint's effort limit, of what would push it
+/// The dither of `excite` is at most these shares of the size of a joint's efforts, of what would push it
 /// off by its stated distance, and of what would bring it to its velocity limit.
-const DITHER: [f64; 3] = [0.05, 0.1, 0.3];
+const DITHER: [f64; 3] = [0.05, 0.1, 0.2];
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a system file, with `name`, `robot` and `clf`")]
@@ -69,7 +69,7 @@ impl ArmFile {
         let name = checked_name(self.name)?;
         let section = self.robot.unwrap_or_default();
         let keeps_limits = section.keep_limits.unwrap_or(true);
-        let Described { text: urdf, assembly, states, inputs, distances } =
+        let Described { text: urdf, assembly, states, inputs, distances, guesses_rotors } =
             section.build(folder, urdf)?;
         let Assembly { arm, ratings, locked, doubts } = assembly;
         let mut digest = DefaultHasher::new();
@@ -117,7 +117,7 @@ impl ArmFile {
         let dither = |j: usize| {
             let (rating, w) = (&ratings[j], bandwidths[j]);
             let sizes = [
-                rating.effort,
+                rating.scale,
                 inertias[j] * w * w * distances[j],
                 inertias[j] * w * rating.velocity,
             ];
@@ -151,6 +151,7 @@ impl ArmFile {
                 stiffness,
                 ratings,
                 distances,
+                guesses_rotors,
                 dither,
                 locked,
                 doubts,

@@ -27,6 +27,8 @@ pub struct ArmSettings {
     /// The feedback's effort for an error of one, at the goal and with the other joints free.
     pub stiffness: Vec<f64>,
     pub ratings: Vec<Rating>,
+    /// Whether the file leaves the rotors' inertias to a guess.
+    pub guesses_rotors: bool,
     /// How far `excite` may move it, and with what dither.
     pub distances: Vec<f64>,
     pub dither: Vec<f64>,

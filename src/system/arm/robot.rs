@@ -6,15 +6,18 @@ use serde::Deserialize;
 
 use super::{per_joint, source};
 use crate::error::{Error, Result, Within, require};
-use crate::robot::arm::Arm;
+use crate::robot::arm::{Arm, Inertia};
 use crate::robot::urdf::{Assembly, Choice, Urdf, UrdfError};
 use crate::robot::{Input, State};
 use crate::system::yaml::{List, Number, Short, Table, Text};
 use crate::system::{not_negative, positive};
 
-/// A rotor's inertia is guessed as this times the root of the joint's effort limit, in SI units.
+/// A rotor's inertia is guessed as this times the root of the size of the joint's efforts, in SI units.
 /// That is at the low end of geared joints: too little makes a joint soft, and too much unstable.
 const ROTOR: f64 = 0.02;
+/// Exporters write 1,000 for an effort limit. No joint's efforts are taken to be larger than the arm's
+/// weight at its full reach, under this many m/s².
+const HEAVIEST: f64 = 20.0;
 /// By default `excite` moves a joint by up to this many radians, or metres.
 const EXCITATION: [f64; 2] = [0.5, 0.1];
 
@@ -44,6 +47,7 @@ pub struct Described {
     pub states: Vec<State>,
     pub inputs: Vec<Input>,
     pub distances: Vec<f64>,
+    pub guesses_rotors: bool,
 }
 
 /// A joint's name, as the start of a state's or a parameter's.
@@ -83,13 +87,17 @@ impl RobotSection {
         let distances = given("robot.excitation", &self.excitation, not_negative)?;
         require_distinct(arm).within(&place)?;
 
+        let weight = HEAVIEST * arm.inertias.iter().map(Inertia::mass).sum::<f64>();
+        let needs = [weight * arm.reach(), weight];
         let (mut positions, mut velocities, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
         for (j, (joint, rating)) in arm.joints.iter().zip(ratings).enumerate() {
             rating.effort = efforts[j].unwrap_or(rating.effort);
             if !rating.effort.is_finite() {
                 return Err(UrdfError::NoEffort(joint.name.clone())).within(&place);
             }
-            arm.drives[j].rotor = rotors[j].unwrap_or(ROTOR * rating.effort.sqrt());
+            rating.scale =
+                efforts[j].unwrap_or(rating.effort.min(needs[usize::from(joint.slides)]));
+            arm.drives[j].rotor = rotors[j].unwrap_or(ROTOR * rating.scale.sqrt());
             let name = identifier(&joint.name);
             let (length, effort) = joint.units();
             positions.push(State {
@@ -124,6 +132,7 @@ impl RobotSection {
             states: [positions, velocities].concat(),
             inputs,
             distances,
+            guesses_rotors: self.rotor_inertia.is_none(),
         })
     }
 }

@@ -32,7 +32,7 @@ impl BarrierFilter {
     /// the price of passing it.
     pub(super) fn spare(&self, index: usize, around: &Surroundings) -> (f64, f64) {
         let (local, model) = (&*around.local, &around.local.model);
-        let (rate, latency, beta) = (local.barrier_rate, model.latency(), model.beta());
+        let (rate, latency, beta) = (local.barrier_rate, model.loop_latency(), model.beta());
         let (barrier, reading) =
             (&self.evaluator.barriers.list[index], &self.evaluator.readings[index]);
         let ahead = &self.ahead.readings[index];
@@ -40,7 +40,11 @@ impl BarrierFilter {
         // An error that helps may end at any time. With no model to say how large it gets, one that
         // harms is taken to grow as much again.
         let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
-        let surprise = along(&reading.direction, missed);
+        let mut surprise = along(&reading.direction, missed);
+        if !noise.is_empty() && local.gains.is_some() {
+            // So may the load that an arm's model misses, while the command still carries it.
+            surprise = surprise.min(along(&reading.direction, &around.observer.carried));
+        }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
         let slip = match barrier.degree {
             1 => local.friction.slip_of_speed(&ahead.direction, ahead.margin),

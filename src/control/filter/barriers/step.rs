@@ -43,6 +43,10 @@ impl BarrierFilter {
         if !self.steers {
             return;
         }
+        if observer.state != state {
+            self.evaluator.read(&observer.state);
+        }
+        let state = &observer.state[..];
         self.resume(now, seconds);
         self.ahead.read(&observer.ahead);
         self.brakes.foresee(around.local, &self.robot, &observer.ahead, &observer.load);

@@ -1,8 +1,7 @@
 //! What a model of an arm has learned, in the words of its URDF.
 
 use crate::data::Digest;
-use crate::gp::WeightPosterior;
-use crate::model::dynamics::Finding;
+use crate::model::dynamics::{DynamicsModel, Finding, FrictionCurves};
 use crate::robot::arm::{Arm, Weight};
 
 /// A joint must pass this many widths of its dry friction each way, for this share of the time.
@@ -10,7 +9,11 @@ const SLIDING: f64 = 2.0;
 const SHARE: f64 = 0.02;
 
 /// The payload, and each joint's friction, rotor and gain.
-pub fn list(nominal: &Arm, posterior: &WeightPosterior) -> Vec<Finding> {
+pub fn list(nominal: &Arm, model: &DynamicsModel) -> Vec<Finding> {
+    let (posterior, curves) = (
+        &model.posterior,
+        FrictionCurves::new(nominal, &model.posterior, &model.structure.support),
+    );
     let (learned, variances) = (nominal.with_weights(&posterior.mean), posterior.variances());
     let mut findings = Vec::new();
     for tip in nominal.tips() {
@@ -31,25 +34,21 @@ pub fn list(nominal: &Arm, posterior: &WeightPosterior) -> Vec<Finding> {
     for (j, (joint, drive)) in learned.joints.iter().zip(&learned.drives).enumerate() {
         let (length, effort) = joint.units();
         let inertia = if joint.slides { "kg" } else { "kg·m²" };
-        for (what, weight, value, scale, unit) in [
-            ("dry friction", Weight::Dry, drive.dry, 1.0, effort.into()),
+        let [dry, viscous] = curves.line(j);
+        let alone = |weight: Weight| variances[weight.of(j)].sqrt();
+        for (what, (value, deviation), nominal, unit) in [
+            ("dry friction", dry, 0.0, effort.into()),
+            ("viscous friction", viscous, 0.0, format!("{effort} per {length}/s")),
+            ("rotor inertia", (drive.rotor, alone(Weight::Rotor)), 0.0, inertia.into()),
             (
-                "viscous friction",
-                Weight::Viscous,
-                drive.viscous,
+                "gain",
+                (drive.gain, drive.gain.powi(2) * alone(Weight::Weakness)),
                 1.0,
-                format!("{effort} per {length}/s"),
+                String::new(),
             ),
-            ("rotor inertia", Weight::Rotor, drive.rotor, 1.0, inertia.into()),
-            ("gain", Weight::Weakness, drive.gain, drive.gain.powi(2), String::new()),
         ] {
-            findings.push(Finding {
-                name: format!("{what} of {}", joint.name),
-                value,
-                deviation: scale * variances[weight.of(j)].sqrt(),
-                nominal: f64::from(matches!(weight, Weight::Weakness)),
-                unit,
-            });
+            let name = format!("{what} of {}", joint.name);
+            findings.push(Finding { name, value, deviation, nominal, unit });
         }
     }
     findings.retain(|finding| finding.value.is_finite() && finding.deviation.is_finite());

@@ -2,21 +2,27 @@
 
 mod findings;
 mod fit;
-mod gravity;
 mod labels;
+mod margin;
 mod motion;
 pub mod priors;
+mod response;
 mod sensing;
-mod tracking;
+mod wiring;
 
-use super::{time, too_short};
+pub use motion::{Motion, Smoother};
+
+use super::priors::{Prior, Scaling};
+use super::{Fit, time, too_short};
 use crate::data::{Digest, Recording};
 use crate::error::Result;
 use crate::learn::Trained;
-use crate::learn::checks::Audit;
+use crate::learn::checks::{Audit, Implausible, wrong_gains};
 use crate::model::Model;
 use crate::model::dynamics::DynamicsModel;
+use crate::robot::arm::{Arm, Kind, Weight};
 use crate::system::{Check, System};
+use fit::ArmFit;
 
 pub fn train(
     system: &System,
@@ -25,30 +31,62 @@ pub fn train(
     running: Option<&Model>,
     progress: &mut dyn FnMut(&str, f64),
 ) -> Result<Trained> {
-    let mut fit = fit::start(system, digest).ok_or_else(|| too_short(recording, digest))?;
+    let (urdf, _) = system.require_arm("this learner")?;
+    let start = fit::start(system, digest, urdf).ok_or_else(|| too_short(recording, digest))?;
+    let mut fit = start.clone();
     progress("fitting", 0.0);
     fit.converge()?;
     progress("fitting", 0.2);
     let mut audit = Audit::new(system, digest);
-    let is_sound = audit.is_open();
-    let is_timed = time(&mut fit, &mut audit)?;
-    if is_sound
-        && system.learning.makes(Check::Gravity)
-        && let Some(fault) = gravity::fault(&fit)
-    {
-        audit.overrule(fault);
+    audit.swapped = wiring::suspects(&fit, &start);
+    let is_timed = time(&mut fit, &start, &mut audit)?;
+    progress("fitting", 0.6);
+    if audit.is_sound {
+        let (gravity, freed) = rayon::join(
+            || system.learning.makes(Check::Gravity).then(|| wrong_gravity(&fit, urdf)).flatten(),
+            || with_free_gains(&fit, &start),
+        );
+        gravity.into_iter().for_each(|fault| audit.overrule(fault));
+        fit = freed.unwrap_or(fit);
     }
     if let Some((system, recording)) = audit.unsaturated(recording)? {
         return super::train(&system, &recording, running, progress);
     }
+    fit.prune()?;
 
-    let (nominal, mut mishap) = (fit.kind.nominal, None);
-    let describe = |DynamicsModel { posterior, .. }: &DynamicsModel| {
-        if system.learning.makes(Check::Rehearsal) {
-            mishap = tracking::mishap(&fit, &posterior.mean, running);
-        }
-        (findings::list(nominal, posterior), findings::still_joints(nominal, digest))
+    let describe = |model: &mut DynamicsModel| {
+        let mut warnings = findings::still_joints(urdf, digest);
+        warnings.extend(margin::measure(&fit, model));
+        model.structure.findings = findings::list(&fit.kind.nominal, model);
+        warnings
     };
-    let trained = fit.finish(recording, running, (&audit, is_timed), describe, progress)?;
-    Ok(Trained { mishap, ..trained })
+    fit.finish(recording, running, (&audit, is_timed), describe, progress)
+}
+
+/// Whether the firmware adds gravity other than as the system file says. A fit can hide either mistake
+/// in the masses and the gains, and is then far off beside the data.
+fn wrong_gravity(fit: &ArmFit, urdf: &Arm) -> Option<Implausible> {
+    let is_claimed = urdf.firmware.is_some();
+    let other = Arm { firmware: (!is_claimed).then(|| urdf.inertias.clone()), ..urdf.clone() };
+    let mut rival = fit.anew(&fit::start(fit.system, fit.digest, &other)?);
+    // A load of the firmware's own could stand in for much of the gravity that is in question.
+    if let Some((_, places)) = rival.kind.nominal.places().find(|it| *it.0 == Kind::Firmware) {
+        rival.priors[places].fill(Prior::new(1e-9, Scaling::Fixed));
+    }
+    rival.converge().ok()?;
+    let evidence = |it: &ArmFit| Fit { spans: fit.spans.clone(), ..it.clone() }.cost_at(it.timing);
+    let wins = evidence(&rival) < evidence(fit)
+        && wrong_gains(fit.system, &rival.model().ok()?).is_empty()
+        && fit.loses_to(&rival);
+    wins.then_some(Implausible::Gravity { is_claimed })
+}
+
+/// The fit with the motors' gains left free, if it has one that is far from one, and predicts better.
+fn with_free_gains<'a>(fit: &ArmFit<'a>, start: &ArmFit<'a>) -> Option<ArmFit<'a>> {
+    const FAR: f64 = 0.4;
+    let mut rival = fit.anew(start);
+    rival.priors = priors::priors(&rival.kind.nominal, &rival.kind.settings.ratings, true);
+    rival.converge().ok()?;
+    let is_far = |joint: usize| rival.centre[Weight::Weakness.of(joint)].abs() > FAR;
+    ((0..rival.kind.sensors.len()).any(is_far) && fit.loses_to(&rival)).then_some(rival)
 }

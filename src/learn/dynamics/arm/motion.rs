@@ -8,17 +8,17 @@
 
 use super::sensing::SensorNoise;
 use crate::data::Window;
-use crate::robot::arm::{Arm, MAX_JOINTS, PerJoint};
+use crate::model::dynamics::Structure;
+use crate::robot::arm::{Arm, MAX_JOINTS, PerJoint, Sliding};
 use crate::robot::wrap;
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub struct Motion {
-    pub positions: PerJoint,
-    pub velocities: PerJoint,
+    pub state: Vec<f64>,
     pub accelerations: PerJoint,
     pub commands: PerJoint,
-    /// The share of each joint's dry friction that acted, and the square of the share that is unknown.
-    pub directions: PerJoint,
+    pub sliding: Sliding,
+    /// The square of the share of each joint's dry friction that is unknown.
     pub stuck: PerJoint,
     /// The seconds between the windows' middles.
     pub duration: f64,
@@ -26,95 +26,123 @@ pub struct Motion {
     pub continues: bool,
 }
 
-/// One joint's integrals over a window, under a rising or a falling weight.
-#[derive(Debug, Clone, Copy, Default)]
+/// The integrals over a window, under a rising or a falling weight.
+#[derive(Debug, Clone)]
 struct Ramp {
-    /// Of the position less the window's mean.
-    offset: f64,
-    command: f64,
-    direction: f64,
-    stuck: f64,
+    /// For each joint: of the position less the window's mean, of the command, and of `stuck`.
+    sums: Vec<[f64; 3]>,
+    sliding: Sliding,
 }
 
 /// What a window leaves for the next.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Copy)]
 struct Half {
     duration: f64,
     positions: PerJoint,
     velocities: PerJoint,
-    rising: [Ramp; MAX_JOINTS],
     is_first: bool,
 }
 
 /// Turns a stream of windows into motions, without allocating.
 #[derive(Debug, Clone)]
 pub struct Smoother {
-    sensors: Vec<SensorNoise>,
+    /// For each joint: its sensors, the width of its friction, and whether it is prismatic.
+    joints: Vec<(SensorNoise, f64, bool)>,
+    /// At the last step.
+    sliding: Sliding,
     last: Option<Half>,
+    /// Of the last window rising and this one falling, and of this one rising.
+    ramps: [Ramp; 2],
     motion: Motion,
 }
 
 impl Smoother {
-    pub fn new(sensors: &[SensorNoise]) -> Self {
-        Self { sensors: sensors.into(), last: None, motion: Motion::default() }
+    pub fn new(arm: &Arm, sensors: &[SensorNoise]) -> Self {
+        let (sliding, zeros) = (Sliding::new(arm), [0.0; MAX_JOINTS]);
+        let ramp = Ramp { sums: vec![[0.0; 3]; sensors.len()], sliding: sliding.clone() };
+        let each = sensors.iter().zip(&arm.drives).zip(&arm.joints);
+        Self {
+            joints: each.map(|((&sensor, drive), it)| (sensor, drive.width, it.slides)).collect(),
+            last: None,
+            ramps: [ramp.clone(), ramp],
+            motion: Motion {
+                state: vec![0.0; 2 * sensors.len()],
+                accelerations: zeros,
+                commands: zeros,
+                sliding: sliding.clone(),
+                stuck: zeros,
+                duration: 0.0,
+                continues: false,
+            },
+            sliding,
+        }
     }
 
-    /// `None` for the first window of a stretch. Only the kinds of the joints of `arm`, and the
-    /// widths of their friction, matter.
-    pub fn push(&mut self, arm: &Arm, window: &Window) -> Option<&Motion> {
-        let (joints, seconds) = (self.sensors.len(), window.duration());
-        let last = self.last.take().filter(|_| window.continues);
-        let mut half = Half { duration: seconds, is_first: last.is_none(), ..Half::default() };
-        let motion = &mut self.motion;
-        motion.duration = last.as_ref().map_or(seconds, |last| last.duration.midpoint(seconds));
-        for (j, (sensor, drive)) in self.sensors.iter().zip(&arm.drives).enumerate() {
-            let position = window.state[j];
-            let (velocity, _) = sensor.mean_velocity(drive, window, j);
-            let acceleration =
-                last.as_ref().map_or(0.0, |last| (velocity - last.velocities[j]) / motion.duration);
-            let offset =
-                |x: f64| if arm.joints[j].slides { x - position } else { wrap(x - position) };
-            let trust = sensor.trust(drive);
-            let (mut falling, mut elapsed) = (Ramp::default(), 0.0);
-            for (share, state, y) in window.steps() {
-                let middle = elapsed + share / 2.0;
-                elapsed += share;
-                let line = velocity + acceleration * (middle - 0.5) * seconds;
-                let speed = line + trust * (state[joints + j] - line);
-                let step = Ramp {
-                    offset: offset(state[j]),
-                    command: y[1 + j],
-                    direction: drive.direction(speed),
-                    stuck: drive.stuck(speed).powi(2),
-                };
-                half.rising[j].add(share * seconds * middle, step);
-                falling.add(share * seconds * (1.0 - middle), step);
-            }
-            (half.positions[j], half.velocities[j]) = (position, velocity);
+    /// With the sensors as a model of `arm` found them.
+    pub fn of(arm: &Arm, Structure { noise, drives, .. }: &Structure) -> Self {
+        let sensor = |(j, &lag_error): (usize, &f64)| {
+            let [position, velocity] = [j, arm.joints.len() + j].map(|state| noise[state].sensor);
+            SensorNoise { position, velocity, lag_error }
+        };
+        Self::new(arm, &drives.lag_errors.iter().enumerate().map(sensor).collect::<Vec<_>>())
+    }
 
-            let Some(last) = &last else { continue };
-            let mut mean = Ramp::default();
-            mean.add(motion.duration.recip(), last.rising[j]);
-            mean.add(motion.duration.recip(), falling);
-            let earlier = last.duration / (last.duration + seconds);
-            motion.positions[j] = position + mean.offset + earlier * offset(last.positions[j]);
-            motion.velocities[j] = velocity + earlier * (last.velocities[j] - velocity);
-            motion.accelerations[j] = acceleration;
-            motion.commands[j] = mean.command;
-            motion.directions[j] = mean.direction;
-            motion.stuck[j] = mean.stuck;
+    /// `None` for the first window of a stretch.
+    pub fn push(&mut self, window: &Window) -> Option<&Motion> {
+        let Self { joints, sliding, ramps, motion, .. } = self;
+        let (count, seconds) = (joints.len(), window.duration());
+        let last = self.last.filter(|_| window.continues);
+        let [positions, velocities, mut speeds] = [[0.0; MAX_JOINTS]; 3];
+        let mut half = Half { duration: seconds, positions, velocities, is_first: last.is_none() };
+        motion.duration = last.map_or(seconds, |last| last.duration.midpoint(seconds));
+        let (mut trusts, step) = ([[0.0; 2]; MAX_JOINTS], seconds / window.steps().count() as f64);
+        for (j, (sensor, width, _)) in joints.iter().enumerate() {
+            half.positions[j] = window.state[j];
+            half.velocities[j] = sensor.mean_velocity(*width, window, j).0;
+            motion.accelerations[j] = last
+                .map_or(0.0, |last| (half.velocities[j] - last.velocities[j]) / motion.duration);
+            trusts[j] = sensor.trusts(*width, step);
+        }
+        let offset = |j: usize, position: f64| match joints[j].2 {
+            true => position - half.positions[j],
+            false => wrap(position - half.positions[j]),
+        };
+
+        ramps.swap(0, 1);
+        ramps[1].sums.fill([0.0; 3]);
+        ramps[1].sliding.clear();
+        let mut elapsed = 0.0;
+        for ((share, state, y), rates) in window.steps().zip(window.step_rates()) {
+            let middle = elapsed + share / 2.0;
+            for (j, [read, changed]) in trusts[..count].iter().enumerate() {
+                let line = half.velocities[j] + motion.accelerations[j] * (middle - 0.5) * seconds;
+                speeds[j] = line + read * (state[count + j] - line) + changed * (rates[j] - line);
+            }
+            sliding.advance(&speeds, (last.is_some() || elapsed > 0.0).then_some(share * seconds));
+            elapsed += share;
+            let weights = [1.0 - middle, middle].map(|part| part * share * seconds);
+            for j in 0..count {
+                let values = [offset(j, state[j]), y[1 + j], sliding.slips[j].stuck()];
+                for (ramp, weight) in ramps.iter_mut().zip(weights) {
+                    ramp.sums[j].iter_mut().zip(values).for_each(|(sum, x)| *sum += weight * x);
+                }
+            }
+            ramps.iter_mut().zip(weights).for_each(|(it, weight)| it.sliding.add(weight, sliding));
         }
         self.last = Some(half);
-        motion.continues = !last?.is_first;
-        Some(motion)
-    }
-}
 
-impl Ramp {
-    fn add(&mut self, weight: f64, other: Self) {
-        self.offset += weight * other.offset;
-        self.command += weight * other.command;
-        self.direction += weight * other.direction;
-        self.stuck += weight * other.stuck;
+        let (last, per_second) = (last?, motion.duration.recip());
+        let earlier = last.duration / (last.duration + seconds);
+        for (j, sums) in ramps[0].sums.iter().enumerate() {
+            let ([away, command, stuck], velocity) =
+                (sums.map(|it| it * per_second), half.velocities[j]);
+            motion.state[j] = half.positions[j] + away + earlier * offset(j, last.positions[j]);
+            motion.state[count + j] = velocity + earlier * (last.velocities[j] - velocity);
+            (motion.commands[j], motion.stuck[j]) = (command, stuck);
+        }
+        motion.sliding.clear();
+        motion.sliding.add(per_second, &ramps[0].sliding);
+        motion.continues = !last.is_first;
+        Some(motion)
     }
 }

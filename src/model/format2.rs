@@ -27,7 +27,7 @@ pub struct Header {
 enum Kind {
     Equations(Box<Structure>),
     Arm {
-        nominal: Arm,
+        nominal: Box<Arm>,
         #[serde(default)]
         drives: Box<Drives>,
         noise: Vec<RateNoise>,
@@ -42,7 +42,14 @@ impl From<Structure> for Kind {
         match structure {
             Structure {
                 arm: Some(nominal), drives, noise, input_lag, findings, support, ..
-            } => Self::Arm { nominal, drives: drives.into(), noise, input_lag, findings, support },
+            } => Self::Arm {
+                nominal: nominal.into(),
+                drives: drives.into(),
+                noise,
+                input_lag,
+                findings,
+                support,
+            },
             _ => Self::Equations(Box::new(structure)),
         }
     }
@@ -53,7 +60,7 @@ impl From<Kind> for Structure {
         match kind {
             Kind::Equations(structure) => *structure,
             Kind::Arm { nominal, drives, noise, input_lag, findings, support } => Self {
-                arm: Some(nominal),
+                arm: Some(*nominal),
                 drives: *drives,
                 noise,
                 input_lag,

@@ -96,6 +96,10 @@ impl Model {
                 answers.1.push((known + noise[j].variance(window)).sqrt());
             }
         }
+        require!(
+            answers.0.iter().chain(&answers.1).all(|value| value.is_finite()),
+            "the motion is too fast to give finite efforts"
+        );
         Ok(answers)
     }
 }

@@ -7,13 +7,13 @@ import gp_clf
 import numpy as np
 import pinocchio
 import pytest
-from stored_examples import ROOT, command_line
+from stored_examples import ROOT, as_csv, command_line
 
 from testbed import plants
 from testbed.figures import rms
 from testbed.plants.arms import ARMS, PAYLOAD, PERIOD, ArmPlant
 
-Z1 = ARMS["z1"]
+Z1, UR5 = ARMS["z1"], ARMS["ur5"]
 N = len(Z1.pose)
 START = np.concatenate([Z1.pose, np.zeros(N)])
 SYSTEM = Z1.system()
@@ -92,6 +92,37 @@ def test_a_few_rows_of_garbage_do_no_harm(log, column):
     model = gp_clf.train(SYSTEM, t=log.t, x=table[:, : 2 * N], u=table[:, 2 * N :])
     assert model.accepted, model.warnings
     assert_unbiased(model, ArmPlant(Z1, 0, START))
+
+
+@pytest.fixture(scope="module")
+def ordinary():
+    """A UR5 under a position controller, with no dither."""
+    system, start = UR5.system(), np.r_[UR5.pose, np.zeros(N)]
+    plant, path = ArmPlant(UR5, 0, start), system.excitation(start).at
+    return plants.run(plant, gp_clf.Controller.pid(system), PERIOD, 12, path)
+
+
+def from_positions(folder, t, q, u):
+    system = UR5.system()
+    names = ["t", *system.state_names[:N], *system.input_names]
+    (folder / "log.csv").write_text(as_csv(names, np.c_[t, q, u]))
+    return gp_clf.train(system, folder / "log.csv")
+
+
+def test_garbage_does_not_linger_in_estimated_velocities(ordinary, tmp_path):
+    q = ordinary.x[:, :N].copy()
+    q[[700, 2600, 2601], 2] = 99, 1e30, -500
+    model = from_positions(tmp_path, ordinary.t, q, ordinary.u)
+    assert model.accepted, model.warnings
+    assert model.learned["payload"].value == pytest.approx(PAYLOAD, abs=0.3)
+
+
+def test_a_wrist_with_the_wrong_sign_or_in_degrees_is_named(ordinary, tmp_path):
+    t, q, u, is_last = ordinary.t, ordinary.x[:, :N], ordinary.u, np.arange(N) == N - 1
+    turned = from_positions(tmp_path, t, q, np.where(is_last, -u, u))
+    assert not turned.accepted and "`wrist_3_joint_effort`" in warning(turned, "sign is wrong")
+    scaled = from_positions(tmp_path, t, np.where(is_last, np.degrees(q), q), u)
+    assert not scaled.accepted and "`wrist_3_joint_position`" in warning(scaled, "degrees")
 
 
 def test_late_velocities_give_an_unbiased_model(log):

@@ -66,6 +66,8 @@ pub struct Log<'a> {
     epoch: i64,
     disorder: i64,
     estimator: VelocityEstimator,
+    /// For each state, whether its last reading was garbage.
+    was_far: Vec<bool>,
 }
 
 impl<'a> Log<'a> {
@@ -78,6 +80,7 @@ impl<'a> Log<'a> {
             epoch: 0,
             disorder,
             estimator: VelocityEstimator::default(),
+            was_far: vec![false; robot.states.len()],
         }
     }
 
@@ -127,7 +130,13 @@ impl<'a> Log<'a> {
     ) -> Result<(), SpoolFailure> {
         self.store(self.index(of), received, stamp, value)?;
         let Quantity::State(state) = of else { return Ok(()) };
-        let estimate = self.estimator.push(state, stamp.unwrap_or(received), value);
+        let (time, variable) = (stamp.unwrap_or(received), &self.robot.states[state]);
+        let is_far = !variable.angle && stretch::is_far(value, variable.min, variable.max);
+        if std::mem::replace(&mut self.was_far[state], is_far) != is_far {
+            // Garbage would linger in the estimate, which this starts anew.
+            self.estimator.push(state, i64::MIN, f64::NAN);
+        }
+        let estimate = self.estimator.push(state, time, value);
         estimate.map_or(Ok(()), |(velocity, value)| self.store(velocity, received, stamp, value))
     }
 

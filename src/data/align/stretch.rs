@@ -24,6 +24,10 @@ const ROUNDING: f64 = 1e-4;
 /// take these seconds at its velocity's limit, and that many times the interval.
 const ABSURD: (f64, f64, f64) = (1.0, 0.1, 5.0);
 
+pub fn is_far(value: f64, min: f64, max: f64) -> bool {
+    (min - value).max(value - max) > ABSURD.0 * (max - min)
+}
+
 #[derive(Clone, Copy)]
 struct Resolution {
     least: f64,
@@ -156,7 +160,6 @@ impl<'a> Stretches<'a> {
 
     fn is_absurd(&self, Span { times, states, commands }: &Span) -> bool {
         let Robot { states: variables, inputs, dynamics, .. } = self.robot;
-        let is_far = |x: f64, min: f64, max: f64| (min - x).max(x - max) > ABSURD.0 * (max - min);
         let seconds = ABSURD.1.max(ABSURD.2 * crate::data::seconds(times[1] - times[0]));
         let of_state = |(i, it): (usize, &crate::robot::State)| {
             let fastest = dynamics.velocity_of(i).map(|v| variables[v].max.max(-variables[v].min));

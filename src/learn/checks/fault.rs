@@ -20,6 +20,11 @@ pub enum Implausible {
     )]
     Frozen { position: String, velocity: String },
     #[error(
+        "`{position}` moves at {factor:.1} times its speed limit, as an RMS: it is in degrees or in counts, \
+         or the log's time or the URDF's limit is wrong"
+    )]
+    TooFast { position: String, factor: f64 },
+    #[error(
         "the rate of `{position}` is not `{velocity}`, but the data fit if `{first}` and `{second}` change \
          places: their columns are swapped"
     )]
@@ -65,6 +70,7 @@ impl Implausible {
             Self::Scale { .. }
             | Self::Unrelated { .. }
             | Self::Frozen { .. }
+            | Self::TooFast { .. }
             | Self::SwappedStates { .. } => Check::Kinematics,
             Self::Gain { .. } | Self::SwappedInputs { .. } => Check::Gain,
             Self::Early { .. } => Check::Causality,

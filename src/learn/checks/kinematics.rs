@@ -6,6 +6,8 @@ use crate::system::System;
 
 /// A velocity may differ from its position's rate by this factor.
 const SCALE: f64 = 1.25;
+/// The RMS of a joint's speed may be this many times its limit.
+const TOO_FAST: f64 = 2.0;
 
 pub fn first_fault(system: &System, means: &[Mean]) -> Option<Implausible> {
     let robot = &system.robot;
@@ -14,7 +16,23 @@ pub fn first_fault(system: &System, means: &[Mean]) -> Option<Implausible> {
     pairs.find_map(|(position, velocity)| {
         swap(system, means, position, velocity)
             .or_else(|| mismatch(system, means, position, velocity))
+            .or_else(|| too_fast(system, means, position, velocity))
     })
+}
+
+/// A wrist in degrees has no weight to give it away, and fits as one with little inertia.
+fn too_fast(
+    system: &System,
+    means: &[Mean],
+    position: usize,
+    velocity: usize,
+) -> Option<Implausible> {
+    system.arm.as_ref()?;
+    let (states, squares) =
+        (&system.robot.states, means.iter().map(|it| it.rate[position].powi(2)));
+    let factor = (squares.sum::<f64>() / means.len() as f64).sqrt() / states[velocity].max;
+    let position = states[position].name.clone();
+    (factor > TOO_FAST).then_some(Implausible::TooFast { position, factor })
 }
 
 fn pair_moments(means: &[Mean], position: usize, velocity: usize) -> [f64; 3] {

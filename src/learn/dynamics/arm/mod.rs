@@ -46,7 +46,8 @@ pub fn train(
             || system.learning.makes(Check::Gravity).then(|| wrong_gravity(&fit, urdf)).flatten(),
             || with_free_gains(&fit, &start),
         );
-        gravity.into_iter().for_each(|fault| audit.overrule(fault));
+        let sign = || system.learning.makes(Check::Gain).then(|| wiring::reversed(&fit, &start))?;
+        gravity.or_else(sign).into_iter().for_each(|fault| audit.overrule(fault));
         fit = freed.unwrap_or(fit);
     }
     if let Some((system, recording)) = audit.unsaturated(recording)? {

@@ -1,10 +1,12 @@
-//! Finds two joints whose commands may have been logged in each other's place.
+//! Finds commands that were logged in each other's place, or with the wrong sign.
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::fit::ArmFit;
+use crate::learn::checks::Implausible;
 use crate::learn::dynamics::design::Row;
+use crate::model::dynamics::FrictionCurves;
 
 /// The pair of which each explains the other's command best, if that is better than their own.
 /// `fit` has converged from `start`.
@@ -35,4 +37,18 @@ fn misfit(row: &Row, deviations: &[f64], noise: f64) -> Option<f64> {
         (&row.values * row.values.transpose()).component_mul(&(&scales * scales.transpose()));
     let factor = (sums / noise + DMatrix::identity(size + 1, size + 1)).cholesky()?;
     Some(factor.l_dirty()[(size, size)].powi(2))
+}
+
+/// A wrist carries next to no weight, so with the wrong sign it fits well, with friction that drives it.
+pub fn reversed(fit: &ArmFit, start: &ArmFit) -> Option<Implausible> {
+    let (model, kind) = (fit.model().ok()?, &fit.kind);
+    let curves = FrictionCurves::new(&kind.nominal, &model.posterior, &kind.support);
+    let is_driven = |&joint: &usize| {
+        let (mean, deviation) = curves.sum(joint, &[(curves.fastest(joint) / 2.0, 1.0)]);
+        mean + 3.0 * deviation < 0.0
+    };
+    let mut suspects = (0..fit.noise.len()).filter(is_driven);
+    let joint = suspects.find(|&joint| fit.loses_to_edit(start, &|u| u[joint] = -u[joint]))?;
+    let input = fit.system.robot.inputs[joint].name.clone();
+    Some(Implausible::Gain { input, factor: -1.0, is_stuck: false, is_late: false })
 }

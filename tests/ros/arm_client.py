@@ -11,6 +11,8 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 JOINTS = ["waist", "shoulder", "elbow", "twist", "bend", "roll"]
+ROTORS = [0.18, 0.18, 0.14, 0.09, 0.09, 0.07]
+"""With these given, the arm has its full gain from the first step."""
 
 
 def trajectory(*points, names=JOINTS):

@@ -164,6 +164,6 @@ def set_goal(graph, **values):
 
 def finding(reply, name):
     """A value and its standard deviation, from the message of a retrain."""
-    found = re.search(rf"(?:learned|;) {name}: (\S+) ± ([\d.]+)", reply.message)
+    found = re.search(rf"^{name}  +(\S+) ± ([\d.]+)", reply.message, re.MULTILINE)
     assert found, reply.message
     return float(found[1]), float(found[2])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
-from arm_client import JOINTS, Arm, quintic, trajectory
+from arm_client import JOINTS, ROTORS, Arm, quintic, trajectory
 from builtin_interfaces.msg import Duration
 from harness import seconds
 from launch_file import share
@@ -25,7 +25,8 @@ WAIST = np.eye(6)[0]
 def start(graph):
     """The controller, and clients of an arm that rests. It is on the simulator's clock, and so no
     stall is a fault."""
-    system = graph.patient("arm6", {"rate_hz": 250}, robot={"urdf": str(share("config/arm6.urdf"))})
+    robot = {"urdf": str(share("config/arm6.urdf")), "rotor_inertia": ROTORS}
+    system = graph.patient("arm6", {"rate_hz": 250}, robot=robot)
     parameters = {"simulator": {"publish_clock": True}, "controller": {"use_sim_time": True}}
     programs = graph.launch(
         "simulation.launch.xml", ["trainer"], parameters, system=system, dither=0

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from arm_client import JOINTS, Arm, trajectory
+from arm_client import JOINTS, ROTORS, Arm, trajectory
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from gp_clf.msg import Guidance, Status
@@ -76,7 +76,7 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
     initial = {
         f"{joint}_position": float(value) for joint, value in zip(JOINTS, start, strict=True)
     }
-    robot = {"urdf": str(share("config/arm6.urdf"))}
+    robot = {"urdf": str(share("config/arm6.urdf")), "rotor_inertia": ROTORS}
     graph.launch(
         "simulation.launch.xml",
         without=["trainer"],

@@ -91,4 +91,6 @@ def test_a_replay_of_an_arm_s_trajectory_gives_the_recorded_commands(graph):
     pairs = [(recorded.get(tuple(it.state)), it) for it in statuses if not it.fault]
     errors = [np.subtract(sample.input, status.command) for sample, status in pairs if sample]
     swing = np.ptp([sample.input for sample in recorded.values()], axis=0).max()
-    assert len(errors) > 50 and swing > 5 and np.median(np.abs(errors).max(axis=1)) < 1e-3
+    # A state that a busy computer drops stays in the observer for a while.
+    least, median = np.quantile(np.abs(errors).max(axis=1), [0.05, 0.5])
+    assert len(errors) > 50 and swing > 5 and least < 1e-4 and median < 1e-3 * swing

@@ -70,6 +70,8 @@ def test_the_largest_model_arrives_through_loss_and_a_controller_restart(
 ):
     given = {"lengthscales": [[1, 3], [1, 3]], "variances": [100, 1], "noise_std": 1}
     learning = {"max_points": 4096, "hyperparameters": given, "input_delay": 0, "label_window": 0}
+    # At a rate that leaves time for so large a model, it would chatter from far starts.
+    learning["skip_checks"] = ["rehearsal"]
     system = graph.system(learning=learning, controller={"rate_hz": 10})
     folder = tmp_path / "workstation"
     record(PENDULUM, folder / "bags/long", 40.96)

@@ -1,6 +1,7 @@
 //! What one barrier asks of a step: direction·ẋ + spare ≥ βσ.
 
 use super::{BarrierFilter, Surroundings};
+use crate::control::Origin;
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 use crate::solver::Cone;
 use crate::task::along;
@@ -41,8 +42,11 @@ impl BarrierFilter {
         // harms is taken to grow as much again.
         let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
         let mut surprise = along(&reading.direction, missed);
-        if !noise.is_empty() && local.gains.is_some() {
-            // So may the load that an arm's model misses, while the command still carries it.
+        let is_fleeting =
+            model.origin() == Origin::Trained || !around.generator.reference.is_standing();
+        if is_fleeting && !noise.is_empty() && local.gains.is_some() {
+            // So may the load that an arm's model misses, while the command still carries it. At rest, an
+            // adapting model's is only what frees a stuck joint.
             surprise = surprise.min(along(&reading.direction, &around.observer.carried));
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));

@@ -87,7 +87,7 @@ impl ArmFit<'_> {
     }
 
     /// The weights themselves, for those less the centre.
-    fn whole(&self, mut posterior: WeightPosterior) -> WeightPosterior {
+    pub fn whole(&self, mut posterior: WeightPosterior) -> WeightPosterior {
         posterior.mean.iter_mut().zip(&self.centre).for_each(|(mean, centre)| *mean += centre);
         posterior
     }

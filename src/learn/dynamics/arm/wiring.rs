@@ -41,8 +41,9 @@ fn misfit(row: &Row, deviations: &[f64], noise: f64) -> Option<f64> {
 
 /// A wrist carries next to no weight, so with the wrong sign it fits well, with friction that drives it.
 pub fn reversed(fit: &ArmFit, start: &ArmFit) -> Option<Implausible> {
-    let (model, kind) = (fit.model().ok()?, &fit.kind);
-    let curves = FrictionCurves::new(&kind.nominal, &model.posterior, &kind.support);
+    // The nearest arm that could exist would hide that.
+    let (posterior, kind) = (fit.whole(fit.posterior.clone()), &fit.kind);
+    let curves = FrictionCurves::new(&kind.nominal, &posterior, &kind.support);
     let is_driven = |&joint: &usize| {
         let (mean, deviation) = curves.sum(joint, &[(curves.fastest(joint) / 2.0, 1.0)]);
         mean + 3.0 * deviation < 0.0

@@ -23,8 +23,9 @@ const SUMMAND: [f64; 2] = [0.03, 0.3];
 /// the tanh, whose error always has one sign, and would bias the friction and the gain.
 pub(super) const STUCK: f64 = 2.0;
 
-/// Further friction turns within these many widths of dry friction. The last is about the data's speed.
-const SOFTER: [f64; 4] = [3.0, 9.0, 27.0, 81.0];
+/// Further friction turns within these many widths of dry friction. The last is straight over all of the
+/// data, so that a slow log needs no viscous friction, which would not saturate.
+const SOFTER: [f64; 5] = [3.0, 9.0, 27.0, 81.0, 729.0];
 
 #[derive(Debug, Clone)]
 pub struct Physics {

@@ -48,3 +48,9 @@ def test_a_sample_of_the_poor_logs_meets_the_targets(version):
     """benches/poor_logs.py runs 1,200 others."""
     measured = figures([result(seed, version) for seed in range(12)], version)
     assert [figure for figure in measured if not figure.is_met] == []
+
+
+@pytest.mark.parametrize("seed", [10323, 10395])
+def test_soft_friction_in_a_slow_log_is_not_taken_for_a_light_and_viscous_plant(seed):
+    found = result(seed, 2, is_sticky=True)
+    assert found.nominal[0] < 1 and (found.refusal or not found.drops(found.learned))

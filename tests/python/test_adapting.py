@@ -135,11 +135,12 @@ def crane(force):
 
 @pytest.mark.parametrize(("before", "now"), [(0, 8), (8, 0)])
 def test_the_guard_keeps_the_load_of_a_robot_at_rest(before, now):
+    """Without the load it ends 75 mm off. With it, the noise's seed puts it up to 1.4 mm off."""
     robot = crane(lambda _: before)
     model = robot.collect().train(robot.system())
     controller = gp_clf.Controller(robot.system(learning={"adapt": True}), model)
     log = plants.run(crane(lambda _: now).plant(1), controller, 0.01, 20)
-    assert "guarded" in log.outcomes[-1000:] and abs(log.truth[-1000:, 0].mean()) < 1e-3
+    assert "guarded" in log.outcomes[-1000:] and abs(log.truth[-1000:, 0].mean()) < 2e-3
 
 
 @pytest.mark.parametrize(

@@ -182,10 +182,7 @@ fn each_controller_brings_a_loaded_arm_to_a_new_goal() {
     }
     // The whole error at once would pass the velocity limits.
     let far = scratch.json("simulate system.yaml --from 2,-1,-1,0,0,0,0,0,0,0,0,0");
-    assert!(
-        number(&far["final_state"][0]).abs() < 2e-3 && far["outcomes"]["solved"] == 2000,
-        "{far}"
-    );
+    assert!(number(&far["final_state"][0]).abs() < 2e-3 && controlled(&far) == 2000.0, "{far}");
 }
 
 #[test]

@@ -227,7 +227,7 @@ fn with_no_model_it_says_what_it_used_and_dropped_and_where_the_controller_would
 fn the_page_of_a_long_bag_is_small_and_shows_a_lone_peak() {
     let (scratch, ..) = prepared();
     let mut rows = run(200_000, 4);
-    rows[123_457][2] = 75.0;
+    rows[123_457][2] = 85.0;
     write_bag(&scratch, "long.db3", rows.into_iter().enumerate());
     assert_eq!(
         scratch.json("evaluate system.yaml long.db3 --model m0 --out long")["steps"],
@@ -236,7 +236,7 @@ fn the_page_of_a_long_bag_is_small_and_shows_a_lone_peak() {
     let page = self_contained(&scratch, "long/report.html");
     assert!(page.len() < 250_000, "{} bytes", page.len());
     let torque = page.split("<figure>").find(|figure| figure.contains("torque (N·m)")).unwrap();
-    assert!(torque.contains(">\n70\n<"), "the axis does not reach the peak");
+    assert!(torque.contains(">\n80\n<"), "the axis does not reach the peak");
 }
 
 #[test]

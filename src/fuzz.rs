@@ -134,7 +134,7 @@ fn model(bytes: &[u8]) {
         controller.swap_model(&mut Some(learned)).unwrap();
         assert_commands_are_allowed(&PENDULUM, &mut controller);
     }
-    drop(crate::report::findings(&model).map(|table| table.to_string()));
+    crate::report::findings(&model, None).iter().for_each(|table| drop(table.to_string()));
     accepted(model.predict(&[0.1, 0.2], &[1.0]));
     let mut controller = Controller::new(&MOVING);
     if accepted(controller.set_model(&model)).is_some() {

@@ -89,8 +89,8 @@ impl LocalModel {
             return;
         };
         let damping = model.drives().map_or(&[][..], |it| &it.damping);
-        let added = gains.added(&mechanics.arm, rotors(model, self.guesses_rotors), damping);
         let damped: Point = std::array::from_fn(|j| gains.damped(j, &mechanics.arm, damping));
+        let added = gains.added(&mechanics.arm, rotors(model, self.guesses_rotors), &damped);
         let Some(mechanics) = self.model.mechanics_mut() else { return };
         mechanics.added = added;
         if slides {

@@ -129,14 +129,14 @@ impl Gains {
     }
 
     /// The inertia that the feedback counts on beyond `arm`'s: for a rotor that is not known, and for
-    /// what a joint's `damping` acts as within a short time. A light joint would else be far softer than
+    /// what its viscous friction, as `damped`, acts as. A light joint would else be far softer than
     /// its bandwidth, and its barriers far too careful.
     #[inline]
-    pub fn added(&self, arm: &Arm, rotors: Rotors, damping: &[f64]) -> PerJoint {
+    pub fn added(&self, arm: &Arm, rotors: Rotors, damped: &[f64]) -> PerJoint {
         let mut added = [0.0; MAX_JOINTS];
         for (j, (drive, back_off)) in arm.drives.iter().zip(&self.back_offs).enumerate() {
             added[j] = self.rotor(j, (drive.rotor, rotors), back_off.rotor_share) - drive.rotor
-                + self.damped(j, arm, damping);
+                + damped[j];
         }
         added
     }

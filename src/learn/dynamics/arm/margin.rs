@@ -10,7 +10,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::{Complex, DMatrix, DVector};
 
 use super::fit::ArmFit;
-use super::response::{FastModel, Response};
+use super::response::{FastModel, Response, late};
 use crate::control::OBSERVER_SHARE;
 use crate::model::dynamics::{ArmPredictor, DynamicsModel, Margin};
 
@@ -52,7 +52,6 @@ pub fn measure(fit: &ArmFit, model: &mut DynamicsModel) -> Option<String> {
 
     let period = fit.system.period();
     let (delay, lags) = (fit.timing.delay + period / 2.0, [fit.timing.lag, fit.kind.velocity_lag]);
-    let late = |frequency: f64, seconds: f64| Complex::new(0.0, -frequency * seconds).exp();
     let rigid = |frequency: f64| {
         let s = Complex::new(0.0, frequency);
         let drive = late(frequency, delay) / (s * (1.0 + s * lags[0]) * (1.0 + s * lags[1]));

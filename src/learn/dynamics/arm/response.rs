@@ -23,6 +23,11 @@ const BATCH: usize = 512;
 
 pub type Response = DMatrix<Complex<f64>>;
 
+/// The response of a delay, at a frequency in rad/s.
+pub fn late(frequency: f64, seconds: f64) -> Complex<f64> {
+    Complex::new(0.0, -frequency * seconds).exp()
+}
+
 pub struct FastModel {
     /// [A₁, B₁, A₂, B₂, …]
     coefficients: DMatrix<f64>,
@@ -98,16 +103,15 @@ impl FastModel {
     /// From commands to velocities, at a frequency in rad/s.
     pub fn at(&self, frequency: f64) -> Option<Response> {
         let joints = self.coefficients.nrows();
-        let late = |seconds: f64| Complex::new(0.0, -frequency * seconds).exp();
         let mut sums = Response::zeros(joints, 2 * joints);
         for i in 0..ORDER {
             let (block, phase) = (
                 self.coefficients.columns(2 * joints * i, 2 * joints),
-                late((1 + i) as f64 * self.step),
+                late(frequency, (1 + i) as f64 * self.step),
             );
             sums.zip_apply(&block, |sum, coefficient| *sum += phase * coefficient);
         }
         let poles = Response::identity(joints, joints) - sums.columns(0, joints);
-        poles.lu().solve(&(sums.columns(joints, joints) * late(self.delay)))
+        poles.lu().solve(&(sums.columns(joints, joints) * late(frequency, self.delay)))
     }
 }

@@ -15,6 +15,7 @@
   <node pkg="gp_clf" exec="controller" namespace="replay" output="screen" on_exit="shutdown">
     <param name="system" value="$(var system)"/>
     <param name="model" value="$(var model)" type="str"/>
+    <param name="allow_refused_model" value="true"/>
     <param name="replay" value="true"/>
     <param name="use_sim_time" value="true"/>
     <param name="persist" value="false"/>

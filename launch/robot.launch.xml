@@ -3,6 +3,7 @@
 <launch>
   <arg name="system" description="The system file"/>
   <arg name="model" default="" description="A model file to start from"/>
+  <arg name="allow_refused_model" default="false" description="Run a model although validation refused it"/>
   <arg name="dither" default="0.0" description="Amplitude of the dither while no model is loaded"/>
   <arg name="enabled" default="false" description="Start controlling at once"/>
   <arg name="priority" default="0" description="Real-time priority of the control thread, 1 to 99; 0 for none"/>
@@ -15,6 +16,7 @@
     <param name="system" value="$(var system)"/>
     <param name="simulated" value="$(var simulated)"/>
     <param name="model" value="$(var model)" type="str"/>
+    <param name="allow_refused_model" value="$(var allow_refused_model)"/>
     <param name="dither" value="$(var dither)"/>
     <param name="enabled" value="$(var enabled)"/>
     <param name="priority" value="$(var priority)"/>

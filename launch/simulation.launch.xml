@@ -3,6 +3,7 @@
 <launch>
   <arg name="system" default="$(find-pkg-share gp_clf)/config/pendulum.yaml" description="The system file"/>
   <arg name="model" default="" description="A model file to start from"/>
+  <arg name="allow_refused_model" default="false" description="Run a model although validation refused it"/>
   <arg name="law" default="gp-socp" description="nominal, plant, pid, gp-qp or gp-socp"/>
   <arg name="dither" default="3.0" description="Amplitude of the dither while no model is loaded or the alarm is on"/>
   <arg name="persist" default="true" description="Start from the last model and buffer, and keep them; false starts afresh"/>
@@ -15,6 +16,7 @@
     <param name="system" value="$(var system)"/>
     <param name="simulated" value="true"/>
     <param name="model" value="$(var model)" type="str"/>
+    <param name="allow_refused_model" value="$(var allow_refused_model)"/>
     <param name="law" value="$(var law)"/>
     <param name="dither" value="$(var dither)"/>
     <param name="dither_alarm" value="$(var dither)"/>

@@ -8,9 +8,9 @@ uint8 CERTIFICATE_OUTSIDE=2
 builtin_interfaces/Time stamp
 
 # solved; fallback; guarded, when the model was too unsure and the command is wholly or partly the
-# nominal controller's; barrier_unsure, when a barrier acts on the mean gain; barrier_unmet, when no
-# allowed input meets every barrier; or a fault: solver_failed, no_state, stale_state, invalid_state,
-# disabled or outside_envelope.
+# nominal controller's; barrier_unsure, when a barrier acts on the mean gain; barrier_unmet, when the
+# robot is past a barrier or no allowed input meets them all; or a fault: solver_failed, no_state,
+# stale_state, invalid_state, disabled, outside_envelope or protective_stop.
 string outcome
 # True when the command is the safe command.
 bool fault

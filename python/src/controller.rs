@@ -108,18 +108,19 @@ impl Controller {
         if rate.is_some() && reference.is_none() {
             return Err(ArgumentError::RateAlone.into());
         }
-        let step = self.supervise(|controller, supervisor| {
+        let (step, reason) = self.supervise(|controller, supervisor| {
             if let Some(reference) = &reference {
                 controller.set_reference(t, reference, rate.as_deref())?;
             }
             let step = controller.observe(t, Some(observation)).clone();
             supervisor.observe(controller);
-            Ok(step)
+            Ok((step, controller.reason()))
         })?;
         Ok(Step {
             command: to_numpy(x.py(), &step.command)?.unbind(),
             outcome: step.outcome.name(),
             is_fault: step.outcome.is_fault(),
+            reason,
             is_silent: step.is_silent,
             v: step.v,
             mu: step.mu,
@@ -276,7 +277,8 @@ impl Controller {
         self.change(|controller| controller.set_seed(seed))
     }
 
-    /// While off, each step gives the safe command. Switching on also clears `outside_envelope`.
+    /// While off, each step gives the safe command. Switching on also clears `outside_envelope`
+    /// and `protective_stop`.
     #[pyo3(signature = (enabled = true))]
     fn enable(&self, enabled: bool) -> PyResult<()> {
         self.change(|controller| controller.set_enabled(enabled))
@@ -304,6 +306,8 @@ pub struct Step {
     outcome: &'static str,
     /// Whether the command is the safe command.
     is_fault: bool,
+    /// The cause of a fault in words, or `None`.
+    reason: Option<String>,
     /// Whether to send nothing, as for an arm until its first usable state.
     is_silent: bool,
     /// The CLF at the state.

@@ -25,9 +25,10 @@ pub use cusum::Cusum;
 use crate::control::{Observation, Origin, PreparedModel, Step};
 use crate::data::{Event, Timeline, Timing, Windower, nanoseconds};
 use crate::error::{Result, Within};
-use crate::model::dynamics::DynamicsModel;
+use crate::model::dynamics::{DynamicsModel, FieldPredictor};
 use crate::model::{Model, ModelError};
 use crate::robot::Input;
+use crate::robot::arm::Mechanics;
 use crate::system::System;
 use noise::Roughness;
 use update::{Lesson, Updater};
@@ -65,6 +66,8 @@ pub struct Adapter {
     /// The checkpoint's, or empty.
     id: String,
     beta: f64,
+    /// The checkpoint's, for an arm.
+    mechanics: Option<Mechanics>,
     timing: Timing,
     windower: Windower,
     updater: Updater,
@@ -104,11 +107,16 @@ impl Adapter {
             }
         };
         let timing = Timing { window: timing.window.max(WINDOW), ..timing };
+        let mechanics = match FieldPredictor::new(&model) {
+            FieldPredictor::Arm(arm) => Some(arm.mechanics),
+            _ => None,
+        };
         let updater = Updater::new(system, model, checkpoint.is_some(), timing.delay + timing.lag);
         let measured = if checkpoint.is_some() { 0 } else { updater.channels.len() };
         Ok(Self {
             id: checkpoint.map_or("", Model::id).into(),
             beta: checkpoint.map_or(system.controller.beta.value(1, 0.0), |it| it.beta(system)),
+            mechanics,
             timing,
             windower: Windower::new(system, timing),
             updater,
@@ -216,6 +224,7 @@ impl Adapter {
         let left = if self.is_learning { 1.0 - self.updater.loaded } else { 0.0 };
         let room = left * self.system.learning.adapt_limit.min(HIDDEN);
         let lineage = (&*self.id, origin, room);
-        PreparedModel::adapted(&self.system, self.model(), lineage, latency, self.beta)
+        let models = (self.model(), self.mechanics.as_ref());
+        PreparedModel::adapted(&self.system, models, lineage, latency, self.beta)
     }
 }

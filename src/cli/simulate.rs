@@ -99,16 +99,21 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     controller.set_dither_per_input(&args.dither, &args.dither)?;
     controller.set_seed(args.seed);
 
-    let (mut alarm, mut lowered) = (None, None);
+    let (mut alarm, mut fault, mut lowered) = (None, None, None);
     let steer = &mut |time, controller: &mut Controller| {
         supervisor.observe(controller);
         alarm = alarm.take().or_else(|| supervisor.alarm().map(|words| (time, words)));
         lowered = controller.gain_warning().or(lowered.take());
+        fault = fault
+            .take()
+            .or_else(|| controller.tripped().map(|trip| (time, trip.describe(&system))));
         steering.steer(time, controller);
     };
     let run = steered_rollout(&system, &mut controller, &start, duration, args.seed, steer);
     steering.finish();
-    steering.warnings.extend(alarm.map(|(time, words)| format!("at {time:.3} s: {words}")));
+    steering.warnings.extend(
+        alarm.into_iter().chain(fault).map(|(time, words)| format!("at {time:.3} s: {words}")),
+    );
     steering.warnings.extend(lowered);
     steering.warnings.iter().for_each(|warning| out.warn(warning));
     if let Some(path) = &args.record {

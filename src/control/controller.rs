@@ -5,6 +5,7 @@ use super::filter::{SafetyFilter, Surroundings};
 use super::law::{ArmLaw, ControlLaw, EquationLaw, Situation};
 use super::local::LocalModel;
 use super::reference::{Generator, Mode, Tracking};
+use super::stop::{Contact, Hold, Sensors, Trip};
 use super::{Certified, Law, Origin, Outcome, Step};
 use crate::expr::Registers;
 use crate::robot::arm::MAX_JOINTS;
@@ -31,6 +32,7 @@ pub struct Controller {
     pub(super) name: Law,
     // The stages, in their order.
     pub(super) angles: Angles,
+    pub(super) sensors: Sensors,
     pub(super) observer: Observer,
     pub(super) generator: Generator,
     pub(super) tracking: Tracking,
@@ -40,13 +42,17 @@ pub struct Controller {
     /// Of the dither: without a model, and with one.
     pub(super) amplitudes: [[f64; MAX_INPUTS]; 2],
     pub(super) enabled: bool,
-    /// The state that left the envelope, until the controller is enabled again.
-    pub(super) tripped: Option<usize>,
+    pub(super) tripped: Option<Trip>,
+    /// For an arm: unless the protective stop is off, and always.
+    pub(super) contact: Option<Contact>,
+    pub(super) hold: Option<Hold>,
     pub(super) safe_registers: Option<Registers>,
     /// An arm's last positions within its limits, and zeros. `None` before the first.
     pub(super) pose: Option<[f64; 2 * MAX_JOINTS]>,
     /// NaN before the first step.
     last_time: f64,
+    /// The time that the last step stands for.
+    pub(super) seconds: f64,
     /// The last usable state, and its age when it was used.
     pub(super) state: Vec<f64>,
     age: f64,
@@ -74,6 +80,7 @@ impl Controller {
             settings: system.controller.clone(),
             name: Law::GpSocp,
             angles: Angles::new(system.robot.states.len()),
+            sensors: Sensors::new(system),
             observer: Observer::new(system),
             tracking: Tracking::new(system),
             law: match dynamics {
@@ -88,12 +95,15 @@ impl Controller {
             amplitudes: [[0.0; MAX_INPUTS]; 2],
             enabled: true,
             tripped: None,
+            contact: Contact::new(system),
+            hold: Hold::new(system),
             safe_registers: match &system.safe_command {
                 SafeCommand::Law { law, .. } => Some(law.registers()),
                 SafeCommand::Trim | SafeCommand::Weight => None,
             },
             pose: None,
             last_time: f64::NAN,
+            seconds: system.period(),
             state: system.task.goal_state.clone(),
             age: 0.0,
             step: Step::new(system.robot.limits.interior.clone()),
@@ -108,6 +118,9 @@ impl Controller {
     pub fn reset(&mut self) {
         (self.tripped, self.last_time) = (None, f64::NAN);
         self.angles.forget();
+        self.sensors.reset();
+        self.contact.iter_mut().for_each(Contact::restart);
+        self.hold.iter_mut().for_each(Hold::release);
         self.observer.forget();
         self.observer.pause();
         self.generator.reset(true);
@@ -132,6 +145,8 @@ impl Controller {
     /// `state_timeout`, it gives the safe command.
     pub fn observe(&mut self, now: f64, observation: Option<Observation>) -> &Step {
         let elapsed = now - std::mem::replace(&mut self.last_time, now);
+        let period = self.system.period();
+        self.seconds = if elapsed > 0.0 { elapsed.min(MOST_PERIODS * period) } else { period };
         self.step.certificate = Certified::None;
         let seen = match self.usable(observation) {
             Ok(seen) => seen,
@@ -141,33 +156,27 @@ impl Controller {
             }
         };
         self.age = seen.age;
-        let near_bounds = self.admit(seen.state);
-        if let Some(outcome) = self.halted() {
-            self.fault(outcome, true);
-            // The safe command damps an arm, and may swing as any feedback may.
-            let (joints, mut errors) = (self.step.command.len(), [0.0; MAX_STATES]);
-            errors[joints..self.state.len().max(joints)]
-                .copy_from_slice(self.state.get(joints..).unwrap_or(&[]));
-            self.local.watch(
-                [&self.state, &errors, &[0.0; MAX_INPUTS]],
-                self.seconds(elapsed),
-                false,
-            );
-            return &self.step;
+        let near_bounds = self.admit(seen.state, now - seen.age);
+        let mut trip = self.sensors.trip();
+        if trip.is_none() || self.settings.stop_force.is_none() {
+            trip =
+                self.halted().is_none().then(|| self.command(now, elapsed, near_bounds)).flatten();
         }
-        self.command(now, elapsed, near_bounds);
-        if self.step.outcome.is_fault() {
-            return self.fault(self.step.outcome, true);
+        trip.into_iter().for_each(|trip| self.stop_for(trip));
+        if let Some(outcome) = self.halted().or(Some(self.step.outcome).filter(|it| it.is_fault()))
+        {
+            return self.fault(outcome, true);
         }
+        self.hold.iter_mut().for_each(Hold::release);
         self.generator.judge(seen.state);
         &self.step
     }
 
-    /// The pipeline, at a state within the envelope.
+    /// The pipeline, at a state within the envelope. Returns what should stop the robot.
     #[inline]
-    fn command(&mut self, now: f64, elapsed: f64, near_bounds: [bool; MAX_INPUTS]) {
+    fn command(&mut self, now: f64, elapsed: f64, near_bounds: [bool; MAX_INPUTS]) -> Option<Trip> {
         let (mut amplitudes, bound) = (self.dither_amplitudes(), self.load_bound());
-        let (is_adapted, seconds) = (self.is_adapted(), self.seconds(elapsed));
+        let (is_adapted, seconds) = (self.is_adapted(), self.seconds);
         let Self {
             system,
             settings,
@@ -176,7 +185,7 @@ impl Controller {
             tracking,
             local,
             filter,
-            state,
+            sensors,
             step,
             ..
         } = self;
@@ -185,12 +194,13 @@ impl Controller {
         let estimates = !is_pid && (system.arm.is_some() || is_adapted || local.has_barriers);
 
         observer.is_running &= estimates;
-        observer.predict(local, state, seconds, bound);
+        observer.predict(local, &sensors.state, seconds, bound);
         if generator.is_fixed && !is_pid {
             generator.mode = Mode::Goal;
-            tracking.ahead.copy_from_slice(state);
+            tracking.ahead.copy_from_slice(&sensors.state);
         } else {
-            generator.advance(local.model.field(), now, elapsed, state);
+            generator.advance(local.model.field(), now, elapsed, &sensors.state);
+            let state = sensors.against(&generator.reference.state);
             tracking.compare(generator, state, [latency, local.model.velocity_lag()]);
             step.v = tracking.v;
         }
@@ -208,7 +218,7 @@ impl Controller {
         }
 
         filter.open(&mut step.command, seconds, generator.anti_windup.is_active());
-        let (limits, bounds) = (&system.robot.limits, &filter.bounds);
+        let (limits, bounds, state) = (&system.robot.limits, &filter.bounds, &sensors.state);
         let situation = Situation {
             settings,
             state,
@@ -222,7 +232,7 @@ impl Controller {
         };
         self.law.decide(situation, step);
         if step.outcome.is_fault() {
-            return;
+            return None;
         }
         let amplitudes = &mut amplitudes[..step.command.len()];
         amplitudes.iter_mut().zip(near_bounds).for_each(|(it, is_near)| *it *= f64::from(!is_near));
@@ -236,7 +246,7 @@ impl Controller {
             for (k, error) in tracking.error.iter().enumerate() {
                 errors[k] = error + offset[k];
             }
-            local.watch([state, &errors, amplitudes], seconds, true);
+            local.watch([&self.state, &errors, amplitudes], seconds);
         }
         filter.add_dither(amplitudes, &mut step.command);
         let solver = settings.solver;
@@ -245,18 +255,17 @@ impl Controller {
             step,
         );
 
+        let mut trip = None;
         if estimates {
+            let contact = self.contact.as_mut();
+            trip = contact.and_then(|it| it.take((observer, local, sensors), amplitudes, seconds));
             observer.update(local, seconds);
             observer.send(local, &step.command);
+            // With no model, the reference is the better guess.
+            sensors.expect(if local.model.is_trained() { &observer.rate } else { &tracking.rate });
         }
         (step.mu, step.sigma) = self.law.posterior(local, &step.command);
-    }
-
-    /// The time that a step stands for, `elapsed` after the last.
-    #[inline]
-    fn seconds(&self, elapsed: f64) -> f64 {
-        let period = self.system.period();
-        if elapsed > 0.0 { elapsed.min(MOST_PERIODS * period) } else { period }
+        trip.or(local.gains.as_ref()?.restless().map(|joint| Trip::Swing { joint }))
     }
 
     /// The share of the inputs' limits that the observer's load may take.

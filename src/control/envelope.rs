@@ -1,6 +1,7 @@
 //! Trips the controller when a state leaves its bounds.
 
 use super::Controller;
+use super::stop::{Hold, Trip};
 use crate::robot::MAX_INPUTS;
 use crate::robot::arm::MAX_JOINTS;
 
@@ -13,10 +14,10 @@ const STARTING: f64 = 0.05;
 const OVERSPEED: f64 = 0.25;
 
 impl Controller {
-    /// Takes a usable `reading` as the state. Returns, for each input, whether it is near a bound.
-    /// An arm's joint has only its own.
+    /// Takes a usable `reading`, which `arrived` at that time, as the state. Returns, for each input,
+    /// whether it is near a bound. An arm's joint has only its own.
     #[inline]
-    pub(super) fn admit(&mut self, reading: &[f64]) -> [bool; MAX_INPUTS] {
+    pub(super) fn admit(&mut self, reading: &[f64], arrived: f64) -> [bool; MAX_INPUTS] {
         let (robot, home) = (&self.system.robot, &self.system.task.goal_state);
         let mut outside = self.angles.follow(&robot.states, home, reading, &mut self.state);
         let (mut near_bounds, mut is_pose, joints) =
@@ -38,7 +39,9 @@ impl Controller {
                 outside = outside.or(Some(i));
             }
         }
+        let outside = outside.map(|state| Trip::Envelope { state, value: reading[state] });
         self.tripped = self.tripped.or(outside.filter(|_| self.enabled));
+        self.sensors.take(&self.state, [arrived, self.seconds], &self.step.command);
         if is_pose && self.system.arm.is_some() {
             let is_first = self.pose.is_none();
             self.pose.get_or_insert([0.0; 2 * MAX_JOINTS])[..joints]
@@ -46,6 +49,7 @@ impl Controller {
             // Its rate limits start from what carries it.
             if is_first {
                 self.set_safe_command(true);
+                self.hold.iter_mut().for_each(Hold::release);
             }
         }
         near_bounds

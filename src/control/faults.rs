@@ -2,15 +2,20 @@
 
 use super::law::ControlLaw;
 use super::motion::Ending;
+use super::stop::{Contact, FRICTION, Trip, gravity_doubt};
 use super::{Certified, Controller, Observation, Outcome, Step};
 use crate::robot::MAX_STATES;
-use crate::robot::arm::MAX_JOINTS;
+use crate::robot::arm::{Arm, MAX_JOINTS};
 use crate::system::SafeCommand;
 
 impl Controller {
     /// While off, each step gives the safe command. Switching on also clears
-    /// [`Outcome::OutsideEnvelope`].
+    /// [`Outcome::OutsideEnvelope`] and [`Outcome::ProtectiveStop`].
     pub fn set_enabled(&mut self, enabled: bool) {
+        if enabled && self.halted().is_some() {
+            self.contact.iter_mut().for_each(Contact::restart);
+            self.sensors.restore(&self.step.command);
+        }
         self.enabled = enabled;
         self.local.gains.iter_mut().filter(|_| enabled).for_each(|gains| gains.restore());
         self.tripped = self.tripped.filter(|_| !enabled);
@@ -22,18 +27,92 @@ impl Controller {
         self.fault(Outcome::Disabled, false)
     }
 
-    /// The state that left the envelope, while that fault lasts.
-    pub(crate) fn tripped(&self) -> Option<usize> {
+    /// The cause of the last step's fault in words, if it was one. This allocates.
+    pub fn reason(&self) -> Option<String> {
+        let fixed = match self.step.outcome {
+            Outcome::OutsideEnvelope | Outcome::ProtectiveStop => {
+                return self.tripped.map(|trip| trip.describe(&self.system));
+            }
+            Outcome::SolverFailed => "the program has no finite solution at this state",
+            Outcome::NoState => "no state has arrived",
+            Outcome::StaleState => "the state is older than controller.state_timeout",
+            Outcome::InvalidState => {
+                "the state has the wrong length, or a value that is not finite"
+            }
+            Outcome::Disabled if self.doubts_gravity() => {
+                return Some(format!(
+                    "the controller is disabled, and {}",
+                    gravity_doubt(&self.system)
+                ));
+            }
+            Outcome::Disabled => "the controller is disabled",
+            _ => return None,
+        };
+        Some(fixed.into())
+    }
+
+    pub(crate) fn tripped(&self) -> Option<Trip> {
         self.tripped
+    }
+
+    /// For commands that do not act.
+    pub(crate) fn without_stop(mut self) -> Self {
+        (self.settings.stop_force, self.contact) = (None, None);
+        self
+    }
+
+    /// Whether an arm is seen to move.
+    pub(crate) fn is_moving(&self) -> bool {
+        let is_moving = |arm: &Arm| arm.is_moving(&self.sensors.state);
+        self.step.v.is_finite() && self.system.robot.dynamics.arm().is_some_and(is_moving)
+    }
+
+    /// Whether an arm at rest needs about its whole weight more or less than `gravity_compensated` implies.
+    pub(crate) fn doubts_gravity(&self) -> bool {
+        let (Some(mechanics), Some(arm)) = (self.local.model.mechanics(), &self.system.arm) else {
+            return false;
+        };
+        let loads = &self.observer.load[mechanics.joints()..];
+        let sign = if mechanics.arm.firmware.is_some() { 1.0 } else { -1.0 };
+        let (mut along, mut square, mut friction) = (0.0, 0.0, 0.0);
+        for ((load, weight), rating) in loads.iter().zip(mechanics.loads).zip(&arm.ratings) {
+            along += sign * load * weight;
+            square += weight * weight;
+            friction += FRICTION * rating.scale * weight.abs();
+        }
+        along > (square / 2.0).max(friction) && !mechanics.arm.is_moving(&self.sensors.state)
+    }
+
+    /// Begins a protective stop, if one can begin.
+    pub(super) fn stop_for(&mut self, trip: Trip) {
+        if self.halted().is_some() || self.settings.stop_force.is_none() {
+            return;
+        }
+        self.tripped = Some(trip);
+        self.generator.release(Ending::Fault(Outcome::ProtectiveStop));
+        self.generator.stay();
+        let (Some(contact), Some(hold), Some(mechanics)) =
+            (&self.contact, &mut self.hold, self.local.model.mechanics())
+        else {
+            return;
+        };
+        hold.is_on = true;
+        let joints = mechanics.joints();
+        for (j, load) in self.observer.load[joints..].iter_mut().enumerate() {
+            *load = contact.load_before(trip, j, self.sensors.state[joints + j])
+                - self.local.adapted[j];
+        }
+        if let Trip::Contact { .. } = trip {
+            hold.retreat(
+                mechanics,
+                &std::array::from_fn(|j| contact.missed[j] - contact.baseline[j]),
+            );
+        }
     }
 
     #[inline]
     pub(super) fn halted(&self) -> Option<Outcome> {
-        if self.enabled {
-            self.tripped.map(|_| Outcome::OutsideEnvelope)
-        } else {
-            Some(Outcome::Disabled)
-        }
+        if self.enabled { self.tripped.map(Trip::outcome) } else { Some(Outcome::Disabled) }
     }
 
     #[inline]
@@ -100,37 +179,54 @@ impl Controller {
         self.system.robot.limits.confine(&mut step.command);
     }
 
-    /// Carries an arm's weight at its state and damps its velocities, or else carries it at the last
-    /// good pose. Before there has been one, the command is zero.
+    /// Holds an arm at its state, or else carries it at the last good pose. Before there has been one,
+    /// the command is zero.
     fn carry(&mut self, state_is_usable: bool) {
         let (command, joints) = (&mut self.step.command, self.state.len() / 2);
-        let Some(mut pose) = self.pose else { return command.fill(0.0) };
-        if state_is_usable {
-            pose[..joints].copy_from_slice(&self.state[..joints]);
-        }
-        self.local.place(&pose[..2 * joints], false);
-        let (Some(gains), Some(mechanics)) = (&self.local.gains, self.local.model.mechanics())
-        else {
-            return;
+        let (Some(mut pose), Some(hold)) = (self.pose, &mut self.hold) else {
+            return command.fill(0.0);
         };
-        let mut braking = [0.0; MAX_JOINTS];
-        for j in (0..joints).filter(|_| state_is_usable) {
-            braking[j] = -gains.bandwidths[j].min(gains.common) * self.state[joints + j];
-        }
         let loads = match &mut self.law {
             ControlLaw::JointPid(pid) => &mut pid.integral[..],
             _ => &mut self.observer.load[joints..],
         };
         // The load may be an obstacle's. Only what could be a payload is kept: one that acts as the
         // arm's own weight does, and is no larger.
-        for (load, weight) in loads.iter_mut().zip(mechanics.bias) {
-            *load = load.max(weight.min(0.0)).min(weight.max(0.0));
-        }
-        let efforts = mechanics.command(&braking);
-        if efforts.iter().all(|effort| effort.is_finite()) {
-            for (j, drive) in mechanics.arm.drives.iter().enumerate() {
-                command[j] = efforts[j] + loads[j] / drive.gain;
+        if !std::mem::replace(&mut hold.is_on, true) {
+            self.local.place(&pose[..2 * joints], false);
+            let weights = self.local.model.mechanics().into_iter().flat_map(|it| it.bias);
+            for (load, weight) in loads.iter_mut().zip(weights) {
+                *load = load.max(weight.min(0.0)).min(weight.max(0.0));
             }
+        }
+        if state_is_usable {
+            pose[..joints].copy_from_slice(&self.sensors.state[..joints]);
+        }
+        self.local.place(&pose[..2 * joints], false);
+        let (Some(gains), Some(mechanics)) = (&self.local.gains, self.local.model.mechanics())
+        else {
+            return;
+        };
+        let (mut added, mut errors) = ([0.0; MAX_JOINTS], [0.0; MAX_STATES]);
+        if state_is_usable {
+            let (parts, is_gentle) =
+                ((mechanics, gains, &mut self.sensors), self.tripped.is_none());
+            added = hold.step(parts, &self.state, loads, is_gentle, self.seconds);
+            errors[..2 * joints].copy_from_slice(&self.state);
+            (0..joints).for_each(|j| errors[j] -= hold.mark[j]);
+        } else {
+            hold.lose_sight();
+            added[..joints].copy_from_slice(loads);
+        }
+        let weights = mechanics.command(&[0.0; MAX_JOINTS]);
+        if weights.iter().chain(&added).all(|effort| effort.is_finite()) {
+            for (j, drive) in mechanics.arm.drives.iter().enumerate() {
+                command[j] = weights[j] + added[j] / drive.gain;
+            }
+        }
+        // The hold may swing, as any feedback may.
+        if state_is_usable {
+            self.local.watch([&self.state, &errors, &[0.0; MAX_JOINTS]], self.seconds);
         }
     }
 }

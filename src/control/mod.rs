@@ -19,6 +19,7 @@ mod prepared;
 mod reference;
 mod steering;
 mod step;
+mod stop;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -31,3 +32,4 @@ pub use local::{Lowered, Origin, PreparedModel};
 pub use prepared::learned_task;
 pub use reference::{Refusal, motion};
 pub use step::{Certified, Outcome, Step};
+pub use stop::{Trip, gravity_doubt};

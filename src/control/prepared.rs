@@ -8,6 +8,7 @@ use crate::model::dynamics::{DynamicsModel, FieldPredictor};
 use crate::model::{self, Certificate, Encoding, Model, ModelError};
 use crate::paper::DecayError;
 use crate::robot::Field;
+use crate::robot::arm::Mechanics;
 use crate::system::System;
 use crate::task::Task;
 
@@ -72,6 +73,7 @@ impl PreparedModel {
             noise: model.dynamics().map(|it| it.structure.noise.clone()).unwrap_or_default(),
             latency: model.latency() + system.period() / 2.0,
             drives: model.dynamics().map(|it| it.structure.drives.clone()).unwrap_or_default(),
+            checkpoint: None,
             beta: system.controller.beta.value(model.provenance.samples, information_gain),
             certificate: None,
         }))
@@ -80,7 +82,7 @@ impl PreparedModel {
     /// `model` has moved on from the one with this id. `latency` is its delay and lag.
     pub(crate) fn adapted(
         system: &System,
-        model: &DynamicsModel,
+        (model, checkpoint): (&DynamicsModel, Option<&Mechanics>),
         (id, origin, room): (&str, Origin, f64),
         latency: f64,
         beta: f64,
@@ -94,6 +96,7 @@ impl PreparedModel {
             noise: model.structure.noise.clone(),
             latency: latency + system.period() / 2.0,
             drives: model.structure.drives.clone(),
+            checkpoint: checkpoint.cloned(),
             beta,
             certificate: None,
         }))

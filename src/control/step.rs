@@ -22,13 +22,16 @@ pub enum Outcome {
     Disabled,
     /// A state passed its bound. This lasts until the controller is enabled again.
     OutsideEnvelope,
+    /// A contact, a frozen sensor, or a swing that backing off can't end. This lasts as long.
+    ProtectiveStop,
     /// The model is too unsure of the input's effect at this state, so the command is wholly or
     /// partly the nominal controller's.
     Guarded,
     /// A barrier acts on the model's mean gain, since there is no model or it is too unsure of the
     /// input's effect. The robot may pass that barrier.
     BarrierUnsure,
-    /// No allowed input meets every barrier's condition, and the command breaks them least.
+    /// The robot is past a barrier, or no allowed input meets every barrier's condition. The command
+    /// breaks them least.
     BarrierUnmet,
 }
 
@@ -57,6 +60,7 @@ impl Outcome {
             Self::InvalidState => "invalid_state",
             Self::Disabled => "disabled",
             Self::OutsideEnvelope => "outside_envelope",
+            Self::ProtectiveStop => "protective_stop",
         }
     }
 
@@ -68,7 +72,7 @@ impl Outcome {
                  unsure of the input's effect",
             ),
             Self::BarrierUnmet => {
-                Some("no allowed input meets every barrier, and the command breaks them least")
+                Some("the robot is past a barrier, or no allowed input meets every barrier")
             }
             _ => None,
         }

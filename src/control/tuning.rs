@@ -1,6 +1,7 @@
 //! Changing a controller's model and settings between two steps.
 
 use super::filter::{Dither, check_amplitudes};
+use super::stop::Contact;
 use super::{Controller, Law, Lowered, Origin, PreparedModel};
 use crate::error::{Result, ensure};
 use crate::model::{Model, ModelError};
@@ -32,6 +33,7 @@ impl Controller {
         // An update of an adapting model changes little, and so the observer goes on.
         if (model.is_some() || in_use.learned.is_some()) && in_use.origin() == Origin::Trained {
             self.observer.forget();
+            self.contact.iter_mut().for_each(Contact::restart);
             self.local.gains.iter_mut().for_each(|gains| gains.restore());
         }
         self.generator.take_up(in_use);

@@ -58,7 +58,7 @@ pub struct Candidate {
 
 impl Candidate {
     fn new(system: &System, model: Option<&Model>, labelling: Labelling) -> Result<Self> {
-        let mut controller = Controller::new(system);
+        let mut controller = Controller::new(system).without_stop();
         let mut supervisor = Supervisor::new(&controller)?;
         supervisor.set_adapting(model.is_some() && system.adapts())?;
         supervisor.set_model(&mut controller, model)?;

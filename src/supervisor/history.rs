@@ -28,6 +28,8 @@ pub struct ModelHistory {
     folder: Option<ModelFolder>,
     /// The seconds of control without an alarm after which a new model is kept.
     trial: f64,
+    /// Whether it runs a model that validation refused.
+    allows_refused: bool,
     /// Oldest first. The last is running.
     models: Vec<StoredModel>,
 }
@@ -42,11 +44,17 @@ pub struct StoredModel {
 impl ModelHistory {
     /// Goes back to the models of the last run. One that cannot run is passed over, and left on
     /// disk. Without a folder, nothing outlives the process.
-    pub fn restore(shared: Shared, folder: Option<ModelFolder>, trial: f64, log: Log) -> Self {
+    pub fn restore(
+        shared: Shared,
+        folder: Option<ModelFolder>,
+        (trial, allows_refused): (f64, bool),
+        log: Log,
+    ) -> Self {
         let law = shared.lock().supervisor.law;
         let system = shared.lock().supervisor.system.clone();
         let folder = folder.filter(|_| law.learns());
-        let mut history = Self { system, law, shared, log, folder, trial, models: Vec::new() };
+        let mut history =
+            Self { system, law, shared, log, folder, trial, allows_refused, models: Vec::new() };
         let Some(folder) = &history.folder else { return history };
         sweep(&folder.0);
         history.shared.lock().standing.is_paused = folder.pause_mark().exists();
@@ -158,6 +166,11 @@ impl ModelHistory {
     fn read(&self, bytes: &[u8]) -> Result<Model> {
         let model = Model::from_bytes(bytes)?;
         model.require_system(&self.system)?;
+        require!(
+            self.allows_refused || model.accepted() != Some(false),
+            "{}. To run it all the same, start the controller with `allow_refused_model`",
+            model.warnings().last().map_or("validation refused this model", String::as_str)
+        );
         Ok(model)
     }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::outcome::Observed;
 use crate::control::motion::Progress;
-use crate::control::{Certified, Controller, Lowered, Outcome, Refusal};
+use crate::control::{Certified, Controller, Lowered, Outcome, Refusal, Trip};
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 use crate::runtime::Snapshot;
 
@@ -30,8 +30,7 @@ pub struct Record {
     pub decay_rate: f64,
     /// The amplitude on each input.
     pub dither: [f64; MAX_INPUTS],
-    /// The state that left the envelope.
-    pub tripped: Option<usize>,
+    pub tripped: Option<Trip>,
     pub model: Option<ModelId>,
     pub reference: [f64; MAX_STATES],
     /// See [`Controller::followed`].
@@ -43,6 +42,7 @@ pub struct Record {
     pub rejection: Option<Refusal>,
     pub motion: Progress,
     pub lowered: Option<Lowered>,
+    pub doubts_gravity: bool,
 }
 
 /// What the host knows of a step. Times are in nanoseconds.
@@ -130,6 +130,7 @@ impl Recorder {
             rejection: self.rejection.take(),
             motion: *controller.progress(),
             lowered: controller.lowered(),
+            doubts_gravity: controller.doubts_gravity(),
         }
     }
 }

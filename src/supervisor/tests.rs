@@ -49,7 +49,7 @@ impl Host {
             Log::new(move |warns, text| heard.lock().unwrap().extend(warns.then(|| text.into())));
         let shared = Shared::new(supervisor, controller.clone(), 100, log.clone());
         let folder = folder.map(|folder| ModelFolder(folder.into()));
-        let history = ModelHistory::restore(shared.clone(), folder, 5.0, log);
+        let history = ModelHistory::restore(shared.clone(), folder, (5.0, false), log);
         Self { controller, shared, history, recorder: Recorder::default(), warnings }
     }
 

@@ -13,6 +13,9 @@ use crate::task::{ClfChoice, Task};
 /// Per second. A soft arm's limits must be firm all the same.
 const LEAST_BARRIER_RATE: f64 = 20.0;
 
+/// In newtons: more than it takes to lift 1.5 kg briskly. A lighter arm stops at its own weight.
+const STOP_FORCE: f64 = 25.0;
+
 #[derive(Debug, Clone)]
 pub struct ControllerSettings {
     pub rate_hz: f64,
@@ -34,6 +37,8 @@ pub struct ControllerSettings {
     pub reference_timeout: f64,
     /// Of the estimate of a velocity that is not given, in rad/s. Without it, none is estimated.
     pub velocity_bandwidth: Option<f64>,
+    /// The force on an arm that trips the protective stop. `None` turns all of that off.
+    pub stop_force: Option<f64>,
 }
 
 /// How many standard deviations of the posterior the controller allows for.
@@ -106,6 +111,7 @@ pub struct ControllerSection {
     solver: SolverChoice,
     guard: Option<GuardChoice>,
     state_timeout: Option<Number>,
+    stop_force: Option<Text>,
     pub safe_command: Option<Short<List<Text>>>,
 }
 
@@ -203,17 +209,21 @@ impl ControllerSection {
         inputs: &[Input],
         task: &Task,
         bandwidths: &[f64],
+        weight: f64,
     ) -> Result<ControllerSettings> {
         ensure!(self.input_weights.is_none(), SettingError::NotForArm("input_weights"));
         let is_auto = |trim: &Short<_>| matches!(trim, Short::Value(word) if word == "auto");
         ensure!(self.trim.as_ref().is_none_or(is_auto), SettingError::NotForArm("trim"));
-        let is_default = self.slack_weight.is_none();
+        let (is_default, has_force) = (self.slack_weight.is_none(), self.stop_force.is_some());
         let rate = bandwidths.iter().copied().fold(LEAST_BARRIER_RATE, f64::max);
         let barrier_rate = self.barrier_rate.or(Some(Number(rate)));
         let mut settings = Self { barrier_rate, ..self }.build(2, inputs, task)?;
         if is_default {
             settings.slack_weight = slack::ARM_WEIGHT;
             settings.gain_margin = Some(GainMargin::of_bandwidths(bandwidths));
+        }
+        if !has_force {
+            settings.stop_force = Some(STOP_FORCE.min(weight));
         }
         Ok(settings)
     }
@@ -254,7 +264,16 @@ impl ControllerSection {
         let crossover = task.feedback.as_ref().map(|feedback| feedback.crossover(&task.linear.b));
         let barrier_rate =
             crossover.filter(|it| it.is_normal()).map_or(rate_hz / 10.0, |it| it.abs() * 3.0 / 7.0);
+        let stop_force = match self.stop_force.as_ref().map(|text| &text.0[..]) {
+            None => Some(STOP_FORCE),
+            Some("none") => None,
+            Some(text) => {
+                let force = expr::constant(text).within("stop_force: needs newtons, or `none`")?;
+                Some(positive("stop_force", force)?)
+            }
+        };
         Ok(ControllerSettings {
+            stop_force,
             barrier_rate: positive("barrier_rate", or(self.barrier_rate, barrier_rate))?,
             rate_hz,
             velocity_bandwidth: bandwidth

@@ -53,7 +53,10 @@ pub struct Reference {
     speed: Vec<f64>,
     /// The set point through a low-pass filter, and its rate. The closed loop follows this one.
     eased: [Vec<f64>; 2],
-    sample: [Vec<f64>; 2],
+    /// That filter's time constant is at least this, until the reference rests.
+    lag: f64,
+    /// A stream's last value, and its first three derivatives.
+    sample: [Vec<f64>; 4],
     scratch: Vec<f64>,
     /// `None` if the reference can't move.
     pub motion: Option<Motion>,
@@ -74,12 +77,13 @@ impl Reference {
             state: goal.clone(),
             set_point: goal.clone(),
             eased: [goal.clone(), zeros.clone()],
+            lag: 0.0,
             goal,
             rate: zeros.clone(),
             acceleration: zeros.clone(),
             jerk: zeros.clone(),
             speed: zeros.clone(),
-            sample: [zeros.clone(), zeros.clone()],
+            sample: std::array::from_fn(|_| zeros.clone()),
             scratch: zeros,
             motion: feedback.and_then(|feedback| Motion::new(feedback, &task.clf.matrix, period)),
             may_leave: false,
@@ -105,7 +109,7 @@ impl Reference {
 
     /// Jumps to the goal.
     pub fn rest(&mut self) {
-        self.mode = Mode::Rest;
+        (self.mode, self.lag) = (Mode::Rest, 0.0);
         self.state.copy_from_slice(&self.goal);
         self.set_point.copy_from_slice(&self.goal);
         self.eased[0].copy_from_slice(&self.goal);
@@ -164,7 +168,22 @@ impl Reference {
         for (k, variable) in self.variables.iter().enumerate() {
             self.state[k] = variable.beside(self.state[k], self.goal[k]);
         }
-        self.mode = Mode::Approach { periods: 0.0, due: 0.0, peak: 0.0 };
+        (self.mode, self.lag) = (Mode::Approach { periods: 0.0, due: 0.0, peak: 0.0 }, 0.0);
+    }
+
+    /// After [`brake`](Self::brake), lets an arm's velocities fade with this longer time constant. Its
+    /// joints have these `bandwidths`.
+    pub fn soften(&mut self, lag: f64, bandwidths: impl Iterator<Item = f64>) {
+        self.lag = self.easing().max(lag);
+        let (positions, velocities) = self.state.split_at(self.state.len() / 2);
+        for (j, w) in bandwidths.enumerate() {
+            self.set_point[j] = positions[j] + velocities[j] * self.lag;
+            self.eased[0][j] = positions[j] + velocities[j] * (2.0 - (w * self.lag).recip()) / w;
+        }
+    }
+
+    fn easing(&self) -> f64 {
+        self.motion.as_ref().map_or(0.0, |it| EASING * it.shortest).max(self.period).max(self.lag)
     }
 
     /// Writes the way from the set point to the goal.
@@ -191,8 +210,8 @@ impl Reference {
             let (value, rate) = sample(k);
             // An α–β filter. It smooths, since the times of a stream's samples are seldom exact, and
             // it does not lag, which would spoil the look-ahead.
-            let (acceleration, jerk) = (&mut self.acceleration[k], &mut self.jerk[k]);
-            let surprise = rate - self.sample[1][k] - gap * (*acceleration + gap / 2.0 * *jerk);
+            let [values, rates, acceleration, jerk] = self.sample.each_mut().map(|it| &mut it[k]);
+            let surprise = rate - *rates - gap * (*acceleration + gap / 2.0 * *jerk);
             if gap > 0.0 {
                 let span = gap.max(2.0 * self.period);
                 *acceleration += gap * *jerk + surprise / span;
@@ -200,7 +219,7 @@ impl Reference {
             } else if gap != 0.0 {
                 (*acceleration, *jerk) = (0.0, 0.0);
             }
-            (self.sample[0][k], self.sample[1][k]) = (value, rate);
+            (*values, *rates) = (value, rate);
             (self.state[k], self.rate[k]) = (value, rate);
         }
         self.mode = Mode::Stream { time };
@@ -232,23 +251,24 @@ impl Reference {
     }
 
     fn extrapolate(&mut self, age: f64) -> bool {
-        let [values, rates] = &self.sample;
-        let at = |k: usize| values[k] + age * (rates[k] + age / 2.0 * self.acceleration[k]);
+        let [values, rates, accelerations, jerks] = &self.sample;
+        let at = |k: usize| values[k] + age * (rates[k] + age / 2.0 * accelerations[k]);
         let is_outside = |(k, it): (usize, &State)| it.clearance(at(k), self.goal[k]) < 0.0;
         if !self.may_leave && self.variables.iter().enumerate().any(is_outside) {
             return false;
         }
         for (k, rate) in rates.iter().enumerate() {
             self.state[k] = at(k);
-            self.rate[k] = rate + age * self.acceleration[k];
+            self.rate[k] = rate + age * accelerations[k];
+            (self.acceleration[k], self.jerk[k]) = (accelerations[k], jerks[k]);
         }
         true
     }
 
     fn glide(&mut self, mut periods: f64, mut due: f64, peak: f64) {
         let Some(motion) = &self.motion else { return self.rest() };
+        let lag = self.easing();
         let (error, [eased, easing]) = (&mut self.scratch, &mut self.eased);
-        let lag = (EASING * motion.shortest).max(self.period);
         (0..error.len()).for_each(|k| error[k] = self.state[k] - eased[k]);
         while due >= 0.5 {
             for k in 0..error.len() {

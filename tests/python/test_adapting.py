@@ -16,6 +16,7 @@ from testbed.studies import adapting, arms, endurance
 from testbed.studies.barriers import Move
 
 ROBOT = adapting.leaning_pendulum(0)
+UNSTOPPED = ROBOT.file["controller"] | {"stop_force": "none"}
 GOAL = np.array([0.5, 0])
 LIMIT = 30
 
@@ -171,7 +172,7 @@ def test_a_surprise_widens_sigma_before_the_mean_moves(model):
 def test_it_leans_on_an_obstacle_no_harder_than_its_bound_and_raises_the_alarm(model, limit):
     blocked = GOAL + np.array([0.03, 0])
     frozen = gp_clf.Controller(ROBOT.system(), model).step(0, blocked).command[0]
-    system = ROBOT.system(learning={"adapt": True, "adapt_limit": limit})
+    system = ROBOT.system(learning={"adapt": True, "adapt_limit": limit}, controller=UNSTOPPED)
     controller = gp_clf.Controller(system, model)
     leaning = [frozen - controller.step(0.01 * k, blocked).command[0] for k in range(6000)]
     assert "bound" in controller.alarm and controller.adaptation > 0.99
@@ -181,7 +182,7 @@ def test_it_leans_on_an_obstacle_no_harder_than_its_bound_and_raises_the_alarm(m
 
 def test_an_arm_that_leans_on_a_wall_stays_calm_and_recovers_when_that_goes():
     trial = arms.Trial(replace(ARMS["ur5"], urdf=ARMS["ur5"].urdf.with_name("ur10_robot.urdf")), 0)
-    system = gp_clf.System.parse(trial.arm.file() + "learning: {adapt: true}")
+    system = gp_clf.System.parse(trial.arm.file(stops=False) + "learning: {adapt: true}")
     controller, lift = gp_clf.Controller(system, trial.record().train(system)), np.eye(6)[1]
 
     def wall(t, x):
@@ -196,7 +197,7 @@ def test_an_arm_that_leans_on_a_wall_stays_calm_and_recovers_when_that_goes():
 
 
 def test_faults_saturation_and_a_disabled_controller_teach_nothing(model):
-    controller = gp_clf.Controller(ROBOT.system(learning={"adapt": True}), model)
+    controller = gp_clf.Controller(ROBOT.system(learning={"adapt": True}, controller=UNSTOPPED), model)
     blocked, times = GOAL + np.array([0.1, 0]), iter(np.arange(0, 100, 0.01))
     for _ in range(300):
         assert controller.step(next(times), [1.5, 0]).command[0] == -LIMIT

@@ -20,8 +20,8 @@ SYSTEM = Z1.system()
 MOTION = SYSTEM.excitation(START)
 
 
-def record(plant, reference=MOTION.at, seconds=8):
-    controller = gp_clf.Controller(SYSTEM)
+def record(plant, reference=MOTION.at, seconds=8, stops=True):
+    controller = gp_clf.Controller(gp_clf.System.parse(Z1.file(stops=stops)))
     controller.seed(0)
     controller.set_dither(MOTION.dither)
     return plants.run(plant, controller, PERIOD, seconds, reference)
@@ -163,7 +163,7 @@ def test_commands_that_were_logged_late_are_refused(log):
 def test_a_drive_that_saturates_is_named_with_its_level():
     plant = ArmPlant(Z1, 0, START)
     plant.model.actuator_ctrllimited[4], plant.model.actuator_ctrlrange[4] = True, (-30, 1.3)
-    model = record(plant, seconds=MOTION.duration).train(SYSTEM)
+    model = record(plant, seconds=MOTION.duration, stops=False).train(SYSTEM)
     text = warning(model, "saturates")
     assert "`joint5_effort`" in text and "robot.max_effort" in text
     assert float(re.search(r"effect above (\S+)", text)[1]) == pytest.approx(1.3, abs=0.15)

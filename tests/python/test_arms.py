@@ -118,7 +118,7 @@ def test_a_joint_that_rests_on_its_stop_is_taken_up_and_excited_away_from_it():
     system, start = Z1.system(), START.copy()
     start[1] = -0.002
     controller = holding(system)
-    assert controller.step(0, start).outcome == "solved"
+    assert controller.step(0, start).outcome == "barrier_unmet"
     excitation = system.excitation(start)
     states, rates = np.array([excitation.at(t) for t in np.arange(-0.1, 20.1, 0.002)]).swapaxes(
         0, 1
@@ -201,7 +201,8 @@ def test_xacro_is_expanded_from_a_package_with_its_arguments(tmp_path, monkeypat
 
 
 def test_the_safe_command_keeps_neither_a_push_against_an_obstacle_nor_a_wild_pose():
-    controller, blocked = holding(Z1.system()), START + 0.05 * np.eye(2 * N)[0]
+    system = gp_clf.System.parse(Z1.file(stops=False))
+    controller, blocked = holding(system), START + 0.05 * np.eye(2 * N)[0]
     for step in range(1000):
         pushing = controller.step(step * PERIOD, blocked if step else START).command
     assert pushing[0] < -10

@@ -263,6 +263,7 @@ def light_wrist(tmp_path, more=""):
 @pytest.mark.parametrize("way", [-1, 1])
 def test_a_speed_limit_lets_a_light_joint_turn_round(tmp_path, way):
     controller = gp_clf.Controller.plant(light_wrist(tmp_path, "rotor_inertia: 0"))
+    controller.reset()  # So that the reference jumps.
     step = controller.step(
         0, [0, -0.2 * way], reference=[0, 0.2 * way], reference_rate=[0.2 * way, 0]
     )

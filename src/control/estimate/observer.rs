@@ -46,7 +46,7 @@ pub struct Observer {
     deficit: Vec<f64>,
     /// F for the last command, and F̄.
     commanded: Vec<f64>,
-    acting: Vec<f64>,
+    pub acting: Vec<f64>,
     rows: Vec<Row>,
     /// The last state, if the last step had one and was no fault.
     last: Vec<f64>,

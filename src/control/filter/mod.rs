@@ -8,15 +8,18 @@ mod barriers;
 mod dither;
 mod softening;
 
-pub use barriers::{BarrierFilter, Surroundings};
+pub use barriers::{BarrierFilter, Surroundings, approach};
 pub use dither::{Dither, HOLD, check_amplitudes};
 pub use softening::Softening;
 
-use super::Step;
 use super::local::Point;
+use super::{Outcome, Step};
 use crate::robot::{Input, InputLimits, MAX_INPUTS};
 use crate::solver::InputBox;
 use crate::system::System;
+
+/// In a barrier's unit: a robot that slides along one is no further past it than this.
+const ROUNDING: f64 = 1e-6;
 
 #[derive(Debug)]
 pub struct SafetyFilter {
@@ -94,5 +97,8 @@ impl SafetyFilter {
         self.proposed[..step.command.len()].copy_from_slice(&step.command);
         barriers.apply(around, &self.sent, &self.allowed, step);
         self.limits.confine(&mut step.command);
+        if step.margin < -ROUNDING && !step.outcome.is_fault() {
+            step.outcome = Outcome::BarrierUnmet;
+        }
     }
 }

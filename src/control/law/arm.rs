@@ -58,8 +58,7 @@ impl ArmLaw {
             return;
         };
         if gains.is_own {
-            (0..joints).for_each(|j| smooth[j] *= mechanics.mass[j][j]);
-            smooth = mechanics.solve(&smooth);
+            smooth = mechanics.solve(&gains.efforts(mechanics, &smooth));
         }
         smooth.iter_mut().zip(ahead).for_each(|(sum, ahead)| *sum += ahead);
         let wanted = &smooth[..joints];

@@ -22,6 +22,10 @@ pub struct Friction {
     /// For each of an arm's joints that is slow enough to stick or to turn round, the most that its
     /// friction may then add to the accelerations.
     stiction: Vec<(usize, Point)>,
+    /// Each of an arm's joints' dry friction, and by how much the friction that acts may differ from
+    /// the command's.
+    pub dry: Point,
+    pub unknown: Point,
     /// Of an arm, as measured.
     sliding: Option<Sliding>,
 }
@@ -30,7 +34,8 @@ impl Friction {
     pub fn new(robot: &Robot) -> Self {
         let (slip, own) = (vec![0.0; robot.states.len()], [[0.0; 2]; MAX_STATES]);
         let sliding = robot.dynamics.arm().map(Sliding::new);
-        Self { slip, own, stiction: Vec::with_capacity(robot.inputs.len()), sliding }
+        let (stiction, none) = (Vec::with_capacity(robot.inputs.len()), [0.0; MAX_INPUTS]);
+        Self { slip, own, stiction, dry: none, unknown: none, sliding }
     }
 
     pub(super) fn set_arm(&mut self, mechanics: &Mechanics) {
@@ -47,6 +52,7 @@ impl Friction {
             let slips = slip[j].abs() > NEGLIGIBLE * dry[j];
             let (stuck, mobility) = (drive.stuck(speed), LazyCell::new(|| mechanics.mobility(j)));
             self.own[joints + j] = [if slips { mobility[j] * slip[j] } else { 0.0 }, speed];
+            (self.dry[j], self.unknown[j]) = (dry[j].abs(), slip[j].abs() + stuck * dry[j].abs());
             if stuck > NEGLIGIBLE {
                 self.stiction.push((joints + j, mobility.map(|entry| entry * dry[j] * stuck)));
             }

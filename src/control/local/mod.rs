@@ -31,13 +31,15 @@ pub struct LocalModel {
     pub field: Vec<f64>,
     /// For an arm, or with barriers.
     pub frame: Frame,
-    /// With barriers.
+    /// For an arm, or with barriers.
     pub friction: Friction,
     pub has_barriers: bool,
     /// For an arm: its gains, and how its reference slides, along which friction is fed forward.
     pub gains: Option<Gains>,
     sliding: Option<Sliding>,
-    accelerations: Point,
+    /// The reference's, and the efforts that adapting has added to the model's.
+    pub accelerations: Point,
+    pub adapted: Point,
     guesses_rotors: bool,
     /// Whether the model has been swapped, and not yet placed.
     pub is_new: bool,
@@ -64,6 +66,7 @@ impl LocalModel {
             gains: Gains::new(system),
             sliding: dynamics.arm().map(Sliding::new),
             accelerations: [0.0; MAX_INPUTS],
+            adapted: [0.0; MAX_INPUTS],
             guesses_rotors: system.arm.as_ref().is_some_and(|arm| arm.guesses_rotors)
                 && dynamics.arm() == robot.dynamics.arm(),
             is_new: true,
@@ -114,16 +117,11 @@ impl LocalModel {
         }
     }
 
-    /// Lets an arm's gains see a step, as [`Gains::watch`] does. Only a step that `is_controlled` raises them.
+    /// Lets an arm's gains see a step, as [`Gains::watch`] does.
     #[inline]
-    pub fn watch(&mut self, step: [&[f64]; 3], seconds: f64, is_controlled: bool) {
+    pub fn watch(&mut self, step: [&[f64]; 3], seconds: f64) {
         if let (Some(gains), Some(mechanics)) = (&mut self.gains, self.model.mechanics()) {
-            gains.watch(
-                (mechanics, rotors(&self.model, self.guesses_rotors)),
-                is_controlled,
-                step,
-                seconds,
-            );
+            gains.watch((mechanics, rotors(&self.model, self.guesses_rotors)), step, seconds);
         }
     }
 
@@ -142,13 +140,11 @@ impl LocalModel {
             sliding.advance(&reference[reference.len() / 2..], Some(seconds));
             self.accelerations[..rate.len() / 2].copy_from_slice(&rate[rate.len() / 2..]);
             self.place(state, true);
+            self.adapted = self.model.adapted_efforts(state);
         }
         if let Some(mechanics) = self.model.mechanics() {
             self.frame.set_arm(mechanics, load);
-            if self.has_barriers {
-                self.friction.set_arm(mechanics);
-            }
-            return;
+            return self.friction.set_arm(mechanics);
         }
         let slip = &mut self.friction.slip;
         match self.model.predictor() {

@@ -3,7 +3,7 @@
 use crate::model::Certificate;
 use crate::model::dynamics::{Drives, FieldPredictor, RateNoise};
 use crate::paper::DecayError;
-use crate::robot::arm::Mechanics;
+use crate::robot::arm::{MAX_JOINTS, Mechanics, PerJoint};
 use crate::robot::{Evaluator, Field};
 
 /// A [`Model`](crate::Model) that has been checked against a [`System`](crate::System), with the work space of its predictions.
@@ -29,6 +29,8 @@ pub struct Prepared {
     pub latency: f64,
     /// Empty but for an arm.
     pub drives: Drives,
+    /// Beside an arm's adapted model, the one that it started from.
+    pub checkpoint: Option<Mechanics>,
     /// The β that the system file asks for.
     pub beta: f64,
     /// The model's certificate, if it assumes this system's input limits, goal and CLF.
@@ -135,6 +137,29 @@ impl ModelInUse {
     #[inline]
     pub fn origin(&self) -> Origin {
         self.learned.as_ref().map_or(Origin::Trained, |model| model.0.origin)
+    }
+
+    /// Whether training has made it, or the model that it was adapted from.
+    #[inline]
+    pub fn is_trained(&self) -> bool {
+        self.learned.is_some() && !matches!(self.origin(), Origin::Prior { .. })
+    }
+
+    /// The efforts that adapting has added to an arm's, which has been set to `state`.
+    #[inline]
+    pub fn adapted_efforts(&mut self, state: &[f64]) -> PerJoint {
+        let still = [0.0; MAX_JOINTS];
+        let Some(Prepared {
+            checkpoint: Some(before),
+            residual: Residual::Dynamics(FieldPredictor::Arm(arm)),
+            ..
+        }) = self.learned.as_mut().map(|model| &mut *model.0)
+        else {
+            return still;
+        };
+        before.set_sliding(state, &arm.mechanics.sliding);
+        let [now, before] = [&arm.mechanics, &*before].map(|it| it.command(&still));
+        std::array::from_fn(|j| now[j] - before[j])
     }
 
     #[inline]

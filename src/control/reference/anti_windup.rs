@@ -103,5 +103,6 @@ impl Generator {
         pairs.for_each(|(state, offset)| *state += offset);
         self.anti_windup.clear();
         self.reference.brake();
+        self.governor.iter().for_each(|governor| governor.soften(&mut self.reference));
     }
 }

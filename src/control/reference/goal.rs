@@ -50,6 +50,9 @@ impl Generator {
         let first = on_the_way.into_iter().skip_while(Option::is_some).flatten().next();
         first.filter(|why| matches!(why, Refusal::InputLimit { .. })).map_or(Ok(()), Err)?;
         self.take_over(Mode::Goal);
+        if let Mode::Released(_) = self.mode {
+            self.given.iter_mut().zip(values).for_each(|(it, value)| *it |= value.is_some());
+        }
         if self.reference.is_streaming() {
             self.brake();
         } else if self.states().iter().all(|i| goal[*i] == self.goal[*i] || self.auto.contains(i)) {

@@ -4,6 +4,7 @@
 mod anti_windup;
 mod duration;
 mod goal;
+mod governor;
 mod modes;
 pub mod motion;
 mod refusal;
@@ -11,6 +12,7 @@ mod tracking;
 
 pub use anti_windup::AntiWindup;
 use duration::{Move, WAYPOINTS, Waypoints};
+use governor::Governor;
 pub use modes::{Entry, Mode};
 use motion::Follower;
 pub use refusal::Refusal;
@@ -39,6 +41,11 @@ pub struct Generator {
     pub entry: Entry,
     pub reference: Reference,
     pub follower: Follower,
+    governor: Option<Governor>,
+    /// The states that were given a goal while it was released.
+    given: [bool; MAX_STATES],
+    /// Whether a stream's first sample is taken as it is, as after a reset.
+    jumps: bool,
     pub anti_windup: AntiWindup,
     /// Those that a goal must lie inside.
     pub barriers: Option<BarrierEvaluator>,
@@ -77,7 +84,11 @@ impl Generator {
             task.feedback.as_ref().filter(|_| system.controller.centre == Centre::Feedback);
         let mut reference = Reference::new(&robot.states, task, feedback, system.period());
         reference.may_leave = system.barriers.keeps_envelope();
-        let entry = if system.arm.is_some() { Entry::Approach } else { Entry::Jump };
+        let entry = match &system.arm {
+            Some(arm) if arm.has_goal => Entry::Approach,
+            Some(_) => Entry::Stay,
+            None => Entry::Jump,
+        };
         Self {
             robot: robot.clone(),
             period: system.period(),
@@ -90,6 +101,9 @@ impl Generator {
             entry,
             reference,
             follower: Follower::new(system),
+            governor: Governor::new(system),
+            given: [false; MAX_STATES],
+            jumps: false,
             barriers: (!system.barriers.list.is_empty())
                 .then(|| BarrierEvaluator::new(&system.barriers)),
             anti_windup: AntiWindup::new(task.linear.states.len()),
@@ -133,6 +147,7 @@ impl Generator {
     /// Finds the goal's equilibrium under a new model.
     pub fn take_up(&mut self, model: &mut ModelInUse) {
         self.is_fixed = self.is_plain && model.predictor().is_none();
+        self.governor.iter_mut().for_each(|it| it.has_model = model.is_trained());
         if model.origin() != Origin::Trained {
             return self.keep_up(model.field());
         }

@@ -10,7 +10,7 @@
 //! ```
 
 use super::motion::{Ending, Hindrance, Target, Trajectory};
-use super::{Generator, Refusal};
+use super::{Generator, Governor, Refusal};
 use crate::error::ensure;
 use crate::robot::{Field, MAX_INPUTS, MAX_STATES};
 
@@ -37,6 +37,8 @@ pub enum Entry {
     Approach,
     /// The reference starts at the robot and brakes.
     Hold,
+    /// The same, but for the joints that were given a goal meanwhile.
+    Stay,
 }
 
 impl Generator {
@@ -49,8 +51,10 @@ impl Generator {
 
     /// Forgets the past. With `jumps`, even an arm's reference starts at the goal, unless it holds.
     pub fn reset(&mut self, jumps: bool) {
-        let jumps = jumps && self.entry != Entry::Hold;
+        self.jumps = jumps;
+        let jumps = jumps && matches!(self.entry, Entry::Jump | Entry::Approach);
         self.mode = Mode::Released(if jumps { Entry::Jump } else { self.entry });
+        self.governor.iter_mut().for_each(Governor::forget);
         self.follower.forget();
         self.anti_windup.clear();
         self.reference.rest();
@@ -62,6 +66,13 @@ impl Generator {
             self.abort(why);
         } else if !matches!(self.mode, Mode::Released(_)) {
             self.mode = Mode::Released(self.entry);
+        }
+    }
+
+    /// After a protective stop, an arm does not go on to the goal that it had.
+    pub fn stay(&mut self) {
+        if self.governor.is_some() && self.mode == Mode::Released(Entry::Approach) {
+            self.mode = Mode::Released(Entry::Stay);
         }
     }
 
@@ -117,17 +128,30 @@ impl Generator {
             self.stop(field);
             self.reference.advance(now, elapsed, self.timeout);
         }
+        match &mut self.governor {
+            Some(governor) if self.mode == Mode::Stream => {
+                let seconds = if passed >= 0.0 { passed } else { self.period };
+                governor.govern(&mut self.reference, seconds.min(self.timeout));
+            }
+            Some(governor) => governor.start(&self.reference.state, &self.reference.rate),
+            None => {}
+        }
     }
 
     /// Starts the reference anew from where the robot is, unless a stream is still running.
     fn attach(&mut self, entry: Entry, field: &mut dyn Field, measured: &[f64]) {
-        let is_streaming = self.reference.is_streaming();
+        let (is_streaming, jumps) =
+            (self.reference.is_streaming(), std::mem::take(&mut self.jumps));
+        let given = std::mem::replace(&mut self.given, [false; MAX_STATES]);
         self.anti_windup.clear();
         self.mode = Mode::Goal;
         if entry == Entry::Jump && self.reference.is_at_rest() {
             return;
         }
         if is_streaming && self.reference.advance(self.now, 0.0, self.timeout) {
+            if let Some(governor) = self.governor.as_mut().filter(|_| !jumps) {
+                governor.start(measured, &[0.0; MAX_STATES]);
+            }
             self.mode = Mode::Stream;
             return;
         }
@@ -142,6 +166,8 @@ impl Generator {
         // A stream that ended meanwhile has no goal to go on to.
         if is_streaming || entry == Entry::Hold {
             self.stop(field);
+        } else if entry == Entry::Stay {
+            self.stop_others(field, given);
         } else {
             self.plan(field);
         }
@@ -178,9 +204,15 @@ impl Generator {
 
     /// Makes the goal the point to which the reference brakes.
     fn stop(&mut self, field: &mut dyn Field) {
+        self.stop_others(field, [false; MAX_STATES]);
+    }
+
+    /// The same, but the states that are `kept` go on to their goal.
+    fn stop_others(&mut self, field: &mut dyn Field, kept: [bool; MAX_STATES]) {
         let (goal, input) =
             (&mut [0.0; MAX_STATES][..self.goal.len()], &mut [0.0; MAX_INPUTS][..self.bias.len()]);
         self.states().iter().zip(&self.reference.set_point).for_each(|(&i, x)| goal[i] = *x);
+        (0..goal.len()).filter(|&i| kept[i]).for_each(|i| goal[i] = self.goal[i]);
         if self.reference.may_leave {
             goal.iter_mut().zip(&self.robot.states).for_each(|(x, state)| *x = state.inside(*x));
         }
@@ -199,7 +231,10 @@ impl Generator {
         state: &[f64],
         rate: Option<&[f64]>,
     ) -> Result<(), Refusal> {
-        self.take_sample(time, state, rate).map(|()| self.take_over(Mode::Stream))
+        self.take_sample(time, state, rate)?;
+        self.take_over(Mode::Stream);
+        self.governor.iter().for_each(|governor| governor.rewind(&mut self.reference));
+        Ok(())
     }
 
     fn take_sample(

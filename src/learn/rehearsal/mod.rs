@@ -101,7 +101,7 @@ pub fn rehearse(
     };
     let on_plant = |index: usize| {
         // A barrier could hide a model that falls, or hold a sound one off its reference.
-        let controller = || Controller::new(system).without_barriers();
+        let controller = || Controller::new(system).without_barriers().without_stop();
         let (mut own, mut rival) = (controller(), controller());
         own.set_model(candidate)?;
         running.map_or(Ok(()), |model| rival.set_model(model))?;

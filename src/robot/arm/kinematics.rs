@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, Vector3};
 use super::{Arm, Inertia, Joint, Link, MAX_JOINTS, PerJoint};
 
 /// In m/s², along the base's −z.
-const GRAVITY: f64 = 9.81;
+pub const GRAVITY: f64 = 9.81;
 
 /// The angular velocity of a body and the velocity of its origin, or a torque and a force there.
 #[derive(Debug, Clone, Copy, Default)]
@@ -160,6 +160,20 @@ impl Kinematics {
                 body.jacobian[1 + column].1 = body.inherit(twist);
             }
         }
+    }
+
+    /// After [`differentiate`](Self::differentiate), the most effort that a unit force can give each
+    /// joint, if it acts within `hand` of a joint's origin.
+    #[inline]
+    pub fn levers(&self, hand: f64) -> PerJoint {
+        let mut levers = [0.0f64; MAX_JOINTS];
+        for (joint, twist) in self.bodies.iter().flat_map(|body| &body.jacobian) {
+            levers[*joint] = levers[*joint].max(twist.linear.norm_squared());
+        }
+        for (lever, body) in levers.iter_mut().zip(&self.bodies) {
+            *lever = if body.slides { 1.0 } else { lever.sqrt() + hand };
+        }
+        levers
     }
 
     /// After [`place`](Self::place), the outward pass.

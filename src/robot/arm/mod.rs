@@ -139,6 +139,24 @@ impl Arm {
         reaches.fold(0.01, f64::max)
     }
 
+    /// Whether a joint of this `state` is past the speed within which its friction turns.
+    pub fn is_moving(&self, state: &[f64]) -> bool {
+        let mut each = state[self.joints.len()..].iter().zip(&self.drives);
+        each.any(|(velocity, drive)| velocity.abs() > drive.width)
+    }
+
+    /// In newtons.
+    pub fn weight(&self) -> f64 {
+        kinematics::GRAVITY * self.inertias.iter().map(Inertia::mass).sum::<f64>()
+    }
+
+    /// The metres from a last joint to its tool, which the URDF may leave out.
+    pub fn hand(&self) -> f64 {
+        let is_held = |link: &&Link| self.tips().any(|tip| link.joint == Some(tip));
+        let length = |link: &Link| link.origin.iter().map(|x| x * x).sum::<f64>().sqrt();
+        self.links.iter().filter(is_held).map(length).fold(self.reach() / 8.0, f64::max)
+    }
+
     /// Whether it is a tree of this many joints, whose parts fit one another.
     pub fn is_valid(&self, joints: usize) -> bool {
         let firmware = self.firmware.as_ref().map_or(joints, Vec::len);

@@ -76,6 +76,11 @@ async fn run(mut node: Node) -> Result<()> {
     if node.system.arm.is_some() {
         controller.set_holding(true)?;
     }
+    let description = "Take the states, the time, the reference and the commands that acted from the node `player`";
+    let is_replay = node.parameters.fixed("replay", false, description)?;
+    if is_replay {
+        controller = controller.without_stop();
+    }
     // By default a new dither in each run, so that a second recording adds something to the first.
     let description = "The seed of the dither; by default a new one in each run";
     let seed = Clock::new(false).stamp();
@@ -84,8 +89,6 @@ async fn run(mut node: Node) -> Result<()> {
     let supervisor = Supervisor::new(&controller)?;
 
     let clock = Clock::new(node.use_sim_time);
-    let description = "Take the states, the time, the reference and the commands that acted from the node `player`";
-    let is_replay = node.parameters.fixed("replay", false, description)?;
     let (mut inlet, latest) = Inlet::new(&mut node, clock.clone(), is_replay)?;
     let (mut references, queue) = References::new(&mut node, clock.clone(), is_replay)?;
     let control = ControlThread::spawn(&mut node, controller, clock.clone(), latest, queue)?;

@@ -15,6 +15,9 @@ use crate::data::seconds;
 use crate::runtime::{Clock, Schedule, Sent, Snapshot, Turn};
 use crate::supervisor::{Record, Recorder, Timing};
 
+/// The most that an arm gets to come to rest at exit. `ros2 launch` waits for five seconds.
+const BRAKING: Duration = Duration::from_secs(2);
+
 /// Values are checked before they are sent. Each order comes back as its own reply, so that what it
 /// holds, such as the old model after a swap, is freed on another thread.
 pub(super) enum Order {
@@ -88,8 +91,21 @@ impl ControlLoop {
             }
         }
         if *started {
-            self.controller.stop();
-            self.step_now();
+            self.come_to_rest();
+        }
+    }
+
+    /// The command that stays behind has no feedback, so an arm is braked first. The wall clock bounds
+    /// that, since a simulated one may have stopped.
+    fn come_to_rest(&mut self) {
+        let begun = Instant::now();
+        self.controller.set_enabled(false);
+        self.step_now();
+        while self.controller.is_moving() && begun.elapsed() < BRAKING {
+            match self.clock.now().map(|now| (now, self.schedule.poll(now))) {
+                Some((now, Turn::Due { late })) => self.step(now, late),
+                _ => std::thread::sleep(Duration::from_micros(100)),
+            }
         }
     }
 

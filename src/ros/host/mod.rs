@@ -37,6 +37,8 @@ impl Host {
         let folder = folder::declare(node)?;
         let parameters = &mut node.parameters;
         let path = parameters.fixed("model", String::new(), "A model file to start from")?;
+        let description = "Run a model although validation refused it";
+        let allows_refused = parameters.fixed("allow_refused_model", false, description)?;
         let description = "Keep the models and the buffer on disk, and start from them";
         let persist = parameters.fixed("persist", true, description)?;
         let description = "Samples in the rolling buffer";
@@ -57,8 +59,9 @@ impl Host {
         declare_adapt(node, &shared)?;
 
         let kept = persist.then(|| ModelFolder(folder.join("models")));
-        let history =
-            block_in_place(|| ModelHistory::restore(shared.clone(), kept, trial, log.clone()));
+        let history = block_in_place(|| {
+            ModelHistory::restore(shared.clone(), kept, (trial, allows_refused), log.clone())
+        });
         let paused = node.topics.create_publisher(PAUSED, latched())?;
         let mut models = Models { history, paused };
         models.announce();

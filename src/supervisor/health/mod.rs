@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use hdrhistogram::Histogram;
 
 use super::{Record, Standing};
-use crate::control::{Law, Outcome, Refusal};
+use crate::control::{Law, Outcome, Refusal, gravity_doubt};
 use crate::error::{Error, Result};
 use crate::runtime::{Log, Reception};
 use crate::system::System;
@@ -42,8 +42,8 @@ pub struct Status {
     pub reason: String,
     /// Why the running model can't hold the goal.
     pub obstacle: Option<String>,
-    /// Why an arm runs below its bandwidth.
-    lowered: Option<String>,
+    /// Why an arm runs below its bandwidth, or that its gravity is not as the file says.
+    doubt: Option<String>,
 }
 
 pub struct Health {
@@ -61,8 +61,6 @@ pub struct Health {
     condition: Condition,
     /// Whether the next report is due at once.
     has_changed: bool,
-    /// The state that left the envelope, and the value with which it did.
-    escape: Option<(usize, f64)>,
     /// The last refused reference, the last barrier that the robot was past, and the last reason why
     /// one might not hold.
     rejection: Option<(Refusal, Instant)>,
@@ -111,7 +109,6 @@ impl Health {
             latest: None,
             condition: Condition::default(),
             has_changed: false,
-            escape: None,
             rejection: None,
             passed: None,
             caveat: None,
@@ -172,8 +169,7 @@ impl Health {
     }
 
     fn note(&mut self, record: &Record) {
-        let (known, now) = (self.escape.filter(|it| Some(it.0) == record.tripped), Instant::now());
-        self.escape = known.or(record.tripped.map(|i| (i, record.snapshot.state[i])));
+        let now = Instant::now();
         let passed = record.barrier.filter(|_| record.margin < 0.0);
         self.passed = passed.map(|index| (index, now)).or(self.passed);
         self.caveat = record.outcome.caveat().map(|words| (words, now)).or(self.caveat);
@@ -198,7 +194,7 @@ impl Health {
             .or(recent(&self.condition.complaint))
             .or(recent(&self.passed).map(past))
             .or(status.obstacle.clone())
-            .or(status.lowered.clone())
+            .or(status.doubt.clone())
             .or(recent(&self.caveat).map(Into::into))
     }
 
@@ -210,13 +206,14 @@ impl Health {
             law: if self.law.learns() && !has_model { Law::Nominal } else { self.law },
             reason: self.reason(record),
             obstacle: record.obstacle.map(why),
-            lowered: record.lowered.map(|why| why.describe(&self.system)),
+            doubt: (record.doubts_gravity.then(|| gravity_doubt(&self.system).into()))
+                .or(record.lowered.map(|why| why.describe(&self.system))),
         }
     }
 
     fn reason(&self, record: &Record) -> String {
         let states = &self.system.robot.states;
-        match (record.outcome, self.escape) {
+        match (record.outcome, record.tripped) {
             (Outcome::SolverFailed, _) => "the program has no finite solution at this state".into(),
             (Outcome::NoState | Outcome::StaleState, _) => {
                 self.reception.explain(&self.system, record.timing.sent)
@@ -228,23 +225,17 @@ impl Health {
             }
             (Outcome::Disabled, _) if self.condition.is_stopping => "the node is stopping".into(),
             (Outcome::Disabled, _) => "call controller/enable to switch control on".into(),
-            (Outcome::OutsideEnvelope, Some((index, value))) => {
-                let state = &states[index];
-                let is_inside = state.clearance(value, value) >= 0.0;
-                let place = if is_inside { "having passed a stop of" } else { "outside" };
-                format!(
-                    "`{}` was {value:.4}, {place} [{}, {}]; call controller/enable to resume",
-                    state.name, state.min, state.max
-                )
+            (_, Some(trip)) => {
+                format!("{}; call controller/enable to resume", trip.describe(&self.system))
             }
             _ => String::new(),
         }
     }
 
     /// At most one fault a second, so that a flickering sensor does not flood the log.
-    fn write_log(&mut self, record: &Record, Status { reason, obstacle, lowered, .. }: &Status) {
-        let was_lowered = self.latest.as_ref().is_some_and(|latest| latest.1.lowered.is_some());
-        lowered.iter().filter(|_| !was_lowered).for_each(|words| self.log.warn(words));
+    fn write_log(&mut self, record: &Record, Status { reason, obstacle, doubt, .. }: &Status) {
+        let had_doubt = self.latest.as_ref().is_some_and(|latest| latest.1.doubt.is_some());
+        doubt.iter().filter(|_| !had_doubt).for_each(|words| self.log.warn(words));
         let before = self.latest.as_ref().and_then(|latest| latest.1.obstacle.as_ref());
         // While the model adapts, its figures change with each update.
         let is_news = before.is_none() || self.condition.adaptation.is_none();

@@ -85,9 +85,11 @@ impl ArmFile {
         let equations = Equations::new(&states, &inputs, Vec::new(), Vec::new(), Vec::new())?;
         let mut symbols = equations.symbols().within("robot.urdf")?;
         let limits = InputLimits::new(&inputs, &self.constraints.texts(), &mut symbols)?;
-        let given = goal(&self.goal.unwrap_or_default(), &states, &ratings)?;
+        let table = self.goal.unwrap_or_default();
+        let (given, has_goal) = (goal(&table, &states, &ratings)?, !table.values().is_empty());
         let home: Vec<_> = given.values.iter().flatten().copied().collect();
         let inertias = apparent_inertias(&arm, &home)?;
+        let weight = arm.weight();
         let dynamics = Dynamics::Arm(Arc::new(arm));
         let linear = Linearisation::new(&states, &dynamics, &given, &limits)?;
         let task = Task::of_bandwidths(&bandwidths, given, linear, &mut symbols)?;
@@ -104,8 +106,9 @@ impl ArmFile {
         };
         let learning = self.learning.unwrap_or_default();
         let unused = section.not_for_arm().chain(learning.not_for_arm()).collect();
-        let controller =
-            section.build_for_arm(&inputs, &task, &bandwidths).within_field("controller")?;
+        let controller = section
+            .build_for_arm(&inputs, &task, &bandwidths, weight)
+            .within_field("controller")?;
         let learning =
             learning.build(version, &mut symbols, &task.goal).within_field("learning")?;
         require!(learning.target == Target::Dynamics, "learning.target: a URDF needs `dynamics`");
@@ -152,6 +155,7 @@ impl ArmFile {
                 ratings,
                 distances,
                 guesses_rotors,
+                has_goal,
                 dither,
                 locked,
                 doubts,

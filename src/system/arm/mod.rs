@@ -29,6 +29,8 @@ pub struct ArmSettings {
     pub ratings: Vec<Rating>,
     /// Whether the file leaves the rotors' inertias to a guess.
     pub guesses_rotors: bool,
+    /// Whether the file gives one. If not, the arm stays where it is.
+    pub has_goal: bool,
     /// How far `excite` may move it, and with what dither.
     pub distances: Vec<f64>,
     pub dither: Vec<f64>,

@@ -36,16 +36,17 @@ class Arm:
     max_effort: float | None = None
     """Of every joint, where the URDF's is not the motors'."""
 
-    def file(self, bandwidth: float = 20, robot: str = "") -> str:
+    def file(self, bandwidth: float = 20, robot: str = "", stops: bool = True) -> str:
         """`robot` holds further keys of that section."""
         goal = {f"{name}_position": q for name, q in zip(self.joints(), self.pose, strict=True)}
         locked = dict.fromkeys(self.locked, 0)
+        stop = "" if stops else "stop_force: none, "
         if self.max_effort:
             robot = f"max_effort: {self.max_effort}, {robot}"
         return (
             f"version: 2\nname: arm\nrobot: {{urdf: {json.dumps(str(self.urdf))}, "
             f"locked: {json.dumps(locked)}, {robot}}}\ngoal: {json.dumps(goal)}\n"
-            f"clf: {{bandwidth: {bandwidth}}}\ncontroller: {{rate_hz: {1 / PERIOD}}}\n"
+            f"clf: {{bandwidth: {bandwidth}}}\ncontroller: {{{stop}rate_hz: {1 / PERIOD}}}\n"
         )
 
     def system(self, bandwidth: float = 20, robot: str = "") -> gp_clf.System:

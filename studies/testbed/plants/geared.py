@@ -137,6 +137,11 @@ class GearedArm(Rig):
         self.model.body_inertia[self._tool] = 1e-3 * payload
         mujoco.mj_setConst(self.model, mujoco.MjData(self.model))
 
+    def weight(self) -> Array:
+        """The efforts that would hold the links up, at rest."""
+        mujoco.mj_forward(self.model, self.data)
+        return np.array(self.data.qfrc_bias[self._links])
+
     @property
     def state(self) -> Array:
         return np.concatenate([self._angles, self._speeds], dtype=float)

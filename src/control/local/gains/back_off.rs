@@ -30,6 +30,8 @@ const DECAY: f64 = 0.8;
 const ROTOR_CUTS: [f64; 2] = [0.33, 0.5];
 const CUTS: [f64; 2] = [0.7, 0.8];
 const LEAST: f64 = 0.2;
+/// Backing off has failed after so many seconds of a violent swing at that share, and may then go on.
+const SPENT: f64 = 0.5;
 /// The rotor takes the cut while it is this share of the joint's inertia.
 const MOSTLY: f64 = 0.3;
 /// In rad or m: the error that a slow swing passes to each side.
@@ -43,6 +45,8 @@ pub struct Reading {
     /// The least swing of the velocity that counts, and the most that the dither explains.
     pub threshold: f64,
     pub shaken: f64,
+    /// The swing that is violent.
+    pub violent: f64,
     pub seconds: f64,
 }
 
@@ -82,6 +86,7 @@ pub struct BackOff {
     /// What each of those rises to, and whether a fast swing has set that.
     most: [f64; 2],
     is_capped: bool,
+    restless: f64,
     slow_part: Option<f64>,
     fast: Turns,
     slow: Turns,
@@ -95,6 +100,7 @@ impl BackOff {
             bandwidth_share: 1.0,
             most: [1.0; 2],
             is_capped: false,
+            restless: 0.0,
             slow_part: None,
             fast: Turns::default(),
             slow: Turns::default(),
@@ -115,6 +121,8 @@ impl BackOff {
         let slow_part = self.slow_part.get_or_insert(velocity);
         *slow_part += (CORNER * seconds).min(0.5) * (velocity - *slow_part);
         let growth = self.fast.take(velocity - *slow_part, threshold, [seconds, HALF_PERIODS[0]]);
+        let is_restless = self.bandwidth_share <= LEAST && self.swing() > reading.violent;
+        self.restless = if is_restless { self.restless + seconds } else { 0.0 };
         growth.filter(|&growth| self.fast.count >= 2 && growth > DECAY).or_else(|| {
             let turned = self.slow.take(position, WIDE, [seconds, HALF_PERIODS[1]]);
             if turned.is_some() && self.slow.count > 0 && !self.is_capped {
@@ -149,15 +157,20 @@ impl BackOff {
             self.rotor_share *= ROTOR_CUTS[0] / growth.clamp(1.0, 3.0);
             self.most[0] *= ROTOR_CUTS[1];
         } else {
+            let least = if self.is_spent() { 0.0 } else { LEAST.min(self.bandwidth_share) };
             self.bandwidth_share =
-                LEAST.max(self.bandwidth_share * CUTS[0] / growth.clamp(1.0, 2.0));
-            self.most = [self.rotor_share, LEAST.max(CUTS[1] * self.most[1])];
+                least.max(self.bandwidth_share * CUTS[0] / growth.clamp(1.0, 2.0));
+            self.most = [self.rotor_share, least.max(CUTS[1] * self.most[1])];
         }
         self.fast.count = 1;
     }
 
+    pub fn is_spent(&self) -> bool {
+        self.restless > SPENT
+    }
+
     /// Gives back the bandwidth that swings have cut. What they showed of the rotor stays.
     pub fn restore(&mut self) {
-        (self.bandwidth_share, self.most[1]) = (1.0, 1.0);
+        (self.bandwidth_share, self.most[1], self.restless) = (1.0, 1.0, 0.0);
     }
 }

@@ -17,6 +17,8 @@ const PHASE: f64 = 0.3;
 /// limit, of which no more than `FASTEST` counts.
 const SWING: [f64; 2] = [0.02, 0.1];
 const FASTEST: f64 = 3.0;
+/// From this share of that speed, it stops the arm if backing off does not end it.
+const VIOLENT: f64 = 0.2;
 /// The cone may take the gain up to this share of what the arm bears.
 const CONE: f64 = 0.7;
 
@@ -152,8 +154,8 @@ impl Gains {
     /// where a joint meets more inertia than in the log, it bears less.
     #[inline]
     pub fn set(&mut self, mechanics: &Mechanics, margin: Option<&Margin>, latency: f64) {
-        let Self { asked, cadence, period, .. } = self;
-        let waiting = (cadence.interval - *period) / 2.0;
+        let waiting = self.waiting() / 2.0;
+        let Self { asked, period, .. } = self;
         self.slowest =
             if waiting > *period / 4.0 { PHASE / (latency + waiting) } else { f64::INFINITY };
         let [mut coupled, mut own] = [[self.slowest; MAX_JOINTS]; 2];
@@ -174,6 +176,30 @@ impl Gains {
             self.spare[j] = if back_off.bandwidth_share < 1.0 { 0.0 } else { 2.0 * left };
             (self.bandwidths[j], self.common) = (w, self.common.min(coupled[j]));
         }
+    }
+
+    /// The efforts of a feedback that asks for these `accelerations`.
+    #[inline]
+    pub fn efforts(&self, mechanics: &Mechanics, accelerations: &PerJoint) -> PerJoint {
+        let own = |j: usize| mechanics.mass.get(j).map_or(0.0, |row| row[j] * accelerations[j]);
+        if self.is_own { std::array::from_fn(own) } else { mechanics.times(accelerations) }
+    }
+
+    /// The seconds by which new states are further apart than steps.
+    #[inline]
+    pub fn waiting(&self) -> f64 {
+        (self.cadence.interval - self.period).max(0.0)
+    }
+
+    /// A joint that swings violently.
+    pub fn swinging(&self) -> Option<usize> {
+        self.back_offs.iter().zip(&self.speeds).position(|(it, speed)| it.swing() > VIOLENT * speed)
+    }
+
+    /// A joint that backing off does not quieten.
+    #[inline]
+    pub fn restless(&self) -> Option<usize> {
+        self.back_offs.iter().position(BackOff::is_spent)
     }
 
     /// The share of the velocities' fast part that a loop may take, whose gain on them is `gain`
@@ -199,7 +225,6 @@ impl Gains {
     pub fn watch(
         &mut self,
         (mechanics, rotors): (&Mechanics, Rotors),
-        is_controlled: bool,
         [state, errors, dither]: [&[f64]; 3],
         seconds: f64,
     ) {
@@ -220,6 +245,7 @@ impl Gains {
                 velocity: state[joints + j],
                 threshold: least,
                 shaken,
+                violent: VIOLENT * self.speeds[j],
                 seconds,
             };
             growths[j] = back_off.take(&reading);
@@ -228,8 +254,7 @@ impl Gains {
                 Rotors::Guessed(most) => (most, true),
                 Rotors::Unseen(all) => (1.0, all[j].is_some()),
             };
-            let urge = is_controlled.then(|| back_off.rise(&reading, most)).filter(|_| is_guessed);
-            self.urges[j] = urge.unwrap_or(0.0) * self.scales[j];
+            self.urges[j] = back_off.rise(&reading, most) * f64::from(is_guessed) * self.scales[j];
         }
         // A joint that swings shakes the others, which are not to blame.
         let widest = self.back_offs.iter().map(BackOff::swing).fold(0.0, f64::max);

@@ -1,0 +1,201 @@
+//! Finds an effort on an arm that its model can't explain.
+//!
+//! It is the observer's residual through a quicker filter, against the model as it was trained. So
+//! neither the load that the command carries nor adapting hides it. A joint trips where it passes
+//!
+//! ```text
+//! stop_force·lever + the model's doubt
+//! ```
+//!
+//! The lever is the most effort that a unit force on the arm gives that joint, in this pose.
+
+use super::{Sensors, Trip};
+use crate::control::estimate::Observer;
+use crate::control::local::LocalModel;
+use crate::model::dynamics::FieldPredictor;
+use crate::robot::arm::{HEAVIEST_ROTOR, MAX_JOINTS, PerJoint};
+use crate::system::System;
+
+/// The filter's time constant in seconds, to which the states' interval adds.
+const LAG: f64 = 0.016;
+/// The load of so many first seconds was there from the start, up to the arm's own weight and so many
+/// times the force.
+const START: f64 = 0.3;
+const HEAVIEST: f64 = 2.0;
+/// With no model: the dry friction, and the viscous at unit speed, over the size of a joint's efforts.
+pub const FRICTION: f64 = 0.1;
+/// The share of the bodies' efforts that a URDF may miss.
+const BODIES: f64 = 0.2;
+/// Elastic gears ring. So a jolt counts so many times, and so does a swing to the other side.
+const GEARS: f64 = 2.0;
+const DEVIATIONS: f64 = 3.0;
+/// Per second, the rate at which a doubt is forgotten.
+const FADING: f64 = 10.0;
+/// A joint may stand under so many times its dry friction: it may be at the other edge, and stick harder.
+const STANDING: f64 = 3.0;
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Joint {
+    /// The size of its efforts, and the most that its rotor can be.
+    scale: f64,
+    rotor: f64,
+    /// Its velocity through the filter, with the model's acceleration and without.
+    expected: f64,
+    smooth: f64,
+    /// The efforts that the reference's acceleration takes, through the filter.
+    wanted: f64,
+    doubt: f64,
+    /// How far the residual has lately been below what is explained, and above.
+    swings: [f64; 2],
+    /// When its reading last changed: the residual, and the load that the command carried.
+    moving: f64,
+    load: f64,
+}
+
+#[derive(Debug)]
+pub struct Contact {
+    force: f64,
+    hand: f64,
+    joints: Vec<Joint>,
+    /// The residual, and what it was at the start.
+    pub missed: PerJoint,
+    pub baseline: PerJoint,
+    /// The seconds of control since then.
+    age: f64,
+}
+
+impl Contact {
+    /// `None` for a robot from equations.
+    pub fn new(system: &System) -> Option<Self> {
+        let (arm, settings) = system.require_arm("").ok()?;
+        let most = if settings.guesses_rotors { HEAVIEST_ROTOR } else { 1.0 + BODIES };
+        let joint = |j: usize| Joint {
+            scale: settings.ratings[j].scale,
+            rotor: most * arm.drives[j].rotor,
+            ..Joint::default()
+        };
+        Some(Self {
+            force: system.controller.stop_force?,
+            hand: arm.hand(),
+            joints: (0..arm.joints.len()).map(joint).collect(),
+            missed: [0.0; MAX_JOINTS],
+            baseline: [0.0; MAX_JOINTS],
+            age: 0.0,
+        })
+    }
+
+    /// Takes the load anew, as on enable and under a new model.
+    pub fn restart(&mut self) {
+        (self.age, self.baseline) = (0.0, [0.0; MAX_JOINTS]);
+    }
+
+    /// A joint's load from before the `trip`, whose cause the observer has begun to take for one. One
+    /// that would keep up its `velocity` is friction.
+    pub fn load_before(&self, trip: Trip, joint: usize, velocity: f64) -> f64 {
+        let (first, last) = (self.baseline[joint], self.joints[joint].load);
+        let is_friction = (last - first) * velocity > 0.0;
+        if is_friction || matches!(trip, Trip::Contact { .. }) { first } else { last }
+    }
+
+    /// Takes a step that has placed `local`, before the `observer` does.
+    #[inline]
+    pub fn take(
+        &mut self,
+        (observer, local, sensors): (&Observer, &mut LocalModel, &mut Sensors),
+        dither: &[f64],
+        seconds: f64,
+    ) -> Option<Trip> {
+        let (count, gains, mechanics) =
+            (self.joints.len(), local.gains.as_ref()?, local.model.mechanics()?);
+        let lag = (LAG + gains.waiting()).max(seconds);
+        let (mut surprise, mut accelerations) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
+        for (j, joint) in self.joints.iter_mut().enumerate() {
+            let velocity = sensors.state[count + j];
+            if observer.is_running && self.age > 0.0 {
+                joint.expected += seconds * observer.acting[count + j];
+            } else {
+                (joint.expected, joint.smooth) = (velocity, velocity);
+            }
+            surprise[j] = (joint.expected - velocity) / lag;
+            accelerations[j] = (velocity - joint.smooth) / lag;
+            joint.expected -= seconds * surprise[j];
+            joint.smooth += seconds * accelerations[j];
+        }
+        self.missed = mechanics.times(&surprise);
+        self.age += seconds;
+
+        let is_trained = local.model.is_trained();
+        let noise = local.model.drives().filter(|_| is_trained).map(|it| &it.noise);
+        let (levers, friction) = (mechanics.kinematics.levers(self.hand), &local.friction);
+        let wanted = mechanics.times(&local.accelerations);
+        let (mut excesses, mut pushes) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
+        for (j, joint) in self.joints.iter_mut().enumerate() {
+            let (drive, velocity) = (&mechanics.arm.drives[j], sensors.state[count + j]);
+            let (missed, force) = (self.missed[j] + local.adapted[j], self.force * levers[j]);
+            if self.age < START {
+                let most = mechanics.loads[j].abs() + HEAVIEST * force;
+                self.baseline[j] = missed.clamp(-most, most);
+            }
+            let (dry, doubt, rotors) = match noise {
+                Some(noise) => {
+                    let deviation = DEVIATIONS * noise[j].variance(2.0 * lag).sqrt();
+                    (friction.dry[j], deviation + friction.unknown[j], [0.0; 2])
+                }
+                None => {
+                    let (dry, counted) = (FRICTION * joint.scale, drive.rotor + mechanics.added[j]);
+                    let doubt = dry * (1.0 + velocity.abs()) + BODIES * mechanics.loads[j].abs();
+                    (dry, doubt, [-counted, joint.rotor - counted].map(|it| it * accelerations[j]))
+                }
+            };
+            // Until its gears have wound up, a joint answers a jolt as its rotor alone would.
+            let jolt = wanted[j] - joint.wanted;
+            joint.wanted += seconds * jolt / lag;
+            let doubt = doubt
+                + BODIES * wanted[j].abs()
+                + GEARS * (dither[j] + jolt.abs())
+                + mechanics.mass[j][j] * sensors.count(j) / lag;
+            joint.doubt = doubt.max(joint.doubt * (1.0 - FADING * seconds));
+            let least = self.baseline[j].min(0.0) + rotors[0].min(rotors[1]);
+            let most = self.baseline[j].max(0.0) + rotors[0].max(rotors[1]);
+            let [below, above] = [least - missed, missed - most];
+            let [low, high] = joint.swings.map(|swing| swing * (1.0 - FADING * seconds));
+            joint.swings = [low.max(below), high.max(above)];
+            excesses[j] = (below - GEARS * high).max(above - GEARS * low) - force - joint.doubt;
+            if !sensors.is_standing(j) {
+                (joint.moving, joint.load) = (missed, observer.load[count + j] + local.adapted[j]);
+            }
+            let net = (missed + mechanics.friction[j]).abs() - joint.moving.abs();
+            pushes[j] =
+                net - STANDING * dry - (doubt - friction.unknown[j]) * f64::from(noise.is_some());
+        }
+        if excesses.iter().chain(&pushes).all(|&excess| excess <= 0.0) {
+            return None;
+        }
+
+        // The posterior's part costs most, and so is taken last.
+        if let Some(FieldPredictor::Arm(arm)) = local.model.predictor().filter(|_| is_trained) {
+            let covariance = &arm.efforts(&local.accelerations).covariance;
+            for j in 0..count {
+                let deviation = DEVIATIONS * covariance[j * (count + 2)].sqrt();
+                excesses[j] -= deviation;
+                pushes[j] -= deviation;
+            }
+        }
+        // A reading that is no news can't show a contact.
+        for j in 0..count {
+            if excesses[j].max(pushes[j]) > 0.0 && sensors.push(j) {
+                excesses[j] = 0.0;
+            }
+        }
+        let share = |joint: &usize| excesses[*joint] / levers[*joint];
+        let tripping = (0..count).filter(|&j| excesses[j] > 0.0);
+        let joint = tripping.max_by(|a, b| share(a).total_cmp(&share(b)))?;
+        Some(if sensors.has_stopped_dead(joint) {
+            Trip::Frozen { state: Some(joint) }
+        } else if let Some(joint) = local.gains.as_ref()?.swinging() {
+            Trip::Swing { joint }
+        } else {
+            Trip::Contact { joint, effort: self.missed[joint] - self.baseline[joint] }
+        })
+    }
+}

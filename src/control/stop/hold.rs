@@ -25,6 +25,8 @@ const STANDING: f64 = 0.3;
 /// A test lets the load fade at this rate per second, for so many seconds.
 const FADING: f64 = 5.0;
 const TESTING: f64 = 0.7;
+/// An arm that goes on moving is caught anew after so many seconds, lest it drift for ever.
+const YIELDING: f64 = 1.0;
 /// No load lets the arm sag by more than its hand's length, or this many m/s² over its bandwidth's square.
 const SAG: f64 = 15.0;
 /// In the arm's reach: the speed of a retreat, how far it goes once the contact is relieved, and at most.
@@ -35,7 +37,8 @@ const FURTHEST: f64 = 0.1;
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Phase {
     Catching,
-    Yielding,
+    /// For so many seconds more at most.
+    Yielding(f64),
     /// With the spring as it was before.
     Testing(PerJoint),
     Resting,
@@ -161,7 +164,7 @@ impl Hold {
             let most = mechanics.bias[j].abs() + self.weight * levers[j];
             is_moved |= (load[j] + self.spring[j]).abs() > most;
         }
-        if self.phase == Phase::Yielding && !mechanics.arm.is_moving(&sensors.state) {
+        if matches!(self.phase, Phase::Yielding(_)) && !mechanics.arm.is_moving(&sensors.state) {
             self.phase = Phase::Catching;
         }
         self.advance(load, is_moved, has_stirred, seconds);
@@ -188,7 +191,9 @@ impl Hold {
             Phase::Resting
         };
         self.phase = match self.phase {
-            _ if is_moved => Phase::Yielding,
+            Phase::Yielding(left) if left > 0.0 => Phase::Yielding(left - seconds),
+            Phase::Yielding(_) => Phase::Catching,
+            _ if is_moved => Phase::Yielding(YIELDING),
             Phase::Catching if self.standing > STANDING => Phase::Testing(*spring),
             Phase::Testing(before) if has_stirred => {
                 *spring = before;
@@ -199,7 +204,7 @@ impl Hold {
             phase => phase,
         };
         match self.phase {
-            Phase::Yielding => spring.fill(0.0),
+            Phase::Yielding(_) => spring.fill(0.0),
             Phase::Testing(_) => {
                 let share = (FADING * seconds).min(1.0);
                 spring.iter_mut().zip(load).for_each(|(it, load)| *it -= share * (*load + *it));

@@ -19,8 +19,8 @@ const FAR: f64 = 0.1;
 const MOVING: f64 = 0.02;
 /// In rad/s: the corner of the high-pass on the velocity's error.
 const CORNER: f64 = 30.0;
-/// In seconds: the longest half period of a fast swing, and of a slow one.
-const HALF_PERIODS: [f64; 2] = [0.12, 3.0];
+/// In seconds: the longest half period of a fast swing, of one that is also violent, and of a slow one.
+const HALF_PERIODS: [f64; 3] = [0.12, 0.3, 3.0];
 /// In seconds: how long the dither holds each value, at least.
 const HOLD: f64 = 0.05;
 /// A swing dies down if each half is below this share of the one before.
@@ -120,11 +120,12 @@ impl BackOff {
             threshold + shaken * (self.fast.side * self.fast.since / HOLD).powi(2).min(1.0);
         let slow_part = self.slow_part.get_or_insert(velocity);
         *slow_part += (CORNER * seconds).min(0.5) * (velocity - *slow_part);
-        let growth = self.fast.take(velocity - *slow_part, threshold, [seconds, HALF_PERIODS[0]]);
+        let longest = HALF_PERIODS[usize::from(self.fast.peaks[0] > reading.violent)];
+        let growth = self.fast.take(velocity - *slow_part, threshold, [seconds, longest]);
         let is_restless = self.bandwidth_share <= LEAST && self.swing() > reading.violent;
         self.restless = if is_restless { self.restless + seconds } else { 0.0 };
         growth.filter(|&growth| self.fast.count >= 2 && growth > DECAY).or_else(|| {
-            let turned = self.slow.take(position, WIDE, [seconds, HALF_PERIODS[1]]);
+            let turned = self.slow.take(position, WIDE, [seconds, HALF_PERIODS[2]]);
             if turned.is_some() && self.slow.count > 0 && !self.is_capped {
                 self.most[0] =
                     (self.rotor_share / ROTOR_CUTS[0]).clamp(self.most[0], HEAVIEST_ROTOR);

@@ -10,10 +10,10 @@ use std::fmt::Display;
 #[non_exhaustive]
 pub enum Error {
     /// A file, an argument or a parameter is wrong. Programs exit with status 2.
-    #[error("{0}")]
+    #[error("{}", printable(.0))]
     Input(String),
     /// The input was fine, but the job could not be done. Programs exit with status 1.
-    #[error("{0}")]
+    #[error("{}", printable(.0))]
     Failed(String),
 }
 
@@ -43,6 +43,14 @@ impl Error {
             Self::Failed(_) => 1,
         }
     }
+}
+
+/// The text with each control character but a line's end written out, as JSON would. A name from a
+/// file must not steer a terminal, and r2r panics on a zero byte.
+pub(crate) fn printable(text: impl ToString) -> String {
+    let (text, is_control) = (text.to_string(), |c: char| c.is_control() && c != '\n');
+    let written = |c| if is_control(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
+    if text.contains(is_control) { text.chars().map(written).collect() } else { text }
 }
 
 /// Adds the place of an error to a result.

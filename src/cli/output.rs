@@ -7,7 +7,7 @@ use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, printable};
 use crate::system::System;
 
 pub struct Output {
@@ -23,7 +23,7 @@ impl Output {
     /// The same for a stream, which may never end, and so breaks off when the reader has left.
     pub fn send(&self, text: impl Display) -> Result<ControlFlow<()>> {
         let mut stdout = io::stdout().lock();
-        match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+        match writeln!(stdout, "{}", printable(text)).and_then(|()| stdout.flush()) {
             Ok(()) => Ok(ControlFlow::Continue(())),
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ControlFlow::Break(())),
             Err(error) => Err(Error::failed(format!("standard output: {error}"))),
@@ -42,7 +42,7 @@ impl Output {
 
     pub fn warn(&self, warning: impl Display) {
         // There is nowhere left to report a failure of standard error.
-        let _ = writeln!(io::stderr(), "warning: {warning}");
+        let _ = writeln!(io::stderr(), "warning: {}", printable(warning));
     }
 
     pub fn error(&self, error: &Error) {

@@ -37,10 +37,12 @@ impl fmt::Display for Table {
             rows().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
         };
         let cell = |(column, cell): (usize, &String)| {
-            // A name from a file must not be able to steer a terminal.
-            let cell = cell.replace(char::is_control, "\u{fffd}");
             let padding = " ".repeat(width(column).unwrap_or(0) - cell.chars().count());
-            if column > 0 && self.header.is_some() { padding + &cell } else { cell + &padding }
+            if column > 0 && self.header.is_some() {
+                padding + cell
+            } else {
+                cell.clone() + &padding
+            }
         };
         let line = |row: &Vec<String>| {
             row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()

@@ -10,6 +10,7 @@ use futures::{FutureExt, Stream, StreamExt};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::parameters::Parameters;
+pub(crate) use crate::error::printable;
 use crate::error::{Error, Result, Within};
 use crate::runtime::LOOK_PERIOD;
 pub(crate) use crate::runtime::Log;
@@ -268,9 +269,4 @@ fn logger(name: String) -> Log {
         true => r2r::log_warn!(&name, "{}", printable(text)),
         false => r2r::log_info!(&name, "{}", printable(text)),
     })
-}
-
-/// r2r panics on a zero byte, which a name in a message or a file may hold.
-pub(crate) fn printable(text: impl ToString) -> String {
-    text.to_string().replace('\0', "\\0")
 }

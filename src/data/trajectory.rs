@@ -9,6 +9,8 @@ use crate::robot::Robot;
 
 /// A file is kept in memory.
 const MAX_ROWS: usize = 10_000_000;
+/// Neighbouring steps that differ by up to this factor may be samples of one curve.
+const UNEVEN: f64 = 4.0;
 
 /// States at some times, which are joined linearly, with their rates.
 #[derive(Debug)]
@@ -22,20 +24,34 @@ pub struct Trajectory {
     /// For each state, a value for each time.
     values: Vec<Vec<f64>>,
     rates: Vec<Vec<f64>>,
+    /// Each position whose velocity comes from differences, with that velocity.
+    differenced: Vec<(usize, usize)>,
 }
 
-/// The slope of the parabola through each value and its neighbours.
+/// The slope of the parabola through each value and its neighbours, unless the rows' own slopes
+/// forbid it. By Hyman's filter (1983) it has their sign, and at most three times the size of either,
+/// so a hold stays a hold beside a jump. A bend that goes on to both sides, as at the top of a sine,
+/// loosens that.
 fn differentiate(times: &[f64], values: &[f64]) -> Vec<f64> {
-    let slope = |k: usize| (values[k + 1] - values[k]) / (times[k + 1] - times[k]);
-    let at = |k: usize| {
-        if times.len() == 2 {
-            return slope(0);
-        }
-        let first = k.saturating_sub(1).min(times.len() - 3);
-        let bend = (slope(first + 1) - slope(first)) / (times[first + 2] - times[first]);
-        slope(first) + bend * (2.0 * times[k] - times[first] - times[first + 1])
+    let last = times.len() - 1;
+    let span = |k: usize| times[k + 1] - times[k];
+    let slope = |k: usize| (values[k + 1] - values[k]) / span(k);
+    let bend = |k: usize| match (1..last).contains(&k) {
+        true => (slope(k) - slope(k - 1)) / (span(k - 1) + span(k)),
+        false => 0.0,
     };
-    (0..times.len()).map(at).collect()
+    // The one that is nearest to zero, or zero if their signs differ.
+    let minmod = |a: f64, b: f64| a.min(b).max(0.0) + a.max(b).min(0.0);
+    let at = |k: usize| {
+        let (before, after) = (k.saturating_sub(1), k.min(last - 1));
+        let parabola = slope(before)
+            + bend(k.min(last - 1).max(1)) * (2.0 * times[k] - times[before] - times[before + 1]);
+        let most = 3.0 * minmod(slope(before), slope(after));
+        let lasting = minmod(minmod(bend(before), bend(k)), bend(k + 1));
+        let play = 2.0 * UNEVEN * lasting.abs() * span(before).min(span(after));
+        parabola.max(most.min(0.0) - play).min(most.max(0.0) + play)
+    };
+    (0..=last).map(at).collect()
 }
 
 impl Trajectory {
@@ -97,10 +113,12 @@ impl Trajectory {
             (1..values.len()).for_each(|k| values[k] = state.nearest(values[k], values[k - 1]));
         }
         let velocity = |i: usize| robot.dynamics.velocity_of(i);
+        let mut differenced = Vec::new();
         // A chain of integrators is followed link by link.
         for (i, j) in (0..n * n).filter_map(|i| Some((i % n, velocity(i % n)?))) {
             if values[j].is_empty() && !values[i].is_empty() {
                 values[j] = if rates[i].is_empty() {
+                    differenced.push((i, j));
                     differentiate(&times, &values[i])
                 } else {
                     rates[i].clone()
@@ -118,7 +136,7 @@ impl Trajectory {
             *rates = velocity(i)
                 .map_or_else(|| differentiate(&times, &values[i]), |j| values[j].clone());
         }
-        Ok(Self { values: values.into(), rates: rates.into(), times, still, lines })
+        Ok(Self { values: values.into(), rates: rates.into(), differenced, times, still, lines })
     }
 
     /// The state and its rate, or `None` after the last row.
@@ -126,10 +144,68 @@ impl Trajectory {
         let last = self.times.len() - 1;
         (time <= self.times[last] * (1.0 + 1e-12)).then_some(())?;
         let k = self.times.partition_point(|&t| t <= time).clamp(1, last) - 1;
-        let share = (time - self.times[k]) / (self.times[k + 1] - self.times[k]);
-        Some(
-            [&self.values, &self.rates]
-                .map(|all| all.iter().map(|x| x[k] + share * (x[k + 1] - x[k])).collect()),
-        )
+        let span = self.times[k + 1] - self.times[k];
+        let share = (time - self.times[k]) / span;
+        let [mut state, mut rate]: [Vec<_>; 2] = [&self.values, &self.rates]
+            .map(|all| all.iter().map(|x| x[k] + share * (x[k + 1] - x[k])).collect());
+        // Between two rows, the velocity covers just the way from one to the other.
+        for &(i, j) in &self.differenced {
+            let (x, v) = (&self.values[i], &self.values[j]);
+            state[j] += (x[k + 1] - x[k]) / span - v[k].midpoint(v[k + 1]);
+            rate[i] = state[j];
+        }
+        Some([state, rate])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_pcg::Pcg64;
+
+    use super::*;
+    use crate::system::System;
+
+    /// The pendulum's angle, at times whose steps are drawn from `steps`.
+    fn sampled(seed: u64, steps: [f64; 2], mut angle: impl FnMut(usize, f64) -> f64) -> Trajectory {
+        let (mut rng, mut time) = (Pcg64::seed_from_u64(seed), 0.0);
+        let mut text = String::from("t,theta\n");
+        for row in 0..400 {
+            text += &format!("{time},{}\n", angle(row, time));
+            time += rng.random_range(steps[0].ln()..steps[1].ln()).exp();
+        }
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        Trajectory::read(file.path(), &System::example("pendulum").unwrap().robot, &[0.0; 2])
+            .unwrap()
+    }
+
+    #[test]
+    fn uneven_waypoints_rest_where_they_hold_and_move_at_their_own_slope() {
+        for seed in 0..5 {
+            let level = |row: usize| ((row / 2) as f64).sin();
+            let trajectory = sampled(seed, [0.001, 3.0], |row, _| level(row));
+            for (row, times) in trajectory.times.windows(2).enumerate() {
+                let (span, way) = (times[1] - times[0], level(row + 1) - level(row));
+                for share in [0.0, 0.3, 0.9] {
+                    let [state, rate] = trajectory.at(times[0] + share * span).unwrap();
+                    assert!((state[1] - way / span).abs() < 1e-9, "row {row}: {state:?}");
+                    assert_eq!(rate, [state[1], 0.0], "row {row}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn uneven_samples_of_a_sine_give_its_derivatives_at_its_tops_too() {
+        for seed in 0..5 {
+            let trajectory = sampled(seed, [0.005, 0.02], |_, time| (5.0 * time).sin());
+            for time in (50..3500).map(|k| 1e-3 * f64::from(k)) {
+                let [state, rate] = trajectory.at(time).unwrap();
+                let (sin, cos) = (5.0 * time).sin_cos();
+                assert!((state[1] - 5.0 * cos).abs() < 0.01, "at {time}: {state:?}");
+                assert!((rate[1] + 25.0 * sin).abs() < 1.0, "at {time}: {rate:?}");
+            }
+        }
     }
 }

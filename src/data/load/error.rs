@@ -63,7 +63,7 @@ pub enum LoadError {
     #[error("the time {0:e} is not in seconds; {TIME_UNIT}")]
     NotSeconds(f64),
     #[error(
-        "the rows are {period:.0} s apart, and the controller runs at {rate_hz} Hz; give the time in seconds, or {TIME_UNIT}"
+        "the rows are {period:.2} s apart, and the controller runs at {rate_hz} Hz; give the time in seconds, or {TIME_UNIT}"
     )]
     RowsTooFarApart { period: f64, rate_hz: f64 },
     #[error(

@@ -11,37 +11,49 @@ use crate::data::csv::Table;
 use crate::data::wire::is_constant;
 use crate::error::{Result, Within, ensure};
 use crate::robot::VelocityEstimator;
-use crate::system::System;
+use crate::system::{System, Target};
 
 /// Seconds; nanoseconds since 1970 stay inside an `i64` with room to spare.
 const TIMES: std::ops::Range<f64> = -1e9..4.6e9;
+/// The control periods between rows at which their time is not taken for seconds: if they are a
+/// second or more apart, and if less, as in a log of over 1 kHz in milliseconds.
+const FAR_APART: [f64; 2] = [10.0, 100.0];
 
 pub(super) fn load_table(system: &System, source: impl Read, feed: &mut Feed) -> Result<()> {
     let layout = Layout::new(system);
     let Layout { columns, label, time, .. } = &layout;
     let mut table = Table::new(source, columns)?;
     ensure!(table.has(*label) || table.has(*time), LoadError::NoLabelOrTime);
-    // A file with the time that the system file names is a raw log, whatever else it holds.
-    let is_labelled = table.has(*label) && !(table.has(*time) && system.csv.time.column.is_some());
-    let is_doubtful = is_labelled && table.has(*time);
+    // A file with a time is a raw log, whose `z` is more likely a height than a label.
+    let is_labelled = !table.has(*time);
+    let may_be_meant = system.learning.target == Target::Decay && system.csv.time.column.is_none();
+    if !is_labelled && table.has(*label) && may_be_meant {
+        feed.warn("the column `z` is not read, since a file with a time is a raw log");
+    }
     table.ignore(if is_labelled { *time } else { *label });
     let estimator = system.estimator(|state| table.has(state));
+    let (mut velocities, mut positions) = (Vec::new(), Vec::new());
     for state in (0..*label).filter(|&state| !table.has(state)) {
         let name = columns[state].name;
         let position = estimator.source(state).filter(|_| !is_labelled);
         let position = position.ok_or_else(|| LoadError::NoVelocity(name.into()))?;
         // The column may only be misspelt.
         if system.ros.as_ref().is_none_or(|topics| topics.gives(state)) {
-            feed.warn(format!(
-                "no column `{name}`, so it is estimated from `{}`",
-                columns[position].name
-            ));
+            velocities.push(name);
+            positions.push(columns[position].name);
         }
     }
-    if is_labelled {
-        if is_doubtful {
-            feed.warn("the column `z` is taken as the label; rename it if this is a raw log");
+    match (&velocities[..], &positions[..]) {
+        ([], _) => {}
+        ([name], [position]) => {
+            feed.warn(format!("no column `{name}`, so it is estimated from `{position}`"))
         }
+        _ => feed.warn(format!(
+            "no columns `{}`, so each is estimated from its position",
+            velocities.join("`, `")
+        )),
+    }
+    if is_labelled {
         labelled(system.robot.states.len(), &mut table, *label, feed)?;
     } else {
         raw(Rows::new(system, estimator), &mut table, &layout, feed)?;
@@ -157,6 +169,11 @@ impl<'a> Rows<'a> {
 
     fn finish(self, feed: &mut Feed) -> Result<()> {
         let Self { system, quantities, log, untimed } = self;
+        // Milliseconds or row numbers would scale every label, and nothing else would show it.
+        let period = quantities.iter().find_map(|&of| log.period(of)).unwrap_or(0) as f64 * 1e-9;
+        let rate_hz = system.controller.rate_hz;
+        let most = if period < 0.99 { FAR_APART[1] } else { FAR_APART[0] };
+        ensure!(period * rate_hz < most, LoadError::RowsTooFarApart { period, rate_hz });
         let names = [system.state_names(), system.input_names()].concat();
         let unread = names.into_iter().zip(&quantities).filter(|&(_, &of)| log.count(of) == 0);
         if let Some((name, &of)) = unread.min_by_key(|&(_, &of)| log.is_estimated(of)) {
@@ -164,13 +181,6 @@ impl<'a> Rows<'a> {
                 if log.is_estimated(of) { LoadError::NoEstimate } else { LoadError::NoReading };
             return Err(error(name.into()).into());
         }
-        // Milliseconds or row numbers would scale every label, and nothing else would show it.
-        let period = log.period(Quantity::State(0)).unwrap_or(0) as f64 * 1e-9;
-        let rate_hz = system.controller.rate_hz;
-        ensure!(
-            period < 0.99 || period * rate_hz < 10.0,
-            LoadError::RowsTooFarApart { period, rate_hz }
-        );
         feed.align(&log)?;
         feed.recording.dropped("a row has no time", untimed);
         Ok(())

@@ -59,6 +59,34 @@ fn an_extra_column_does_not_pass_for_the_time() {
 }
 
 #[test]
+fn a_raw_log_may_have_a_column_z() {
+    let expected = events(&load_text("t,theta,omega,torque\n0,1,2,3\n0.01,3,4,5\n").unwrap());
+    for (name, warnings) in [("pendulum", 1), ("pendulum_goals", 0)] {
+        let system = System::load(format!("config/{name}.yaml")).unwrap();
+        let log = load_for(&system, "z,t,theta,omega,torque\n7,0,1,2,3\nup,0.01,3,4,5\n").unwrap();
+        assert_eq!((events(&log), log.warnings.len()), (expected.clone(), warnings));
+    }
+}
+
+#[test]
+fn an_arms_log_without_velocities_gets_one_warning_and_a_hint_at_its_unit_of_time() {
+    let system = System::load("config/arm6.yaml").unwrap();
+    let header = [&["t"], &system.state_names()[..6], &system.input_names()].concat().join(",");
+    let log = |period: f64| {
+        let row = |k: i32| {
+            format!("\n{}{}", f64::from(k) * period, format!(",{}", 1e-3 * f64::from(k)).repeat(12))
+        };
+        load_for(&system, &(header.clone() + &(0..300).map(row).collect::<String>()))
+    };
+    let warnings = log(0.002).unwrap().warnings;
+    assert!(warnings.len() == 1 && warnings[0].matches("_velocity").count() == 6, "{warnings:?}");
+    for milliseconds in [0.25, 1.0, 2.0, 10.0] {
+        let why = log(milliseconds).unwrap_err().to_string();
+        assert!(why.contains("`t [ms]`"), "{why}");
+    }
+}
+
+#[test]
 fn a_table_that_gives_nothing_says_why() {
     for (text, expected) in [
         ("theta,omega,torque\n1,2,3\n", "no column `z`"),

@@ -11,6 +11,9 @@ use crate::data::csv::{Column, Source};
 use crate::error::Result;
 use crate::model::Model;
 
+/// A file's answers are written this many at a time.
+const BATCH: usize = 1024;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// The system file
@@ -33,32 +36,37 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let source = Source::open(&args.states)?;
     let columns: Vec<_> =
         system.robot.states.iter().map(|s| Column::required(&s.name, &s.unit)).collect();
-    // A name holds only letters, digits and `_`, so it needs no quoting and cannot be a formula.
-    let header = format!("{},slack,mu,sigma,status", system.input_names().join(","));
-    let mut step = |state: &[f64]| {
-        controller.reset();
-        controller.step(0.0, state).clone()
-    };
-
-    if source.is_live() && !out.is_json {
-        out.text(header)?;
-        return source.read_columns(&columns, |state| out.send(row(&step(state))));
-    }
-
     // A file that turns out to be bad must not leave half a table behind.
-    let mut steps = Vec::new();
+    source.check(&columns)?;
+
+    // A name holds only letters, digits and `_`, so it needs no quoting and cannot be a formula.
+    let mut lines = vec![match out.is_json {
+        true => format!(r#"{{"inputs": {}, "steps": ["#, json!(system.input_names())),
+        false => format!("{},slack,mu,sigma,status", system.input_names().join(",")),
+    }];
+    let batch = if source.is_live() { 1 } else { BATCH };
+    let send = |lines: &mut Vec<String>, least: usize| match lines.len() >= least {
+        true => out.send(std::mem::take(lines).join("\n")),
+        false => Ok(ControlFlow::Continue(())),
+    };
+    // A reader that has left shows again at the first row.
+    let _ = send(&mut lines, 1)?;
+    let mut separator = ' ';
     source.read_columns(&columns, |state| {
-        steps.push(step(state));
-        Ok(ControlFlow::Continue(()))
+        controller.reset();
+        let step = controller.step(0.0, state);
+        lines.push(match out.is_json {
+            true => format!("{}{}", std::mem::replace(&mut separator, ','), entry(step)),
+            false => row(step),
+        });
+        send(&mut lines, batch)
     })?;
-    if out.is_json {
-        let rows: Vec<_> = steps.iter().map(|step| {
-            json!({"input": step.command, "slack": step.slack, "mu": step.mu, "sigma": step.sigma, "status": step.outcome.name()})
-        }).collect();
-        return out.json(json!({"inputs": system.input_names(), "steps": rows}));
-    }
-    out.text(header)?;
-    steps.iter().try_for_each(|step| out.text(row(step)))
+    lines.extend(out.is_json.then(|| "]}".into()));
+    send(&mut lines, 1).map(drop)
+}
+
+fn entry(step: &Step) -> serde_json::Value {
+    json!({"input": step.command, "slack": step.slack, "mu": step.mu, "sigma": step.sigma, "status": step.outcome.name()})
 }
 
 fn row(step: &Step) -> String {

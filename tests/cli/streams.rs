@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use crate::support::{Scratch, example};
+use crate::support::{Scratch, example, number};
 
 /// Turns a deadlock into a failure. No passing test waits for it.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -128,6 +128,42 @@ fn json_from_a_pipe_is_one_document() {
     let printed = child.wait_with_output().unwrap().stdout;
     let printed: serde_json::Value = serde_json::from_slice(&printed).unwrap();
     assert_eq!(printed, scratch.json("step system.yaml --states states.csv"));
+}
+
+#[test]
+fn json_too_answers_each_row_before_the_next_is_written() {
+    let scratch = pendulum();
+    let mut client = Client::start(&scratch, "- --json");
+    assert!(client.receive().unwrap().contains("torque"));
+    client.send("theta,omega\n");
+    for row in ROWS {
+        client.send(format!("{row}\n"));
+        assert!(client.receive().unwrap().contains("status"));
+    }
+    client.pipe = Box::new(std::io::sink());
+    assert_eq!(client.receive().unwrap(), "]}");
+    assert_eq!(client.finish(), (Some(0), String::new()));
+}
+
+#[test]
+fn a_long_file_is_answered_whole_and_in_order() {
+    let scratch = pendulum();
+    let rows: String = (0..2500).map(|k| format!("{},0\n", 1e-5 * f64::from(k))).collect();
+    scratch.write("states.csv", format!("theta,omega\n{rows}"));
+    let document = scratch.json("step system.yaml --states states.csv");
+    let steps = document["steps"].as_array().unwrap().iter();
+    let inputs: Vec<_> = steps.map(|step| number(&step["input"][0])).collect();
+    let table = scratch.text("step system.yaml --states states.csv");
+    let cells = table.lines().skip(1).map(|line| line.split(',').next().unwrap().parse::<f64>());
+    assert_eq!(cells.collect::<Result<Vec<_>, _>>().unwrap(), inputs);
+    assert!(inputs.len() == 2500 && inputs.is_sorted_by(|a, b| a > b));
+    scratch.write("states.csv", format!("theta,omega\n{rows}0,O\n"));
+    scratch.assert_refused("step system.yaml --states states.csv --json", &["line 2502"]);
+    scratch.write("states.csv", "theta,omega\n");
+    assert_eq!(
+        scratch.json("step system.yaml --states states.csv")["steps"],
+        serde_json::json!([])
+    );
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A table in a file, or one that arrives row by row.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Seek, SeekFrom};
 use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::Path;
@@ -29,6 +29,17 @@ impl Source {
     /// Whether it is a pipe, a terminal or the like, whose writer may wait for an answer to each row.
     pub fn is_live(&self) -> bool {
         self.file.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+    }
+
+    /// Reads a file through for its errors, and goes back. A live source is left as it is.
+    pub fn check(&self, columns: &[Column]) -> Result<()> {
+        if self.is_live() {
+            return Ok(());
+        }
+        let seek = |to| (&self.file).seek(to).map_err(Error::input).within(&self.name);
+        let start = seek(SeekFrom::Current(0))?;
+        self.read_columns(columns, |_| Ok(ControlFlow::Continue(())))?;
+        seek(SeekFrom::Start(start)).map(drop)
     }
 
     /// Calls `each_row` with these columns of each row, as soon as the row has arrived. `nan` and

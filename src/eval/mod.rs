@@ -6,5 +6,6 @@ mod replay;
 mod trace;
 
 pub use accuracy::{Accuracy, Calibration};
+pub use commands::Replayed;
 pub use replay::{Candidate, Evaluation, evaluate};
 pub use trace::Trace;

@@ -1,6 +1,8 @@
-//! One pass over a recording, in memory that does not grow with it.
+//! One pass over a recording for each controller, side by side, in memory that does not grow with it.
 
 use std::collections::{BTreeMap, VecDeque};
+
+use rayon::prelude::*;
 
 use super::commands::{Commands, Replayed};
 use super::{Accuracy, Trace};
@@ -124,8 +126,30 @@ pub fn evaluate(
     progress: &mut dyn FnMut(&str, f64),
 ) -> Result<Evaluation> {
     progress("labelling", 0.0);
-    let nominal = Candidate::new(system, None, estimate_labelling(system, recording)?);
-    let learned = |model: &Model| Candidate::new(system, Some(model), model.provenance.labelling);
+    let learned = |model: &Model| {
+        let candidate = Candidate::new(system, Some(model), model.provenance.labelling)?;
+        replay(system, recording, candidate, &mut |_, _| {})
+    };
+    let mut others: Vec<_> = Vec::new();
+    let mut evaluation = rayon::in_place_scope(|scope| {
+        scope.spawn(|_| others = models.par_iter().map(learned).collect());
+        let nominal = Candidate::new(system, None, estimate_labelling(system, recording)?)?;
+        replay(system, recording, nominal, progress)
+    })?;
+    for other in others {
+        evaluation.candidates.extend(other?.candidates);
+    }
+    let Candidate { accuracy, dropped, .. } = &evaluation.candidates[0];
+    require_labels(accuracy.score.count, dropped)?;
+    Ok(evaluation)
+}
+
+fn replay(
+    system: &System,
+    recording: &Recording,
+    candidate: Candidate,
+    progress: &mut dyn FnMut(&str, f64),
+) -> Result<Evaluation> {
     let evaluation = Evaluation {
         steps: 0,
         stretches: 0,
@@ -135,10 +159,7 @@ pub fn evaluate(
         margin: Trace::default(),
         closest: Closest::new(&system.barriers),
         recorded: Commands::new(system.robot.inputs.len()),
-        candidates: [nominal]
-            .into_iter()
-            .chain(models.iter().map(learned))
-            .collect::<Result<_>>()?,
+        candidates: vec![candidate],
     };
     let mut replay = Replay {
         system,
@@ -167,8 +188,6 @@ pub fn evaluate(
     for candidate in &mut evaluation.candidates {
         candidate.dropped = candidate.scorer.dropped(recording);
     }
-    let Candidate { accuracy, dropped, .. } = &evaluation.candidates[0];
-    require_labels(accuracy.score.count, dropped)?;
     Ok(evaluation)
 }
 

@@ -4,7 +4,7 @@ use super::page::Page;
 use super::plot::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, SKY, VERMILION, WHITE};
 use super::{Table, efforts, errors, findings, number, percent};
 use crate::error::Result;
-use crate::eval::{Accuracy, Calibration, Candidate, Evaluation};
+use crate::eval::{Accuracy, Calibration, Candidate, Evaluation, Replayed};
 use crate::model::Model;
 use crate::system::System;
 
@@ -98,24 +98,26 @@ impl EvaluationReport<'_> {
         table
     }
 
+    /// A column for each controller, since an arm has many inputs.
     pub fn commands(&self) -> Table {
-        let differences =
-            self.system.robot.inputs.iter().map(|input| format!("{} − recorded, RMS", input.name));
-        let others = ["chatter", "safe commands", "in certified set"].map(String::from);
-        let mut table =
-            Table::new(["commands".into()].into_iter().chain(differences).chain(others));
-        let none = |count: usize| vec![number(f64::NAN); count];
-        let chatter = vec![number(self.evaluation.recorded.chatter)];
-        table.row("recorded", [none(self.system.robot.inputs.len()), chatter, none(2)].concat());
-        for (name, Candidate { replayed, .. }) in self.candidates() {
-            let certified = replayed.certified.map_or(f64::NAN, |count| count as f64);
-            let others = [
-                number(replayed.commands.chatter),
-                replayed.faults.values().sum::<u64>().to_string(),
-                percent(certified / self.evaluation.steps as f64),
-            ];
-            table.row(name, replayed.rms_difference().into_iter().map(number).chain(others));
+        let mut table = Table::new(
+            ["commands", "recorded"].into_iter().chain(self.names.iter().map(|it| &it[..])),
+        );
+        let mut row = |name: &str, recorded: f64, cell: &dyn Fn(&Replayed) -> String| {
+            let cells = self.candidates().map(|(_, candidate)| cell(&candidate.replayed));
+            table.row(name, [number(recorded)].into_iter().chain(cells));
+        };
+        for (i, input) in self.system.robot.inputs.iter().enumerate() {
+            let name = format!("{} − recorded, RMS", input.name);
+            row(&name, f64::NAN, &|it| number(it.rms_difference()[i]));
         }
+        row("chatter", self.evaluation.recorded.chatter, &|it| number(it.commands.chatter));
+        row("safe commands", f64::NAN, &|it| it.faults.values().sum::<u64>().to_string());
+        row("in certified set", f64::NAN, &|it| {
+            percent(
+                it.certified.map_or(f64::NAN, |count| count as f64) / self.evaluation.steps as f64,
+            )
+        });
         table
     }
 

@@ -22,6 +22,9 @@ const SIGNIFICANCE: f64 = 15.0;
 /// Under pure feedback, a delay can't be told from an error in the dynamics. So none is sought
 /// unless this share of some input's spread is not explained by the state.
 pub const EXCITED: f64 = 0.05;
+/// An arm's joints share one delay, and each feels every input. So it is judged by this many, those
+/// whose velocities change most.
+const WITNESSES: usize = 2;
 /// The longest window, in seconds. Beyond the dither's hold, a window would average the dither out.
 const MAX_WINDOW: f64 = 0.08;
 /// The window is made long enough for a label's noise to be this share of the model error.
@@ -59,7 +62,12 @@ fn delay(system: &System, excerpts: &[Excerpt], period: f64, longest: f64) -> f6
     let driven = |&state: &usize| {
         steps().any(|step| step.field[n + state..].iter().step_by(n).any(|&gain| gain != 0.0))
     };
-    let driven: Vec<_> = (0..n).filter(driven).collect();
+    let mut driven: Vec<_> = (0..n).filter(driven).collect();
+    if system.arm.is_some() {
+        let motion = |state: usize| steps().map(|step| step.change[state].powi(2)).sum::<f64>();
+        driven.sort_by(|&a, &b| motion(b).total_cmp(&motion(a)));
+        driven.truncate(WITNESSES);
+    }
     let deviance = |delay: f64| {
         let fits = driven
             .iter()

@@ -10,8 +10,8 @@
   <set_env name="GZ_PARTITION" value="$(env GZ_PARTITION $(anon gp_clf))"/>
 
   <!-- The world starts paused. The bridge starts it at the first command. -->
-  <executable cmd="gz sim -s $(var world)" output="screen" unless="$(var gui)"/>
-  <executable cmd="gz sim $(var world)" output="screen" if="$(var gui)"/>
+  <executable cmd="gz sim -s $(var world)" output="screen" on_exit="shutdown" unless="$(var gui)"/>
+  <executable cmd="gz sim $(var world)" output="screen" on_exit="shutdown" if="$(var gui)"/>
 
   <!-- The controller follows Gazebo's clock, so that its trajectories slow down when the world does. -->
   <node pkg="gp_clf" exec="gazebo_bridge" output="screen">

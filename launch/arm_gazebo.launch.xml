@@ -12,8 +12,8 @@
 
   <!-- The world starts paused. The bridge runs it for one period after each command, so each
        sample holds the torque that acted, however busy the computer is. -->
-  <executable cmd="gz sim -s $(var world)" output="screen" unless="$(var gui)"/>
-  <executable cmd="gz sim $(var world)" output="screen" if="$(var gui)"/>
+  <executable cmd="gz sim -s $(var world)" output="screen" on_exit="shutdown" unless="$(var gui)"/>
+  <executable cmd="gz sim $(var world)" output="screen" on_exit="shutdown" if="$(var gui)"/>
 
   <node pkg="gp_clf" exec="gazebo_bridge" output="screen">
     <param name="system" value="$(var system)"/>

@@ -1,4 +1,4 @@
-//! Reading a file of bounded size, and replacing one atomically.
+//! Reading a file of bounded size as text, and replacing one atomically.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -20,6 +20,12 @@ pub fn read_bounded(path: &Path, limit: usize) -> Result<Vec<u8>> {
         Ok(bytes)
     };
     read().within(path.display())
+}
+
+/// UTF-8 or, behind a byte-order mark, UTF-16. Bytes of another encoding can only stand in a comment
+/// or a unit, so they are replaced rather than refused.
+pub fn decode(bytes: &[u8]) -> String {
+    encoding_rs::UTF_8.decode(bytes).0.into_owned()
 }
 
 /// Writes a file so that a crash or a full disk leaves either the old content or the new.

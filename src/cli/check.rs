@@ -1,5 +1,6 @@
 //! `gp-clf check`
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde_json::json;
@@ -7,7 +8,7 @@ use serde_json::json;
 use super::Output;
 use super::certify::describe_goal;
 use crate::error::{Result, Within};
-use crate::robot::arm::Arm;
+use crate::robot::arm::{Arm, Follower};
 use crate::system::{ArmSettings, Centre, System};
 use crate::task::Barriers;
 
@@ -87,10 +88,13 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "decay    the controller asks for {:.3}; {allowed}",
         system.controller.decay_rate
     ))?;
+    let states = system.robot.states.iter().map(|it| (&it.name, [it.min, it.max]));
+    let inputs = system.robot.inputs.iter().map(|it| (&it.name, [it.min, it.max]));
     out.json(json!({
         "name": system.name,
         "states": system.state_names(),
         "inputs": system.input_names(),
+        "limits": states.chain(inputs).collect::<BTreeMap<_, _>>(),
         "trim": system.task.linear.trim,
         "clf": {"states": tracked, "matrix": matrix, "expression": system.task.clf.expression},
         "goal": task.goal,
@@ -106,7 +110,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
 
 fn describe_arm(system: &System, arm: &Arm, settings: &ArmSettings, out: &Output) -> Result<()> {
     let width = arm.joints.iter().map(|joint| joint.name.chars().count()).fold(8, usize::max);
-    let heads = ["min", "max", "goal", "effort", "to hold", "rotor", "bandwidth"];
+    let heads = ["min", "max", "goal", "velocity", "effort", "to hold", "rotor", "bandwidth"];
     out.text(format!("{:width$}{}", "joint", heads.map(|head| format!(" {head:>9}")).concat()))?;
     for (j, (joint, rating)) in arm.joints.iter().zip(&settings.ratings).enumerate() {
         let (goal, trim) = (system.task.goal_state[j], system.task.linear.trim[j]);
@@ -114,6 +118,7 @@ fn describe_arm(system: &System, arm: &Arm, settings: &ArmSettings, out: &Output
             rating.lower,
             rating.upper,
             goal,
+            rating.velocity,
             rating.effort,
             trim,
             arm.drives[j].rotor,
@@ -125,9 +130,12 @@ fn describe_arm(system: &System, arm: &Arm, settings: &ArmSettings, out: &Output
             values.map(|value| format!(" {value:9.3}")).concat()
         ))?;
     }
-    let mass: f64 = arm.inertias.iter().map(|inertia| inertia.mass()).sum();
     let carrier = if arm.firmware.is_some() { ", whose weight the firmware carries" } else { "" };
-    out.text(format!("moves    {mass:.3} kg{carrier}"))?;
+    out.text(format!("moves    {:.3} kg{carrier}", arm.mass(None)))?;
+    for Follower { joint, leader, factor, .. } in &arm.followers {
+        let (joint, leader) = (&joint.name, &arm.joints[*leader].name);
+        out.text(format!("linkage  {joint} moves {factor} times as far as {leader}"))?;
+    }
     let locked: Vec<_> =
         settings.locked.iter().map(|(joint, at)| format!("{joint} at {at}")).collect();
     if locked.is_empty() { Ok(()) } else { out.text(format!("locked   {}", locked.join(", "))) }

@@ -12,7 +12,7 @@ states:
 # No command leaves these limits. `max_rate` also bounds its change per second.
 inputs:
   - {name: torque, unit: N·m, min: -20, max: 20}
-# constraints: ["left + right <= 10"]  # further limits, linear in the inputs
+#constraints: ["torque <= 15"]  # further limits, linear in the inputs, such as left + right <= 10
 
 # Your best knowledge of the robot. gp-clf learns what it gets wrong, and reports each parameter.
 parameters: {m: 1, l: 0.5, b: 0.1, g: 9.81}
@@ -33,17 +33,17 @@ controller:
   beta: 2  # the standard deviations of model error to allow for
   safe_command: [gravity - w]  # sent on any fault; zero would drop the load
 
-# learning:
-#   adapt: true  # keep learning while running; it passes no rehearsal, and takes a leaning hand for a payload
-#   input_delay: 0.01  # seconds from a command to its effect; estimated if left out
-#   terms: {w: ["w*abs(w)"]}  # what else may be in a rate; friction, gains and offsets are there already
+learning:
+  #adapt: true  # keep learning while running; it passes no rehearsal, and takes a leaning hand for a payload
+  #input_delay: 0.01  # seconds from a command to its effect; estimated if left out
+  #terms: {w: ["w*abs(w)"]}  # what else may be in a rate; friction, gains and offsets are there already
 
 # The plant of `simulate`, `explore` and the simulator node. A real robot needs none of this.
 simulation:
   plant: {m: 1.6}  # the parameters that differ from the model's
   initial_state: {q: 0, w: 0}
   duration: 4
-  # input_delay: 0.01  # with input_lag, noise and resolution, as rough as your hardware
+  #input_delay: 0.01  # with input_lag, noise and resolution, as rough as your hardware
 
 # Where the node, and `train` on a bag, find the state and the command.
 ros:

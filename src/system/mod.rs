@@ -69,7 +69,7 @@ impl System {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let bytes = files::read_bounded(path, yaml::MAX_FILE_BYTES)?;
-        Self::parse_as(&yaml::decode(&bytes), path)
+        Self::parse_as(&files::decode(&bytes), path)
     }
 
     /// Reads the text of the file that is, or will be, at `path`.
@@ -86,7 +86,7 @@ impl System {
 
     #[cfg(any(test, fuzzing))]
     pub(crate) fn from_bytes(bytes: &[u8], origin: &str) -> Result<Self> {
-        Self::parse(&yaml::decode(bytes), origin)
+        Self::parse(&files::decode(bytes), origin)
     }
 
     /// Reads the text of a system file. Errors start with `origin`. The path of a URDF starts at the

@@ -17,3 +17,4 @@ mod simulation;
 mod streams;
 mod support;
 mod systems;
+mod urdfs;

@@ -200,6 +200,30 @@ def test_xacro_is_expanded_from_a_package_with_its_arguments(tmp_path, monkeypat
         gp_clf.System.parse(text % "")
 
 
+def test_new_expands_a_cloned_description_and_keeps_its_arguments(tmp_path):
+    """Neither package is installed, and neither folder has its package's name."""
+    robot = '<robot xmlns:xacro="http://ros.org/wiki/xacro" name="$(arg name)">%s</robot>'
+    links = (ROOT / "config/arm6.urdf").read_text().split("<robot")[1].split(">", 1)[1]
+    links = links.replace("</robot>", "").replace('value="0.3"', 'value="$(arg mass)"')
+    for folder, package, file, content in [
+        ("Maker_ROS2", "maker", "urdf/top.xacro", "$(find maker)/own.xacro"),
+        ("Maker_ROS2", "maker", "own.xacro", "$(find parts)/links.xacro"),
+        ("other", "parts", "links.xacro", None),
+    ]:
+        (tmp_path / folder / "urdf").mkdir(parents=True, exist_ok=True)
+        (tmp_path / folder / "package.xml").write_text(f"<package><name>{package}</name></package>")
+        text = f'<xacro:include filename="{content}"/>' if content else links
+        (tmp_path / folder / file).write_text(robot % text)
+    top, made = tmp_path / "Maker_ROS2/urdf/top.xacro", tmp_path / "made.yaml"
+    command_line("new", made, "--urdf", top, "name:=a: b", "mass:=1", "mass:=1.3")
+    assert "11.900 kg" in command_line("check", made).stdout
+    with pytest.raises(gp_clf.InputError, match=r"(?s)xacro failed.*name.*KEY:=VALUE"):
+        gp_clf.System.parse(made.read_text().replace("arguments:", "#"))
+    (tmp_path / "other/package.xml").unlink()
+    with pytest.raises(gp_clf.InputError, match=r"no package `parts`.*ROS_PACKAGE_PATH"):
+        gp_clf.System.load(made)
+
+
 def test_the_safe_command_keeps_neither_a_push_against_an_obstacle_nor_a_wild_pose():
     controller, blocked = holding(Z1.system()), START + 0.05 * np.eye(2 * N)[0]
     for step in range(1000):

@@ -126,6 +126,8 @@ def test_a_urdf_may_be_a_string():
     assert commands[0] == commands[1] == commands[2]
     with pytest.raises(gp_clf.InputError, match="system: the given URDF: "):
         gp_clf.System.parse(head, urdf="<robot>")
+    with pytest.raises(gp_clf.InputError, match=r"must be the XML itself.*robot\.urdf"):
+        gp_clf.System.parse(head, urdf=str(urdf))
     with pytest.raises(gp_clf.InputError, match="robot: needs a `urdf`"):
         gp_clf.System.parse(head + "robot: {excitation: 0.1}")
 

@@ -126,3 +126,54 @@ def test_a_random_tree_agrees_with_pinocchio(tmp_path, seed):
     urdf = tmp_path / "tree.urdf"
     urdf.write_text(f'<robot name="tree">{"".join(rng.permutation(parts))}</robot>')
     compare(urdf, seed)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_random_linkage_is_the_free_tree_under_its_constraint(tmp_path, seed):
+    """With q = G·θ + offset, the motors' efforts are Gᵀτ and their mass matrix is GᵀMG."""
+    rng = np.random.default_rng(seed)
+
+    def numbers():
+        return " ".join(map(str, rng.uniform(-1, 1, 3)))
+
+    count, motors = 12, 5
+    order = rng.permutation(count)
+    coupling, offsets, mimics = np.zeros((count, motors)), np.zeros(count), {}
+    coupling[order[:motors], range(motors)] = 1
+    for place in range(motors, count):
+        # Any joint may lead: one above, below or beside, or one that follows another itself.
+        k, leader, (factor, offset) = order[place], rng.choice(order[:place]), rng.normal(size=2)
+        coupling[k], offsets[k] = factor * coupling[leader], factor * offsets[leader] + offset
+        mimics[k] = f'<mimic joint="j{leader}" multiplier="{factor}" offset="{offset}"/>'
+    parts = [
+        f'<link name="l{k}"><inertial><origin xyz="{numbers()}" rpy="{numbers()}"/>'
+        '<mass value="1.2"/><inertia ixx="0.3" ixy="0.01" ixz="0" iyy="0.2" iyz="0" izz="0.25"/>'
+        f'</inertial></link><joint name="j{k}" type="{rng.choice(["revolute", "prismatic"])}">'
+        f'<parent link="l{rng.integers(max(-1, k - 3), k)}"/><child link="l{k}"/>'
+        f'<origin xyz="{numbers()}" rpy="{numbers()}"/><axis xyz="{numbers()}"/>'
+        f'<limit lower="-1" upper="2" effort="10" velocity="1"/>{mimics.get(k, "")}</joint>'
+        for k in range(count)
+    ]
+    urdf = tmp_path / "linkage.urdf"
+    urdf.write_text(f'<robot name="linkage"><link name="l-1"/>{"".join(parts)}</robot>')
+    ours = load(urdf, [f"j{k}" for k in order[:motors]], {}).rigid_bodies()
+    model = pinocchio.buildModelFromUrdf(str(urdf))
+    data, rows = model.createData(), [int(name[1:]) for name in list(model.names)[1:]]
+    coupling, offsets = coupling[rows], offsets[rows]
+
+    q, v, a = rng.uniform(-1, 1, (3, motors))
+    theirs = (model, data, coupling @ q + offsets, coupling @ v, coupling @ a)
+    mass = np.triu(pinocchio.crba(*theirs[:3]))
+    pairs = [
+        (ours.inverse_dynamics(q, v, a), coupling.T @ pinocchio.rnea(*theirs)),
+        (ours.mass_matrix(q), coupling.T @ (mass + np.triu(mass, 1).T) @ coupling),
+    ]
+    regressor = coupling.T @ pinocchio.computeJointTorqueRegressor(*theirs)
+    driven = regressor.reshape(motors, count, 10)[:, [rows.index(k) for k in order[:motors]]]
+    pairs.append((ours.regressor(q, v, a), driven.reshape(motors, -1)))
+    pinocchio.framesForwardKinematics(*theirs[:3])
+    for k in range(count):
+        place = data.oMf[model.getFrameId(f"l{k}")].translation
+        pairs.append((ours.link_position(f"l{k}", q), place))
+    for found, expected in pairs:
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)

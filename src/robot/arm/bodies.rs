@@ -73,7 +73,8 @@ impl RigidBodies {
     }
 
     /// Y in τ = Yπ, row by row. π has ten parameters for each joint's body, in that joint's frame:
-    /// m, m·c, and the inertia about the origin as xx, xy, yy, xz, yz, zz.
+    /// m, m·c, and the inertia about the origin as xx, xy, yy, xz, yz, zz. The links of
+    /// a joint that mimics another are left out.
     ///
     /// # Errors
     /// As [`Self::inverse_dynamics`].

@@ -3,7 +3,7 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::{Arm, Inertia, Joint, Link, MAX_JOINTS, PerJoint};
+use super::{Arm, Inertia, Link, MAX_JOINTS, PerJoint};
 
 /// In m/s², along the base's −z.
 const GRAVITY: f64 = 9.81;
@@ -26,7 +26,10 @@ impl Spatial {
 struct Body {
     parent: Option<usize>,
     slides: bool,
-    /// Its twist for a unit velocity of its joint.
+    /// It stands on its parent at `factor` times this joint's position.
+    joint: usize,
+    factor: f64,
+    /// Its twist for a unit velocity of that joint.
     axis: Spatial,
     /// By Rodrigues' formula, its rotation is the first of these, plus sin q times the second, plus
     /// cos q times the third.
@@ -40,11 +43,13 @@ struct Body {
     /// Gravity counts as an upward acceleration of the base.
     acceleration: Spatial,
     /// Its Jacobian: each joint that moves it, and the twist that a unit velocity there gives it.
+    /// Its own is first, and the others are in its parent's order.
     jacobian: Vec<(usize, Spatial)>,
 }
 
 impl Body {
-    fn new(joint: &Joint, chain: impl Iterator<Item = usize>) -> Self {
+    fn new(arm: &Arm, body: usize) -> Self {
+        let (joint, (leader, factor)) = (arm.body(body).0, arm.leader(body));
         let rotation = Matrix3::from(joint.rotation);
         let origin = Vector3::from(joint.origin);
         let direction = Vector3::from(joint.axis);
@@ -54,17 +59,27 @@ impl Body {
         };
         let cross = axis.angular.cross_matrix();
         let square = rotation * cross * cross;
+        let shifts = [origin, rotation * axis.linear];
+        let axis = Spatial { angular: factor * axis.angular, linear: factor * axis.linear };
+        let mut jacobian = Vec::new();
+        for (joint, _) in arm.chain(body).map(|body| arm.leader(body)) {
+            if jacobian.iter().all(|&(other, _)| other != joint) {
+                jacobian.push((joint, axis));
+            }
+        }
         Self {
             parent: joint.parent,
             slides: joint.slides,
+            joint: leader,
+            factor,
             axis,
             turns: [rotation + square, rotation * cross, -square],
-            shifts: [origin, rotation * axis.linear],
+            shifts,
             rotation,
             origin,
             angular_velocity: Vector3::zeros(),
             acceleration: Spatial::default(),
-            jacobian: chain.map(|joint| (joint, axis)).collect(),
+            jacobian,
         }
     }
 
@@ -88,24 +103,37 @@ fn apply(inertia: &Inertia, motion: &Spatial) -> Spatial {
     }
 }
 
-/// Where the bodies are, and how they move. It holds no mass.
+/// Where the bodies are, and how they move. It holds no mass but a linkage's, which never changes.
 #[derive(Debug, Clone)]
 pub struct Kinematics {
     bodies: Vec<Body>,
-    /// The joints, each after its parent.
+    /// The bodies, each after its parent.
     order: Vec<usize>,
+    followers: Vec<Inertia>,
 }
 
 impl Kinematics {
     pub fn new(arm: &Arm) -> Self {
-        let body = |(index, joint)| Body::new(joint, arm.chain(index));
-        let mut order: Vec<_> = (0..arm.joints.len()).collect();
-        order.sort_by_key(|&joint| arm.chain(joint).count());
-        Self { bodies: arm.joints.iter().enumerate().map(body).collect(), order }
+        let bodies = (0..arm.bodies()).map(|body| Body::new(arm, body)).collect();
+        let mut order: Vec<_> = (0..arm.bodies()).collect();
+        order.sort_by_key(|&body| arm.chain(body).count());
+        Self { bodies, order, followers: arm.followers.iter().map(|it| it.inertia).collect() }
+    }
+
+    /// The bodies that have a motor, and parameters to learn.
+    fn driven(&self) -> &[Body] {
+        &self.bodies[..self.bodies.len() - self.followers.len()]
+    }
+
+    /// `body`, and then each body that carries it.
+    fn chain(&self, body: Option<usize>) -> impl Iterator<Item = &Body> {
+        let at = |body: Option<usize>| body.map(|body| &self.bodies[body]);
+        std::iter::successors(at(body), move |body| at(body.parent))
     }
 
     pub fn place(&mut self, positions: &[f64]) {
-        for (body, &position) in self.bodies.iter_mut().zip(positions) {
+        for body in &mut self.bodies {
+            let position = body.factor * positions[body.joint];
             if body.slides {
                 body.origin = body.shifts[0] + position * body.shifts[1];
             } else {
@@ -117,10 +145,8 @@ impl Kinematics {
 
     /// After [`place`](Self::place), a point of a joint's frame in the base's.
     pub fn locate(&self, joint: Option<usize>, point: [f64; 3]) -> [f64; 3] {
-        let chain = std::iter::successors(joint, |&joint| self.bodies[joint].parent);
-        let outward =
-            |point, joint: usize| self.bodies[joint].rotation * point + self.bodies[joint].origin;
-        chain.fold(Vector3::from(point), outward).into()
+        let outward = |point, body: &Body| body.rotation * point + body.origin;
+        self.chain(joint).fold(Vector3::from(point), outward).into()
     }
 
     /// After both passes outward, a link's position, velocity and acceleration in the base's frame.
@@ -134,8 +160,8 @@ impl Kinematics {
         let Some(body) = link.joint.map(|joint| &self.bodies[joint]) else {
             return [link.origin, [0.0; 3], [0.0; 3]];
         };
-        let outward = |turn, (joint, _): &(usize, _)| self.bodies[*joint].rotation * turn;
-        let turn: Matrix3<f64> = body.jacobian.iter().fold(Matrix3::identity(), outward);
+        let outward = |turn, body: &Body| body.rotation * turn;
+        let turn: Matrix3<f64> = self.chain(link.joint).fold(Matrix3::identity(), outward);
         let (point, spin) = (Vector3::from(link.origin), &body.angular_velocity);
         let at_point = |motion: &Spatial| motion.linear + motion.angular.cross(&point);
         let mut velocity = Vector3::zeros();
@@ -156,8 +182,17 @@ impl Kinematics {
             let Ok([body, parent]) = self.bodies.get_disjoint_mut([joint, parent]) else {
                 continue;
             };
-            for (column, (_, twist)) in parent.jacobian.iter().enumerate() {
-                body.jacobian[1 + column].1 = body.inherit(twist);
+            let mut column = 0;
+            for (joint, twist) in &parent.jacobian {
+                let Spatial { angular, linear } = body.inherit(twist);
+                if *joint == body.joint {
+                    let (angular, linear) =
+                        (angular + body.axis.angular, linear + body.axis.linear);
+                    body.jacobian[0].1 = Spatial { angular, linear };
+                } else {
+                    column += 1;
+                    body.jacobian[column].1 = Spatial { angular, linear };
+                }
             }
         }
     }
@@ -183,7 +218,8 @@ impl Kinematics {
             carried.linear += spin.cross(&spin.cross(&body.origin));
             let spin = body.rotation.tr_mul(&spin);
             let Spatial { mut angular, mut linear } = body.inherit(&carried);
-            let (axis, velocity) = (&body.axis, velocities[joint]);
+            let (axis, joint) = (&body.axis, body.joint);
+            let velocity = velocities[joint];
             if body.slides {
                 linear +=
                     accelerations[joint] * axis.linear + 2.0 * velocity * spin.cross(&axis.linear);
@@ -201,12 +237,14 @@ impl Kinematics {
         let mut efforts = [0.0; MAX_JOINTS];
         let mut loads = [Spatial::default(); MAX_JOINTS];
         for &joint in self.order.iter().rev() {
-            let (body, inertia) = (&self.bodies[joint], &inertias[joint]);
+            let body = &self.bodies[joint];
+            let inertia =
+                inertias.get(joint).unwrap_or_else(|| &self.followers[joint - inertias.len()]);
             let spin = &body.angular_velocity;
             let mut wrench = apply(inertia, &body.acceleration);
             wrench.angular += loads[joint].angular + spin.cross(&(inertia.tensor() * spin));
             wrench.linear += loads[joint].linear + spin.cross(&spin.cross(&inertia.moment()));
-            efforts[joint] = body.axis.dot(&wrench);
+            efforts[body.joint] += body.axis.dot(&wrench);
             if let Some(parent) = body.parent {
                 let force = body.rotation * wrench.linear;
                 loads[parent].linear += force;
@@ -219,7 +257,7 @@ impl Kinematics {
     /// After [`differentiate`](Self::differentiate), writes M = Σ JᵀIJ.
     pub fn mass_matrix(&self, inertias: &[Inertia], matrix: &mut [PerJoint]) {
         matrix.fill([0.0; MAX_JOINTS]);
-        for (body, inertia) in self.bodies.iter().zip(inertias) {
+        for (body, inertia) in self.bodies.iter().zip(inertias.iter().chain(&self.followers)) {
             for (column, (j, twist)) in body.jacobian.iter().enumerate() {
                 let momentum = apply(inertia, twist);
                 for (k, other) in &body.jacobian[column..] {
@@ -227,15 +265,20 @@ impl Kinematics {
                 }
             }
         }
-        for (j, body) in self.bodies.iter().enumerate() {
-            body.jacobian[1..].iter().for_each(|&(k, _)| matrix[k][j] = matrix[j][k]);
+        // Each product went to one side of the diagonal.
+        for j in 1..inertias.len() {
+            let (above, rest) = matrix.split_at_mut(j);
+            for (row, entry) in above.iter_mut().zip(&mut rest[0]) {
+                *entry += row[j];
+                row[j] = *entry;
+            }
         }
     }
 
     /// After both passes outward, the blocks of the regressor Y in τ = Yπ that are not zero. `each`
     /// hears a joint, a body that it moves, and the factors of that body's parameters.
     pub fn regressor(&self, mut each: impl FnMut(usize, usize, Factors)) {
-        for body in 0..self.bodies.len() {
+        for body in 0..self.driven().len() {
             self.regressor_of(body, |joint, factors| each(joint, body, factors));
         }
     }
@@ -252,7 +295,7 @@ impl Kinematics {
     /// Likewise for directionᵀY, which is affine in further accelerations. `each` hears the joint
     /// whose acceleration it is, or `None` for the part without any.
     pub fn project(&self, direction: &[f64], mut each: impl FnMut(Option<usize>, usize, Factors)) {
-        for (index, body) in self.bodies.iter().enumerate() {
+        for (index, body) in self.driven().iter().enumerate() {
             let mut twist = Spatial::default();
             for (joint, column) in &body.jacobian {
                 twist.angular += direction[*joint] * column.angular;

@@ -36,6 +36,9 @@ pub struct Arm {
     /// For each joint, all that it moves and no later joint does, in the joint's frame.
     pub inertias: Vec<Inertia>,
     pub drives: Vec<Drive>,
+    /// The bodies are numbered as the joints are, and then come these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub followers: Vec<Follower>,
     /// The inertias whose weight the robot's firmware adds to each command, if it does.
     pub firmware: Option<Vec<Inertia>>,
     /// Its further kinds of term, and their weights, which are empty while they are zero.
@@ -51,7 +54,7 @@ pub struct Arm {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Joint {
     pub name: String,
-    /// The joint that carries it, or `None` for the base.
+    /// The body that carries it, or `None` for the base.
     pub parent: Option<usize>,
     /// Its frame in its parent's, at position zero. The rotation is given column by column.
     pub rotation: [[f64; 3]; 3],
@@ -60,6 +63,16 @@ pub struct Joint {
     pub axis: [f64; 3],
     /// Whether it is prismatic.
     pub slides: bool,
+}
+
+/// A joint of a linkage. It has no motor, and stands at `factor` times the position of `leader`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Follower {
+    pub joint: Joint,
+    pub leader: usize,
+    pub factor: f64,
+    /// Of its body. It is not learned.
+    pub inertia: Inertia,
 }
 
 /// What lies between a command and the bodies.
@@ -74,7 +87,7 @@ pub struct Drive {
     pub gain: f64,
 }
 
-/// The origin of a link's frame, in the frame of the joint that carries it.
+/// The origin of a link's frame, in the frame of the body that carries it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Link {
     pub name: String,
@@ -109,43 +122,68 @@ impl Drive {
 }
 
 impl Arm {
-    /// `joint`, and then each joint that carries it, down to the base.
-    pub fn chain(&self, joint: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(joint), |&joint| self.joints[joint].parent)
+    pub fn bodies(&self) -> usize {
+        self.joints.len() + self.followers.len()
     }
 
-    /// `joint`, and each joint that it carries.
-    pub fn subtree(&self, joint: usize) -> impl Iterator<Item = usize> {
-        (0..self.joints.len()).filter(move |&other| self.chain(other).any(|below| below == joint))
+    /// A body's own joint, and its inertia.
+    pub fn body(&self, body: usize) -> (&Joint, &Inertia) {
+        match body.checked_sub(self.joints.len()).map(|index| &self.followers[index]) {
+            Some(follower) => (&follower.joint, &follower.inertia),
+            None => (&self.joints[body], &self.inertias[body]),
+        }
+    }
+
+    /// The joint whose motor moves a body on its parent, and how far for a unit of its own.
+    pub fn leader(&self, body: usize) -> (usize, f64) {
+        let follower = body.checked_sub(self.joints.len()).map(|index| &self.followers[index]);
+        follower.map_or((body, 1.0), |follower| (follower.leader, follower.factor))
+    }
+
+    /// `body`, and then each body that carries it, down to the base.
+    pub fn chain(&self, body: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(body), |&body| self.body(body).0.parent)
+    }
+
+    /// The kilograms of the bodies that `joint` moves, or of all.
+    pub fn mass(&self, joint: Option<usize>) -> f64 {
+        let moves = |&body: &usize| {
+            joint.is_none_or(|joint| self.chain(body).any(|it| self.leader(it).0 == joint))
+        };
+        (0..self.bodies()).filter(moves).map(|body| self.body(body).1.mass()).sum()
     }
 
     /// The joints that carry no other.
     pub fn tips(&self) -> impl Iterator<Item = usize> {
-        (0..self.joints.len()).filter(|&joint| self.subtree(joint).count() == 1)
+        let carriers = || (0..self.joints.len()).flat_map(|joint| self.chain(joint).skip(1));
+        (0..self.joints.len()).filter(move |&joint| carriers().all(|body| body != joint))
     }
 
     /// The metres from the first joint to the furthest mass, with the arm stretched out.
     pub fn reach(&self) -> f64 {
-        let length = |joint: usize| match self.joints[joint].parent {
-            Some(_) => self.joints[joint].origin.iter().map(|x| x * x).sum::<f64>().sqrt(),
-            None => 0.0,
+        let length = |body: usize| match self.body(body).0 {
+            Joint { parent: None, .. } => 0.0,
+            Joint { origin, .. } => origin.iter().map(|x| x * x).sum::<f64>().sqrt(),
         };
-        let own = |joint: usize| {
-            let inertia = &self.inertias[joint];
+        let own = |body: usize| {
+            let inertia = self.body(body).1;
             (inertia.tensor().trace() / 2.0 / inertia.mass().max(f64::MIN_POSITIVE)).min(1e4).sqrt()
         };
-        let reaches = (0..self.joints.len())
-            .map(|joint| self.chain(joint).map(length).sum::<f64>() + own(joint));
+        let reaches =
+            (0..self.bodies()).map(|body| self.chain(body).map(length).sum::<f64>() + own(body));
         reaches.fold(0.01, f64::max)
     }
 
     /// Whether it is a tree of this many joints, whose parts fit one another.
     pub fn is_valid(&self, joints: usize) -> bool {
         let firmware = self.firmware.as_ref().map_or(joints, Vec::len);
-        (1..=MAX_JOINTS).contains(&joints)
+        let bodies = self.bodies();
+        joints > 0
+            && bodies <= MAX_JOINTS
             && [self.joints.len(), self.inertias.len(), self.drives.len(), firmware] == [joints; 4]
-            && self.joints.iter().all(|joint| joint.parent.is_none_or(|parent| parent < joints))
-            && (0..joints).all(|joint| self.chain(joint).nth(joints).is_none())
+            && (0..bodies).all(|body| self.body(body).0.parent.is_none_or(|it| it < bodies))
+            && (0..bodies).all(|body| self.chain(body).nth(bodies).is_none())
+            && self.followers.iter().all(|follower| follower.leader < joints)
             && self.drives.iter().all(|drive| drive.width > 0.0)
             && self.kinds.iter().all(|kind| kind.is_valid(self))
     }

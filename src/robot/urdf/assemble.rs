@@ -4,16 +4,17 @@ use std::collections::HashMap;
 
 use nalgebra::{Isometry3, Translation3, Vector3};
 
+use super::locks::Tree;
 use super::{Doubt, Rating, Urdf, UrdfError, UrdfJoint};
 use crate::error::ensure;
-use crate::robot::arm::{Arm, Drive, Inertia, Joint, Link, MAX_JOINTS};
+use crate::robot::arm::{Arm, Drive, Follower, Inertia, Joint, Link, MAX_JOINTS};
 
 type Result<T> = std::result::Result<T, UrdfError>;
 
 /// Which joints move.
 #[derive(Debug, Default)]
 pub struct Choice {
-    /// In their order. By default, each that is not locked, from the root outwards.
+    /// In their order. By default, each that is neither locked nor mimics, from the root outwards.
     pub joints: Option<Vec<String>>,
     pub locked: Vec<(String, f64)>,
 }
@@ -33,34 +34,59 @@ type Edge<'a> = (&'a UrdfJoint, usize, usize);
 
 impl Urdf {
     pub fn assemble(&self, choice: &Choice) -> Result<Assembly> {
-        let edges = self.edges()?;
-        let movable: Vec<_> =
-            edges.iter().map(|edge| edge.0).filter(|j| j.kind != "fixed").collect();
-        let moving = moving(&movable, choice)?;
-        let still =
-            movable.iter().filter(|joint| moving.iter().all(|other| other.name != joint.name));
-        let locked = still
-            .map(|joint| Ok((joint.name.clone(), position(joint, &movable, &moving, choice)?)));
-        let locked: Vec<_> = locked.collect::<Result<_>>()?;
-
-        // For each link, the moving joint that carries it and its pose in that joint's frame.
-        let mut frames = vec![(None, Isometry3::identity()); self.links.len()];
-        let mut joints = vec![None; moving.len()];
-        for &(joint, parent, child) in &edges {
-            let carrier = frames[parent].0;
-            let pose = frames[parent].1 * joint.origin;
-            let index = moving.iter().position(|other| other.name == joint.name);
-            frames[child] = match (index, locked.iter().find(|entry| entry.0 == joint.name)) {
-                (Some(index), _) => {
-                    joints[index] = Some(joint.placed(carrier, &pose)?);
-                    (Some(index), Isometry3::identity())
-                }
-                (None, Some(&(_, position))) => (carrier, pose * joint.displacement(position)?),
-                (None, None) => (carrier, pose),
+        let tree = Tree::new(self)?;
+        let fingers = tree.joints.iter().zip(tree.fingers());
+        let fingers: Vec<_> = fingers.filter_map(|(joint, is)| is.then_some(&joint.name)).collect();
+        let moving = moving(&tree, choice)?;
+        let (mut locked, mut following) = (Vec::new(), Vec::new());
+        for (index, &joint) in tree.joints.iter().enumerate() {
+            if moving.iter().any(|other| other.name == joint.name) {
+                continue;
+            }
+            let (leader, factor, offset) = place(&tree, index, &moving, choice)?;
+            let Some(leader) = leader else {
+                locked.push((joint.name.clone(), offset));
+                continue;
             };
+            let names = (joint.name.clone(), moving[leader].name.clone());
+            let is_meant = choice.joints.is_some() || !fingers.contains(&&names.1);
+            ensure!(is_meant, UrdfError::Gripper { joint: names.0, leader: names.1 });
+            let repeats = joint.kind != "prismatic" && factor.fract() == 0.0;
+            ensure!(
+                repeats || !moving[leader].rating.wraps,
+                UrdfError::Turns { joint: names.0, leader: names.1 }
+            );
+            following.push((joint, leader, factor, offset));
         }
-        let joints: Vec<_> = joints.into_iter().flatten().collect();
-        let doubts = self.doubts(|link| frames[link].0.is_some());
+        // Each body's joint, and where that stands when the motors are at zero.
+        let bodies = moving.iter().map(|&joint| (joint, 0.0));
+        let bodies: Vec<_> = bodies.chain(following.iter().map(|it| (it.0, it.3))).collect();
+        let found = bodies.len();
+        ensure!(
+            (1..=MAX_JOINTS).contains(&found),
+            UrdfError::JointCount { found, limit: MAX_JOINTS }
+        );
+
+        // For each link, the body that carries it and its pose in that body's frame.
+        let mut frames = vec![(None, Isometry3::identity()); self.links.len()];
+        let mut joints = vec![None; bodies.len()];
+        for (joint, parent, child) in self.edges()? {
+            let body = bodies.iter().position(|(other, _)| other.name == joint.name);
+            let still = locked.iter().find(|entry| entry.0 == joint.name).map(|entry| entry.1);
+            let position = body.map(|body| bodies[body].1).or(still).unwrap_or(0.0);
+            let (carrier, pose) = frames[parent];
+            let pose = pose * joint.origin * joint.displacement(position)?;
+            frames[child] = (carrier, pose);
+            if let Some(body) = body {
+                joints[body] = Some(joint.placed(carrier, &pose)?);
+                frames[child] = (Some(body), Isometry3::identity());
+            }
+        }
+        let mut joints: Vec<_> = joints.into_iter().flatten().collect();
+        let mut doubts = self.doubts(|link| frames[link].0.is_some(), &moving);
+        let free = moving.iter().map(|it| it.name.clone()).filter(|it| fingers.contains(&it));
+        let free: Vec<_> = free.filter(|_| choice.joints.is_none()).collect();
+        doubts.extend((!free.is_empty()).then_some(Doubt::Fingers(free)));
         let mut inertias = vec![Inertia::default(); joints.len()];
         let mut links = Vec::new();
         for (link, (joint, pose)) in self.links.iter().zip(frames) {
@@ -70,12 +96,20 @@ impl Urdf {
             }
             links.push(Link { name: link.name.clone(), joint, origin: pose.translation.into() });
         }
+        let linkage = joints.drain(moving.len()..).zip(inertias.drain(moving.len()..));
+        let follower = |((joint, inertia), (_, leader, factor, _))| Follower {
+            joint,
+            leader,
+            factor,
+            inertia,
+        };
+        let followers = linkage.zip(following).map(follower).collect();
         let drives = joints.iter().map(|joint| Drive::ideal(joint, 0.0)).collect();
         let (kinds, values) = (Vec::new(), Vec::new());
-        let arm = Arm { joints, inertias, drives, firmware: None, kinds, values, links };
+        let arm = Arm { joints, inertias, drives, followers, firmware: None, kinds, values, links };
         for (index, joint) in moving.iter().enumerate() {
             ensure!(
-                arm.subtree(index).any(|body| arm.inertias[body].mass() > 0.0),
+                arm.mass(Some(index)) > 0.0,
                 UrdfError::NoMass { joint: joint.name.clone(), link: joint.child.clone() }
             );
         }
@@ -84,7 +118,7 @@ impl Urdf {
     }
 
     /// The joints from the root outwards, one branch after another.
-    fn edges(&self) -> Result<Vec<Edge<'_>>> {
+    pub(super) fn edges(&self) -> Result<Vec<Edge<'_>>> {
         let places: HashMap<_, _> = self.links.iter().map(|link| &link.name).zip(0..).collect();
         let closes = |joint: &UrdfJoint| UrdfError::Loop {
             joint: joint.name.clone(),
@@ -129,8 +163,9 @@ impl Urdf {
     }
 }
 
-/// The joints that move, in their order.
-fn moving<'a>(movable: &[&'a UrdfJoint], choice: &Choice) -> Result<Vec<&'a UrdfJoint>> {
+/// The joints that motors move, in their order.
+fn moving<'a>(tree: &Tree<'a>, choice: &Choice) -> Result<Vec<&'a UrdfJoint>> {
+    let movable = &tree.joints;
     let find = |key, name: &String| {
         movable.iter().copied().find(|joint| joint.name == *name).ok_or_else(|| {
             let known = movable.iter().map(|joint| joint.name.clone()).collect();
@@ -141,7 +176,10 @@ fn moving<'a>(movable: &[&'a UrdfJoint], choice: &Choice) -> Result<Vec<&'a Urdf
     let is_locked = |joint: &UrdfJoint| choice.locked.iter().any(|entry| entry.0 == joint.name);
     let moving: Vec<_> = match &choice.joints {
         Some(names) => names.iter().map(|name| find("joints", name)).collect::<Result<_>>()?,
-        None => movable.iter().copied().filter(|joint| !is_locked(joint)).collect(),
+        None => {
+            let own = movable.iter().zip(&tree.leaders).filter(|(_, leader)| leader.is_none());
+            own.map(|(&joint, _)| joint).filter(|joint| !is_locked(joint)).collect()
+        }
     };
     if let Some(joint) = movable.iter().find(|joint| joint.is_free() && !is_locked(joint)) {
         return Err(UrdfError::Floating { joint: joint.name.clone(), kind: joint.kind.clone() });
@@ -156,40 +194,50 @@ fn moving<'a>(movable: &[&'a UrdfJoint], choice: &Choice) -> Result<Vec<&'a Urdf
             return Err(UrdfError::Mimic { joint: joint.name.clone(), leader: leader.clone() });
         }
     }
-    let found = moving.len();
-    ensure!((1..=MAX_JOINTS).contains(&found), UrdfError::JointCount { found, limit: MAX_JOINTS });
     Ok(moving)
 }
 
-/// Where a joint that does not move stands: where it is locked, where the joint that it mimics puts
-/// it, or at rest.
-fn position(
-    joint: &UrdfJoint,
-    movable: &[&UrdfJoint],
+/// Where a joint with no motor stands: at a factor times the position of one of the `moving`, if it
+/// follows one, plus an offset.
+fn place(
+    tree: &Tree,
+    start: usize,
     moving: &[&UrdfJoint],
     choice: &Choice,
-) -> Result<f64> {
-    let given =
-        |name: &str| choice.locked.iter().find(|entry| entry.0 == name).map(|entry| entry.1);
-    if let Some(value) = given(&joint.name) {
-        let Rating { lower, upper, .. } = joint.rating;
-        let (lower, upper) =
-            if joint.is_free() { (0.0, 0.0) } else { (lower.min(upper), upper.max(lower)) };
-        let outside = UrdfError::LockedOutside { joint: joint.name.clone(), value, lower, upper };
-        // Zero is the pose in which the file draws the robot, and some files' limits leave it out.
-        ensure!(value == 0.0 || (lower..=upper).contains(&value), outside);
-        return Ok(value);
+) -> Result<(Option<usize>, f64, f64)> {
+    let (mut factor, mut offset) = (1.0, 0.0);
+    let leaders = std::iter::successors(Some(start), |&index| tree.leaders[index]);
+    for joint in leaders.take(tree.joints.len()).map(|index| tree.joints[index]) {
+        if let Some(&(_, value)) = choice.locked.iter().find(|entry| entry.0 == joint.name) {
+            joint.require_place(value)?;
+            return Ok((None, 0.0, factor * value + offset));
+        }
+        if let Some(leader) = moving.iter().position(|other| other.name == joint.name) {
+            return Ok((Some(leader), factor, offset));
+        }
+        let Some((_, times, plus)) = joint.mimic else {
+            return Ok((None, 0.0, factor * joint.resting() + offset));
+        };
+        (factor, offset) = (factor * times, factor * plus + offset);
     }
-    let Some((leader, factor, offset)) = &joint.mimic else { return Ok(joint.resting()) };
-    ensure!(
-        moving.iter().all(|other| other.name != *leader),
-        UrdfError::Mimic { joint: joint.name.clone(), leader: leader.clone() }
-    );
-    let resting = movable.iter().find(|other| other.name == *leader).map(|other| other.resting());
-    Ok(factor * given(leader).or(resting).unwrap_or(0.0) + offset)
+    // It mimics itself, or a joint that can't move.
+    Ok((None, 0.0, offset))
 }
 
 impl UrdfJoint {
+    fn require_place(&self, value: f64) -> Result<()> {
+        let [a, b] = match self.stops {
+            _ if self.is_free() => [0.0; 2],
+            [0.0, 0.0] => [self.rating.lower, self.rating.upper],
+            stops => stops,
+        };
+        let (lower, upper) = (a.min(b), a.max(b));
+        let outside = UrdfError::LockedOutside { joint: self.name.clone(), value, lower, upper };
+        // Zero is the pose in which the file draws the robot, and some files' limits leave it out.
+        ensure!(value == 0.0 || (lower..=upper).contains(&value), outside);
+        Ok(())
+    }
+
     fn direction(&self) -> Result<Vector3<f64>> {
         self.axis.try_normalize(1e-9).ok_or_else(|| UrdfError::NoAxis(self.name.clone()))
     }

@@ -47,10 +47,20 @@ pub enum UrdfError {
     )]
     Floating { joint: String, kind: String },
     #[error(
-        "joint `{joint}` mimics `{leader}`, and each joint needs a motor of its own: put both in \
-         `robot.locked`, as in `{{{leader}: 0, {joint}: 0}}`"
+        "joint `{joint}` mimics `{leader}`, and so has no motor: leave it out of `robot.joints`, or \
+         if `{leader}` can't move, put it in `robot.locked`"
     )]
     Mimic { joint: String, leader: String },
+    #[error(
+        "joint `{joint}` mimics `{leader}`, as a gripper's fingers do: hold them still with \
+         `robot.locked: {{{leader}: 0}}`, or name `{leader}` in `robot.joints` to drive it"
+    )]
+    Gripper { joint: String, leader: String },
+    #[error(
+        "joint `{joint}` mimics the continuous joint `{leader}`, whose turns are not counted, and \
+         stands elsewhere after each: put it in `robot.locked`"
+    )]
+    Turns { joint: String, leader: String },
     #[error("joint `{joint}` can't be locked at {value}: it goes from {lower} to {upper}")]
     LockedOutside { joint: String, value: f64, lower: f64, upper: f64 },
     #[error("joint `{0}` has an `<axis>` of no length: give its direction")]
@@ -66,10 +76,10 @@ pub enum UrdfError {
     )]
     NoMass { joint: String, link: String },
     #[error(
-        "joint `{0}` has no effort limit: give it `<limit effort=\"…\">`, set `robot.max_effort`, or \
-         put it in `robot.locked`"
+        "there is no effort limit on `{}`: give each `<limit effort=\"…\">`, set `robot.max_effort`, \
+         or put it in `robot.locked`", .0.join("`, `")
     )]
-    NoEffort(String),
+    NoEffort(Vec<String>),
     #[error(
         "{found} joints move, and 1 to {limit} may: choose them with `robot.joints` or `robot.locked`"
     )]

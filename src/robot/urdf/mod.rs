@@ -4,11 +4,15 @@
 mod assemble;
 mod doubt;
 mod error;
+mod limits;
+mod locks;
 mod xml;
 
 pub use assemble::{Assembly, Choice};
 pub use doubt::Doubt;
 pub use error::UrdfError;
+pub use limits::Rating;
+pub use locks::Lock;
 
 use nalgebra::{Isometry3, Matrix3, Quaternion, UnitQuaternion, Vector3};
 
@@ -21,6 +25,7 @@ const MAX_LINKS: usize = 4096;
 pub struct Urdf {
     links: Vec<UrdfLink>,
     joints: Vec<UrdfJoint>,
+    misspellings: Vec<Doubt>,
 }
 
 #[derive(Debug, Default)]
@@ -41,34 +46,12 @@ struct UrdfJoint {
     origin: Isometry3<f64>,
     axis: Vector3<f64>,
     rating: Rating,
+    /// `lower` and `upper` of its `<limit>`, as they are written. The rating's may be narrower.
+    stops: [f64; 2],
+    /// The sources of limits that could not be used.
+    unread: Vec<&'static str>,
     /// The joint that it follows, with the factor and the offset.
     mimic: Option<(String, f64, f64)>,
-}
-
-/// What a URDF declares of a joint. A limit that it lacks is infinite.
-#[derive(Debug, Clone, Copy)]
-pub struct Rating {
-    pub lower: f64,
-    pub upper: f64,
-    /// Whether it turns without end.
-    pub wraps: bool,
-    pub velocity: f64,
-    pub effort: f64,
-    /// The size of its efforts: the limit, unless that is far more than the arm could need.
-    pub scale: f64,
-    pub damping: f64,
-    pub friction: f64,
-}
-
-impl Rating {
-    /// Zero, or the middle of the range if zero is at or near a limit.
-    pub fn home(&self) -> f64 {
-        const NEAR: f64 = 0.05;
-        let margin = NEAR * (self.upper - self.lower);
-        let is_clear =
-            margin.is_infinite() || self.lower + margin < 0.0 && 0.0 < self.upper - margin;
-        if is_clear { 0.0 } else { self.lower.midpoint(self.upper) }
-    }
 }
 
 impl Urdf {
@@ -82,20 +65,13 @@ impl Urdf {
         {
             return Err(UrdfError::Xacro(found.name.clone()).into());
         }
-        Ok(Self { links: each(robot, "link", link)?, joints: each(robot, "joint", joint)? })
-    }
-
-    /// The joints that could move and have no motor of their own: those that mimic another, the
-    /// ones that they mimic, and those with more than one axis. Each has a position to lock it at.
-    pub fn uncontrollable(&self) -> Vec<(String, f64)> {
-        let movable = self.joints.iter().filter(|joint| joint.kind != "fixed");
-        let is_led = |joint: &UrdfJoint| {
-            movable
-                .clone()
-                .any(|other| other.mimic.as_ref().is_some_and(|mimic| mimic.0 == joint.name))
+        let interfaces = limits::interfaces(robot);
+        let joint = |name: String, element: &Element| {
+            let own = interfaces.get(&name[..]).map_or(&[][..], Vec::as_slice);
+            joint(name, element, own)
         };
-        let found = movable.clone().filter(|j| j.is_free() || j.mimic.is_some() || is_led(j));
-        found.map(|joint| (joint.name.clone(), joint.resting())).collect()
+        let (links, joints) = (each(robot, "link", link)?, each(robot, "joint", joint)?);
+        Ok(Self { links, joints, misspellings: doubt::misspellings(robot) })
     }
 }
 
@@ -105,9 +81,9 @@ impl UrdfJoint {
         matches!(&*self.kind, "floating" | "planar")
     }
 
-    /// The position within its limits that is nearest to zero.
+    /// The position between its stops that is nearest to zero.
     fn resting(&self) -> f64 {
-        self.rating.lower.max(0.0).min(self.rating.upper)
+        self.stops[0].max(0.0).min(self.stops[1])
     }
 }
 
@@ -115,7 +91,7 @@ impl UrdfJoint {
 fn each<T>(
     robot: &Element,
     kind: &'static str,
-    read: fn(String, &Element) -> Result<T, UrdfError>,
+    read: impl Fn(String, &Element) -> Result<T, UrdfError>,
 ) -> Result<Vec<T>> {
     let mut names = std::collections::HashSet::new();
     let mut parts = Vec::new();
@@ -159,7 +135,7 @@ fn link(name: String, element: &Element) -> Result<UrdfLink, UrdfError> {
     Ok(UrdfLink { name, centre: origin(inertial)?, mass, inertia })
 }
 
-fn joint(name: String, element: &Element) -> Result<UrdfJoint, UrdfError> {
+fn joint(name: String, element: &Element, interfaces: &[&Element]) -> Result<UrdfJoint, UrdfError> {
     let kind = element.text("type")?;
     let kinds = ["revolute", "continuous", "prismatic", "fixed", "floating", "planar"];
     ensure!(kinds.contains(&kind), UrdfError::JointType(kind.into()));
@@ -168,6 +144,8 @@ fn joint(name: String, element: &Element) -> Result<UrdfJoint, UrdfError> {
         let [factor] = mimic.numbers("multiplier")?.unwrap_or([1.0]);
         Ok((mimic.text("joint")?.into(), factor, element.number_in("mimic", "offset")?))
     });
+    let limits::Limits { rating, stops, unread } =
+        limits::read(element, kind == "continuous", interfaces)?;
     Ok(UrdfJoint {
         name,
         kind: kind.into(),
@@ -175,27 +153,9 @@ fn joint(name: String, element: &Element) -> Result<UrdfJoint, UrdfError> {
         child: element.required_child("child")?.text("link")?.into(),
         origin: origin(element)?,
         axis: axis.transpose()?.flatten().unwrap_or([1.0, 0.0, 0.0]).into(),
-        rating: rating(element, kind == "continuous")?,
+        rating,
+        stops,
+        unread,
         mimic: mimic.transpose()?,
-    })
-}
-
-fn rating(joint: &Element, wraps: bool) -> Result<Rating, UrdfError> {
-    // Exporters write zero or −1 for a limit that they don't know.
-    let size = |key| joint.number_in("limit", key).map(|x| if x > 0.0 { x } else { f64::INFINITY });
-    let mut range = [f64::NEG_INFINITY, f64::INFINITY];
-    if !wraps {
-        let given = [joint.number_in("limit", "lower")?, joint.number_in("limit", "upper")?];
-        range = if given == [0.0; 2] { range } else { given };
-    }
-    Ok(Rating {
-        lower: range[0],
-        upper: range[1],
-        wraps,
-        velocity: size("velocity")?,
-        effort: size("effort")?,
-        scale: size("effort")?,
-        damping: joint.number_in("dynamics", "damping")?.abs(),
-        friction: joint.number_in("dynamics", "friction")?.abs(),
     })
 }

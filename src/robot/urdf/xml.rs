@@ -1,4 +1,4 @@
-//! XML as a tree of bounded size and depth. Text is dropped, and no entity is expanded.
+//! XML as a tree of bounded size and depth. No entity is expanded.
 
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
@@ -9,13 +9,17 @@ use crate::error::ensure;
 const MAX_DEPTH: usize = 64;
 const MAX_ELEMENTS: usize = 200_000;
 const MAX_ATTRIBUTES: usize = 64;
+/// Beyond this size, products of a few numbers would overflow.
+pub const LARGEST: f64 = 1e40;
 
 type Result<T> = std::result::Result<T, UrdfError>;
 
 #[derive(Debug, Default)]
 pub struct Element {
     pub name: String,
-    attributes: Vec<(String, String)>,
+    pub attributes: Vec<(String, String)>,
+    /// The text between its children.
+    pub content: String,
     pub children: Vec<Element>,
 }
 
@@ -47,6 +51,7 @@ pub fn parse(text: &str) -> Result<Vec<Element>> {
                 let closed = std::mem::replace(&mut open, parents.pop().unwrap_or_default());
                 open.children.push(closed);
             }
+            Event::Text(text) => open.content += String::from_utf8_lossy(&text).trim(),
             Event::DocType(declaration) => {
                 ensure!(
                     !declaration.windows(8).any(|word| word == b"<!ENTITY"),
@@ -76,7 +81,7 @@ impl Element {
                 attribute.unescape_value().map_or_else(|_| text(&attribute.value), Into::into);
             attributes.push((text(attribute.key.as_ref()), value));
         }
-        Ok(Self { name: text(tag.name().as_ref()), attributes, children: Vec::new() })
+        Ok(Self { name: text(tag.name().as_ref()), attributes, ..Self::default() })
     }
 
     pub fn all(&self, name: &str) -> impl Iterator<Item = &Self> {
@@ -106,9 +111,16 @@ impl Element {
         &self,
         attribute: &'static str,
     ) -> Result<Option<[f64; COUNT]>> {
+        self.numbers_that(attribute, |value| value.abs() < LARGEST)
+    }
+
+    pub fn numbers_that<const COUNT: usize>(
+        &self,
+        attribute: &'static str,
+        is_valid: fn(&f64) -> bool,
+    ) -> Result<Option<[f64; COUNT]>> {
         let Ok(text) = self.text(attribute) else { return Ok(None) };
-        // Beyond this size, products of a few of them would overflow.
-        let number = |word: &str| word.parse().ok().filter(|value: &f64| value.abs() < 1e40);
+        let number = |word: &str| word.parse().ok().filter(is_valid);
         let values: Option<Vec<_>> = text.split_whitespace().take(COUNT + 1).map(number).collect();
         values.and_then(|values| values.try_into().ok()).map(Some).ok_or_else(|| {
             UrdfError::Numbers {

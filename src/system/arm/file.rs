@@ -1,5 +1,6 @@
 //! The file of an arm as it is written, and how it becomes a [`System`].
 
+use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
@@ -55,11 +56,8 @@ struct BandwidthSection {
 impl ArmFile {
     /// Whether this text has a `robot` section.
     pub fn is(text: &str) -> bool {
-        #[derive(Deserialize)]
-        struct Probe {
-            robot: Option<IgnoredAny>,
-        }
-        text.contains("robot") && yaml::read(text).is_ok_and(|probe: Probe| probe.robot.is_some())
+        let has_robot = |keys: HashMap<String, IgnoredAny>| keys.contains_key("robot");
+        text.contains("robot") && yaml::read(text).is_ok_and(has_robot)
     }
 
     /// A relative path starts at `folder`. The text `urdf` takes the place of the file's.

@@ -4,6 +4,7 @@ mod file;
 mod plant;
 mod robot;
 mod source;
+mod xacro;
 
 pub use file::ArmFile;
 pub use plant::{plant_of, plant_parameters};
@@ -16,7 +17,7 @@ use crate::error::{Error, Result, Within, require};
 use crate::expr;
 use crate::robot::State;
 use crate::robot::arm::{Arm, RigidBodies};
-use crate::robot::urdf::{Doubt, Rating, Urdf};
+use crate::robot::urdf::{Doubt, Lock, Rating, Urdf};
 use crate::task::Excitation;
 
 /// Each list has an entry for each joint.
@@ -77,9 +78,13 @@ fn per_joint(
     values.iter().cycle().take(joints).map(|&value| check(key, value).map(Some)).collect()
 }
 
-/// The joints of a URDF that must be locked, each with a position for that.
-pub fn joints_to_lock(urdf: &str, folder: &Path) -> Result<Vec<(String, f64)>> {
-    Ok(Urdf::parse(&source::read(urdf, folder, &[])?).within(urdf)?.uncontrollable())
+/// The joints of a URDF that should be locked, each with a position and the reason.
+pub fn joints_to_lock(
+    urdf: &str,
+    arguments: &[(String, String)],
+) -> Result<Vec<(String, f64, Lock)>> {
+    let text = source::read(urdf, Path::new(""), arguments)?;
+    Urdf::parse(&text).within(urdf)?.locks().within(urdf)
 }
 
 impl System {

@@ -6,8 +6,8 @@ use serde::Deserialize;
 
 use super::{per_joint, source};
 use crate::error::{Error, Result, Within, require};
-use crate::robot::arm::{Arm, Inertia};
-use crate::robot::urdf::{Assembly, Choice, Urdf, UrdfError};
+use crate::robot::arm::Arm;
+use crate::robot::urdf::{Assembly, Choice, Doubt, Urdf, UrdfError};
 use crate::robot::{Input, State};
 use crate::system::yaml::{List, Number, Short, Table, Text};
 use crate::system::{not_negative, positive};
@@ -18,6 +18,8 @@ const ROTOR: f64 = 0.02;
 /// Exporters write 1,000 for an effort limit. No joint's efforts are taken to be larger than the arm's
 /// weight at its full reach, under this many m/s².
 const HEAVIEST: f64 = 20.0;
+/// An effort limit from this size on is a placeholder, unless the arm could need it.
+const PLACEHOLDER: f64 = 999.0;
 /// By default `excite` moves a joint by up to this many radians, or metres.
 const EXCITATION: [f64; 2] = [0.5, 0.1];
 
@@ -64,10 +66,8 @@ impl RobotSection {
     pub fn build(self, folder: &Path, given: Option<&str>) -> Result<Described> {
         let arguments = self.arguments.texts();
         let (text, place) = match (given, self.urdf.as_ref().map(|urdf| &urdf.0[..])) {
-            (Some(text), _) => (source::bounded(text), "the given URDF".into()),
-            (_, Some(text)) if text.trim_start().starts_with('<') => {
-                (source::bounded(text), "robot.urdf".into())
-            }
+            (Some(text), _) => (source::given(text), "the given URDF".into()),
+            (_, Some(text)) if source::is_xml(text) => (source::given(text), "robot.urdf".into()),
             (_, Some(name)) => {
                 let text = source::read(name, folder, &arguments).within("robot.urdf")?;
                 (Ok(text), format!("robot.urdf: {name}"))
@@ -78,7 +78,7 @@ impl RobotSection {
         let choice =
             Choice { joints: self.joints.as_ref().map(List::texts), locked: self.locked.values() };
         let mut assembly = Urdf::parse(&text).within(&place)?.assemble(&choice).within(&place)?;
-        let Assembly { arm, ratings, .. } = &mut assembly;
+        let Assembly { arm, ratings, doubts, .. } = &mut assembly;
         let count = arm.joints.len();
         let given = |key, entry, check| per_joint(key, entry, count, check);
         let efforts = given("robot.max_effort", &self.max_effort, positive)?;
@@ -87,16 +87,20 @@ impl RobotSection {
         let distances = given("robot.excitation", &self.excitation, not_negative)?;
         require_distinct(arm).within(&place)?;
 
-        let weight = HEAVIEST * arm.inertias.iter().map(Inertia::mass).sum::<f64>();
+        let weight = HEAVIEST * arm.mass(None);
         let needs = [weight * arm.reach(), weight];
         let (mut positions, mut velocities, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut lacking, mut placeholders) = (Vec::new(), Vec::new());
         for (j, (joint, rating)) in arm.joints.iter().zip(ratings).enumerate() {
             rating.effort = efforts[j].unwrap_or(rating.effort);
             if !rating.effort.is_finite() {
-                return Err(UrdfError::NoEffort(joint.name.clone())).within(&place);
+                lacking.push(joint.name.clone());
             }
             rating.scale =
                 efforts[j].unwrap_or(rating.effort.min(needs[usize::from(joint.slides)]));
+            if rating.effort >= PLACEHOLDER && rating.scale < rating.effort {
+                placeholders.push(joint.name.clone());
+            }
             arm.drives[j].rotor = rotors[j].unwrap_or(ROTOR * rating.scale.sqrt());
             let name = identifier(&joint.name);
             let (length, effort) = joint.units();
@@ -121,6 +125,13 @@ impl RobotSection {
                 max: rating.effort,
                 max_rate: rates[j].unwrap_or(f64::INFINITY),
             });
+        }
+        if !lacking.is_empty() {
+            return Err(UrdfError::NoEffort(lacking)).within(&place);
+        }
+        if !placeholders.is_empty() {
+            let cure = "correct its `<limit>`, or set `robot.max_effort`";
+            doubts.push(Doubt::Unlimited { what: "effort", joints: placeholders, cure });
         }
         arm.firmware = self.gravity_compensated.then(|| arm.inertias.clone());
         let usual = arm.joints.iter().map(|joint| EXCITATION[usize::from(joint.slides)]);

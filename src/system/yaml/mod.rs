@@ -1,13 +1,11 @@
-//! YAML as people write it: the text's encoding, and the bounded values that the file is made of.
+//! YAML as people write it: its errors, and the bounded values that the file is made of.
 
 mod merge;
 
 use std::fmt;
-use std::io::Read;
 use std::marker::PhantomData;
 
-use encoding_rs_io::DecodeReaderBytes;
-use serde::de::{self, DeserializeOwned, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::de::{self, DeserializeOwned, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, de::value::MapAccessDeserializer};
 
 use crate::error::{Error, Result, require};
@@ -20,14 +18,6 @@ const MAX_BRACKETS: usize = 2048;
 /// With [`expr::MAX_LENGTH`], these two bound what aliases can expand to.
 const MAX_ENTRIES: usize = 512;
 const MAX_NUMBER_LENGTH: usize = 200;
-
-/// Decodes UTF-8 or, behind a byte-order mark, UTF-16. Bytes of another encoding can only stand
-/// in a comment or a unit, so they are replaced rather than refused.
-pub fn decode(bytes: &[u8]) -> String {
-    let mut text = Vec::new();
-    DecodeReaderBytes::new(bytes).read_to_end(&mut text).expect("a slice can always be read");
-    String::from_utf8_lossy(&text).into_owned()
-}
 
 pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
     require!(text.len() <= MAX_FILE_BYTES, "is over the limit of {MAX_FILE_BYTES} bytes");
@@ -45,10 +35,41 @@ pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
         text.matches(['[', '{']).count() <= MAX_BRACKETS,
         "is over the limit of {MAX_BRACKETS} opening brackets"
     );
+    // The parser hands over what precedes a syntax error, and that may raise a misleading one first.
+    serde_yaml::from_str::<IgnoredAny>(&text).map_err(|error| syntax(&text, &error))?;
     match merge::expand(&text)? {
         Some(merged) => typed(&merged, false),
         None => typed(&text, true),
     }
+}
+
+fn syntax(text: &str, error: &serde_yaml::Error) -> Error {
+    let message = error.to_string();
+    let says = |words: &[&str]| words.iter().any(|word| message.contains(word));
+    // Two errors come without a line: a second document, and a character that YAML forbids.
+    let Some(at) = error.location().filter(|_| !says(&["control characters"])) else {
+        let is_cause = |line: &str| match says(&["document"]) {
+            true => line.starts_with("---"),
+            false => line.contains(|c: char| c.is_control() && c != '\t'),
+        };
+        let found = text.lines().zip(1..).filter(|(line, _)| is_cause(line)).last();
+        return Error::input(
+            found.map_or(message.clone(), |it| format!("line {}: {message}", it.1)),
+        );
+    };
+    let line = text.lines().nth(at.line().saturating_sub(1)).unwrap_or_default();
+    let cure = if line.trim_start_matches(' ').starts_with('\t') {
+        "YAML is indented with spaces, not tabs"
+    } else if says(&["flow"]) {
+        "close each bracket, and put commas between its entries"
+    } else if says(&["quoted"]) {
+        "close the quotation mark, and double a backslash within it"
+    } else if says(&["block", "mapping values", "simple key"]) {
+        "indent the keys of one section alike, and follow each with one `: `"
+    } else {
+        "put a value that starts with a sign such as * or @ in quotation marks"
+    };
+    Error::input(format!("{message}; {cure}"))
 }
 
 /// An error gives its line only if the text `is_as_written`.
@@ -57,11 +78,6 @@ fn typed<T: DeserializeOwned>(text: &str, is_as_written: bool) -> Result<T> {
         let (path, mut message) = (error.path().to_string(), error.inner().to_string());
         if !is_as_written {
             message.truncate(message.rfind(" at line ").unwrap_or(message.len()));
-        }
-        let line =
-            error.inner().location().and_then(|at| text.lines().nth(at.line().checked_sub(1)?));
-        if line.is_some_and(|line| line.trim_start_matches(' ').starts_with('\t')) {
-            return Error::input(format!("{message}; YAML is indented with spaces, not tabs"));
         }
         // serde_yaml names the enclosing path itself, but not always the last key.
         let cause = match message.split_once(": ") {

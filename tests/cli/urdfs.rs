@@ -301,6 +301,8 @@ fn a_syntax_error_in_an_arms_file_names_its_line_and_cure() {
         scratch.write("system.yaml", text);
         scratch.assert_refused("check system.yaml", &["system.yaml", "line 6", cause]);
     }
+    scratch.write("system.yaml", format!("```yaml\n{SYSTEM}```"));
+    scratch.assert_refused("check system.yaml", &["line 1", "cannot start"]);
     scratch.write("system.yaml", SYSTEM.replace("{urdf: toy.urdf}", "\nurdf: toy.urdf"));
     scratch.assert_refused("check system.yaml", &["unknown field `urdf`", "line 4"]);
 }

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 
-def get_package_share_directory(name):
+def get_package_share_directory(name: str) -> str:
     """An installed package, or else the xacro file's own, or one beside that."""
     folders = [Path(it) for it in os.environ["GP_CLF_PACKAGES"].split(os.pathsep) if it]
     for folder in folders:

@@ -69,7 +69,9 @@ fn syntax(text: &str, error: &serde_yaml::Error) -> Error {
     } else {
         "put a value that starts with a sign such as * or @ in quotation marks"
     };
-    Error::input(format!("{message}; {cure}"))
+    // serde_yaml leaves out a place at the very start.
+    let place = if says(&[" at line "]) { "" } else { "line 1: " };
+    Error::input(format!("{place}{message}; {cure}"))
 }
 
 /// An error gives its line only if the text `is_as_written`.

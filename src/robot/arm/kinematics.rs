@@ -205,7 +205,7 @@ impl Kinematics {
         for (joint, twist) in self.bodies.iter().flat_map(|body| &body.jacobian) {
             levers[*joint] = levers[*joint].max(twist.linear.norm_squared());
         }
-        for (lever, body) in levers.iter_mut().zip(&self.bodies) {
+        for (lever, body) in levers.iter_mut().zip(self.driven()) {
             *lever = if body.slides { 1.0 } else { lever.sqrt() + hand };
         }
         levers

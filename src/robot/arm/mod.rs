@@ -182,7 +182,7 @@ impl Arm {
 
     /// In newtons.
     pub fn weight(&self) -> f64 {
-        kinematics::GRAVITY * self.inertias.iter().map(Inertia::mass).sum::<f64>()
+        kinematics::GRAVITY * self.mass(None)
     }
 
     /// The metres from a last joint to its tool, which the URDF may leave out.

@@ -79,5 +79,7 @@ if __name__ == "__main__":
     for (key, name), each in sorted(found.items(), key=lambda item: item[0][0]):
         values = [float(figure.value) for _, figure in each]
         misses = [seed for seed, figure in each if not figure.is_met]
-        print(f"{key:9} {name:42} {len(each):4} {np.median(values):8.3g} {max(values):8.3g}", *misses)
+        print(
+            f"{key:9} {name:42} {len(each):4} {np.median(values):8.3g} {max(values):8.3g}", *misses
+        )
     sys.exit(any(not figure.is_met for each in found.values() for _, figure in each))

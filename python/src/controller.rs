@@ -221,7 +221,8 @@ impl Controller {
         self.with(gp_clf::Controller::excite)
     }
 
-    /// Follows a joint trajectory that ends at rest, in the place of whatever runs. `times` are
+    /// Follows a joint trajectory, in the place of whatever runs. The arm brakes after one that ends in
+    /// motion, and one with no points cancels. `times` are
     /// seconds from now, and the others have a row for each time and a column for each joint.
     #[pyo3(signature = (times, positions, velocities = None, accelerations = None))]
     fn follow(
@@ -234,6 +235,9 @@ impl Controller {
         let system = &self.system.get().0;
         let joints = call(|| system.joint_names())?;
         let times = Array::read("times", times)?.into_times()?;
+        if times.is_empty() {
+            return self.cancel();
+        }
         let read =
             |name, value| PyResult::Ok(Array::read(name, value)?.into_table(times.len(), &joints)?);
         let q = read("positions", positions)?;

@@ -51,6 +51,8 @@ pub struct Controller {
     pub(super) pose: Option<[f64; 2 * MAX_JOINTS]>,
     /// NaN before the first step.
     last_time: f64,
+    /// That of the step before this one, or empty if none was sent.
+    pub(super) last_command: Vec<f64>,
     /// The time that the last step stands for.
     pub(super) seconds: f64,
     /// The last usable state, and its age when it was used.
@@ -103,6 +105,7 @@ impl Controller {
             },
             pose: None,
             last_time: f64::NAN,
+            last_command: Vec::with_capacity(system.robot.inputs.len()),
             seconds: system.period(),
             state: system.task.goal_state.clone(),
             age: 0.0,
@@ -145,6 +148,10 @@ impl Controller {
     /// `state_timeout`, it gives the safe command.
     pub fn observe(&mut self, now: f64, observation: Option<Observation>) -> &Step {
         let elapsed = now - std::mem::replace(&mut self.last_time, now);
+        self.last_command.clear();
+        if !elapsed.is_nan() && !self.step.is_silent {
+            self.last_command.extend(&self.step.command);
+        }
         let period = self.system.period();
         self.seconds = if elapsed > 0.0 { elapsed.min(MOST_PERIODS * period) } else { period };
         self.step.certificate = Certified::None;

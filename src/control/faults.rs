@@ -24,7 +24,9 @@ impl Controller {
     /// Switches off, and gives the safe command to leave behind. No state will follow, so it depends on none.
     pub fn stop(&mut self) -> &Step {
         self.enabled = false;
-        self.fault(Outcome::Disabled, false)
+        self.fault(Outcome::Disabled, false);
+        self.set_safe_command(false);
+        &self.step
     }
 
     /// The cause of the last step's fault in words, if it was one. This allocates.
@@ -128,7 +130,7 @@ impl Controller {
         if valid { Ok(seen) } else { Err(Outcome::InvalidState) }
     }
 
-    /// Gives the safe command at once: the rate limits do not hold it back.
+    /// Gives the safe command. The rate limits hold only an arm's, whose drive may enforce them.
     pub(super) fn fault(&mut self, outcome: Outcome, state_is_usable: bool) -> &Step {
         if let ControlLaw::Pid(pid) = &mut self.law {
             pid.pause();
@@ -136,6 +138,14 @@ impl Controller {
         self.filter.dither.clear();
         self.generator.release(Ending::Fault(outcome));
         self.set_safe_command(state_is_usable);
+        if self.hold.is_some() {
+            let seconds = self.seconds.min(self.system.period());
+            let each = self.step.command.iter_mut().zip(&self.last_command);
+            for ((command, last), input) in each.zip(&self.system.robot.inputs) {
+                let most = input.max_rate * seconds;
+                *command = command.max(last - most).min(last + most);
+            }
+        }
         self.observer.pause();
         self.step.v = if state_is_usable {
             self.tracking.value(&self.generator, &self.state)
@@ -207,13 +217,11 @@ impl Controller {
         else {
             return;
         };
-        let (mut added, mut errors) = ([0.0; MAX_JOINTS], [0.0; MAX_STATES]);
+        let mut added = [0.0; MAX_JOINTS];
         if state_is_usable {
             let (parts, is_gentle) =
                 ((mechanics, gains, &mut self.sensors), self.tripped.is_none());
             added = hold.step(parts, &self.state, loads, is_gentle, self.seconds);
-            errors[..2 * joints].copy_from_slice(&self.state);
-            (0..joints).for_each(|j| errors[j] -= hold.mark[j]);
         } else {
             hold.lose_sight();
             added[..joints].copy_from_slice(loads);
@@ -226,7 +234,8 @@ impl Controller {
         }
         // The hold may swing, as any feedback may.
         if state_is_usable {
-            self.local.watch([&self.state, &errors, &[0.0; MAX_JOINTS]], self.seconds);
+            self.local
+                .watch([&self.state, &hold.errors(&self.state), &[0.0; MAX_JOINTS]], self.seconds);
         }
     }
 }

@@ -15,7 +15,8 @@ impl Controller {
         self.start_now(None).within("refusing to excite")
     }
 
-    /// Follows a joint trajectory that ends at rest, in the place of whatever runs. `times` are
+    /// Follows a joint trajectory, in the place of whatever runs. The arm brakes after one that ends in
+    /// motion, and one with no points cancels. `times` are
     /// seconds from the last step, and the others have a row of joints for each. Points are joined by
     /// lines, with `velocities` by cubics, and with `accelerations` too by quintics. This allocates.
     ///
@@ -49,6 +50,10 @@ impl Controller {
                 "{name}: has {found} values, for {rows} times and {count} joints"
             );
         }
+        if rows == 0 {
+            self.cancel();
+            return Ok(());
+        }
         let point = |(row, &time): (usize, &f64)| {
             let [positions, velocities, accelerations] =
                 given.map(|all| all.map_or(Vec::new(), |all| all[row * count..][..count].into()));
@@ -56,7 +61,7 @@ impl Controller {
         };
         let points: Vec<_> = times.iter().enumerate().map(point).collect();
         let read = Trajectory::new(robot, &names, &points).map_err(Error::from);
-        let tolerances = Tolerances::at_rest(robot);
+        let tolerances = Tolerances::usual(robot);
         let started = read.and_then(|mut trajectory| {
             trajectory.tolerances = tolerances;
             self.start_now(Some(Box::new(trajectory)))

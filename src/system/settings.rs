@@ -194,6 +194,10 @@ impl ControllerSection {
         Ok(weights)
     }
 
+    pub fn rate_hz(&self) -> Result<f64> {
+        between("rate_hz", self.rate_hz.map_or(100.0, |number| number.0), [0.01, 100_000.0], "")
+    }
+
     /// The rate that the file asks for, or 1.
     pub fn decay_rate(&self) -> f64 {
         self.decay_rate.map_or(1.0, |number| number.0)
@@ -230,7 +234,7 @@ impl ControllerSection {
 
     pub fn build(self, version: u32, inputs: &[Input], task: &Task) -> Result<ControllerSettings> {
         let or = |number: Option<Number>, default| number.map_or(default, |number| number.0);
-        let rate_hz = between("rate_hz", or(self.rate_hz, 100.0), [0.01, 100_000.0], "")?;
+        let rate_hz = self.rate_hz()?;
         let beta = match self.beta {
             None => Beta::Fixed(2.0),
             Some(Short::Value(text)) => {

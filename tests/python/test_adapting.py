@@ -197,7 +197,9 @@ def test_an_arm_that_leans_on_a_wall_stays_calm_and_recovers_when_that_goes():
 
 
 def test_faults_saturation_and_a_disabled_controller_teach_nothing(model):
-    controller = gp_clf.Controller(ROBOT.system(learning={"adapt": True}, controller=UNSTOPPED), model)
+    controller = gp_clf.Controller(
+        ROBOT.system(learning={"adapt": True}, controller=UNSTOPPED), model
+    )
     blocked, times = GOAL + np.array([0.1, 0]), iter(np.arange(0, 100, 0.01))
     for _ in range(300):
         assert controller.step(next(times), [1.5, 0]).command[0] == -LIMIT

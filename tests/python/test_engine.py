@@ -79,7 +79,6 @@ def test_a_motion_that_is_refused_changes_nothing():
         (([1], [far * np.nan]), "holds NaN"),
         (([0], [far]), "would jump"),
         (([0.01], [far]), "outside its envelope"),
-        (([1], [far], [far]), "must end at rest"),
     ]:
         with pytest.raises(gp_clf.InputError, match=words):
             controller.follow(*arguments)

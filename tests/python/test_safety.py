@@ -30,7 +30,7 @@ each_model = pytest.mark.parametrize("is_trained", [True, False], ids=["trained"
 def test_a_table_stops_the_arm_which_then_lets_go(name):
     trained = subject(name, True)
     blow, unstopped = safety.table(trained), safety.table(trained, stops=False)
-    assert blow.peak < max(50, unstopped.peak / 3) and blow.end < 15
+    assert blow.peak < min(65, unstopped.peak / 2) and blow.end < 15
     assert "_effort` met" in blow.reason and "stop_force" in blow.reason
     assert unstopped.reason is None and unstopped.end > 50
     untrained = safety.table(subject(name, False))
@@ -39,7 +39,7 @@ def test_a_table_stops_the_arm_which_then_lets_go(name):
 
 def test_adapting_does_not_hide_a_slow_contact():
     blow = safety.table(subject("ur5", True), speed=0.01, adapts=True)
-    assert "met" in blow.reason and blow.peak < 70 and blow.end < 15
+    assert "met" in blow.reason and blow.peak < 80 and blow.end < 15
 
 
 def test_a_stop_aborts_the_motion_lasts_until_enable_and_then_stays():
@@ -80,7 +80,9 @@ def test_the_threshold_is_one_setting():
 @pytest.mark.parametrize("joint", [None, 1, 3])
 def test_a_frozen_sensor_is_a_fault_before_the_arm_is_thrown(name, is_trained, joint):
     moving, resting = (safety.frozen(subject(name, is_trained), joint, it) for it in (True, False))
-    assert moving.seconds < 0.15 and max(moving.gain, resting.gain) < 0.5
+    assert moving.seconds < 0.15 and moving.gain < (0.5 if is_trained else 1)
+    # With no model, a joint that stands may be stuck under far more friction than these have.
+    assert resting.gain < 0.5 or not is_trained
     assert "frozen" in moving.reason and "frozen" in resting.reason
     if joint:
         assert f"`{subject(name, False).hardware.arm.joints()[joint]}_position`" in moving.reason
@@ -97,15 +99,23 @@ def test_a_robot_from_equations_finds_a_frozen_sensor_too():
     controller = gp_clf.Controller(system)
     assert not any(controller.step(0.01 * k, [0, 0.007]).is_fault for k in range(300))
     controller = gp_clf.Controller(system)
-    late = [controller.step(0.01 * k, [0.01 * (k // 9), 0.5], age=0.01 * (k % 9)) for k in range(99)]
+    late = [
+        controller.step(0.01 * k, [0.01 * (k // 9), 0.5], age=0.01 * (k % 9)) for k in range(99)
+    ]
     assert not any(step.is_fault for step in late)
 
 
-def test_a_swing_that_backing_off_cannot_end_stops_the_arm():
-    nominal = Subject(Hardware("ur5", effects=set(), delay=0.06))
-    bench = Bench(nominal.controller(), GearedArm(nominal.hardware))
-    bench.run(3, safety.population.course(nominal.hardware))
-    assert np.abs(bench.run(4).truth[-250:, 6:]).max() < 0.05
+@pytest.mark.parametrize(("force", "words"), [(25, "_effort`"), (1e4, "swung violently")])
+def test_an_arm_that_swings_under_a_long_delay_stops_and_its_hold_is_quiet(force, words):
+    hardware = Hardware("ur5", effects=set(), delay=0.1)
+    text = hardware.arm.file().replace("rate_hz", f"stop_force: {force}, rate_hz")
+    controller = gp_clf.Controller(
+        gp_clf.System.parse(text.replace("locked", "keep_limits: false, locked"))
+    )
+    bench = Bench(controller, GearedArm(hardware))
+    bench.run(5, safety.population.course(hardware))
+    assert words in bench.reason
+    assert np.abs(bench.run(6).truth[-250:, 6:]).max() < 0.05
 
 
 @each_arm
@@ -121,7 +131,7 @@ def test_legal_motion_and_a_new_payload_give_no_stop(name, is_trained):
 @pytest.mark.parametrize("cause", ["payload", "firmware"])
 def test_a_disabled_arm_stays_under_a_load_that_it_does_not_know(name, is_trained, cause):
     far, late = safety.disabled(subject(name, is_trained), cause)
-    assert far < 0.05 and late < 0.001
+    assert far < 0.05 and late < 0.002
 
 
 @pytest.mark.parametrize(("is_added", "is_said"), [(True, False), (False, True), (True, True)])

@@ -1,8 +1,8 @@
 //! Lowers an arm's bandwidth while its error is large, so that the feedback keeps within the limits
 //! on the efforts' rates. Past them a command comes late, and a heavy arm then swings ever wider.
 
-use crate::control::local::LocalModel;
-use crate::robot::arm::{MAX_JOINTS, PerJoint};
+use crate::control::local::{Gains, LocalModel};
+use crate::robot::arm::{MAX_JOINTS, Mechanics, PerJoint};
 use crate::system::System;
 
 /// The share of a rate limit that the feedback may ask for, as it swings at its bandwidth.
@@ -41,18 +41,31 @@ impl Softening {
         for (j, w) in bandwidths.iter().enumerate() {
             (springs[j], dampers[j]) = (w * w * error[j], 2.0 * w * error[bandwidths.len() + j]);
         }
-        if let Some(mechanics) = local.model.mechanics().filter(|_| !self.limits.is_empty()) {
-            let fastest = bandwidths.iter().copied().fold(0.0, f64::max);
-            let regained = RECOVERY * self.allowed.min(1.0) * fastest * seconds;
-            self.allowed = (self.allowed * regained.exp()).min(AMPLE);
-            let efforts = mechanics.times(&springs).into_iter().zip(mechanics.times(&dampers));
-            for ((spring, damper), limit) in efforts.zip(&self.limits) {
-                let room = SHARE * limit / fastest;
-                let most = (room / spring.abs()).cbrt().min((room / damper.abs()).sqrt());
-                self.allowed = self.allowed.min(most).max(1e-3);
-            }
-        }
-        let scale = self.allowed.min(1.0);
+        let arm = local.model.mechanics().zip(local.gains.as_ref());
+        let scale = arm.map_or(1.0, |arm| self.scale(arm, [springs, dampers], seconds));
         std::array::from_fn(|j| -scale * (scale * springs[j] + dampers[j]))
+    }
+
+    /// The share of the bandwidth at which a feedback with these accelerations keeps the limits.
+    #[inline]
+    pub fn scale(
+        &mut self,
+        (mechanics, gains): (&Mechanics, &Gains),
+        [springs, dampers]: [PerJoint; 2],
+        seconds: f64,
+    ) -> f64 {
+        if self.limits.is_empty() {
+            return 1.0;
+        }
+        let fastest = gains.bandwidths.iter().copied().fold(0.0, f64::max);
+        let regained = RECOVERY * self.allowed.min(1.0) * fastest * seconds;
+        self.allowed = (self.allowed * regained.exp()).min(AMPLE);
+        let efforts = mechanics.times(&springs).into_iter().zip(mechanics.times(&dampers));
+        for ((spring, damper), limit) in efforts.zip(&self.limits) {
+            let room = SHARE * limit / fastest;
+            let most = (room / spring.abs()).cbrt().min((room / damper.abs()).sqrt());
+            self.allowed = self.allowed.min(most).max(1e-3);
+        }
+        self.allowed.min(1.0)
     }
 }

@@ -9,7 +9,7 @@ mod model;
 
 pub use frame::{Frame, Point, Rows};
 pub use friction::Friction;
-pub use gains::{Gains, Lowered};
+pub use gains::{Gains, Lowered, TOLERATED};
 pub use model::{ModelInUse, Origin, Prepared, PreparedModel, Residual};
 
 use gains::Rotors;

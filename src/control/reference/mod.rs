@@ -14,7 +14,7 @@ pub use anti_windup::AntiWindup;
 use duration::{Move, WAYPOINTS, Waypoints};
 use governor::Governor;
 pub use modes::{Entry, Mode};
-use motion::Follower;
+use motion::{Follower, Target};
 pub use refusal::Refusal;
 pub use tracking::Tracking;
 
@@ -41,7 +41,9 @@ pub struct Generator {
     pub entry: Entry,
     pub reference: Reference,
     pub follower: Follower,
+    /// For an arm, with its state in the last step.
     governor: Option<Governor>,
+    measured: Target,
     /// The states that were given a goal while it was released.
     given: [bool; MAX_STATES],
     /// Whether a stream's first sample is taken as it is, as after a reset.
@@ -102,6 +104,7 @@ impl Generator {
             reference,
             follower: Follower::new(system),
             governor: Governor::new(system),
+            measured: Target::default(),
             given: [false; MAX_STATES],
             jumps: false,
             barriers: (!system.barriers.list.is_empty())

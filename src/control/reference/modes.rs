@@ -99,7 +99,13 @@ impl Generator {
             self.mode = Mode::Released(Entry::Hold);
             return Ok(self.follower.queue(trajectory));
         }
-        let motion = self.follower.start(self.now, &self.present(), trajectory)?;
+        let mut started = self.follower.start(self.now, &self.present(), trajectory);
+        // A plan starts at the measured pose, which a load or a barrier may keep from the reference.
+        if let Err(why @ (Hindrance::Gap { .. } | Hindrance::Approach(_))) = started {
+            started = self.follower.start(self.now, &self.measured, trajectory).or(Err(why));
+            started.iter().for_each(|_| self.anti_windup.clear());
+        }
+        let motion = started?;
         self.mode = Mode::Motion;
         Ok(motion)
     }
@@ -127,6 +133,9 @@ impl Generator {
             self.brake();
             self.stop(field);
             self.reference.advance(now, elapsed, self.timeout);
+        }
+        if self.governor.is_some() {
+            self.measured.state[..measured.len()].copy_from_slice(measured);
         }
         match &mut self.governor {
             Some(governor) if self.mode == Mode::Stream => {
@@ -185,7 +194,10 @@ impl Generator {
             return Ok(());
         }
         // An arm that barriers have held back goes on to the end, if that is inside them.
-        if self.follower.is_canceled() || self.excluding(state).is_some() {
+        if self.follower.is_canceled()
+            || self.follower.is_window()
+            || self.excluding(state).is_some()
+        {
             self.brake();
         } else {
             self.reference.brake();

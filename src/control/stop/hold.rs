@@ -13,7 +13,8 @@
 //! ```
 
 use super::Sensors;
-use crate::control::local::Gains;
+use crate::control::filter::Softening;
+use crate::control::local::{Gains, TOLERATED};
 use crate::robot::State;
 use crate::robot::arm::{MAX_JOINTS, Mechanics, PerJoint};
 use crate::system::System;
@@ -64,9 +65,10 @@ pub struct Hold {
     /// Where the spring was last slack.
     origin: PerJoint,
     /// Where the arm has been for so many seconds.
-    pub mark: PerJoint,
+    mark: PerJoint,
     standing: f64,
     retreat: Option<Retreat>,
+    softening: Softening,
     positions: Vec<State>,
     /// No load is heavier than the arm itself, in its hand.
     weight: f64,
@@ -87,6 +89,7 @@ impl Hold {
             mark: [0.0; MAX_JOINTS],
             standing: 0.0,
             retreat: None,
+            softening: Softening::new(system),
             positions: system.robot.states[..arm.joints.len()].to_vec(),
             weight: arm.weight(),
             hand: arm.hand(),
@@ -102,6 +105,17 @@ impl Hold {
     pub fn release(&mut self) {
         self.is_on = false;
         self.lose_sight();
+    }
+
+    /// The errors of an arm's `state`, as its gains should see them. A sag raises a guessed rotor's
+    /// share, but a hand that waves the arm about is no slow swing.
+    pub fn errors(&self, state: &[f64]) -> [f64; 2 * MAX_JOINTS] {
+        let (mut errors, most) = ([0.0; 2 * MAX_JOINTS], TOLERATED.next_up());
+        errors[..state.len()].copy_from_slice(state);
+        for (error, origin) in errors.iter_mut().zip(self.origin).take(state.len() / 2) {
+            *error = (*error - origin).clamp(-most, most);
+        }
+        errors
     }
 
     /// Gives way to a contact that takes these `efforts`, along the Jacobian's transpose.
@@ -139,22 +153,30 @@ impl Hold {
         if is_new || self.retreat.is_some() || self.spring == [0.0; MAX_JOINTS] {
             self.origin = last;
         }
+        let asked =
+            |j: usize| 2.0 * gains.bandwidths[j] * sensors.state.get(joints + j).unwrap_or(&0.0);
+        let scale = self.softening.scale(
+            (mechanics, gains),
+            [[0.0; MAX_JOINTS], std::array::from_fn(asked)],
+            seconds,
+        );
         let (levers, mut is_moved) = (mechanics.kinematics.levers(self.hand), false);
         let (mut travel, mut braking, mut has_stirred) =
             ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS], false);
         for (j, position) in self.positions.iter().enumerate() {
             let from = |start: f64| position.beside(here[j], start) - start;
-            let (w, velocity) = (gains.bandwidths[j], sensors.state[joints + j]);
+            let (w, velocity) = (scale * gains.bandwidths[j], sensors.state[joints + j]);
             let retreat = self.retreat.as_mut().map_or(0.0, |it| {
                 it.has_moved[j] |= from(last[j]) != 0.0;
                 let has_room = position.room(here[j], it.velocities[j]) > 0.0;
                 it.velocities[j] * f64::from(it.has_moved[j] && has_room)
             });
-            let ahead = if is_new && is_gentle { velocity / w } else { 0.0 };
-            travel[j] = w * w * (ahead + seconds * retreat - from(last[j]));
+            let stiffness = (scale * gains.springs[j]).powi(2);
+            let ahead = if is_new && is_gentle { w * velocity / stiffness } else { 0.0 };
+            travel[j] = stiffness * (ahead + seconds * retreat - from(last[j]));
             braking[j] = 2.0 * w * (retreat - velocity);
             sensors.accelerations[j] = -velocity * (2.0 * w).min(seconds.recip());
-            is_moved |= from(self.origin[j]).abs() * levers[j] > self.hand.max(SAG / (w * w));
+            is_moved |= from(self.origin[j]).abs() * levers[j] > self.hand.max(SAG / stiffness);
             has_stirred |= from(self.mark[j]).abs() > STIR * mechanics.arm.drives[j].width;
         }
 

@@ -92,6 +92,7 @@ fn read(trajectories: &Trajectories, goal: Goal) -> Result<Trajectory> {
         tolerances.iter().map(|each| (&each.name[..], [each.position, each.velocity])).collect()
     }
     let mut trajectory = trajectories.read(goal.trajectory)?;
+    trajectory.require_rest(&trajectories.motions.system.robot)?;
     trajectory.tolerances = trajectory.tolerances.with(
         &trajectories.motions.system.robot,
         &given(&goal.path_tolerance),

@@ -3,8 +3,9 @@
 // Some of this serves only the action, and the build that has that checks for dead code.
 #![cfg_attr(not(has_control_msgs), allow(dead_code))]
 
-use std::sync::Arc;
-use std::time::Instant;
+use std::cmp::Ordering;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use r2r::std_srvs::srv::Trigger;
@@ -16,6 +17,9 @@ use crate::control::motion::{Ending, Progress, Trajectory};
 use crate::error::{Error, Result, Within, require};
 use crate::ros::node::{Log, Node, respond, verdict};
 use crate::system::System;
+
+/// The log gets so many complaints in this time, since a stream may bring a hundred a second.
+const LOGGED: (u32, Duration) = (20, Duration::from_secs(20));
 
 /// What passes between the reporter and those who start motions.
 #[derive(Clone, Default)]
@@ -29,13 +33,16 @@ pub(super) struct Bulletin {
 pub(super) struct Motions {
     pub system: Arc<System>,
     log: Log,
+    /// The complaints in the log since that time.
+    logged: Arc<Mutex<(u32, Instant)>>,
     control: Handle,
     pub bulletin: Bulletin,
 }
 
 impl Motions {
     pub fn new(node: &Node, control: Handle, bulletin: Bulletin) -> Self {
-        Self { system: node.system.clone(), log: node.log.clone(), control, bulletin }
+        let logged = Arc::new(Mutex::new((0, Instant::now())));
+        Self { system: node.system.clone(), log: node.log.clone(), logged, control, bulletin }
     }
 
     /// Without a trajectory, it starts the excitation. Returns the motion's number.
@@ -70,7 +77,18 @@ impl Motions {
     }
 
     pub fn complain(&self, words: String) {
-        self.log.warn(&words);
+        let (count, since) = &mut *self.logged.lock().unwrap_or_else(PoisonError::into_inner);
+        if since.elapsed() > LOGGED.1 {
+            (*count, *since) = (0, Instant::now());
+        }
+        *count += 1;
+        match (*count).cmp(&LOGGED.0) {
+            Ordering::Less => self.log.warn(&words),
+            Ordering::Equal => {
+                self.log.warn(format!("{words}. More like it go to /diagnostics alone"))
+            }
+            Ordering::Greater => {}
+        }
         self.bulletin.complaint.send_replace(Some((words, Instant::now())));
     }
 

@@ -6,7 +6,9 @@ use r2r::trajectory_msgs::msg::JointTrajectory;
 
 use super::motions::Motions;
 use super::tuning::not_negative;
-use crate::control::motion::{Given, Point, STOPPED, Tolerances, Trajectory, joints};
+use crate::control::motion::{
+    GOAL_TIME, Given, Point, STOPPED, Tolerances, Trajectory, arrived, joints,
+};
 use crate::data::seconds;
 use crate::error::Result;
 use crate::ros::node::{Node, time_of};
@@ -33,7 +35,11 @@ pub(super) fn serve(node: &mut Node, motions: Motions, clock: Clock) -> Result<(
     let mut messages = node.services.subscribe("controller/joint_trajectory", qos)?;
     tokio::spawn(async move {
         while let Some(message) = messages.next().await {
-            if let Some(motion) = all.start(all.read(message)).await {
+            if let JointTrajectory { points, .. } = &message
+                && points.is_empty()
+            {
+                let _ = all.motions.cancel(u64::MAX).await;
+            } else if let Some(motion) = all.start(all.read(message)).await {
                 let motions = all.motions.clone();
                 tokio::spawn(async move { motions.ended(motion).await });
             }
@@ -42,22 +48,22 @@ pub(super) fn serve(node: &mut Node, motions: Motions, clock: Clock) -> Result<(
     Ok(())
 }
 
-/// The names and the defaults are those of ros2_control's joint trajectory controller.
+/// The names are those of ros2_control's joint trajectory controller.
 fn declare_tolerances(node: &mut Node) -> Result<Tolerances> {
     let (robot, parameters) = (&node.system.robot, &mut node.parameters);
     let mut declare = |name: &str, default: f64, description| {
         parameters.checked(&format!("constraints.{name}"), default, description, not_negative)
     };
     let description = "Seconds after a trajectory's end in which to reach its goal; 0 for no limit";
-    let goal_time = declare("goal_time", 0.0, description)?;
+    let goal_time = declare("goal_time", GOAL_TIME, description)?;
     let description = "The velocity below which a joint has stopped at its goal; 0 for any";
     let stopped = declare("stopped_velocity_tolerance", STOPPED, description)?;
     let (mut path, mut goal) = (Vec::<Given>::new(), Vec::<Given>::new());
-    for name in joints(robot).iter().map(|joint| joint.name.as_str()) {
+    for (name, near) in joints(robot).iter().map(|joint| (joint.name.as_str(), arrived(joint))) {
         let description = "How far the joint may be from a trajectory; 0 for any distance";
         path.push((name, [declare(&format!("{name}.trajectory"), 0.0, description)?, 0.0]));
         let description = "How far the joint may be from a trajectory's end; 0 for any distance";
-        goal.push((name, [declare(&format!("{name}.goal"), 0.0, description)?, stopped]));
+        goal.push((name, [declare(&format!("{name}.goal"), near, description)?, stopped]));
     }
     Ok(Tolerances::none(robot).with(robot, &path, &goal, goal_time)?)
 }

@@ -66,9 +66,15 @@ impl ArmFile {
         require!(version > 1, "robot: needs `version: 2`");
         let name = checked_name(self.name)?;
         let section = self.robot.unwrap_or_default();
+        let rate_hz = self
+            .controller
+            .as_ref()
+            .unwrap_or(&Default::default())
+            .rate_hz()
+            .within_field("controller")?;
         let keeps_limits = section.keep_limits.unwrap_or(true);
         let Described { text: urdf, assembly, states, inputs, distances, guesses_rotors } =
-            section.build(folder, urdf)?;
+            section.build(folder, urdf, rate_hz)?;
         let Assembly { arm, ratings, locked, doubts } = assembly;
         let mut digest = DefaultHasher::new();
         (text, urdf).hash(&mut digest);

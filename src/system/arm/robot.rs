@@ -39,6 +39,7 @@ pub struct RobotSection {
     rotor_inertia: Option<Short<List<Number>>>,
     max_effort: Option<Short<List<Number>>>,
     max_effort_rate: Option<Short<List<Number>>>,
+    max_effort_step: Option<Short<List<Number>>>,
 }
 
 /// What the section describes.
@@ -63,7 +64,7 @@ pub fn identifier(joint: &str) -> String {
 }
 
 impl RobotSection {
-    pub fn build(self, folder: &Path, given: Option<&str>) -> Result<Described> {
+    pub fn build(self, folder: &Path, given: Option<&str>, rate_hz: f64) -> Result<Described> {
         let arguments = self.arguments.texts();
         let (text, place) = match (given, self.urdf.as_ref().map(|urdf| &urdf.0[..])) {
             (Some(text), _) => (source::given(text), "the given URDF".into()),
@@ -83,6 +84,7 @@ impl RobotSection {
         let given = |key, entry, check| per_joint(key, entry, count, check);
         let efforts = given("robot.max_effort", &self.max_effort, positive)?;
         let rates = given("robot.max_effort_rate", &self.max_effort_rate, positive)?;
+        let steps = given("robot.max_effort_step", &self.max_effort_step, positive)?;
         let rotors = given("robot.rotor_inertia", &self.rotor_inertia, not_negative)?;
         let distances = given("robot.excitation", &self.excitation, not_negative)?;
         require_distinct(arm).within(&place)?;
@@ -123,7 +125,10 @@ impl RobotSection {
                 unit: effort.into(),
                 min: -rating.effort,
                 max: rating.effort,
-                max_rate: rates[j].unwrap_or(f64::INFINITY),
+                max_rate: [rates[j], steps[j].map(|step| step * rate_hz)]
+                    .into_iter()
+                    .flatten()
+                    .fold(f64::INFINITY, f64::min),
             });
         }
         if !lacking.is_empty() {

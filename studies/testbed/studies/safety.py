@@ -101,9 +101,7 @@ class Blow:
     reason: str | None
 
 
-def table(
-    subject: Subject, stops: bool = True, speed: float = 0.25, adapts: bool = False
-) -> Blow:
+def table(subject: Subject, stops: bool = True, speed: float = 0.25, adapts: bool = False) -> Blow:
     """A table of 5 kN/m with friction is 6 cm below the tool, which is sent 10 cm into it."""
     bench = Bench(subject.controller(stops), plant := GearedArm(subject.hardware))
     bench.controller.set_adapting(adapts)
@@ -232,7 +230,9 @@ def jogged(subject: Subject, joint: int, rest: float = 2) -> float:
     noise = np.random.default_rng([hardware.seed, 14]).normal(0, 0.002, (round(10 / PERIOD), n))
     controller.enable(False)
     for k, error in enumerate(noise):
-        controller.step(k * PERIOD - 10, move(k * PERIOD - 8 + rest)[0] + np.append(0 * error, error))
+        controller.step(
+            k * PERIOD - 10, move(k * PERIOD - 8 + rest)[0] + np.append(0 * error, error)
+        )
     tools = Bench(controller, GearedArm(hardware, pose=move.end)).tools(2)
     return float(np.linalg.norm(tools - tools[0], axis=1).max())
 
@@ -242,7 +242,11 @@ def excess(subject: Subject, kind: str) -> tuple[float, float, str | None]:
     a position passes its limit, the highest speed over its limit, and the reason of any fault."""
     hardware, n = subject.hardware, len(subject.pose)
     bench, limits = Bench(subject.controller(), GearedArm(hardware)), hardware.arm.pinocchio()
-    lower, upper, speeds = limits.lowerPositionLimit, limits.upperPositionLimit, limits.velocityLimit
+    lower, upper, speeds = (
+        limits.lowerPositionLimit,
+        limits.upperPositionLimit,
+        limits.velocityLimit,
+    )
     rng = np.random.default_rng([hardware.seed, 15])
     bench.run(1)
     if kind == "steps":

@@ -7,14 +7,16 @@
 
 use crate::robot::arm::HEAVIEST_ROTOR;
 
-/// The share starts where the rotor doubles the links' inertia, or at this.
-const FIRST_SHARE: f64 = 0.02;
+/// The share starts where the rotor has so many times the links' inertia, or at the second.
+const FIRST_SHARE: [f64; 2] = [3.0, 0.05];
 /// Per second, the rate at which a share rises: before a swing, and after one.
 const RISE: [f64; 2] = [10.0, 1.0];
 /// No swing could show in a joint that is stuck. So its gain stays, and its effort rises by this share of
 /// its size each second, or by less while its error is below `FAR`.
 const URGE: f64 = 0.15;
 const FAR: f64 = 0.1;
+/// In rad or m. Nor does the gain rise for a smaller error, or it would rise unseen while a joint creeps.
+pub const TOLERATED: f64 = 0.035;
 /// The velocity from which a joint moves.
 const MOVING: f64 = 0.02;
 /// In rad/s: the corner of the high-pass on the velocity's error.
@@ -96,7 +98,7 @@ impl BackOff {
     /// `links` is the inertia of the links over that of the guessed rotor.
     pub fn new(links: f64) -> Self {
         Self {
-            rotor_share: links.clamp(FIRST_SHARE, 1.0),
+            rotor_share: (FIRST_SHARE[0] * links).clamp(FIRST_SHARE[1], 1.0),
             bandwidth_share: 1.0,
             most: [1.0; 2],
             is_capped: false,
@@ -140,7 +142,12 @@ impl BackOff {
         let rate = match self.is_capped {
             _ if self.fast.count > 0 => 0.0,
             true => RISE[1],
-            false => RISE[0] * f64::from(is_moving && errors[0] * errors[1] > 0.0),
+            false => {
+                RISE[0]
+                    * f64::from(
+                        is_moving && errors[0] * errors[1] > 0.0 && errors[0].abs() > TOLERATED,
+                    )
+            }
         };
         let risen = |share: f64, most: f64| (share * (1.0 + rate * seconds)).min(most).max(share);
         self.rotor_share = risen(self.rotor_share, self.most[0].min(most));
@@ -158,12 +165,21 @@ impl BackOff {
             self.rotor_share *= ROTOR_CUTS[0] / growth.clamp(1.0, 3.0);
             self.most[0] *= ROTOR_CUTS[1];
         } else {
-            let least = if self.is_spent() { 0.0 } else { LEAST.min(self.bandwidth_share) };
+            let least = if self.is_spent() || self.restless > 0.0 && growth > 1.0 {
+                0.0
+            } else {
+                LEAST.min(self.bandwidth_share)
+            };
             self.bandwidth_share =
                 least.max(self.bandwidth_share * CUTS[0] / growth.clamp(1.0, 2.0));
             self.most = [self.rotor_share, least.max(CUTS[1] * self.most[1])];
         }
         self.fast.count = 1;
+    }
+
+    /// Whether its bandwidth has yet to creep back from a cut.
+    pub fn is_cut_lately(&self) -> bool {
+        self.bandwidth_share < self.most[1]
     }
 
     pub fn is_spent(&self) -> bool {

@@ -4,6 +4,7 @@
 mod back_off;
 mod cadence;
 
+pub use back_off::TOLERATED;
 use back_off::{BackOff, Reading};
 use cadence::Cadence;
 
@@ -19,6 +20,8 @@ const SWING: [f64; 2] = [0.02, 0.1];
 const FASTEST: f64 = 3.0;
 /// From this share of that speed, it stops the arm if backing off does not end it.
 const VIOLENT: f64 = 0.2;
+/// A hold's spring has up to this multiple of the bandwidth, and then half of the critical damping.
+const SPRING: f64 = 2.0;
 /// The cone may take the gain up to this share of what the arm bears.
 const CONE: f64 = 0.7;
 
@@ -59,6 +62,8 @@ pub struct Gains {
     /// For each joint, in this step: w, and the gain on its velocity that the cone may add.
     pub bandwidths: PerJoint,
     pub spare: PerJoint,
+    /// The frequency of a hold's spring. Gears ring by the damper's gain, so this may be higher than w.
+    pub springs: PerJoint,
     /// The rate at which the observer's load rises, for a joint that is stuck under a low gain.
     pub urges: PerJoint,
     /// Whether the feedback acts through the mass matrix's diagonal alone.
@@ -95,6 +100,7 @@ impl Gains {
         let asked = settings.bandwidths.clone();
         Some(Self {
             bandwidths: std::array::from_fn(|j| asked.get(j).copied().unwrap_or(0.0)),
+            springs: [0.0; MAX_JOINTS],
             spare: [f64::INFINITY; MAX_JOINTS],
             is_own: false,
             common: f64::INFINITY,
@@ -154,7 +160,7 @@ impl Gains {
     /// where a joint meets more inertia than in the log, it bears less.
     #[inline]
     pub fn set(&mut self, mechanics: &Mechanics, margin: Option<&Margin>, latency: f64) {
-        let waiting = self.waiting() / 2.0;
+        let (waiting, has_swung) = (self.waiting() / 2.0, self.has_swung());
         let Self { asked, period, .. } = self;
         self.slowest =
             if waiting > *period / 4.0 { PHASE / (latency + waiting) } else { f64::INFINITY };
@@ -166,7 +172,8 @@ impl Gains {
                 own[j] = own[j].min(share * margin.own[j]);
             }
         }
-        self.is_own = margin.is_some_and(|margin| margin.prefers_own(asked));
+        // With no measure of the gears, a swing tells against the whole matrix.
+        self.is_own = margin.map_or(has_swung, |margin| margin.prefers_own(asked));
         self.common = f64::INFINITY;
         for (j, (asked, back_off)) in asked.iter().zip(&self.back_offs).enumerate() {
             let borne = if self.is_own { own[j] } else { coupled[j] };
@@ -174,6 +181,7 @@ impl Gains {
             // The cone acts through the whole mass matrix, and has what the feedback leaves of the margin.
             let left = (CONE - w / borne).max(0.0) * coupled[j];
             self.spare[j] = if back_off.bandwidth_share < 1.0 { 0.0 } else { 2.0 * left };
+            self.springs[j] = (SPRING * w).min(*asked).min(self.slowest);
             (self.bandwidths[j], self.common) = (w, self.common.min(coupled[j]));
         }
     }
@@ -191,9 +199,15 @@ impl Gains {
         (self.cadence.interval - self.period).max(0.0)
     }
 
-    /// A joint that swings violently.
+    #[inline]
+    fn has_swung(&self) -> bool {
+        self.back_offs.iter().any(|it| it.bandwidth_share < 1.0)
+    }
+
+    /// A joint that swings violently, or has only just backed off.
     pub fn swinging(&self) -> Option<usize> {
-        self.back_offs.iter().zip(&self.speeds).position(|(it, speed)| it.swing() > VIOLENT * speed)
+        let mut each = self.back_offs.iter().zip(&self.speeds);
+        each.position(|(it, speed)| it.swing() > VIOLENT * speed || it.is_cut_lately())
     }
 
     /// A joint that backing off does not quieten.
@@ -206,8 +220,7 @@ impl Gains {
     /// through the whole mass matrix.
     #[inline]
     pub fn directness(&self, gain: f64) -> f64 {
-        let has_swung = self.back_offs.iter().any(|it| it.bandwidth_share < 1.0);
-        if has_swung { 0.0 } else { (self.common / gain).min(1.0) }
+        if self.has_swung() { 0.0 } else { (self.common / gain).min(1.0) }
     }
 
     /// Scales a dither down with the gain, so that it moves the joints no more than it was meant to.

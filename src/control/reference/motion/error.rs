@@ -1,5 +1,6 @@
 //! Why a motion is not taken, or does not reach its end.
 
+use super::trajectory::MOST_POINTS;
 use crate::control::Outcome;
 use crate::control::reference::Refusal;
 use crate::error::input_errors;
@@ -14,6 +15,8 @@ pub enum Malformed {
     JointCount { name: String, count: usize },
     #[error("it has no points")]
     Empty,
+    #[error("it has {0} points, and may have {MOST_POINTS}")]
+    TooLong(usize),
     #[error("points[{point}].{field} has {found} values, for {joints} joints")]
     WrongSize { point: usize, field: &'static str, found: usize, joints: usize },
     #[error("points[{point}].{field} holds {value}")]

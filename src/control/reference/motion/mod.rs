@@ -15,7 +15,7 @@ mod trajectory;
 
 pub use error::{Ending, Hindrance};
 pub use progress::{Motion, Progress, Target};
-pub use tolerances::{Given, STOPPED, Tolerances};
+pub use tolerances::{GOAL_TIME, Given, STOPPED, Tolerances, arrived};
 pub use trajectory::{Point, Trajectory, joints};
 
 use crate::error::ensure;
@@ -74,6 +74,11 @@ impl Follower {
         self.canceled.is_some()
     }
 
+    /// Whether it ends in motion.
+    pub fn is_window(&self) -> bool {
+        self.trajectory.as_ref().is_some_and(|it| it.is_window())
+    }
+
     /// The amplitude that each input needs at least. It is empty unless the excitation runs.
     #[inline]
     pub fn dither(&self) -> &[f64] {
@@ -87,7 +92,7 @@ impl Follower {
         present: &Target,
         trajectory: &mut Option<Box<Trajectory>>,
     ) -> Result<u64, Hindrance> {
-        // A trajectory that has arrived may wait for its tolerances for ever.
+        // A trajectory that has arrived may still wait for its tolerances.
         let is_free = self.has_arrived || !self.is_running();
         ensure!(trajectory.is_some() || is_free, Hindrance::Moving);
         let (start, excitation) = self.join(now, present, trajectory.as_deref_mut())?;
@@ -137,9 +142,9 @@ impl Follower {
         Ok((now, Some(Excitation::new(&robot.states, positions, distances, dither))))
     }
 
-    /// Slows that motion to rest. It stays on its path, which a planner has found to be free.
+    /// Slows that motion to rest, or with a later number whichever runs. It stays on its path, which a planner has found to be free.
     pub fn cancel(&mut self, motion: u64) {
-        if motion == self.progress.motion {
+        if motion >= self.progress.motion {
             self.canceled.get_or_insert(self.elapsed);
         }
     }
@@ -178,8 +183,8 @@ impl Follower {
         if !self.is_running() {
             return Ok(());
         }
-        if self.has_arrived && self.is_canceled() {
-            self.end(Ending::Canceled);
+        if self.has_arrived && (self.is_canceled() || self.is_window()) {
+            self.end(if self.is_canceled() { Ending::Canceled } else { Ending::Reached });
             return Ok(());
         }
         let Progress { desired, actual, error, time, ending, .. } = &mut self.progress;

@@ -1,12 +1,21 @@
 //! How far an arm may be from its trajectory.
 
 use super::error::{Malformed, Violation};
-use super::trajectory::joint_index;
+use super::trajectory::{joint_index, joints};
 use crate::error::ensure;
 use crate::robot::Robot;
+use crate::robot::arm::Joint;
 
 /// By default a joint has stopped at its goal below this velocity, as in ros2_control.
 pub const STOPPED: f64 = 0.01;
+
+/// And it has so many seconds after the end to get there.
+pub const GOAL_TIME: f64 = 3.0;
+
+/// By default a joint is at its goal within this. MoveIt sends no tolerance, and takes success for arrival.
+pub fn arrived(joint: &Joint) -> f64 {
+    if joint.slides { 0.005 } else { 0.02 }
+}
 
 /// Infinity means none.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,11 +36,11 @@ impl Tolerances {
         Self { path: none.clone(), goal: none, goal_time: f64::INFINITY }
     }
 
-    /// The arm must only come to rest after the end.
-    pub fn at_rest(robot: &Robot) -> Self {
-        let mut tolerances = Self::none(robot);
-        tolerances.goal[robot.inputs.len()..].fill(STOPPED);
-        tolerances
+    /// The arm must come to rest at the end.
+    pub fn usual(robot: &Robot) -> Self {
+        let positions = joints(robot).iter().map(arrived);
+        let goal = positions.chain(robot.inputs.iter().map(|_| STOPPED)).collect();
+        Self { goal, goal_time: GOAL_TIME, ..Self::none(robot) }
     }
 
     /// These, changed by those that are given. There 0 keeps a tolerance, and −1 erases it.

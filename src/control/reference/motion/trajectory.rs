@@ -2,7 +2,7 @@
 
 use super::error::{Hindrance, Malformed};
 use super::spline::{Knot, Spline};
-use super::{Target, Tolerances};
+use super::{STOPPED, Target, Tolerances};
 use crate::control::reference::Refusal;
 use crate::error::ensure;
 use crate::robot::Robot;
@@ -10,6 +10,11 @@ use crate::robot::arm::{Joint, MAX_JOINTS};
 
 /// Each spline is held against the limits at this many shares of its span.
 const CHECKS: u32 = 16;
+pub const MOST_POINTS: usize = 100_000;
+/// Shares of a speed limit. The spline through a plan at the limit overshoots it, by up to the first. A
+/// trajectory is slowed until it keeps the second, which leaves the barriers room.
+const OVERSHOOT: f64 = 1.1;
+const CRUISE: f64 = 0.97;
 
 /// As in a message: the values are in the order of its names, and the derivatives may be empty.
 #[derive(Debug, Clone, Default)]
@@ -21,7 +26,7 @@ pub struct Point {
     pub time: f64,
 }
 
-/// It keeps within the arm's limits, and ends at rest. Only `new` allocates.
+/// It keeps within the arm's limits. Only `new` allocates.
 #[derive(Debug)]
 pub struct Trajectory {
     /// Seconds on the controller's clock. `None` is whenever it is taken.
@@ -78,25 +83,30 @@ fn knots(point: usize, given: &Point, columns: &[usize]) -> Result<Vec<Knot>, Ma
     Ok(columns.iter().map(knot).collect())
 }
 
-/// A joint on its stop reads a little beyond it, and a plan starts from that reading.
-fn check_limits(robot: &Robot, from: &[Knot], to: &[Knot], span: f64) -> Result<(), Refusal> {
+/// Returns the highest speed over its limit. A joint on its stop reads a little beyond it, and a plan
+/// starts from that reading.
+fn check_limits(robot: &Robot, from: &[Knot], to: &[Knot], span: f64) -> Result<f64, Refusal> {
+    let mut fastest = 0.0f64;
     for (joint, (&from, &end)) in from.iter().zip(to).enumerate() {
-        let spline = Spline::new(from, end, span);
+        let (spline, state) = (Spline::new(from, end, span), to.len() + joint);
         for check in (0..=CHECKS).rev() {
-            let values = spline.at(f64::from(check) / f64::from(CHECKS));
-            for (state, value) in [joint, to.len() + joint].into_iter().zip(values) {
-                let is_inside = robot.states[state].is_near_envelope(value);
-                ensure!(is_inside, Refusal::OutsideEnvelope { state, value });
-            }
+            let [value, velocity, _] = spline.at(f64::from(check) / f64::from(CHECKS));
+            let is_inside = robot.states[joint].is_near_envelope(value);
+            ensure!(is_inside, Refusal::OutsideEnvelope { state: joint, value });
+            let share = velocity.abs() / robot.states[state].max;
+            ensure!(share <= OVERSHOOT, Refusal::OutsideEnvelope { state, value: velocity });
+            fastest = fastest.max(share);
         }
     }
-    Ok(())
+    Ok(fastest)
 }
 
 impl Trajectory {
     /// It starts when it is taken, and has no tolerances.
     pub fn new(robot: &Robot, names: &[String], points: &[Point]) -> Result<Self, Malformed> {
-        let columns = columns(robot, names)?;
+        ensure!(!points.is_empty(), Malformed::Empty);
+        ensure!(points.len() <= MOST_POINTS, Malformed::TooLong(points.len()));
+        let (columns, mut stretch) = (columns(robot, names)?, 1.0f64);
         let (mut times, mut all) = (Vec::new(), Vec::<Vec<Knot>>::new());
         for (point, given) in points.iter().enumerate() {
             let (time, before) = (given.time, times.last().copied());
@@ -105,18 +115,36 @@ impl Trajectory {
             let to = knots(point, given, &columns)?;
             let standing = to.iter().map(|knot| Knot { velocity: None, ..*knot });
             let from = all.last().cloned().unwrap_or_else(|| standing.collect());
-            check_limits(robot, &from, &to, before.map_or(1.0, |before| time - before))
-                .map_err(|why| Malformed::Limit { point, why: why.describe(robot) })?;
+            let fastest =
+                check_limits(robot, &from, &to, before.map_or(1.0, |before| time - before))
+                    .map_err(|why| Malformed::Limit { point, why: why.describe(robot) })?;
+            stretch = stretch.max(fastest / CRUISE);
             times.push(time);
             all.push(to);
         }
-        for (joint, knot) in joints(robot).iter().zip(all.last().ok_or(Malformed::Empty)?) {
-            let velocity = knot.velocity.unwrap_or(0.0);
-            let rests = velocity.abs() <= f32::EPSILON.into();
-            ensure!(rests, Malformed::EndsMoving { joint: joint.name.clone(), velocity });
+        times.iter_mut().for_each(|time| *time *= stretch);
+        for Knot { velocity, acceleration, .. } in all.iter_mut().flatten() {
+            *velocity = velocity.map(|it| it / stretch);
+            *acceleration = acceleration.map(|it| it / stretch.powi(2));
         }
         let tolerances = Tolerances::none(robot);
         Ok(Self { start: None, tolerances, times, knots: all, approach: None })
+    }
+
+    /// A goal must end at rest, as far as a planner's rounding goes. A stream's window need not.
+    pub fn require_rest(&self, robot: &Robot) -> Result<(), Malformed> {
+        for (joint, knot) in joints(robot).iter().zip(self.knots.last().into_iter().flatten()) {
+            let velocity = knot.velocity.unwrap_or(0.0);
+            let rests = velocity.abs() <= STOPPED;
+            ensure!(rests, Malformed::EndsMoving { joint: joint.name.clone(), velocity });
+        }
+        Ok(())
+    }
+
+    /// Whether it ends in motion, so that the arm brakes unless another follows.
+    pub(super) fn is_window(&self) -> bool {
+        let is_moving = |knot: &Knot| knot.velocity.is_some_and(|it| it.abs() > STOPPED);
+        self.knots.last().into_iter().flatten().any(is_moving)
     }
 
     /// Seconds from the start to the last point.
@@ -144,7 +172,7 @@ impl Trajectory {
             };
         }
         let approach = (span > 0.0).then(|| check_limits(robot, &from, first, span));
-        self.approach = (approach == Some(Ok(()))).then_some((time, from));
+        self.approach = matches!(approach, Some(Ok(_))).then_some((time, from));
         let target = self.at(time);
         for (joint, state) in robot.states[..first.len()].iter().enumerate() {
             let position = present.state[joint];
@@ -157,7 +185,7 @@ impl Trajectory {
         Ok(())
     }
 
-    /// `time` seconds after the start. Beyond either end it is at rest.
+    /// `time` seconds after the start. Beyond either end it is at rest, but a window goes on.
     pub fn at(&self, time: f64) -> Target {
         let next = self.times.partition_point(|&point| point <= time);
         let from = match next.checked_sub(1) {
@@ -171,6 +199,10 @@ impl Trajectory {
                 (Some((begun, from)), Some(end)) => {
                     let span = end - begun;
                     Spline::new(from[j], knot, span).at(((time - begun) / span).max(0.0))
+                }
+                (Some((end, _)), None) if self.is_window() => {
+                    let velocity = knot.velocity.unwrap_or(0.0);
+                    [knot.position + velocity * (time - end), velocity, 0.0]
                 }
                 _ => [knot.position, 0.0, 0.0],
             };

@@ -1,0 +1,94 @@
+"""Trajectories as MoveIt sends them: time-optimal plans, and the windows of its Servo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.plants import Array
+from testbed.plants.geared import GearedArm
+from testbed.studies.safety import Bench, Subject
+
+SAMPLING = 0.1
+ACCELERATION = 5.0
+"""In rad/s², of the joint that limits a plan."""
+
+
+def plan(start: Array, end: Array, speeds: Array) -> tuple[Array, Array, Array, Array]:
+    """The quickest straight line, sampled as MoveIt samples it: times, and three rows for each."""
+    way = end - start
+    rate = ACCELERATION / np.abs(way).max()
+    speed = min((speeds / np.abs(way)).min(), rate**0.5)
+    ramp, whole = speed / rate, speed / rate + 1 / speed
+    t = np.append(np.arange(0, whole - 1e-3, SAMPLING), whole)
+    up, down = np.minimum(t, ramp), np.maximum(t - whole + ramp, 0)
+    share = rate * (up**2 - down**2) / 2 + speed * (t - up)
+    bend = rate * ((t < ramp) * 1.0 - (down > 0))
+    q, v, a = (np.outer(it, way) for it in (share, rate * (up - down), bend))
+    return t, start + q, v, a
+
+
+@dataclass(frozen=True)
+class Followed:
+    succeeded: int
+    planned: float
+    """The highest speed of the quintics through a plan, over its limit."""
+    fastest: float
+    """The same of the arm."""
+
+
+def quintic_peak(t: Array, q: Array, v: Array, a: Array) -> Array:
+    """Each joint's highest speed."""
+    x, powers = np.linspace(0, 1, 50)[:, None], np.arange(6)
+    ends = [
+        [np.polyder(np.poly1d([1] + [0] * p), d)(e) for p in powers]
+        for e in (0, 1)
+        for d in range(3)
+    ]
+    peaks = []
+    for k, span in enumerate(np.diff(t)):
+        knots = [it[k + e] * span**d for e in (0, 1) for d, it in enumerate((q, v, a))]
+        slopes = (powers * x ** np.maximum(powers - 1, 0)) @ np.linalg.solve(ends, knots) / span
+        peaks.append(np.abs(slopes).max(axis=0))
+    return np.asarray(np.max(peaks, axis=0))
+
+
+def follow(subject: Subject, count: int) -> Followed:
+    """Plans between random poses, each from the measured one and with no tolerance given."""
+    bench, n = Bench(subject.controller(), GearedArm(subject.hardware)), len(subject.pose)
+    limits, rng = (
+        subject.hardware.arm.pinocchio(),
+        np.random.default_rng([subject.hardware.seed, 16]),
+    )
+    speeds, succeeded, planned, fastest = limits.velocityLimit, 0, 0.0, 0.0
+    bench.run(0.5)
+    for _ in range(count):
+        end = subject.pose + rng.uniform(-1.6, 1.6, n)
+        end = end.clip(limits.lowerPositionLimit + 0.1, limits.upperPositionLimit - 0.1)
+        points = plan(bench.plant.measure()[:n], end, speeds)
+        planned = max(planned, (quintic_peak(*points) / speeds).max())
+        bench.controller.follow(*points)
+        while bench.controller.motion == "running":
+            fastest = max(fastest, (np.abs(bench.run(0.1).truth[:, n:]) / speeds).max())
+        succeeded += bench.controller.motion == "succeeded"
+        bench.controller.enable()
+        bench.run(0.1)
+    return Followed(succeeded, planned, fastest)
+
+
+def servo(subject: Subject) -> tuple[Array, Array, float]:
+    """Two seconds of windows at 100 Hz, each of three points that end in motion. Gives the way that
+    they ask for, the way that the arm has made by then, and how much further it goes."""
+    bench, n = Bench(subject.controller(), GearedArm(subject.hardware)), len(subject.pose)
+    speeds, times = 0.4 * (-1.0) ** np.arange(n), np.array([0.01, 0.02, 0.03])
+    bench.run(0.5)
+
+    def at(t: Array) -> tuple[Array, Array]:
+        way, speed = t - 0.2 * -np.expm1(-t / 0.2), -np.expm1(-t / 0.2)
+        return subject.pose + np.outer(way, speeds), np.outer(speed, speeds)
+
+    for k in range(200):
+        bench.controller.follow(times, *at(0.01 * k + times))
+        log = bench.run(0.01)
+    moved = log.truth[-1, :n] - subject.pose
+    overrun = np.abs(bench.run(1).truth[-1, :n] - subject.pose - moved).max()
+    return at(np.array([2.0]))[0][0] - subject.pose, moved, overrun

@@ -1,6 +1,7 @@
 """The protective stop, the hold and the limits, with no key set. benches/safety.py has the
 population."""
 
+import re
 from functools import cache
 
 import gp_clf
@@ -109,9 +110,8 @@ def test_a_robot_from_equations_finds_a_frozen_sensor_too():
 def test_an_arm_that_swings_under_a_long_delay_stops_and_its_hold_is_quiet(force, words):
     hardware = Hardware("ur5", effects=set(), delay=0.1)
     text = hardware.arm.file().replace("rate_hz", f"stop_force: {force}, rate_hz")
-    controller = gp_clf.Controller(
-        gp_clf.System.parse(text.replace("locked", "keep_limits: false, locked"))
-    )
+    urdf = re.sub(r'velocity="[^"]*"', 'velocity="100"', hardware.arm.urdf.read_text())
+    controller = gp_clf.Controller(gp_clf.System.parse(text, urdf=urdf))
     bench = Bench(controller, GearedArm(hardware))
     bench.run(5, safety.population.course(hardware))
     assert words in bench.reason
@@ -198,3 +198,31 @@ def test_a_step_past_a_barrier_is_not_solved():
     for theta, is_past in (0.3, False), (0.51, True):
         step = gp_clf.Controller(system).step(0, [theta, 0])
         assert (step.outcome == "barrier_unmet") == is_past == (step.margin < 0)
+
+
+@each_model
+@pytest.mark.parametrize("who", ["the controller", "the driver"])
+def test_stalls_give_no_stop(is_trained, who):
+    """Each second, one of them stands for 60 ms."""
+    arm = subject("ur5", is_trained)
+    controller, plant = arm.controller(), GearedArm(arm.hardware)
+    path = safety.population.course(arm.hardware)
+    for k in range(3000):
+        late = max(k % 500 - 469, 0)
+        if not late:
+            x = plant.measure()
+        if not late or who == "the driver":
+            state, rate = path(plant.time)
+            step = controller.step(
+                plant.time, x, age=late * PERIOD, reference=state, reference_rate=rate
+            )
+        assert step.reason is None, k
+        plant.drive(step.command, PERIOD)
+
+
+def test_a_goal_past_a_soft_limit_still_opens_and_is_taken_inside():
+    arm = Hardware("panda").arm
+    soft = arm.urdf.read_text().replace('soft_upper_limit="-0.0698"', 'soft_upper_limit="-2.1"')
+    assert gp_clf.Controller(gp_clf.System.parse(arm.file(), urdf=soft)).goal[3] == pytest.approx(
+        -2.11, abs=1e-3
+    )

@@ -152,6 +152,64 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
     assert arm.pose() == pytest.approx(there, abs=0.05) and there[0] > start[0] + 0.1
 
 
+def simulated(graph, **simulation):
+    """The controller, and a client of an arm that is on the simulator's clock."""
+    robot = {"urdf": str(share("config/arm6.urdf")), "rotor_inertia": ROTORS}
+    system = graph.patient("arm6", {"rate_hz": 250}, robot=robot, simulation=simulation)
+    parameters = {
+        "simulator": {"publish_clock": True, "command_timeout": 1000},
+        "controller": {"use_sim_time": True},
+    }
+    programs = graph.launch(
+        "simulation.launch.xml", ["trainer"], parameters, system=system, dither=0
+    )
+    arm = Arm(graph)
+    arm.wait(0.5)
+    return programs["controller"], arm
+
+
+def test_a_push_is_a_protective_stop_until_enable(graph):
+    _, arm = simulated(graph)
+    push = graph.publisher(Float64MultiArray, "push")
+    pushing = graph.every(0.02, lambda: push.publish(Float64MultiArray(data=[50, 0, 0, 0, 0, 0])))
+    stop = graph.next(arm.statuses, lambda status: status.fault, "a stop")
+    pushing.cancel()
+    assert stop.outcome == "protective_stop"
+    assert "`waist_effort` met" in stop.reason and "controller/enable" in stop.reason
+    assert all(status.fault for status in arm.wait(2))
+    graph.call(SetBool, "controller/enable", data=True)
+    assert not arm.wait(0.5)[-1].fault
+
+
+def test_a_window_is_followed_an_empty_trajectory_stops_and_refusals_are_throttled(graph):
+    controller, arm = simulated(graph)
+    home = arm.pose()
+    window = trajectory((20, home + 2 * np.eye(6)[0]))
+    window.points[0].velocities[-1] = 0.2
+    del window.points[0].accelerations[:]
+    arm.trajectories.publish(window)
+    graph.next(arm.statuses, lambda status: status.state[0] > home[0] + 0.01, "a move")
+    arm.trajectories.publish(trajectory())
+    assert abs(arm.wait(1.5)[-1].state[6]) < 0.01 and arm.pose()[0] < home[0] + 0.1
+
+    diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+    for name in range(40):
+        arm.trajectories.publish(trajectory((1, home), names=[f"j{name}", *JOINTS[1:]]))
+        arm.wait(0.01)
+    graph.next(diagnostics, lambda array: "`j39`" in array.status[0].message, "the last refusal")
+    assert 20 <= controller.output().count("refusing a trajectory") < 40
+
+
+def test_at_its_end_the_node_brings_a_moving_arm_to_rest(graph):
+    controller, arm = simulated(graph)
+    arm.trajectories.publish(trajectory((3, arm.pose() + 2 * np.eye(6)[0])))
+    graph.next(arm.statuses, lambda status: status.state[6] > 0.3, "a move")
+    assert controller.stop() == 0
+    graph.catch_up()
+    braking = [status.state[6] for status in arm.statuses if "stopping" in status.reason]
+    assert braking[0] > 0.2 and abs(braking[-1]) < 0.03
+
+
 @needs_gazebo
 def test_in_gazebo_excite_and_retrain_cut_the_error_fivefold_and_a_table_holds(graph):
     robot, table = {"urdf": str(share("config/arm6.urdf"))}, 0.1

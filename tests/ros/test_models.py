@@ -42,6 +42,19 @@ def rollback(graph):
     return graph.call(Trigger, "controller/rollback")
 
 
+def test_a_model_that_validation_refused_runs_only_if_that_is_allowed(graph):
+    """The motor is wired the wrong way round."""
+    system, model = graph.system(), graph.folder / "refused.model"
+    backwards = {"theta": "omega", "omega": "9.81*sin(theta) - torque"}
+    plant = graph.system(simulation={"dynamics": backwards, "plant": {}})
+    trained = gp_clf("train", system, record(plant, graph.folder / "bag", 3), "--out", model)
+    assert not trained["accepted"]
+    node = graph.node("controller", system=system, model=model)
+    assert node.wait() != 0 and "allow_refused_model" in node.output()
+    graph.node("controller", system=system, model=model, allow_refused_model=True)
+    graph.next(graph.listen(Status, "status"), lambda status: status.model_id == trained["id"])
+
+
 def test_bad_models_are_refused_and_the_running_one_stays(graph, models):
     (good, good_id), data = models["good"], models["wrong"][0].read_bytes()
     graph.node("controller", model=good)

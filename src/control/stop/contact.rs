@@ -56,6 +56,7 @@ struct Joint {
 pub struct Contact {
     force: f64,
     hand: f64,
+    period: f64,
     joints: Vec<Joint>,
     /// The residual, and what it was at the start.
     pub missed: PerJoint,
@@ -77,6 +78,7 @@ impl Contact {
         Some(Self {
             force: system.controller.stop_force?,
             hand: arm.hand(),
+            period: system.period(),
             joints: (0..arm.joints.len()).map(joint).collect(),
             missed: [0.0; MAX_JOINTS],
             baseline: [0.0; MAX_JOINTS],
@@ -108,6 +110,9 @@ impl Contact {
         let (count, gains, mechanics) =
             (self.joints.len(), local.gains.as_ref()?, local.model.mechanics()?);
         let lag = (LAG + gains.waiting()).max(seconds);
+        // What a late step or state brings has gathered all that while.
+        let late = (sensors.gap - self.period - gains.waiting()).max(0.0);
+        let spread = late / (late + lag);
         let (mut surprise, mut accelerations) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
         for (j, joint) in self.joints.iter_mut().enumerate() {
             let velocity = sensors.state[count + j];
@@ -116,6 +121,7 @@ impl Contact {
             } else {
                 (joint.expected, joint.smooth) = (velocity, velocity);
             }
+            joint.expected += spread * (velocity - joint.expected);
             surprise[j] = (joint.expected - velocity) / lag;
             accelerations[j] = (velocity - joint.smooth) / lag;
             joint.expected -= seconds * surprise[j];

@@ -84,6 +84,8 @@ pub struct Sensors {
     pub state: Vec<f64>,
     /// For an arm, the accelerations that the last command should give.
     pub accelerations: PerJoint,
+    /// The seconds between the arrivals of this step's reading and of the last step's.
+    pub gap: f64,
     mended: Vec<f64>,
     is_arm: bool,
     axes: Vec<Axis>,
@@ -109,6 +111,7 @@ impl Sensors {
         Self {
             state: system.task.goal_state.clone(),
             accelerations: [0.0; MAX_JOINTS],
+            gap: 0.0,
             mended: system.task.goal_state.clone(),
             is_arm: system.arm.is_some(),
             axes: (0..robot.states.len()).filter_map(axis).collect(),
@@ -137,6 +140,7 @@ impl Sensors {
     #[inline]
     pub fn take(&mut self, reading: &[f64], [arrived, seconds]: [f64; 2], command: &[f64]) {
         let news = arrived - std::mem::replace(&mut self.arrived, arrived);
+        self.gap = news.max(0.0);
         if news.is_nan() {
             for axis in &mut self.axes {
                 let signals =

@@ -226,7 +226,7 @@ fn place(
 
 impl UrdfJoint {
     fn require_place(&self, value: f64) -> Result<()> {
-        let [a, b] = match self.stops {
+        let [a, b] = match self.rating.stops {
             _ if self.is_free() => [0.0; 2],
             [0.0, 0.0] => [self.rating.lower, self.rating.upper],
             stops => stops,

@@ -50,6 +50,8 @@ pub enum Doubt {
          name the joints to control in `robot.joints`", .0.join("`, `")
     )]
     Fingers(Vec<String>),
+    #[error("the goal of `{state}` is past a soft limit, and so is taken as {nearest}")]
+    Goal { state: String, nearest: f64 },
 }
 
 /// The names within the links and joints that are a slip or two from one that is missing there.

@@ -17,6 +17,8 @@ const WHOLE_TURN: f64 = 6.27;
 pub struct Rating {
     pub lower: f64,
     pub upper: f64,
+    /// Those of its `<limit>` alone.
+    pub stops: [f64; 2],
     /// Whether it turns without end.
     pub wraps: bool,
     pub velocity: f64,
@@ -28,6 +30,14 @@ pub struct Rating {
 }
 
 impl Rating {
+    /// For a position between its stops but outside its range, one just inside.
+    pub fn nearest(&self, position: f64) -> Option<f64> {
+        let margin = (self.upper - self.lower).min(1.0) / 100.0;
+        let is_between = |[lower, upper]: [f64; 2]| lower < position && position < upper;
+        (is_between(self.stops) && !is_between([self.lower, self.upper]))
+            .then(|| position.clamp(self.lower + margin, self.upper - margin))
+    }
+
     /// Zero, or the middle of the range if zero is at or near a limit.
     pub fn home(&self) -> f64 {
         const NEAR: f64 = 0.05;
@@ -40,7 +50,6 @@ impl Rating {
 
 pub struct Limits {
     pub rating: Rating,
-    pub stops: [f64; 2],
     pub unread: Vec<&'static str>,
 }
 
@@ -111,6 +120,7 @@ pub fn read(joint: &Element, wraps: bool, interfaces: &[&Element]) -> Result<Lim
     let rating = Rating {
         lower,
         upper,
+        stops: stops.map(|x| below(x, ENDLESS)),
         wraps,
         velocity: below(velocity, ENDLESS),
         effort,
@@ -118,5 +128,5 @@ pub fn read(joint: &Element, wraps: bool, interfaces: &[&Element]) -> Result<Lim
         damping: joint.number_in("dynamics", "damping")?.abs(),
         friction: joint.number_in("dynamics", "friction")?.abs(),
     };
-    Ok(Limits { rating, stops: stops.map(|x| below(x, ENDLESS)), unread })
+    Ok(Limits { rating, unread })
 }

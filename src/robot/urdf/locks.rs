@@ -102,7 +102,7 @@ impl Urdf {
     pub fn locks(&self) -> Result<Vec<(String, f64, Lock)>, UrdfError> {
         let tree = Tree::new(self)?;
         let has_range = |joint: &UrdfJoint| {
-            joint.stops[0] != joint.stops[1]
+            joint.rating.stops[0] != joint.rating.stops[1]
                 || (joint.rating.upper - joint.rating.lower).is_normal()
         };
         // If no joint has one, the exporter was given no limits, and locking would leave no arm.

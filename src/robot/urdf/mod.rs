@@ -46,8 +46,6 @@ struct UrdfJoint {
     origin: Isometry3<f64>,
     axis: Vector3<f64>,
     rating: Rating,
-    /// `lower` and `upper` of its `<limit>`, as they are written. The rating's may be narrower.
-    stops: [f64; 2],
     /// The sources of limits that could not be used.
     unread: Vec<&'static str>,
     /// The joint that it follows, with the factor and the offset.
@@ -83,7 +81,7 @@ impl UrdfJoint {
 
     /// The position between its stops that is nearest to zero.
     fn resting(&self) -> f64 {
-        self.stops[0].max(0.0).min(self.stops[1])
+        self.rating.stops[0].max(0.0).min(self.rating.stops[1])
     }
 }
 
@@ -144,7 +142,7 @@ fn joint(name: String, element: &Element, interfaces: &[&Element]) -> Result<Urd
         let [factor] = mimic.numbers("multiplier")?.unwrap_or([1.0]);
         Ok((mimic.text("joint")?.into(), factor, element.number_in("mimic", "offset")?))
     });
-    let limits::Limits { rating, stops, unread } =
+    let limits::Limits { rating, unread } =
         limits::read(element, kind == "continuous", interfaces)?;
     Ok(UrdfJoint {
         name,
@@ -154,7 +152,6 @@ fn joint(name: String, element: &Element, interfaces: &[&Element]) -> Result<Urd
         origin: origin(element)?,
         axis: axis.transpose()?.flatten().unwrap_or([1.0, 0.0, 0.0]).into(),
         rating,
-        stops,
         unread,
         mimic: mimic.transpose()?,
     })

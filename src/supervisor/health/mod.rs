@@ -245,7 +245,15 @@ impl Health {
         if !record.outcome.is_fault() {
             open.take().inspect(|_| self.log.info("control has resumed"));
         } else if open.as_ref() != Some(reason) && at.elapsed() >= PERIOD {
-            self.log.warn(format!("sending the safe command: {reason}"));
+            let words = format!("sending the safe command: {reason}");
+            // A driver or a simulator may well take longer to start.
+            let is_early = self.counts.faults == self.counts.read
+                && matches!(record.outcome, Outcome::NoState | Outcome::StaleState);
+            if is_early {
+                self.log.info(words)
+            } else {
+                self.log.warn(words)
+            }
             self.logged = (Some(reason.clone()), Instant::now());
         }
     }

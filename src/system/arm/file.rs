@@ -12,7 +12,7 @@ use super::robot::{Described, RobotSection};
 use super::{ArmSettings, per_joint};
 use crate::error::{Result, Within, require};
 use crate::robot::arm::{Arm, Mechanics};
-use crate::robot::urdf::{Assembly, Rating};
+use crate::robot::urdf::{Assembly, Doubt, Rating};
 use crate::robot::{Dynamics, Equations, InputLimits, Robot, State};
 use crate::system::csv::CsvSection;
 use crate::system::file::{checked_name, checked_version};
@@ -75,7 +75,7 @@ impl ArmFile {
         let keeps_limits = section.keep_limits.unwrap_or(true);
         let Described { text: urdf, assembly, states, inputs, distances, guesses_rotors } =
             section.build(folder, urdf, rate_hz)?;
-        let Assembly { arm, ratings, locked, doubts } = assembly;
+        let Assembly { arm, ratings, locked, mut doubts } = assembly;
         let mut digest = DefaultHasher::new();
         (text, urdf).hash(&mut digest);
 
@@ -90,7 +90,8 @@ impl ArmFile {
         let mut symbols = equations.symbols().within("robot.urdf")?;
         let limits = InputLimits::new(&inputs, &self.constraints.texts(), &mut symbols)?;
         let table = self.goal.unwrap_or_default();
-        let (given, has_goal) = (goal(&table, &states, &ratings)?, !table.values().is_empty());
+        let (given, has_goal) =
+            (goal(&table, &states, &ratings, &mut doubts)?, !table.values().is_empty());
         let home: Vec<_> = given.values.iter().flatten().copied().collect();
         let inertias = apparent_inertias(&arm, &home)?;
         let weight = arm.weight();
@@ -169,7 +170,12 @@ impl ArmFile {
     }
 }
 
-fn goal(table: &Table<Number>, states: &[State], ratings: &[Rating]) -> Result<Goal> {
+fn goal(
+    table: &Table<Number>,
+    states: &[State],
+    ratings: &[Rating],
+    doubts: &mut Vec<Doubt>,
+) -> Result<Goal> {
     let mut values = Vec::new();
     for (i, given) in table.by_state(states).within("goal")?.into_iter().enumerate() {
         let value = given.map_or(ratings.get(i).map_or(0.0, Rating::home), |number| number.0);
@@ -178,7 +184,10 @@ fn goal(table: &Table<Number>, states: &[State], ratings: &[Rating]) -> Result<G
             "goal.{}: an arm rests at its goal, so this must be 0",
             states[i].name
         );
-        values.push(Some(value));
+        let nearest = ratings.get(i).and_then(|rating| rating.nearest(value));
+        doubts
+            .extend(nearest.map(|nearest| Doubt::Goal { state: states[i].name.clone(), nearest }));
+        values.push(nearest.or(Some(value)));
     }
     goal::require_inside(&values, states)?;
     Ok(Goal { values, input_weights: vec![1.0; ratings.len()], ..Goal::default() })

@@ -206,9 +206,9 @@ def picks(subject: Subject, kg: float = 1.5) -> str | None:
 
 
 def disabled(subject: Subject, cause: str) -> tuple[float, float]:
-    """It starts disabled with a `payload` of up to 2 kg that it does not know, or a `firmware` that
-    adds gravity. Gives how far the tool gets, and how far it moves from the third second to the
-    fifth. Both are NaN if the motors could not carry the payload."""
+    """It starts disabled with a `payload` of up to 2 kg that it does not know, or a `firmware`
+    that adds gravity. Gives how far the tool gets, and how far it moves from the third second to
+    the fifth. Both are NaN if the motors could not carry the payload."""
     hardware = replace(subject.hardware, firmware=cause == "firmware")
     bench = Bench(subject.controller(), plant := GearedArm(hardware))
     if cause == "payload":
@@ -238,8 +238,8 @@ def jogged(subject: Subject, joint: int, rest: float = 2) -> float:
 
 
 def excess(subject: Subject, kind: str) -> tuple[float, float, str | None]:
-    """Follows `steps` that reach past the limits, or sines at `twice` the speed limit. Gives by how much
-    a position passes its limit, the highest speed over its limit, and the reason of any fault."""
+    """Follows `steps` that reach past the limits, or sines at `twice` the speed limit. Gives by
+    how much a position passes its limit, the highest speed over its limit, and any reason."""
     hardware, n = subject.hardware, len(subject.pose)
     bench, limits = Bench(subject.controller(), GearedArm(hardware)), hardware.arm.pinocchio()
     lower, upper, speeds = (

@@ -264,8 +264,9 @@ impl Controller {
 
         let mut trip = None;
         if estimates {
-            let contact = self.contact.as_mut();
-            trip = contact.and_then(|it| it.take((observer, local, sensors), amplitudes, seconds));
+            let (contact, doing) =
+                (self.contact.as_mut(), (&*amplitudes, generator.reference.is_standing()));
+            trip = contact.and_then(|it| it.take((observer, local, sensors), doing, seconds));
             observer.update(local, seconds);
             observer.send(local, &step.command);
             // With no model, the reference is the better guess.

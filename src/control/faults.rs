@@ -2,7 +2,7 @@
 
 use super::law::ControlLaw;
 use super::motion::Ending;
-use super::stop::{Contact, FRICTION, Trip, gravity_doubt};
+use super::stop::{Contact, Doubt, FRICTION, Trip};
 use super::{Certified, Controller, Observation, Outcome, Step};
 use crate::robot::MAX_STATES;
 use crate::robot::arm::{Arm, MAX_JOINTS};
@@ -13,7 +13,7 @@ impl Controller {
     /// [`Outcome::OutsideEnvelope`] and [`Outcome::ProtectiveStop`].
     pub fn set_enabled(&mut self, enabled: bool) {
         if enabled && self.halted().is_some() {
-            self.contact.iter_mut().for_each(Contact::restart);
+            self.contact.iter_mut().for_each(Contact::resume);
             self.sensors.restore(&self.step.command);
         }
         self.enabled = enabled;
@@ -41,13 +41,10 @@ impl Controller {
             Outcome::InvalidState => {
                 "the state has the wrong length, or a value that is not finite"
             }
-            Outcome::Disabled if self.doubts_gravity() => {
-                return Some(format!(
-                    "the controller is disabled, and {}",
-                    gravity_doubt(&self.system)
-                ));
+            Outcome::Disabled => {
+                let doubt = self.doubt().map(|it| format!(", and {}", it.describe(&self.system)));
+                return Some(format!("the controller is disabled{}", doubt.unwrap_or_default()));
             }
-            Outcome::Disabled => "the controller is disabled",
             _ => return None,
         };
         Some(fixed.into())
@@ -69,8 +66,15 @@ impl Controller {
         self.step.v.is_finite() && self.system.robot.dynamics.arm().is_some_and(is_moving)
     }
 
+    /// What is wrong, and is no fault or hides behind another.
+    pub(crate) fn doubt(&self) -> Option<Doubt> {
+        let is_hidden = self.tripped.is_none() && self.settings.stop_force.is_some();
+        let frozen = self.sensors.trip().filter(|_| is_hidden).map(Doubt::Hidden);
+        frozen.or(self.doubts_gravity().then_some(Doubt::Gravity))
+    }
+
     /// Whether an arm at rest needs about its whole weight more or less than `gravity_compensated` implies.
-    pub(crate) fn doubts_gravity(&self) -> bool {
+    fn doubts_gravity(&self) -> bool {
         let (Some(mechanics), Some(arm)) = (self.local.model.mechanics(), &self.system.arm) else {
             return false;
         };
@@ -221,7 +225,7 @@ impl Controller {
         if state_is_usable {
             let (parts, is_gentle) =
                 ((mechanics, gains, &mut self.sensors), self.tripped.is_none());
-            added = hold.step(parts, &self.state, loads, is_gentle, self.seconds);
+            added = hold.step(parts, loads, is_gentle, self.seconds);
         } else {
             hold.lose_sight();
             added[..joints].copy_from_slice(loads);

@@ -32,4 +32,4 @@ pub use local::{Lowered, Origin, PreparedModel};
 pub use prepared::learned_task;
 pub use reference::{Refusal, motion};
 pub use step::{Certified, Outcome, Step};
-pub use stop::{Trip, gravity_doubt};
+pub use stop::{Doubt, Trip};

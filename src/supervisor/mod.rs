@@ -64,9 +64,9 @@ impl Engine for Controller {
 /// let mut controller = Controller::new(&System::load("config/pendulum.yaml")?);
 /// let mut supervisor = Supervisor::new(&controller)?;
 /// supervisor.set_model(&mut controller, Some(&Model::load("tests/fixtures/v1/model")?))?;
-/// // This pendulum is stuck.
+/// // This pendulum is stuck, and its sensor flickers.
 /// for step in 0..500 {
-///     controller.step(0.01 * f64::from(step), &[0.5, 0.0]);
+///     controller.step(0.01 * f64::from(step), &[0.5 + 1e-4 * f64::from(step % 2), 0.0]);
 ///     supervisor.observe(&mut controller);
 /// }
 /// assert!(supervisor.alarm().is_some_and(|words| words.contains("V stalls")));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::outcome::Observed;
 use crate::control::motion::Progress;
-use crate::control::{Certified, Controller, Lowered, Outcome, Refusal, Trip};
+use crate::control::{Certified, Controller, Doubt, Lowered, Outcome, Refusal, Trip};
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 use crate::runtime::Snapshot;
 
@@ -42,7 +42,7 @@ pub struct Record {
     pub rejection: Option<Refusal>,
     pub motion: Progress,
     pub lowered: Option<Lowered>,
-    pub doubts_gravity: bool,
+    pub doubt: Option<Doubt>,
 }
 
 /// What the host knows of a step. Times are in nanoseconds.
@@ -130,7 +130,7 @@ impl Recorder {
             rejection: self.rejection.take(),
             motion: *controller.progress(),
             lowered: controller.lowered(),
-            doubts_gravity: controller.doubts_gravity(),
+            doubt: controller.doubt(),
         }
     }
 }

@@ -238,7 +238,9 @@ fn a_trial_counts_only_control_without_an_alarm_and_no_model_has_no_alarm() {
         let Standing { alarm, is_on_trial, .. } = host.standing();
         (alarm, is_on_trial)
     };
-    let mut host = Host::new(&pendulum(), None);
+    let mut system = pendulum();
+    system.controller.stop_force = None;
+    let mut host = Host::new(&system, None);
     assert_eq!(hold(&mut host, 0..1000, 0.5), (false, false));
     assert!(host.standing().outcome.unwrap().contains("stalls"));
 

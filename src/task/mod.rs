@@ -16,7 +16,7 @@ mod reference;
 mod small;
 
 pub use barriers::{
-    BarrierError, BarrierEvaluator, Barriers, Closest, Forecast, Means, Reading, along,
+    BarrierError, BarrierEvaluator, Barriers, Closest, Forecast, Means, Reading, along, approach,
 };
 pub use clf::{Clf, ClfChoice, ClfEvaluator};
 pub use equilibrium::Equilibrium;

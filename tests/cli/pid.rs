@@ -57,8 +57,9 @@ fn saturation_winds_nothing_up() {
 #[test]
 fn it_recovers_at_once_from_a_load_that_it_could_not_hold() {
     // The robot is held 1 from its goal and let go. A wound-up integrator would remember how long.
+    let text = double_integrator(2.0, "").replace("decay_rate", "stop_force: none, decay_rate");
     let cost_after = |held: u32| {
-        let system = System::parse(&double_integrator(2.0, ""), "mass").unwrap();
+        let system = System::parse(&text, "mass").unwrap();
         let mut controller = Controller::pid(&system, None).unwrap();
         let [mut x, mut v, mut cost] = [1.0, 0.0, 0.0];
         for index in 0..held + 3000 {

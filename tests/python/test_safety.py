@@ -106,16 +106,22 @@ def test_a_robot_from_equations_finds_a_frozen_sensor_too():
     assert not any(step.is_fault for step in late)
 
 
-@pytest.mark.parametrize(("force", "words"), [(25, "_effort`"), (1e4, "swung violently")])
-def test_an_arm_that_swings_under_a_long_delay_stops_and_its_hold_is_quiet(force, words):
-    hardware = Hardware("ur5", effects=set(), delay=0.1)
-    text = hardware.arm.file().replace("rate_hz", f"stop_force: {force}, rate_hz")
-    urdf = re.sub(r'velocity="[^"]*"', 'velocity="100"', hardware.arm.urdf.read_text())
-    controller = gp_clf.Controller(gp_clf.System.parse(text, urdf=urdf))
-    bench = Bench(controller, GearedArm(hardware))
-    bench.run(5, safety.population.course(hardware))
-    assert words in bench.reason
-    assert np.abs(bench.run(6).truth[-250:, 6:]).max() < 0.05
+def test_an_arm_that_swings_under_a_long_delay_stops_and_its_hold_is_quiet():
+    nominal = Subject(Hardware("ur5", effects=set(), delay=0.06))
+    bench = Bench(nominal.controller(), GearedArm(nominal.hardware))
+    assert (
+        bench.run(3, safety.population.course(nominal.hardware)).outcomes[-1] == "protective_stop"
+    )
+    assert np.abs(bench.run(4).truth[-250:, 6:]).max() < 0.05
+
+
+def test_a_swing_that_backing_off_cannot_end_is_a_stop_at_any_force():
+    hardware = Hardware("ur5", effects=set())
+    text = hardware.arm.file().replace("rate_hz", "stop_force: 1e4, rate_hz")
+    bench = Bench(gp_clf.Controller(gp_clf.System.parse(text)), GearedArm(hardware))
+    bench.plant.touch = lambda t, *_: [0, 0, 150 * np.sin(50 * t)]
+    bench.run(3)
+    assert "swung violently" in bench.reason
 
 
 @each_arm
@@ -226,3 +232,46 @@ def test_a_goal_past_a_soft_limit_still_opens_and_is_taken_inside():
     assert gp_clf.Controller(gp_clf.System.parse(arm.file(), urdf=soft)).goal[3] == pytest.approx(
         -2.11, abs=1e-3
     )
+
+
+@each_model
+@pytest.mark.parametrize("part", ["position", "velocity"])
+@pytest.mark.parametrize("is_enabled", [True, False], ids=["in a move", "disabled"])
+def test_half_a_sensor_that_freezes_is_named_and_the_other_half_holds(is_trained, part, is_enabled):
+    arm = subject("ur5", is_trained)
+    bench, kept = Bench(arm.controller(), GearedArm(arm.hardware)), []
+    move = safety.Move(arm.pose, arm.pose + 0.8, 2)
+    bench.run(1, move)
+    bench.controller.enable(is_enabled)
+    is_stuck = np.repeat([part == "position", part == "velocity"], 6)
+    bench.sense = lambda _, x: kept.append(x) or np.where(is_stuck, kept[0], x)
+    log = bench.run(3, lambda t: move(1 + t))
+    assert np.abs(log.truth[:, 6:]).max() < 1.2 and np.abs(log.truth[-250:, 6:]).max() < 0.05
+    reason = bench.controller.step(bench.plant.time, bench.sense(0, bench.plant.measure())).reason
+    assert f"_{part}` stays the same" in reason
+
+
+def test_an_enable_beside_the_obstacle_does_not_take_it_for_a_load():
+    arm = subject("ur5", True)
+    bench = Bench(arm.controller(), plant := GearedArm(arm.hardware))
+    height, forces = plant.tool()[0][2] - 0.03, []
+    plant.touch = lambda _, p, v: forces.append(5e3 * max(height - p[2], 0)) or [0, 0, forces[-1]]
+    path = safety.descent(arm, 0.1, 0.12)
+    for start in 0, 2:
+        bench.controller.enable()
+        assert (
+            bench.run(2, lambda t, start=start: path(start + t)).outcomes[-1] == "protective_stop"
+        )
+    assert forces[-1] < 15
+
+
+def test_a_low_speed_limit_does_not_let_a_new_payload_sink():
+    hardware = Hardware("ur5", seed=3, effects=set(), payload=0)
+    urdf = re.sub(r'velocity="[^"]*"', 'velocity="0.4"', hardware.arm.urdf.read_text())
+    system = gp_clf.System.parse(hardware.arm.file(), urdf=urdf)
+    model = safety.population.excite(hardware, system).train(system)
+    bench = Bench(gp_clf.Controller(system, model), GearedArm(hardware))
+    bench.run(0.5)
+    bench.plant.carry(2.5)
+    tools = bench.tools(4)
+    assert bench.reason is None and np.linalg.norm(tools[-1] - tools[0]) < 0.01

@@ -117,8 +117,11 @@ class Graph:
         self.context.shutdown()
 
     def system(self, name="pendulum", **sections):
-        """A copy of a shipped system file. Mappings update their sections; others replace them."""
+        """A copy of a shipped system file. Mappings update their sections; others replace them.
+        A pendulum has no protective stop, since a `FakeRobot` is a frozen sensor."""
         system = yaml.safe_load(share(f"config/{name}.yaml").read_text())
+        if name.startswith("pendulum"):
+            system["controller"]["stop_force"] = "none"
         for key, value in sections.items():
             system[key] = system.get(key, {}) | value if isinstance(value, dict) else value
         path = self.folder / f"system{len(list(self.folder.glob('system*')))}.yaml"
@@ -135,7 +138,8 @@ class Graph:
         return self.programs[-1]
 
     def node(self, executable, namespace="/", prefix=(), **parameters):
-        parameters.setdefault("system", share("config/pendulum.yaml"))
+        if "system" not in parameters:
+            parameters["system"] = self.system()
         return self.start(executable, [*prefix, *node_command(executable, parameters, namespace)])
 
     def launch(self, file, without=(), parameters=None, **arguments):

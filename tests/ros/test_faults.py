@@ -69,6 +69,13 @@ def test_each_bad_state_gives_the_safe_command_and_a_reason_and_control_resumes(
         assert 0 < sample.next_time - sample.time <= 10e9
 
 
+def test_a_frozen_sensor_is_a_protective_stop(graph):
+    graph.node("controller", system=graph.system(controller={"stop_force": 25}))
+    robot = FakeRobot(graph)
+    assert robot.until_status("protective_stop", "`theta` stays the same").fault
+    robot.until_diagnostic(ERROR, "the sensor is frozen")
+
+
 def test_robot_launch_starts_disabled_and_enable_switches_it(graph):
     system = graph.system(controller={"safe_command": [SAFE]})
     graph.launch("robot.launch.xml", system=system, trainer="false")

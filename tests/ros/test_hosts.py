@@ -21,7 +21,9 @@ PERIOD = 10_000_000
 def arm(graph):
     """A system file, a model, and the reference that it was learned on."""
     robot, folder = {"urdf": str(share("config/arm6.urdf"))}, graph.folder
-    system = graph.patient("arm6", {"rate_hz": 100}, robot=robot, clf={"bandwidth": 10})
+    # The test's states are not those that the commands would cause.
+    settings = {"rate_hz": 100, "stop_force": "none"}
+    system = graph.patient("arm6", settings, robot=robot, clf={"bandwidth": 10})
     gp_clf("excite", system, "--out", folder / "excite.csv")
     moving = ["--reference", folder / "excite.csv"]
     gp_clf("simulate", system, *moving, "--dither=0.5", "--record", folder / "first")

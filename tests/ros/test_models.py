@@ -182,7 +182,7 @@ def test_a_model_whose_bounds_fail_is_taken_back_when_that_is_asked_for(graph, m
 def test_the_status_says_where_the_certificate_holds(graph, tmp_path):
     model = tmp_path / "certified.model"
     # A certificate needs data around the goal, which the nominal controller does not reach.
-    system, plain = share("config/pendulum.yaml"), tmp_path / "plain.model"
+    system, plain = graph.system(), tmp_path / "plain.model"
     gp_clf("train", system, record(system, tmp_path / "bag", 3, controller="plant"), "--out", plain)
     found = gp_clf("certify", system, "--model", plain, "--out", model)
     assert 0 < found["level"] < clf_terms(1.0, 0.0)[0]

@@ -113,7 +113,7 @@ def test_states_that_were_queued_during_a_stop_are_not_used(graph, name, stamped
 
 
 def test_a_second_controller_is_refused_and_another_publisher_is_named(graph):
-    parameters = {"system": share("config/pendulum.yaml")}
+    parameters = {"system": graph.system()}
     first = graph.start("first", node_command("controller", parameters, "/", {"command": "drive"}))
     robot = FakeRobot(graph)
     robot.until_status("solved")

@@ -8,7 +8,7 @@ mod barriers;
 mod dither;
 mod softening;
 
-pub use barriers::{BarrierFilter, Surroundings, approach};
+pub use barriers::{BarrierFilter, Surroundings};
 pub use dither::{Dither, HOLD, check_amplitudes};
 pub use softening::Softening;
 

@@ -3,11 +3,11 @@
 //! It passes any other stream as it is. Once engaged, each joint closes in as its feedback would, but no
 //! faster than it can brake, within its limits, until it has met the stream again.
 
-use crate::control::filter::approach;
+use super::motion::CRUISE;
 use crate::robot::State;
 use crate::robot::arm::{MAX_JOINTS, Mechanics, PerJoint};
 use crate::system::System;
-use crate::task::Reference;
+use crate::task::{Reference, approach};
 
 /// A joint accelerates by no more than this share of its efforts gives, and takes at least so many seconds
 /// to the speed that it may have.
@@ -16,7 +16,7 @@ const SECONDS: f64 = 0.5;
 /// It plans to brake with this share of that.
 const BRAKING: f64 = 0.7;
 /// The share of the speed limit that it keeps to: with no model, whose arm overshoots, and with one.
-const SPEEDS: [f64; 2] = [0.6, 0.97];
+const SPEEDS: [f64; 2] = [0.6, CRUISE];
 /// With no model, it engages so many seconds before the stream would reach that limit.
 const AHEAD: f64 = 0.1;
 /// It stops short of a limit that the stream passes, by the share that it spares of this many rad or m.

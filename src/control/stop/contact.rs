@@ -63,6 +63,8 @@ pub struct Contact {
     pub baseline: PerJoint,
     /// The seconds of control since then.
     age: f64,
+    /// Whether no load is known from before.
+    is_first: bool,
 }
 
 impl Contact {
@@ -83,12 +85,18 @@ impl Contact {
             missed: [0.0; MAX_JOINTS],
             baseline: [0.0; MAX_JOINTS],
             age: 0.0,
+            is_first: true,
         })
     }
 
-    /// Takes the load anew, as on enable and under a new model.
+    /// Forgets the load, as under a new model.
     pub fn restart(&mut self) {
-        (self.age, self.baseline) = (0.0, [0.0; MAX_JOINTS]);
+        (self.age, self.baseline, self.is_first) = (0.0, [0.0; MAX_JOINTS], true);
+    }
+
+    /// Takes the load anew, but only while the arm rests: it may be next to what has stopped it.
+    pub fn resume(&mut self) {
+        (self.age, self.is_first) = (0.0, self.is_first && self.age == 0.0);
     }
 
     /// A joint's load from before the `trip`, whose cause the observer has begun to take for one. One
@@ -104,7 +112,7 @@ impl Contact {
     pub fn take(
         &mut self,
         (observer, local, sensors): (&Observer, &mut LocalModel, &mut Sensors),
-        dither: &[f64],
+        (dither, rests): (&[f64], bool),
         seconds: f64,
     ) -> Option<Trip> {
         let (count, gains, mechanics) =
@@ -128,7 +136,7 @@ impl Contact {
             joint.smooth += seconds * accelerations[j];
         }
         self.missed = mechanics.times(&surprise);
-        self.age += seconds;
+        self.age += if rests || self.is_first { seconds } else { START };
 
         let is_trained = local.model.is_trained();
         let noise = local.model.drives().filter(|_| is_trained).map(|it| &it.noise);
@@ -168,7 +176,11 @@ impl Contact {
             joint.swings = [low.max(below), high.max(above)];
             excesses[j] = (below - GEARS * high).max(above - GEARS * low) - force - joint.doubt;
             if !sensors.is_standing(j) {
-                (joint.moving, joint.load) = (missed, observer.load[count + j] + local.adapted[j]);
+                let gained = observer.load[count + j] + local.adapted[j] - self.baseline[j];
+                // So much may be the model's error in the friction, which is gone at rest.
+                let error = dry * f64::from(is_trained);
+                (joint.moving, joint.load) =
+                    (missed, self.baseline[j] + gained - gained.clamp(-error, error));
             }
             let net = (missed + mechanics.friction[j]).abs() - joint.moving.abs();
             pushes[j] =
@@ -198,8 +210,6 @@ impl Contact {
         let joint = tripping.max_by(|a, b| share(a).total_cmp(&share(b)))?;
         Some(if sensors.has_stopped_dead(joint) {
             Trip::Frozen { state: Some(joint) }
-        } else if let Some(joint) = local.gains.as_ref()?.swinging() {
-            Trip::Swing { joint }
         } else {
             Trip::Contact { joint, effort: self.missed[joint] - self.baseline[joint] }
         })

@@ -137,13 +137,13 @@ impl Hold {
     pub fn step(
         &mut self,
         (mechanics, gains, sensors): (&Mechanics, &Gains, &mut Sensors),
-        reading: &[f64],
         load: &mut [f64],
         is_gentle: bool,
         seconds: f64,
     ) -> PerJoint {
         let joints = self.positions.len();
-        let here: PerJoint = std::array::from_fn(|j| if j < joints { reading[j] } else { 0.0 });
+        let here: PerJoint =
+            std::array::from_fn(|j| if j < joints { sensors.state[j] } else { 0.0 });
         let is_new = self.last.is_none();
         let last = self.last.replace(here).unwrap_or(here);
         if is_new {
@@ -167,7 +167,7 @@ impl Hold {
             let from = |start: f64| position.beside(here[j], start) - start;
             let (w, velocity) = (scale * gains.bandwidths[j], sensors.state[joints + j]);
             let retreat = self.retreat.as_mut().map_or(0.0, |it| {
-                it.has_moved[j] |= from(last[j]) != 0.0;
+                it.has_moved[j] |= sensors.has_moved(j);
                 let has_room = position.room(here[j], it.velocities[j]) > 0.0;
                 it.velocities[j] * f64::from(it.has_moved[j] && has_room)
             });
@@ -182,7 +182,7 @@ impl Hold {
 
         let wound = gains.efforts(mechanics, &travel);
         for j in 0..joints {
-            self.spring[j] = if sensors.is_frozen(j) { 0.0 } else { self.spring[j] + wound[j] };
+            self.spring[j] = if sensors.is_blind(j) { 0.0 } else { self.spring[j] + wound[j] };
             let most = mechanics.bias[j].abs() + self.weight * levers[j];
             is_moved |= (load[j] + self.spring[j]).abs() > most;
         }

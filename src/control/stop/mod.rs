@@ -51,7 +51,7 @@ impl Trip {
                 format!("`{}` was {value:.4}, {place} [{}, {}]", state.name, state.min, state.max)
             }
             Self::Contact { joint, effort } => format!(
-                "`{}` met {:.1} {} that the model does not explain: a contact, or a load past \
+                "`{}` met {:.1} {} that the model does not explain: a contact, a swing, or a load past \
                  controller.stop_force",
                 inputs[joint].name,
                 effort.abs(),
@@ -70,16 +70,29 @@ impl Trip {
     }
 }
 
-/// What it means that an arm's load is about its own weight.
-pub fn gravity_doubt(system: &System) -> &'static str {
-    match system.robot.dynamics.arm().is_some_and(|arm| arm.firmware.is_some()) {
-        true => {
-            "the arm needs its weight carried: the firmware seems not to add gravity, although \
-             robot.gravity_compensated is true, or the payload is heavy"
-        }
-        false => {
-            "the arm carries its own weight: the firmware seems to add gravity, so set \
-             robot.gravity_compensated to true"
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Doubt {
+    /// It would trip, if the controller were enabled.
+    Hidden(Trip),
+    /// An arm's load is about its own weight.
+    Gravity,
+}
+
+impl Doubt {
+    pub fn describe(self, system: &System) -> String {
+        let is_added = system.robot.dynamics.arm().is_some_and(|arm| arm.firmware.is_some());
+        match self {
+            Self::Hidden(trip) => trip.describe(system),
+            Self::Gravity if is_added => {
+                "the arm needs its weight carried: the firmware seems not to \
+                add gravity, although robot.gravity_compensated is true, or the payload is heavy"
+                    .into()
+            }
+            Self::Gravity => {
+                "the arm carries its own weight: the firmware seems to add gravity, so \
+                set robot.gravity_compensated to true"
+                    .into()
+            }
         }
     }
 }

@@ -5,8 +5,8 @@
 //! state may be old, the sensor is frozen.
 
 use super::Trip;
-use crate::robot::MAX_INPUTS;
 use crate::robot::arm::{MAX_JOINTS, PerJoint};
+use crate::robot::{MAX_INPUTS, wrap};
 use crate::system::System;
 
 /// Over `state_timeout`, so that a relay at that very rate passes.
@@ -20,6 +20,8 @@ const ROUNDING: f64 = 1e-6;
 /// A velocity has noise of its own, if this share of so many changes says so.
 const LIVELY: f64 = 0.3;
 const CHANGES: f64 = 20.0;
+/// In seconds: the filters on the differences of a position, to act on and to judge by.
+const LAGS: [f64; 2] = [0.01, 0.05];
 /// No friction holds a robot against a change of this share of an input's limit.
 const PUSH: f64 = 0.5;
 
@@ -49,6 +51,7 @@ impl Signal {
 #[derive(Debug, Default)]
 struct Axis {
     states: [usize; 2],
+    is_angle: bool,
     signals: [Signal; 2],
     /// Since the position last changed: the seconds, and the way that the velocity gives.
     seconds: f64,
@@ -57,6 +60,11 @@ struct Axis {
     speed: f64,
     /// The share of the velocity's last changes that no motion explains: it turned, or the position stood.
     liveliness: f64,
+    /// The positions' differences, and by how much they pass the velocity, each through its filter.
+    differenced: f64,
+    discrepancy: f64,
+    /// The seconds of news for which the velocity has stayed the same against them.
+    astray: Option<f64>,
     is_standing: bool,
     /// Whether its effort says that it moves.
     is_pushed: bool,
@@ -65,6 +73,45 @@ struct Axis {
 }
 
 impl Axis {
+    /// Takes a `reading`, `seconds` after the last step and with so many seconds of `news`.
+    #[inline]
+    fn take(&mut self, reading: [f64; 2], [seconds, news, patience]: [f64; 3]) {
+        let before = self.signals[1].change;
+        self.signals.iter_mut().zip(reading).for_each(|(signal, value)| signal.take(value));
+        let ([position, velocity], speed) = (self.signals, reading[1]);
+        if !velocity.is_same {
+            let is_lively = position.is_same || before * velocity.change < 0.0;
+            self.liveliness += (f64::from(is_lively) - self.liveliness) / CHANGES;
+        }
+        let mut way = 0.0;
+        if position.is_same {
+            self.seconds += seconds;
+            self.travel += seconds * speed;
+        } else {
+            (self.seconds, self.travel, self.speed) = (0.0, 0.0, speed);
+            way = if self.is_angle { wrap(position.change) } else { position.change };
+        }
+        let [quick, slow] = LAGS.map(|lag| lag.max(seconds));
+        self.differenced += (way - seconds * self.differenced) / quick;
+        self.discrepancy += (way - seconds * (speed + self.discrepancy)) / slow;
+
+        self.is_standing =
+            position.is_same && (velocity.is_same || velocity.change.abs() < ROUNDING);
+        self.is_pushed &= self.is_standing;
+        // What has been found frozen stays so until it changes.
+        let go_on = |since: Option<f64>, is_same: bool, is_wrong: bool| {
+            let is_frozen = since.is_some_and(|since| since >= patience);
+            (is_same && (is_wrong || is_frozen)).then(|| since.unwrap_or(0.0) + news)
+        };
+        let is_astray = (self.astray.is_some() || !position.is_same)
+            && self.discrepancy.abs() > BIAS + velocity.count + COUNTS * position.count / slow;
+        // A position that moves after all has not been the one to blame.
+        let since = self.astray.or(self.unseen.filter(|&it| it >= patience && !position.is_same));
+        self.astray = go_on(since, velocity.is_same, is_astray);
+        let is_unseen = self.astray.is_none() && (self.is_pushed || self.is_moving());
+        self.unseen = go_on(self.unseen, position.is_same, is_unseen);
+    }
+
     /// Whether its velocity contradicts its position. A sensor that resolves its noise never repeats.
     #[inline]
     fn is_moving(&self) -> bool {
@@ -103,8 +150,10 @@ pub struct Sensors {
 impl Sensors {
     pub fn new(system: &System) -> Self {
         let (robot, settings) = (&system.robot, &system.controller);
-        let axis =
-            |i| Some(Axis { states: [i, robot.dynamics.velocity_of(i)?], ..Axis::default() });
+        let axis = |i: usize| {
+            let states = [i, robot.dynamics.velocity_of(i)?];
+            Some(Axis { states, is_angle: robot.states[i].angle, ..Axis::default() })
+        };
         let patience = PATIENCE * settings.state_timeout;
         let push =
             |input: &crate::robot::Input| input.scale().map_or(f64::INFINITY, |it| PUSH * it);
@@ -131,7 +180,9 @@ impl Sensors {
 
     /// Forgets what the commands said. What the readings say stays.
     pub fn restore(&mut self, command: &[f64]) {
-        self.axes.iter_mut().for_each(|axis| axis.is_pushed = false);
+        for axis in self.axes.iter_mut().filter(|axis| axis.is_pushed) {
+            (axis.is_pushed, axis.unseen) = (false, None);
+        }
         self.command[..command.len()].copy_from_slice(command);
         self.pushed = 0.0;
     }
@@ -145,7 +196,12 @@ impl Sensors {
             for axis in &mut self.axes {
                 let signals =
                     axis.states.map(|i| Signal { value: reading[i], ..Signal::default() });
-                *axis = Axis { states: axis.states, signals, ..Axis::default() };
+                *axis = Axis {
+                    states: axis.states,
+                    is_angle: axis.is_angle,
+                    signals,
+                    ..Axis::default()
+                };
             }
             self.restore(command);
             return self.state.copy_from_slice(reading);
@@ -156,25 +212,11 @@ impl Sensors {
             self.stand(reading, news, command);
         }
         for (j, axis) in self.axes.iter_mut().enumerate() {
-            let ([q, v], before) = (axis.states, axis.signals[1].change);
-            axis.signals.iter_mut().zip(axis.states).for_each(|(it, i)| it.take(reading[i]));
-            let [has_moved, has_changed] = axis.signals.map(|it| !it.is_same);
-            if has_changed {
-                let is_lively = !has_moved || before * axis.signals[1].change < 0.0;
-                axis.liveliness += (f64::from(is_lively) - axis.liveliness) / CHANGES;
-            }
-            if has_moved {
-                (axis.seconds, axis.travel, axis.speed) = (0.0, 0.0, reading[v]);
-            } else {
-                axis.seconds += seconds;
-                axis.travel += seconds * reading[v];
-            }
-            axis.is_standing =
-                !has_moved && (!has_changed || axis.signals[1].change.abs() < ROUNDING);
-            axis.is_pushed &= axis.is_standing;
-            let is_unseen = !has_moved && (axis.is_pushed || axis.is_moving());
-            axis.unseen = is_unseen.then(|| axis.unseen.unwrap_or(0.0) + news);
-            if self.is_arm && is_unseen {
+            let [q, v] = axis.states;
+            axis.take([reading[q], reading[v]], [seconds, news, self.patience]);
+            if self.is_arm && axis.astray.is_some() {
+                (self.state[q], self.state[v]) = (reading[q], axis.differenced);
+            } else if self.is_arm && axis.unseen.is_some() {
                 self.state[v] += seconds * self.accelerations[j];
                 self.state[v] = if axis.is_standing { self.state[v] } else { reading[v] };
                 self.state[q] += seconds * self.state[v];
@@ -200,6 +242,10 @@ impl Sensors {
     pub fn expect(&mut self, rate: &[f64]) {
         let each = self.accelerations.iter_mut().zip(&rate[rate.len() / 2..]);
         each.for_each(|(acceleration, rate)| *acceleration = *rate);
+    }
+
+    pub fn has_moved(&self, joint: usize) -> bool {
+        !self.axes[joint].signals[0].is_same
     }
 
     /// Whether a joint's reading is that of the last step.
@@ -240,15 +286,18 @@ impl Sensors {
         &self.mended
     }
 
+    /// Whether nothing is known of how a joint moves.
     #[inline]
-    pub fn is_frozen(&self, axis: usize) -> bool {
-        self.axes[axis].unseen.is_some_and(|seconds| seconds >= self.patience)
+    pub fn is_blind(&self, joint: usize) -> bool {
+        let Axis { unseen, is_standing, .. } = self.axes[joint];
+        is_standing && unseen.is_some_and(|seconds| seconds >= self.patience)
     }
 
     #[inline]
     pub fn trip(&self) -> Option<Trip> {
-        let axis = (0..self.axes.len()).find(|&axis| self.is_frozen(axis));
-        let state = axis.map(|axis| self.axes[axis].states[0]);
+        let mut all =
+            self.axes.iter().flat_map(|it| it.states.into_iter().zip([it.unseen, it.astray]));
+        let state = all.find(|it| it.1.is_some_and(|it| it >= self.patience)).map(|it| it.0);
         (state.is_some() || self.pushed >= self.response).then_some(Trip::Frozen { state })
     }
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use hdrhistogram::Histogram;
 
 use super::{Record, Standing};
-use crate::control::{Law, Outcome, Refusal, gravity_doubt};
+use crate::control::{Law, Outcome, Refusal};
 use crate::error::{Error, Result};
 use crate::runtime::{Log, Reception};
 use crate::system::System;
@@ -42,7 +42,7 @@ pub struct Status {
     pub reason: String,
     /// Why the running model can't hold the goal.
     pub obstacle: Option<String>,
-    /// Why an arm runs below its bandwidth, or that its gravity is not as the file says.
+    /// Why an arm runs below its bandwidth, or what else seems wrong.
     doubt: Option<String>,
 }
 
@@ -206,7 +206,7 @@ impl Health {
             law: if self.law.learns() && !has_model { Law::Nominal } else { self.law },
             reason: self.reason(record),
             obstacle: record.obstacle.map(why),
-            doubt: (record.doubts_gravity.then(|| gravity_doubt(&self.system).into()))
+            doubt: (record.doubt.map(|doubt| doubt.describe(&self.system)))
                 .or(record.lowered.map(|why| why.describe(&self.system))),
         }
     }

@@ -169,3 +169,12 @@ fn envelope(symbols: &mut Symbols) -> Vec<(String, Id)> {
     }
     barriers
 }
+
+/// The fastest that `distance` may shrink, and the slope of that in the distance. It is
+/// `rate`·distance nearby, and further off the speed from which `braking` still stops in time.
+#[inline]
+pub fn approach(distance: f64, rate: f64, braking: f64) -> (f64, f64) {
+    let lag = rate.recip();
+    let time = (2.0 * distance.abs() / braking.max(f64::MIN_POSITIVE) + lag * lag).sqrt();
+    (2.0 * distance / (time + lag), time.recip())
+}

@@ -4,7 +4,7 @@ use super::{BarrierFilter, Surroundings};
 use crate::control::Origin;
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 use crate::solver::Cone;
-use crate::task::along;
+use crate::task::{along, approach};
 
 /// The share of the inputs' authority that braking for one barrier counts on. The rest is for the
 /// other barriers, for the model's error, and for a pose in which there is less.
@@ -18,15 +18,6 @@ const WEIGHT: f64 = 1e8;
 /// can't. So the price falls with the sixth power of the time to stop, down to this share.
 /// That also keeps a joint with little leverage from thrashing for it, when another is saturated.
 const LEAST_URGENCY: f64 = 1e-6;
-
-/// The fastest that `distance` may shrink, and the slope of that in the distance. It is
-/// `rate`·distance nearby, and further off the speed from which `braking` still stops in time.
-#[inline]
-pub fn approach(distance: f64, rate: f64, braking: f64) -> (f64, f64) {
-    let lag = rate.recip();
-    let time = (2.0 * distance.abs() / braking.max(f64::MIN_POSITIVE) + lag * lag).sqrt();
-    (2.0 * distance / (time + lag), time.recip())
-}
 
 impl BarrierFilter {
     /// All of the condition that does not depend on the input, for the state one latency ahead, and
@@ -47,7 +38,13 @@ impl BarrierFilter {
         if is_fleeting && !noise.is_empty() && local.gains.is_some() {
             // So may the load that an arm's model misses, while the command still carries it. At rest, an
             // adapting model's is only what frees a stuck joint.
-            surprise = surprise.min(along(&reading.direction, &around.observer.carried));
+            let mut carried = along(&reading.direction, &around.observer.carried);
+            if barrier.degree == 1 {
+                // But a limit on a speed must let the arm carry that load at rest.
+                let resting = reading.margin - along(&reading.direction, &around.observer.state);
+                carried = carried.max(-rate * resting.abs() / 2.0);
+            }
+            surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
         let slip = match barrier.degree {

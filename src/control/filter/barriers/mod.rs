@@ -10,7 +10,6 @@ mod step;
 
 use braking::Brakes;
 use catch_up::CatchUp;
-pub use condition::approach;
 use foresight::Foresight;
 pub use step::Surroundings;
 

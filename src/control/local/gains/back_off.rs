@@ -32,7 +32,8 @@ const DECAY: f64 = 0.8;
 const ROTOR_CUTS: [f64; 2] = [0.33, 0.5];
 const CUTS: [f64; 2] = [0.7, 0.8];
 const LEAST: f64 = 0.2;
-/// Backing off has failed after so many seconds of a violent swing at that share, and may then go on.
+/// Backing off has failed after so many seconds of a violent swing at that share, or below its square.
+/// It goes below that share only then, or while such a swing grows.
 const SPENT: f64 = 0.5;
 /// The rotor takes the cut while it is this share of the joint's inertia.
 const MOSTLY: f64 = 0.3;
@@ -177,13 +178,8 @@ impl BackOff {
         self.fast.count = 1;
     }
 
-    /// Whether its bandwidth has yet to creep back from a cut.
-    pub fn is_cut_lately(&self) -> bool {
-        self.bandwidth_share < self.most[1]
-    }
-
     pub fn is_spent(&self) -> bool {
-        self.restless > SPENT
+        self.restless > SPENT || self.bandwidth_share < LEAST * LEAST
     }
 
     /// Gives back the bandwidth that swings have cut. What they showed of the rotor stays.

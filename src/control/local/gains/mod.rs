@@ -204,12 +204,6 @@ impl Gains {
         self.back_offs.iter().any(|it| it.bandwidth_share < 1.0)
     }
 
-    /// A joint that swings violently, or has only just backed off.
-    pub fn swinging(&self) -> Option<usize> {
-        let mut each = self.back_offs.iter().zip(&self.speeds);
-        each.position(|(it, speed)| it.swing() > VIOLENT * speed || it.is_cut_lately())
-    }
-
     /// A joint that backing off does not quieten.
     #[inline]
     pub fn restless(&self) -> Option<usize> {

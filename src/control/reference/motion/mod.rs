@@ -16,7 +16,7 @@ mod trajectory;
 pub use error::{Ending, Hindrance};
 pub use progress::{Motion, Progress, Target};
 pub use tolerances::{GOAL_TIME, Given, STOPPED, Tolerances, arrived};
-pub use trajectory::{Point, Trajectory, joints};
+pub use trajectory::{CRUISE, Point, Trajectory, joints};
 
 use crate::error::ensure;
 use crate::robot::Robot;

@@ -6,8 +6,8 @@ use crate::error::ensure;
 use crate::robot::Robot;
 use crate::robot::arm::Joint;
 
-/// By default a joint has stopped at its goal below this velocity, as in ros2_control.
-pub const STOPPED: f64 = 0.01;
+/// By default a joint has stopped at its goal below this velocity. Some sensors never read zero.
+pub const STOPPED: f64 = 0.05;
 
 /// And it has so many seconds after the end to get there.
 pub const GOAL_TIME: f64 = 3.0;

@@ -2,7 +2,7 @@
 
 use super::error::{Hindrance, Malformed};
 use super::spline::{Knot, Spline};
-use super::{STOPPED, Target, Tolerances};
+use super::{Target, Tolerances};
 use crate::control::reference::Refusal;
 use crate::error::ensure;
 use crate::robot::Robot;
@@ -10,11 +10,13 @@ use crate::robot::arm::{Joint, MAX_JOINTS};
 
 /// Each spline is held against the limits at this many shares of its span.
 const CHECKS: u32 = 16;
+/// A last point with less velocity is at rest.
+const RESTING: f64 = 0.01;
 pub const MOST_POINTS: usize = 100_000;
 /// Shares of a speed limit. The spline through a plan at the limit overshoots it, by up to the first. A
 /// trajectory is slowed until it keeps the second, which leaves the barriers room.
 const OVERSHOOT: f64 = 1.1;
-const CRUISE: f64 = 0.97;
+pub const CRUISE: f64 = 0.97;
 
 /// As in a message: the values are in the order of its names, and the derivatives may be empty.
 #[derive(Debug, Clone, Default)]
@@ -135,7 +137,7 @@ impl Trajectory {
     pub fn require_rest(&self, robot: &Robot) -> Result<(), Malformed> {
         for (joint, knot) in joints(robot).iter().zip(self.knots.last().into_iter().flatten()) {
             let velocity = knot.velocity.unwrap_or(0.0);
-            let rests = velocity.abs() <= STOPPED;
+            let rests = velocity.abs() <= RESTING;
             ensure!(rests, Malformed::EndsMoving { joint: joint.name.clone(), velocity });
         }
         Ok(())
@@ -143,7 +145,7 @@ impl Trajectory {
 
     /// Whether it ends in motion, so that the arm brakes unless another follows.
     pub(super) fn is_window(&self) -> bool {
-        let is_moving = |knot: &Knot| knot.velocity.is_some_and(|it| it.abs() > STOPPED);
+        let is_moving = |knot: &Knot| knot.velocity.is_some_and(|it| it.abs() > RESTING);
         self.knots.last().into_iter().flatten().any(is_moving)
     }
 

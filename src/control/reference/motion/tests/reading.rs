@@ -98,7 +98,8 @@ fn a_malformed_trajectory_is_refused_with_its_cause() {
         let (mut names, mut points) = (names(&system), vec![turned(0.0, 0.0), turned(0.8, 1.0)]);
         Trajectory::new(&system.robot, &names, &points).unwrap();
         mistake(&mut names, &mut points);
-        let error = Trajectory::new(&system.robot, &names, &points).unwrap_err().to_string();
+        let read = Trajectory::new(&system.robot, &names, &points);
+        let error = read.and_then(|it| it.require_rest(&system.robot)).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
 }

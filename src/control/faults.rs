@@ -97,6 +97,7 @@ impl Controller {
         self.tripped = Some(trip);
         self.generator.release(Ending::Fault(Outcome::ProtectiveStop));
         self.generator.stay();
+        self.sensors.give_up();
         let (Some(contact), Some(hold), Some(mechanics)) =
             (&self.contact, &mut self.hold, self.local.model.mechanics())
         else {

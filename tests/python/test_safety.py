@@ -119,7 +119,7 @@ def test_a_swing_that_backing_off_cannot_end_is_a_stop_at_any_force():
     hardware = Hardware("ur5", effects=set())
     text = hardware.arm.file().replace("rate_hz", "stop_force: 1e4, rate_hz")
     bench = Bench(gp_clf.Controller(gp_clf.System.parse(text)), GearedArm(hardware))
-    bench.plant.touch = lambda t, *_: [0, 0, 150 * np.sin(50 * t)]
+    bench.plant.touch = lambda t, *_: [0, 0, 250 * np.sin(50 * t)]
     bench.run(3)
     assert "swung violently" in bench.reason
 

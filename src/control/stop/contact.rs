@@ -146,9 +146,12 @@ impl Contact {
         for (j, joint) in self.joints.iter_mut().enumerate() {
             let (drive, velocity) = (&mechanics.arm.drives[j], sensors.state[count + j]);
             let (missed, force) = (self.missed[j] + local.adapted[j], self.force * levers[j]);
+            let mut baseline = self.baseline[j];
             if self.age < START {
                 let most = mechanics.loads[j].abs() + HEAVIEST * force;
-                self.baseline[j] = missed.clamp(-most, most);
+                baseline = missed.clamp(-most, most);
+                self.baseline[j] +=
+                    (baseline - self.baseline[j]) * (4.0 * seconds / START).min(1.0);
             }
             let (dry, doubt, rotors) = match noise {
                 Some(noise) => {
@@ -169,8 +172,8 @@ impl Contact {
                 + GEARS * (dither[j] + jolt.abs())
                 + mechanics.mass[j][j] * sensors.count(j) / lag;
             joint.doubt = doubt.max(joint.doubt * (1.0 - FADING * seconds));
-            let least = self.baseline[j].min(0.0) + rotors[0].min(rotors[1]);
-            let most = self.baseline[j].max(0.0) + rotors[0].max(rotors[1]);
+            let least = baseline.min(0.0) + rotors[0].min(rotors[1]);
+            let most = baseline.max(0.0) + rotors[0].max(rotors[1]);
             let [below, above] = [least - missed, missed - most];
             let [low, high] = joint.swings.map(|swing| swing * (1.0 - FADING * seconds));
             joint.swings = [low.max(below), high.max(above)];

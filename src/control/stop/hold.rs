@@ -189,6 +189,12 @@ impl Hold {
         if matches!(self.phase, Phase::Yielding(_)) && !mechanics.arm.is_moving(&sensors.state) {
             self.phase = Phase::Catching;
         }
+        // A load that drives the motion is none.
+        let velocities = &sensors.state[joints..];
+        load.iter_mut()
+            .zip(velocities)
+            .filter(|it| is_moved && *it.0 * it.1 > 0.0)
+            .for_each(|it| *it.0 = 0.0);
         self.advance(load, is_moved, has_stirred, seconds);
         if has_stirred {
             self.mark = here;

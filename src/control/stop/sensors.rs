@@ -286,6 +286,12 @@ impl Sensors {
         &self.mended
     }
 
+    /// Takes those joints to have followed the reference, so that they are braked from there.
+    pub fn give_up(&mut self) {
+        let pushed = self.axes.iter().filter(|axis| axis.is_pushed && axis.unseen.is_some());
+        pushed.flat_map(|axis| axis.states).for_each(|i| self.state[i] = self.mended[i]);
+    }
+
     /// Whether nothing is known of how a joint moves.
     #[inline]
     pub fn is_blind(&self, joint: usize) -> bool {

@@ -45,8 +45,7 @@ def excited():
 
 def test_excite_moves_each_joint_within_its_range_and_teaches_the_payload(excited):
     log, model = excited
-    assert set(log.outcomes) <= {"solved", "barrier_unsure"}
-    assert log.outcomes.count("barrier_unsure") < 0.01 * len(log.t)
+    assert set(log.outcomes) == {"solved"}
     assert drift(log).max() < 0.4 and np.ptp(log.truth[:, :N], axis=0).min() > 0.4
     assert model.accepted and not model.warnings
     assert model.learned["payload"].value == pytest.approx(2, abs=0.3)
@@ -242,6 +241,6 @@ def test_dither_under_a_rate_limit_does_not_pile_up():
     controller, excitation = gp_clf.Controller(system), system.excitation(START)
     controller.set_dither(excitation.dither)
     log = plants.run(ArmPlant(Z1, 0, START, payload=0.1), controller, PERIOD, 1, excitation.at)
-    assert set(log.outcomes) <= {"solved", "barrier_unsure"}
+    assert set(log.outcomes) == {"solved"}
     assert np.abs(np.diff(log.u, axis=0)).max() == pytest.approx(300 * PERIOD)
     assert np.abs(log.truth[:, :N] - [excitation.at(t)[0][:N] for t in log.t]).max() < 0.1

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.figures import Figure
 from testbed.plants import Array
 from testbed.plants.geared import GearedArm
+from testbed.plants.hardware import Hardware
 from testbed.studies.safety import Bench, Subject
 
 SAMPLING = 0.1
@@ -92,3 +94,18 @@ def servo(subject: Subject) -> tuple[Array, Array, float]:
     moved = log.truth[-1, :n] - subject.pose
     overrun = np.abs(bench.run(1).truth[-1, :n] - subject.pose - moved).max()
     return at(np.array([2.0]))[0][0] - subject.pose, moved, overrun
+
+
+def figures(name: str, seed: int) -> list[Figure]:
+    """Ten plans and a Servo stream, on a typical geared arm with its model."""
+    subject = Subject(Hardware(name, seed)).trained()
+    if subject is None:
+        raise RuntimeError(f"the {name} of seed {seed} got no model")
+    found, (asked, moved, overrun) = follow(subject, 10), servo(subject)
+    return [
+        Figure("plans that succeed", found.succeeded, at_least=10),
+        Figure("their splines' speed / the limit", found.planned),
+        Figure("the arm's speed / the limit", found.fastest, 1),
+        Figure("Servo: off the way asked for, mrad", 1e3 * np.abs(moved - asked).max(), 5),
+        Figure("Servo: way after the last window, mrad", 1e3 * overrun),
+    ]

@@ -17,6 +17,7 @@ mod local;
 mod motions;
 mod prepared;
 mod reference;
+mod safe_command;
 mod steering;
 mod step;
 mod stop;

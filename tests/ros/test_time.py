@@ -5,7 +5,7 @@ import signal
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from fake_robot import FakeRobot, SteppedRobot
-from launch_file import node_command, share
+from launch_file import node_command
 from rclpy.duration import Duration
 from rclpy.time import Time
 from sensor_msgs.msg import JointState

@@ -52,6 +52,27 @@ struct Joint {
     load: f64,
 }
 
+impl Joint {
+    /// The doubt about the effort that the reference's acceleration takes. Until its gears have wound up, a
+    /// joint answers a change of that as its rotor alone would.
+    #[inline]
+    fn jolt(&mut self, wanted: f64, share: f64) -> f64 {
+        let jolt = wanted - self.wanted;
+        self.wanted += share * jolt;
+        BODIES * wanted.abs() + GEARS * jolt.abs()
+    }
+
+    /// By how much a residual that is so far below what is explained, or above, passes the recent doubts.
+    #[inline]
+    fn excess(&mut self, [below, above]: [f64; 2], doubt: f64, seconds: f64) -> f64 {
+        let kept = (1.0 - FADING * seconds).max(0.0);
+        let [low, high] = self.swings.map(|swing| swing * kept);
+        (self.doubt, self.swings) =
+            (doubt.max(self.doubt * kept), [low.max(below), high.max(above)]);
+        (below - GEARS * high).max(above - GEARS * low) - self.doubt
+    }
+}
+
 #[derive(Debug)]
 pub struct Contact {
     force: f64,
@@ -107,19 +128,17 @@ impl Contact {
         if is_friction || matches!(trip, Trip::Contact { .. }) { first } else { last }
     }
 
-    /// Takes a step that has placed `local`, before the `observer` does.
+    /// The accelerations that the model misses, and those that the arm has, each through the `lag`.
     #[inline]
-    pub fn take(
+    fn filter(
         &mut self,
-        (observer, local, sensors): (&Observer, &mut LocalModel, &mut Sensors),
-        (dither, rests): (&[f64], bool),
-        seconds: f64,
-    ) -> Option<Trip> {
-        let (count, gains, mechanics) =
-            (self.joints.len(), local.gains.as_ref()?, local.model.mechanics()?);
-        let lag = (LAG + gains.waiting()).max(seconds);
+        observer: &Observer,
+        sensors: &Sensors,
+        [seconds, waiting, lag]: [f64; 3],
+    ) -> (PerJoint, PerJoint) {
+        let count = self.joints.len();
         // What a late step or state brings has gathered all that while.
-        let late = (sensors.gap - self.period - gains.waiting()).max(0.0);
+        let late = (sensors.gap - self.period - waiting).max(0.0);
         let spread = late / (late + lag);
         let (mut surprise, mut accelerations) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
         for (j, joint) in self.joints.iter_mut().enumerate() {
@@ -135,6 +154,21 @@ impl Contact {
             joint.expected -= seconds * surprise[j];
             joint.smooth += seconds * accelerations[j];
         }
+        (surprise, accelerations)
+    }
+
+    /// Takes a step that has placed `local`, before the `observer` does.
+    #[inline]
+    pub fn take(
+        &mut self,
+        (observer, local, sensors): (&Observer, &mut LocalModel, &mut Sensors),
+        (dither, rests): (&[f64], bool),
+        seconds: f64,
+    ) -> Option<Trip> {
+        let (count, mechanics) = (self.joints.len(), local.model.mechanics()?);
+        let waiting = local.gains.as_ref()?.waiting();
+        let lag = (LAG + waiting).max(seconds);
+        let (surprise, accelerations) = self.filter(observer, sensors, [seconds, waiting, lag]);
         self.missed = mechanics.times(&surprise);
         self.age += if rests || self.is_first { seconds } else { START };
 
@@ -164,20 +198,11 @@ impl Contact {
                     (dry, doubt, [-counted, joint.rotor - counted].map(|it| it * accelerations[j]))
                 }
             };
-            // Until its gears have wound up, a joint answers a jolt as its rotor alone would.
-            let jolt = wanted[j] - joint.wanted;
-            joint.wanted += seconds * jolt / lag;
-            let doubt = doubt
-                + BODIES * wanted[j].abs()
-                + GEARS * (dither[j] + jolt.abs())
-                + mechanics.mass[j][j] * sensors.count(j) / lag;
-            joint.doubt = doubt.max(joint.doubt * (1.0 - FADING * seconds));
+            let counted = mechanics.mass[j][j] * sensors.count(j) / lag;
+            let doubt = doubt + counted + GEARS * dither[j] + joint.jolt(wanted[j], seconds / lag);
             let least = baseline.min(0.0) + rotors[0].min(rotors[1]);
             let most = baseline.max(0.0) + rotors[0].max(rotors[1]);
-            let [below, above] = [least - missed, missed - most];
-            let [low, high] = joint.swings.map(|swing| swing * (1.0 - FADING * seconds));
-            joint.swings = [low.max(below), high.max(above)];
-            excesses[j] = (below - GEARS * high).max(above - GEARS * low) - force - joint.doubt;
+            excesses[j] = joint.excess([least - missed, missed - most], doubt, seconds) - force;
             if !sensors.is_standing(j) {
                 let gained = observer.load[count + j] + local.adapted[j] - self.baseline[j];
                 // So much may be the model's error in the friction, which is gone at rest.
@@ -192,8 +217,17 @@ impl Contact {
         if excesses.iter().chain(&pushes).all(|&excess| excess <= 0.0) {
             return None;
         }
+        self.confirm(local, sensors, [excesses, pushes, levers])
+    }
 
-        // The posterior's part costs most, and so is taken last.
+    /// Allows for the posterior, which costs most and so is taken last.
+    fn confirm(
+        &self,
+        local: &mut LocalModel,
+        sensors: &mut Sensors,
+        [mut excesses, mut pushes, levers]: [PerJoint; 3],
+    ) -> Option<Trip> {
+        let (count, is_trained) = (self.joints.len(), local.model.is_trained());
         if let Some(FieldPredictor::Arm(arm)) = local.model.predictor().filter(|_| is_trained) {
             let covariance = &arm.efforts(&local.accelerations).covariance;
             for j in 0..count {

@@ -185,14 +185,14 @@ def legal(subject: Subject, seconds: float, sense: Sense | None = None, run: int
                 controller.follow([duration], [target], [np.zeros(n)], [np.zeros(n)])
             elif not bench.reason:
                 controller.set_goal(dict(zip(names, target, strict=True)))
-            bench.run(duration + rng.integers(1, 3))
+            bench.run(duration + int(rng.integers(1, 3)))
         bench.run(5, Sines(hardware.arm, rng, 0.6, (0.2, 0.6), 0.7))
         bench.run(1.5)
     return bench.reason
 
 
 def picks(subject: Subject, kg: float = 1.5) -> str | None:
-    """It gains that mass and loses it at once, at rest and in a move. Gives the reason of any fault."""
+    """It gains and loses that mass at once, at rest and in a move. Gives any fault's reason."""
     hardware = subject.hardware
     bench = Bench(subject.controller(), GearedArm(hardware))
     path = population.course(hardware)

@@ -12,6 +12,7 @@ mod envelope;
 mod estimate;
 mod faults;
 mod filter;
+mod handover;
 mod law;
 mod local;
 mod motions;

@@ -6,12 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+use futures::future::BoxFuture;
 use futures::{FutureExt, Stream, StreamExt};
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::signal::unix::{SignalKind, signal};
 
-use super::parameters::Parameters;
+use super::parameters::{Parameters, within};
 pub(crate) use crate::error::printable;
-use crate::error::{Error, Result, Within};
+use crate::error::{Error, Result, Within, require};
 use crate::runtime::LOOK_PERIOD;
 pub(crate) use crate::runtime::Log;
 use crate::system::System;
@@ -24,12 +25,15 @@ pub(crate) struct Node {
     /// which takes long for a large reply or a client that is not discovered yet. So they are on a
     /// hidden node with its own thread, where they cannot delay a state or a command.
     pub services: r2r::Node,
+    /// In full, as its parameters and its diagnostics go by it.
+    pub name: String,
     pub parameters: Parameters,
     pub log: Log,
     /// The file that the parameter `system` names.
     pub system: Arc<System>,
+    pub path: String,
     pub use_sim_time: bool,
-    signals: [Signal; 3],
+    signal: BoxFuture<'static, ()>,
 }
 
 /// Runs a node's `main`, and turns its error into a message and an exit status. Call it before
@@ -41,17 +45,12 @@ pub(crate) fn run(name: &str, main: impl AsyncFnOnce(Node) -> Result<()>) -> Exi
         // SAFETY: this is the first thing that `main` does, so there is no other thread.
         unsafe { std::env::set_var("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4") };
     }
-    let result = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(2)
-        .enable_all()
-        .build()
-        .map_err(Error::failed)
-        .and_then(|runtime| {
-            let result = runtime.block_on(async { main(Node::new(name)?).await });
-            // A blocking task, such as a training run, must not hold up the exit.
-            runtime.shutdown_background();
-            result
-        });
+    let result = runtime().and_then(|runtime| {
+        let result = runtime.block_on(async { main(Node::new(name)?).await });
+        // A blocking task, such as a training run, must not hold up the exit.
+        runtime.shutdown_background();
+        result
+    });
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -61,33 +60,55 @@ pub(crate) fn run(name: &str, main: impl AsyncFnOnce(Node) -> Result<()>) -> Exi
     }
 }
 
+pub(crate) fn runtime() -> Result<tokio::runtime::Runtime> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    builder.worker_threads(2).enable_all().build().map_err(Error::failed)
+}
+
 impl Node {
+    /// The node of a process of its own, which SIGINT, SIGTERM and SIGHUP end.
     fn new(name: &str) -> Result<Self> {
         let catch = |kind| signal(kind).map_err(Error::failed);
-        let signals = [
+        let mut signals = [
             catch(SignalKind::interrupt())?,
             catch(SignalKind::terminate())?,
             catch(SignalKind::hangup())?,
         ];
+        let signal = async move {
+            futures::future::select_all(signals.iter_mut().map(|it| Box::pin(it.recv()))).await;
+        };
         let context = context()?;
         let topics = r2r::Node::create(context.clone(), name, "")?;
         let hidden = format!("_{}_services", topics.name()?);
         let services = r2r::Node::create(context, &hidden, &topics.namespace()?)?;
+        let (name, parameters) = (topics.fully_qualified_name()?, Parameters::of(&topics));
+        Self::on([topics, services], name, parameters, signal.boxed())
+    }
 
-        let mut parameters = Parameters::new(&topics);
+    /// Reads the system file. The node speaks as `name`, and runs until `signal` is ready.
+    pub fn on(
+        [topics, services]: [r2r::Node; 2],
+        name: String,
+        mut parameters: Parameters,
+        signal: BoxFuture<'static, ()>,
+    ) -> Result<Self> {
         let path = parameters.fixed("system", String::new(), "Path of the system file")?;
-        if path.is_empty() {
-            return Err(Error::input(
-                "no system file: start the node with `--ros-args -p system:=FILE`",
-            ));
-        }
-        let system = System::load(&path)?;
+        require!(
+            !path.is_empty(),
+            "no system file: give the parameter `system`, as with `--ros-args -p system:=FILE`"
+        );
+        let description = "The URDF's text, for a system file that names none";
+        let urdf = parameters.fixed("robot_description", String::new(), description)?;
+        let description = "Steps a second, in place of the system file's; 0 keeps those";
+        let rate = parameters.checked("update_rate", 0.0, description, within(0.0..=1e5))?;
+        let urdf = Some(&urdf[..]).filter(|urdf| !urdf.is_empty());
+        let system = System::load_hosted(path.as_ref(), urdf, (rate > 0.0).then_some(rate))?;
         system.topics().within(&path)?;
         let use_sim_time = parameters.fixed("use_sim_time", false, "Follow /clock")?;
-        let log = logger(topics.logger().into());
+        let log = logger(name.trim_start_matches('/').replace('/', "."));
         system.warnings().iter().for_each(|warning| log.warn(warning));
         let system = Arc::new(system);
-        Ok(Self { topics, services, parameters, log, system, use_sim_time, signals })
+        Ok(Self { topics, services, name, parameters, log, system, path, use_sim_time, signal })
     }
 
     /// Starts to receive. `received` runs on the receiving thread whenever messages may have
@@ -106,9 +127,9 @@ impl Node {
             self.log
                 .warn(format!("ignoring the parameter `{name}`, which this node does not have"));
         }
-        self.parameters.serve(&mut self.services, &self.topics.fully_qualified_name()?)?;
+        self.parameters.serve(&mut self.services, &self.name)?;
         let mut running =
-            Running { stop: Arc::default(), threads: Vec::new(), signals: self.signals };
+            Running { stop: Arc::default(), threads: Vec::new(), signal: self.signal };
         running.spawn("topics", self.topics, move |_| received())?;
         running.spawn("services", self.services, look)?;
         Ok(running)
@@ -131,14 +152,13 @@ fn context() -> Result<r2r::Context> {
 pub(crate) struct Running {
     stop: Arc<AtomicBool>,
     threads: Vec<JoinHandle<r2r::Node>>,
-    signals: [Signal; 3],
+    signal: BoxFuture<'static, ()>,
 }
 
 impl Running {
-    /// Waits for SIGINT, SIGTERM or SIGHUP.
+    /// Waits until the node is told to end, which happens once.
     pub async fn signalled(&mut self) {
-        let signals = self.signals.iter_mut().map(|signal| Box::pin(signal.recv()));
-        futures::future::select_all(signals).await;
+        (&mut self.signal).await;
     }
 
     fn spawn(

@@ -37,10 +37,15 @@ pub(crate) struct Parameters {
 }
 
 impl Parameters {
-    pub(super) fn new(node: &r2r::Node) -> Self {
-        let given = node.params.lock().expect("no other thread has seen the node");
-        let given = given.iter().map(|(name, given)| (name.clone(), message(&given.value)));
+    pub(super) fn new(given: impl Iterator<Item = (String, r2r::ParameterValue)>) -> Self {
+        let given = given.map(|(name, value)| (name, message(&value)));
         Self { given: given.collect(), declared: BTreeMap::new() }
+    }
+
+    /// Those that the process's arguments give to `node`.
+    pub(super) fn of(node: &r2r::Node) -> Self {
+        let given = node.params.lock().expect("no other thread has seen the node");
+        Self::new(given.iter().map(|(name, given)| (name.clone(), given.value.clone())))
     }
 
     /// Declares a parameter that is read once, at the start.

@@ -1,6 +1,9 @@
 //! Puts the state together from messages that each hold a part of it, at rates of their own.
 
+use crate::data::nanoseconds;
+use crate::error::Result;
 use crate::robot::{MAX_INPUTS, MAX_STATES, VelocityEstimator};
+use crate::system::System;
 
 /// The latest of everything, for the control thread.
 #[derive(Clone, Copy)]
@@ -11,6 +14,11 @@ pub struct Snapshot {
     pub measurement: Option<Measurement>,
     /// In a replay, the last of the recorded commands.
     pub acted: Option<Sent>,
+}
+
+impl Snapshot {
+    const EMPTY: Self =
+        Self { state: [0.0; MAX_STATES], oldest: None, measurement: None, acted: None };
 }
 
 /// A command, which holds from `time` until the next.
@@ -51,10 +59,15 @@ pub struct StateAssembler {
 
 impl StateAssembler {
     pub fn new(states: usize, timeout: i64) -> Self {
-        let snapshot =
-            Snapshot { state: [0.0; MAX_STATES], oldest: None, measurement: None, acted: None };
-        let estimator = VelocityEstimator::default();
+        let (snapshot, estimator) = (Snapshot::EMPTY, VelocityEstimator::default());
         Self { snapshot, parts: vec![Part::default(); states], timeout, stretch: 0, estimator }
+    }
+
+    /// For the states that the `ros` section names. It estimates the others.
+    pub fn of(system: &System) -> Result<Self> {
+        let (given, timeout) = (system.topics()?, nanoseconds(system.controller.state_timeout));
+        let estimator = system.estimator(|state| given.gives(state));
+        Ok(Self::new(system.robot.states.len(), timeout).estimating(estimator))
     }
 
     /// Each reading of a position then renews its velocity too.
@@ -70,8 +83,8 @@ impl StateAssembler {
     /// Forgets everything, after the controller's clock has jumped back.
     pub fn clear(&mut self) {
         self.estimator.reset();
-        let (stretch, estimator) = (self.stretch + 1, std::mem::take(&mut self.estimator));
-        *self = Self { stretch, estimator, ..Self::new(self.parts.len(), self.timeout) };
+        self.parts.fill(Part::default());
+        (self.snapshot, self.stretch) = (Snapshot::EMPTY, self.stretch + 1);
     }
 
     /// When a part of the state last arrived.

@@ -39,8 +39,7 @@ impl Intake {
             begun: Instant::now(),
             timeliness: Timeliness::new(states, timeout, is_simulated),
             checks_stamps,
-            assembler: StateAssembler::new(states, timeout)
-                .estimating(system.estimator(|state| given.gives(state))),
+            assembler: StateAssembler::of(system)?,
         })
     }
 
@@ -103,8 +102,9 @@ impl Intake {
     }
 }
 
-/// How each state is arriving, to explain a fault. The control thread never sees it.
-#[derive(Clone)]
+/// How each state is arriving, to explain a fault. The control thread never sees it. The default
+/// is for a host that reads the hardware itself.
+#[derive(Clone, Default)]
 pub struct Reception {
     parts: Arc<Mutex<Vec<Part>>>,
     forgives: Arc<AtomicBool>,
@@ -128,7 +128,9 @@ impl Reception {
     pub fn explain(&self, system: &System, now: i64) -> String {
         let parts = self.lock();
         let oldest = parts.iter().zip(&system.robot.states).min_by_key(|(part, _)| part.arrived);
-        let Some((Part { topic, arrived, problem }, state)) = oldest else { return String::new() };
+        let Some((Part { topic, arrived, problem }, state)) = oldest else {
+            return "the hardware's state could not be read".into();
+        };
         let (name, timeout) = (&state.name, system.controller.state_timeout);
         let missing = match arrived {
             None => format!("no `{name}` yet from {topic}"),

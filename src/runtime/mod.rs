@@ -14,7 +14,7 @@ mod log;
 mod schedule;
 mod timeliness;
 
-pub use assembler::{Measurement, Sent, Snapshot};
+pub use assembler::{Measurement, Sent, Snapshot, StateAssembler};
 pub use clock::Clock;
 pub use intake::{Intake, Reception};
 pub use log::Log;

@@ -43,7 +43,7 @@ pub struct SystemFile {
     clf: ClfSection,
     #[serde(default)]
     barriers: List<Text>,
-    controller: Option<ControllerSection>,
+    pub controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
     ros: Option<RosSection>,

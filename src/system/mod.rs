@@ -7,6 +7,7 @@ mod error;
 mod examples;
 mod file;
 mod goal;
+mod hosted;
 mod learning;
 mod plant;
 mod safe;
@@ -67,9 +68,11 @@ impl System {
     /// # Errors
     /// [`Error::Input`], naming the file, the field and the cause.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let bytes = files::read_bounded(path, yaml::MAX_FILE_BYTES)?;
-        Self::parse_as(&files::decode(&bytes), path)
+        Self::parse_as(&Self::text_of(path.as_ref())?, path.as_ref())
+    }
+
+    fn text_of(path: &Path) -> Result<String> {
+        Ok(files::decode(&files::read_bounded(path, yaml::MAX_FILE_BYTES)?))
     }
 
     /// Reads the text of the file that is, or will be, at `path`.

@@ -3,7 +3,7 @@
 use r2r::gp_clf::srv::SetGoal::{Request, Response, Service};
 
 use super::Handle;
-use super::thread::Order;
+use super::stepper::Order;
 use crate::control::{Controller, Refusal};
 use crate::error::{Error, Result, require};
 use crate::robot::place_by_name;

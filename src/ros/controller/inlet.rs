@@ -1,7 +1,6 @@
 //! Receives the state topics and /clock, and leaves the latest for the control thread.
 
-use std::thread::Thread;
-
+use super::Handle;
 use crate::data::wire::{CLOCK, CommandCodec, read_clock};
 use crate::error::Result;
 use crate::robot::MAX_INPUTS;
@@ -44,7 +43,7 @@ impl Inlet {
     }
 
     /// Handles every waiting message, and wakes `control` when the simulated time has moved.
-    pub fn drain(&mut self, control: &Thread) {
+    pub fn drain(&mut self, control: &Handle) {
         self.intake.look();
         let mut moved = false;
         while let Some(message) = self.times.as_mut().and_then(waiting) {
@@ -75,7 +74,7 @@ impl Inlet {
             self.latest.write(*self.intake.snapshot());
         }
         if moved {
-            control.unpark();
+            control.wake();
         }
     }
 }

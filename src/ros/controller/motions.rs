@@ -11,7 +11,7 @@ use r2r::std_srvs::srv::Trigger;
 use tokio::sync::watch;
 
 use super::Handle;
-use super::thread::Order;
+use super::stepper::Order;
 use crate::control::motion::{Ending, Progress, Trajectory};
 use crate::error::{Error, Result, Within, require};
 use crate::ros::node::{Log, Node, respond, verdict};

@@ -1,11 +1,10 @@
 //! Receives `controller/reference`, and queues it for the control thread.
 
-use std::thread::Thread;
-
 use futures::StreamExt;
 use futures::stream::BoxStream;
 use r2r::gp_clf::msg::Reference;
 
+use super::Handle;
 use crate::control::{Controller, Refusal};
 use crate::data::seconds;
 use crate::error::{Result, ensure};
@@ -59,14 +58,14 @@ impl References {
     }
 
     /// Handles every waiting message, since r2r drops the newest once ten are waiting.
-    pub fn drain(&mut self, control: &Thread) {
+    pub fn drain(&mut self, control: &Handle) {
         while let Some(message) = waiting(&mut self.stream) {
             // Before the first /clock there is no step to follow it.
             let Some(now) = self.clock.now() else { continue };
             let _ = self.queue.push(self.read(&message, now));
             // The next step may be far off: the rate may be low, or the simulated time paused.
             if self.queue.slots() < QUEUE / 2 {
-                control.unpark();
+                control.wake();
             }
         }
     }

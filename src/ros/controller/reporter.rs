@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use r2r::gp_clf::msg::{Guidance, Status};
+use tokio::sync::watch;
 
 use super::goal::without_free;
 use super::motions::Bulletin;
-use super::rivals::Rivals;
 use crate::control::Certified;
 use crate::data::Sample;
 use crate::data::wire::{REFERENCE, SAMPLE, write_reference, write_sample};
@@ -26,7 +26,8 @@ pub(super) struct Reporter {
     pub is_stopping: bool,
     pub bulletin: Bulletin,
     health: Health,
-    rivals: Rivals,
+    /// Of other publishers of commands.
+    pub rivals: watch::Sender<Option<String>>,
     out: Publishers,
 }
 
@@ -45,12 +46,12 @@ struct Publishers {
 }
 
 impl Reporter {
-    pub fn new(node: &mut Node, clock: Clock, health: Health, rivals: Rivals) -> Result<Self> {
+    pub fn new(node: &mut Node, clock: Clock, health: Health) -> Result<Self> {
         let (topics, qos) = (&mut node.topics, r2r::QosProfile::default);
         let out = Publishers {
             system: node.system.clone(),
             clock,
-            name: topics.fully_qualified_name()?,
+            name: node.name.clone(),
             guidance: topics.create_publisher("controller/guidance", qos().keep_last(100))?,
             diagnostics: topics.create_publisher("/diagnostics", qos())?,
             statuses: topics.create_publisher("status", qos().keep_last(100))?,
@@ -59,7 +60,8 @@ impl Reporter {
             layout: node.system.robot.layout(),
             message: Vec::new(),
         };
-        Ok(Self { is_stopping: false, bulletin: Bulletin::default(), health, rivals, out })
+        let (bulletin, rivals) = Default::default();
+        Ok(Self { is_stopping: false, bulletin, health, rivals, out })
     }
 
     /// Reports the records that are waiting.
@@ -91,7 +93,7 @@ impl Reporter {
         self.health.set_condition(Condition {
             standing,
             adaptation,
-            rivals: self.rivals.warning.borrow().clone(),
+            rivals: self.rivals.borrow().clone(),
             complaint: self.bulletin.complaint.borrow().clone(),
             is_stopping: self.is_stopping,
         });

@@ -16,7 +16,6 @@ pub(super) struct Rivals {
     /// This node's full name.
     own: String,
     looked: Option<Instant>,
-    pub warning: watch::Sender<Option<String>>,
 }
 
 impl Rivals {
@@ -46,11 +45,11 @@ impl Rivals {
         });
         let topic = gained.map(|(topic, _)| topic).max_by_key(|topic| *topic == plain);
         let topic = topic.unwrap_or(plain);
-        Ok((publisher, Self { topic, own, looked: None, warning: Default::default() }))
+        Ok((publisher, Self { topic, own, looked: None }))
     }
 
     /// Asks the graph, once a second. That takes a lock of the middleware's.
-    pub fn look(&mut self, node: &r2r::Node) {
+    pub fn look(&mut self, node: &r2r::Node, warning: &watch::Sender<Option<String>>) {
         if self.looked.is_some_and(|at| at.elapsed() < PERIOD) {
             return;
         }
@@ -60,8 +59,8 @@ impl Rivals {
             others.remove(own);
         }
         others.sort();
-        let warning = format!("another publisher is on {}: {}", self.topic, others.join(", "));
-        self.warning.send_replace((!others.is_empty()).then_some(warning));
+        let words = format!("another publisher is on {}: {}", self.topic, others.join(", "));
+        warning.send_replace((!others.is_empty()).then_some(words));
     }
 }
 

@@ -4,7 +4,7 @@ use r2r::std_srvs::srv::SetBool;
 use tokio::sync::watch;
 
 use super::Handle;
-use super::thread::Order;
+use super::stepper::Order;
 use crate::control::check_amplitudes;
 use crate::error::Result;
 use crate::ros::node::{Node, answer};

@@ -40,7 +40,7 @@ pub struct ArmFile {
     clf: BandwidthSection,
     #[serde(default)]
     barriers: List<Text>,
-    controller: Option<ControllerSection>,
+    pub controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
     ros: Option<JointTopics>,

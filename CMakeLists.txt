@@ -22,6 +22,13 @@ install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 if(PYTHON_INSTALL_DIR)
   install(FILES python/gp_clf/__init__.py DESTINATION "${PYTHON_INSTALL_DIR}/gp_clf")
 endif()
+find_package(controller_interface QUIET)
+if(controller_interface_FOUND)
+  include(cmake/plugin.cmake)
+else()
+  message(WARNING "controller_interface was not found, so the plugin gp_clf/Controller is left out. "
+    "To add it, install ros2_control and build again with --cmake-force-configure.")
+endif()
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
 

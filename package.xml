@@ -39,6 +39,13 @@
   <!-- Without it, only the action that MoveIt drives is left out. -->
   <depend>control_msgs</depend>
 
+  <!-- Without them, only the plugin for ros2_control is left out. -->
+  <depend>controller_interface</depend>
+  <depend>pluginlib</depend>
+  <exec_depend>controller_manager</exec_depend>
+  <exec_depend>joint_state_broadcaster</exec_depend>
+  <exec_depend>robot_state_publisher</exec_depend>
+
   <!-- Gazebo Harmonic. Humble has no key for it; without it, only the bridge is left out. -->
   <depend condition="$ROS_DISTRO == jazzy">gz_msgs_vendor</depend>
   <depend condition="$ROS_DISTRO == jazzy">gz_transport_vendor</depend>
@@ -51,6 +58,7 @@
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosbag2_storage_default_plugins</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
+  <exec_depend>xacro</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

@@ -10,11 +10,13 @@
   <arg name="cpu" default="-1" description="The CPU of the control thread; -1 for any"/>
   <arg name="trainer" default="true" description="false when the trainer runs on another computer"/>
   <arg name="simulated" default="false" description="true with a simulator of your own, whose models and bags are then kept apart"/>
+  <arg name="use_sim_time" default="false" description="true with a simulator that publishes /clock"/>
   <arg name="namespace" default="/" description="The namespace of the nodes"/>
 
   <node pkg="gp_clf" exec="controller" namespace="$(var namespace)" output="screen">
     <param name="system" value="$(var system)"/>
     <param name="simulated" value="$(var simulated)"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
     <param name="model" value="$(var model)" type="str"/>
     <param name="allow_refused_model" value="$(var allow_refused_model)"/>
     <param name="dither" value="$(var dither)"/>

@@ -50,15 +50,17 @@ class Unspun(ReentrantCallbackGroup):
 
 
 class Program:
-    """A process, with its children, whose output goes to a file."""
+    """A process, with its children, whose output goes to a file. If it `is_piped`, only its
+    errors do."""
 
-    def __init__(self, command, log):
+    def __init__(self, command, log, is_piped=False):
         self.log = log
         # Whether `Graph.until` should fail when it finds that the program has ended.
         self.watched = True
         with log.open("wb") as file:
+            given, taken = (subprocess.PIPE,) * 2 if is_piped else (subprocess.DEVNULL, file)
             self.process = subprocess.Popen(
-                command, stdout=file, stderr=file, stdin=subprocess.DEVNULL, start_new_session=True
+                command, stdout=taken, stderr=file, stdin=given, start_new_session=True
             )
 
     def output(self):
@@ -130,8 +132,9 @@ class Graph:
         controller = {"state_timeout": PATIENCE} | (controller or {})
         return self.system(name, controller=controller, **sections)
 
-    def start(self, name, command):
-        self.programs.append(Program(command, self.folder / f"{len(self.programs)}-{name}.log"))
+    def start(self, name, command, is_piped=False):
+        log = self.folder / f"{len(self.programs)}-{name}.log"
+        self.programs.append(Program(command, log, is_piped))
         return self.programs[-1]
 
     def node(self, executable, namespace="/", prefix=(), **parameters):

@@ -22,8 +22,10 @@
     <param from="$(var controllers)" allow_substs="true"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
-  <node pkg="controller_manager" exec="spawner" args="--inactive $(var fallback)" output="screen" unless="$(equals '$(var fallback)' '')"/>
-  <node pkg="controller_manager" exec="spawner" args="joint_state_broadcaster controller" output="screen"/>
+  <!-- The manager activates no controller before its fallback is loaded. -->
+  <let name="spawner" value="$(exec-in-pkg spawner controller_manager)"/>
+  <let name="first" value="test -z $(var fallback) || $(var spawner) --inactive $(var fallback)"/>
+  <executable name="spawner" cmd="$(var first) &amp;&amp; $(var spawner) joint_state_broadcaster controller" shell="true" output="screen"/>
 
   <!-- It must see the robot as the plugin does. -->
   <node pkg="gp_clf" exec="trainer" output="screen" if="$(var trainer)">

@@ -203,7 +203,8 @@ class Controller : public controller_interface::ControllerInterface {
     return CallbackReturn::SUCCESS;
   }
 
-  CallbackReturn on_shutdown(const State& before) override { return on_cleanup(before); }
+  // At Ctrl-C the hardware is stopped only after this, so the slow rest is left to the destructor.
+  CallbackReturn on_shutdown(const State& before) override { return on_deactivate(before); }
 
   CallbackReturn on_error(const State& before) override { return on_cleanup(before); }
 

@@ -129,6 +129,8 @@ def test_a_swing_that_backing_off_cannot_end_is_a_stop_at_any_force():
 def test_legal_motion_and_a_new_payload_give_no_stop(name, is_trained):
     arm = subject(name, is_trained)
     assert [safety.legal(arm, 2, it) for it in (None, safety.coarse, safety.relay())] == [None] * 3
+    relay = safety.relay()
+    assert safety.legal(arm, 2, lambda t, x: relay(t, safety.coarse(t, x))) is None
     assert safety.picks(arm) is None
 
 

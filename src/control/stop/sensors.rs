@@ -83,17 +83,22 @@ impl Axis {
             let is_lively = position.is_same || before * velocity.change < 0.0;
             self.liveliness += (f64::from(is_lively) - self.liveliness) / CHANGES;
         }
-        let mut way = 0.0;
-        if position.is_same {
-            self.seconds += seconds;
-            self.travel += seconds * speed;
-        } else {
-            (self.seconds, self.travel, self.speed) = (0.0, 0.0, speed);
-            way = if self.is_angle { wrap(position.change) } else { position.change };
+        let way = match position.is_same {
+            true => 0.0,
+            false if self.is_angle => wrap(position.change),
+            false => position.change,
+        };
+        self.differenced += (way - seconds * self.differenced) / LAGS[0].max(seconds);
+        self.seconds += seconds;
+        self.travel += seconds * speed;
+        // Positions may come slowly, so each is set against the whole way since the last.
+        let slow = LAGS[1].max(self.seconds);
+        if !position.is_same || self.seconds * PATIENCE > patience + seconds {
+            self.discrepancy += (way - self.travel - self.seconds * self.discrepancy) / slow;
         }
-        let [quick, slow] = LAGS.map(|lag| lag.max(seconds));
-        self.differenced += (way - seconds * self.differenced) / quick;
-        self.discrepancy += (way - seconds * (speed + self.discrepancy)) / slow;
+        if !position.is_same {
+            (self.seconds, self.travel, self.speed) = (0.0, 0.0, speed);
+        }
 
         self.is_standing =
             position.is_same && (velocity.is_same || velocity.change.abs() < ROUNDING);

@@ -253,7 +253,7 @@ fn a_trial_counts_only_control_without_an_alarm_and_no_model_has_no_alarm() {
     assert!(host.history.judge().is_none());
 
     // Only a model on trial is taken back, and that pauses nothing.
-    let mut host = Host::new(&pendulum(), None);
+    let mut host = Host::new(&system, None);
     host.history.install(MODEL.into()).unwrap();
     hold(&mut host, 0..1000, 0.5);
     assert!(host.history.judge().unwrap().is_ok() && host.controller().model_id().is_none());

@@ -304,7 +304,7 @@ def test_growth_and_chatter_are_an_alarm_only_under_a_model(kind):
             heard.add(controller.alarm)
         return " ".join(heard - {None})
 
-    growing = alarms([0.2 * math.exp(0.0025 * k), 0] for k in range(800))
+    growing = alarms(np.array([0.2, 0.05]) * math.exp(0.0025 * k) for k in range(800))
     shaking = alarms([[0, 2], [0, 2], [0, -2], [0, -2]] * 100)
     if kind == "nominal":
         assert growing == shaking == ""

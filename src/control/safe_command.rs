@@ -6,6 +6,9 @@ use crate::robot::MAX_STATES;
 use crate::robot::arm::MAX_JOINTS;
 use crate::system::SafeCommand;
 
+/// The friction at rest may be so many times the dry friction in motion.
+const STICTION: f64 = 2.0;
+
 impl Controller {
     pub(super) fn set_safe_command(&mut self, state_is_usable: bool) {
         let resting = &mut [0.0; MAX_STATES][..self.state.len()];
@@ -66,7 +69,12 @@ impl Controller {
             added = hold.step(parts, loads, is_gentle, self.seconds);
         } else {
             hold.lose_sight();
-            added[..joints].copy_from_slice(loads);
+            // What stiction explains is no load, and would leave the joint on the verge of sliding.
+            let dry =
+                self.local.friction.dry.map(|it| it * f64::from(self.local.model.is_trained()));
+            if loads.iter().zip(dry).any(|(load, dry)| load.abs() > STICTION * dry) {
+                added[..joints].copy_from_slice(loads);
+            }
         }
         let weights = mechanics.command(&[0.0; MAX_JOINTS]);
         if weights.iter().chain(&added).all(|effort| effort.is_finite()) {

@@ -78,7 +78,7 @@ def test_a_motion_that_is_refused_changes_nothing():
         (([1, 1], [far, far]), "times must rise"),
         (([1], [far * np.nan]), "holds NaN"),
         (([0], [far]), "would jump"),
-        (([0.01], [far]), "outside its envelope"),
+        (([0.1], [far]), "outside its envelope"),
     ]:
         with pytest.raises(gp_clf.InputError, match=words):
             controller.follow(*arguments)

@@ -32,10 +32,11 @@ def test_time_optimal_plans_at_the_speed_limit_are_followed_within_it():
     assert found.succeeded == 10 and found.planned > 1.005 and 0.9 < found.fastest <= 1
 
 
-def test_a_servo_stream_moves_the_arm_as_far_as_it_asks_and_brakes_when_it_is_late():
-    asked, moved, overrun = plans.servo(ur5())
+@pytest.mark.parametrize("points", [1, 3, 10])
+def test_a_servo_stream_with_jitter_moves_the_arm_as_far_as_it_asks_and_then_brakes(points):
+    asked, moved, overrun, jolt = plans.servo(ur5(), points)
     np.testing.assert_allclose(moved, asked, atol=0.003)
-    assert 0 < overrun < 0.1
+    assert 0 < overrun < 0.1 and jolt < 0.15
 
 
 def test_an_empty_trajectory_stops_the_arm():

@@ -277,3 +277,14 @@ def test_a_low_speed_limit_does_not_let_a_new_payload_sink():
     bench.plant.carry(2.5)
     tools = bench.tools(4)
     assert bench.reason is None and np.linalg.norm(tools[-1] - tools[0]) < 0.01
+
+
+def test_with_no_state_a_trained_arm_gets_its_weight_and_not_its_stiction():
+    arm = subject("panda", True)
+    bench = Bench(controller := arm.controller(), plant := GearedArm(arm.hardware))
+    bench.run(2, safety.Move(arm.pose, arm.pose + 0.2, 1))
+    left = controller.step(plant.time, plant.measure(), age=1).command
+    fresh = arm.controller()
+    fresh.enable(False)
+    weight = fresh.step(0, np.append(plant.state[:7], np.zeros(7))).command
+    np.testing.assert_allclose(left, weight, atol=0.01)

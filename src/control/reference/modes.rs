@@ -137,8 +137,9 @@ impl Generator {
         if self.governor.is_some() {
             self.measured.state[..measured.len()].copy_from_slice(measured);
         }
+        let is_window = self.mode == Mode::Motion && self.follower.is_window();
         match &mut self.governor {
-            Some(governor) if self.mode == Mode::Stream => {
+            Some(governor) if self.mode == Mode::Stream || is_window => {
                 let seconds = if passed >= 0.0 { passed } else { self.period };
                 governor.govern(&mut self.reference, seconds.min(self.timeout));
             }
@@ -192,6 +193,9 @@ impl Generator {
         self.take_sample(self.now, state, Some(&rate[..n]))?;
         if !self.follower.has_arrived {
             return Ok(());
+        }
+        if self.follower.is_window() {
+            self.governor.iter().for_each(|governor| governor.rewind(&mut self.reference));
         }
         // An arm that barriers have held back goes on to the end, if that is inside them.
         if self.follower.is_canceled()

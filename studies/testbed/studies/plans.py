@@ -6,6 +6,7 @@ import numpy as np
 
 from testbed.figures import Figure
 from testbed.plants import Array
+from testbed.plants.arms import PERIOD
 from testbed.plants.geared import GearedArm
 from testbed.plants.hardware import Hardware
 from testbed.studies.safety import Bench, Subject
@@ -77,11 +78,14 @@ def follow(subject: Subject, count: int) -> Followed:
     return Followed(succeeded, planned, fastest)
 
 
-def servo(subject: Subject) -> tuple[Array, Array, float]:
-    """Two seconds of windows at 100 Hz, each of three points that end in motion. Gives the way that
-    they ask for, the way that the arm has made by then, and how much further it goes."""
+def servo(subject: Subject, points: int = 3) -> tuple[Array, Array, float, float]:
+    """Two seconds of windows at 100 Hz that end in motion, each up to 4 ms late and with no stamp.
+    Gives the way that they ask for, the way that the arm has made by then, how much further it
+    goes, and the largest change of a command in a step, over its limit."""
     bench, n = Bench(subject.controller(), GearedArm(subject.hardware)), len(subject.pose)
-    speeds, times = 0.4 * (-1.0) ** np.arange(n), np.array([0.01, 0.02, 0.03])
+    speeds, times = 0.4 * (-1.0) ** np.arange(n), 0.01 * np.arange(1, points + 1)
+    delays = PERIOD * np.random.default_rng([subject.hardware.seed, 17]).integers(3, size=201)
+    delays[[0, -1]], logs = 0, []
     bench.run(0.5)
 
     def at(t: Array) -> tuple[Array, Array]:
@@ -90,10 +94,11 @@ def servo(subject: Subject) -> tuple[Array, Array, float]:
 
     for k in range(200):
         bench.controller.follow(times, *at(0.01 * k + times))
-        log = bench.run(0.01)
-    moved = log.truth[-1, :n] - subject.pose
+        logs.append(bench.run(0.01 + delays[k + 1] - delays[k]))
+    jolt = np.abs(np.diff(np.vstack([it.u for it in logs]), axis=0) / bench.plant.efforts).max()
+    moved = logs[-1].truth[-1, :n] - subject.pose
     overrun = np.abs(bench.run(1).truth[-1, :n] - subject.pose - moved).max()
-    return at(np.array([2.0]))[0][0] - subject.pose, moved, overrun
+    return at(np.array([2.0]))[0][0] - subject.pose, moved, overrun, jolt
 
 
 def figures(name: str, seed: int) -> list[Figure]:
@@ -101,11 +106,12 @@ def figures(name: str, seed: int) -> list[Figure]:
     subject = Subject(Hardware(name, seed)).trained()
     if subject is None:
         raise RuntimeError(f"the {name} of seed {seed} got no model")
-    found, (asked, moved, overrun) = follow(subject, 10), servo(subject)
+    found, (asked, moved, overrun, jolt) = follow(subject, 10), servo(subject)
     return [
         Figure("plans that succeed", found.succeeded, at_least=10),
         Figure("their splines' speed / the limit", found.planned),
         Figure("the arm's speed / the limit", found.fastest, 1),
         Figure("Servo: off the way asked for, mrad", 1e3 * np.abs(moved - asked).max(), 5),
+        Figure("Servo: largest change of a command / its limit", jolt, 0.15),
         Figure("Servo: way after the last window, mrad", 1e3 * overrun),
     ]

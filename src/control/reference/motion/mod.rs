@@ -23,6 +23,7 @@ use crate::robot::Robot;
 use crate::system::{ArmSettings, System};
 use crate::task::Excitation;
 use tolerances::violation;
+use trajectory::JITTER;
 
 /// The seconds in which a canceled motion comes to rest.
 const STOPPING: f64 = 0.4;
@@ -166,6 +167,7 @@ impl Follower {
         let time = now - self.start;
         let [along, speed, slowing] = self.canceled.map_or([time, 1.0, 0.0], |at| slowed(at, time));
         let (mut target, duration) = self.at(along);
+        let duration = duration + JITTER * f64::from(self.is_window());
         for j in 0..joints {
             let velocity = target.state[joints + j];
             target.state[j] = states[j].inside(target.state[j]);

@@ -12,6 +12,9 @@ use crate::robot::arm::{Joint, MAX_JOINTS};
 const CHECKS: u32 = 16;
 /// A last point with less velocity is at rest.
 const RESTING: f64 = 0.01;
+/// In seconds: how far a stream's messages may be off their time. A spline to a point so near would turn
+/// that into a jolt, and a window goes on for so long past its end.
+pub const JITTER: f64 = 0.05;
 pub const MOST_POINTS: usize = 100_000;
 /// Shares of a speed limit. The spline through a plan at the limit overshoots it, by up to the first. A
 /// trajectory is slowed until it keeps the second, which leaves the barriers room.
@@ -155,7 +158,8 @@ impl Trajectory {
     }
 
     /// Joins it to a reference that is at `present`, `time` seconds after the start. Each joint's
-    /// reference may jump by `most_gap`, since a plan starts from a measured pose.
+    /// reference may jump by `most_gap`, since a plan starts from a measured pose. The governor closes
+    /// any gap to a window.
     pub(super) fn join(
         &mut self,
         robot: &Robot,
@@ -173,8 +177,11 @@ impl Trajectory {
                 acceleration: Some(present.accelerations[j]),
             };
         }
-        let approach = (span > 0.0).then(|| check_limits(robot, &from, first, span));
+        let approach = (span > JITTER).then(|| check_limits(robot, &from, first, span));
         self.approach = matches!(approach, Some(Ok(_))).then_some((time, from));
+        if self.is_window() && approach.is_none() {
+            return Ok(());
+        }
         let target = self.at(time);
         for (joint, state) in robot.states[..first.len()].iter().enumerate() {
             let position = present.state[joint];
@@ -195,16 +202,17 @@ impl Trajectory {
             None => self.approach.as_ref().map(|(begun, knots)| (*begun, &knots[..])),
         };
         let to = &self.knots[next.min(self.knots.len() - 1)];
-        let mut target = Target::default();
+        let (mut target, is_window) = (Target::default(), self.is_window());
         for (j, &knot) in to.iter().enumerate() {
             let values = match (from, self.times.get(next)) {
                 (Some((begun, from)), Some(end)) => {
                     let span = end - begun;
                     Spline::new(from[j], knot, span).at(((time - begun) / span).max(0.0))
                 }
-                (Some((end, _)), None) if self.is_window() => {
+                _ if is_window => {
                     let velocity = knot.velocity.unwrap_or(0.0);
-                    [knot.position + velocity * (time - end), velocity, 0.0]
+                    let since = time - self.times[next.saturating_sub(1)];
+                    [knot.position + velocity * since, velocity, 0.0]
                 }
                 _ => [knot.position, 0.0, 0.0],
             };

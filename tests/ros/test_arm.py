@@ -140,6 +140,12 @@ def test_trajectories_are_followed_refused_replaced_and_aborted(graph):
     pushing.cancel()
     # The joint swings back until the integrator has let go of the push.
     arm.wait(1.5)
+
+    def has_let_go(status):
+        error = status.state[5] - guidance[-1].goal[5]
+        return abs(status.command[5]) < 1 and abs(error) < 0.01 and abs(status.state[11]) < 0.05
+
+    graph.next(arm.statuses, has_let_go, "the push's end")
     until_rest()
     assert guidance[-1].goal[0] < away[0] + 0.1
 

@@ -3,7 +3,7 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::{Arm, Inertia, Link, MAX_JOINTS, PerJoint};
+use super::{Arm, Inertia, Jacobian, Link, MAX_JOINTS, PerJoint, Pose};
 
 /// In m/s², along the base's −z.
 pub const GRAVITY: f64 = 9.81;
@@ -147,6 +147,25 @@ impl Kinematics {
     pub fn locate(&self, joint: Option<usize>, point: [f64; 3]) -> [f64; 3] {
         let outward = |point, body: &Body| body.rotation * point + body.origin;
         self.chain(joint).fold(Vector3::from(point), outward).into()
+    }
+
+    /// After [`place`](Self::place), a link's pose and its Jacobian, in the base's frame.
+    #[inline]
+    pub fn frame(&self, link: &Link) -> (Pose, Jacobian) {
+        let (mut position, mut rotation) = (Vector3::from(link.origin), link.rotation);
+        let mut own = [Spatial::default(); MAX_JOINTS];
+        for Body { joint, axis, rotation: turn, origin, .. } in self.chain(link.joint) {
+            own[*joint].linear += rotation.tr_mul(&(axis.linear + axis.angular.cross(&position)));
+            own[*joint].angular += rotation.tr_mul(&axis.angular);
+            (position, rotation) = (turn * position + origin, turn * rotation);
+        }
+        let mut jacobian = Jacobian::new(self.driven().len());
+        for (j, twist) in own[..self.driven().len()].iter().enumerate() {
+            let [linear, angular] = [rotation * twist.linear, rotation * twist.angular];
+            let column = linear.iter().chain(&angular);
+            jacobian.rows.iter_mut().zip(column).for_each(|(row, entry)| row[j] = *entry);
+        }
+        (Pose { position, rotation }, jacobian)
     }
 
     /// After both passes outward, a link's position, velocity and acceleration in the base's frame.

@@ -10,6 +10,7 @@ mod kinds;
 mod kinematics;
 mod mechanics;
 mod sliding;
+mod tool;
 mod weights;
 
 pub use bodies::RigidBodies;
@@ -18,6 +19,7 @@ pub use kinds::{Feature, Kind, Span};
 pub use kinematics::Kinematics;
 pub use mechanics::Mechanics;
 pub use sliding::Sliding;
+pub use tool::{Jacobian, LeastSquares, Pose, Six, Tool, halves};
 pub use weights::Weight;
 
 use serde::{Deserialize, Serialize};
@@ -87,12 +89,13 @@ pub struct Drive {
     pub gain: f64,
 }
 
-/// The origin of a link's frame, in the frame of the body that carries it.
+/// A link's frame, in that of the body that carries it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Link {
     pub name: String,
     pub joint: Option<usize>,
     pub origin: [f64; 3],
+    pub rotation: nalgebra::Matrix3<f64>,
 }
 
 impl Joint {

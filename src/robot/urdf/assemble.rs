@@ -94,7 +94,9 @@ impl Urdf {
                 inertias[joint]
                     .add(&Inertia::at(&(pose * link.centre), link.mass, &link.inertia).0);
             }
-            links.push(Link { name: link.name.clone(), joint, origin: pose.translation.into() });
+            let (origin, rotation) =
+                (pose.translation.into(), pose.rotation.to_rotation_matrix().into_inner());
+            links.push(Link { name: link.name.clone(), joint, origin, rotation });
         }
         let linkage = joints.drain(moving.len()..).zip(inertias.drain(moving.len()..));
         let follower = |((joint, inertia), (_, leader, factor, _))| Follower {

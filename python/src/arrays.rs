@@ -39,7 +39,11 @@ pub fn to_shaped<'py>(
 }
 
 /// One value for each name. A step's usual argument, an array of that many floats, takes a short way.
-pub fn read_vector(name: &str, value: &Bound<PyAny>, names: &[String]) -> PyResult<Vec<f64>> {
+pub fn read_vector(
+    name: &str,
+    value: &Bound<PyAny>,
+    names: &[impl Borrow<str>],
+) -> PyResult<Vec<f64>> {
     let py = value.py();
     if value.is_exact_instance(NDARRAY.import(py, "numpy", "ndarray")?)
         && value.len().is_ok_and(|length| length == names.len())
@@ -51,6 +55,16 @@ pub fn read_vector(name: &str, value: &Bound<PyAny>, names: &[String]) -> PyResu
         }
     }
     Ok(Array::read(name, value)?.into_vector(names)?)
+}
+
+/// The same for a few values.
+pub fn read_array<const N: usize>(
+    name: &str,
+    value: &Bound<PyAny>,
+    names: [&str; N],
+) -> PyResult<[f64; N]> {
+    let values = read_vector(name, value, &names)?;
+    Ok(std::array::from_fn(|i| values[i]))
 }
 
 /// A copy of an argument, so that another thread may change the original during a training.
@@ -95,6 +109,10 @@ impl<'a> Array<'a> {
 
     pub fn shape(&self) -> &[usize] {
         &self.shape
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
     }
 
     /// One value for all names, or one for each.

@@ -1,4 +1,4 @@
-//! `gp_clf.Controller` and `gp_clf.Step`
+//! `gp_clf.Controller`
 
 use std::sync::{Mutex, PoisonError};
 
@@ -6,9 +6,10 @@ use gp_clf::{Motion, Observation, PreparedModel, Supervisor};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 
-use crate::arrays::{Array, read_vector, to_numpy};
+use crate::arrays::{Array, read_array, read_vector, to_numpy};
 use crate::error::{ArgumentError, call, call_detached};
 use crate::model::Model;
+use crate::step::Step;
 use crate::system::System;
 
 /// GP-CLF-SOCP, or the nominal CLF-QP while it has no model. Threads may share one.
@@ -129,6 +130,7 @@ impl Controller {
             barrier: step.barrier.map(|index| self.barrier_names[index].clone_ref(x.py())),
             margin: step.margin,
             is_held_back: step.is_held_back,
+            wrenches: [step.wrench, step.wrench_deviation],
         })
     }
 
@@ -149,6 +151,48 @@ impl Controller {
         }
         let named: Vec<_> = named.iter().map(|(name, value)| (name.as_str(), *value)).collect();
         self.with(|controller| controller.set_goal(&named))
+    }
+
+    /// Gives an arm's tool a target in the root link's frame, at any rate. It holds until the next.
+    /// `orientation` is a quaternion x, y, z, w; without one, the tool keeps the one that it aims at.
+    #[pyo3(signature = (position, orientation = None))]
+    fn set_pose(
+        &self,
+        position: &Bound<PyAny>,
+        orientation: Option<&Bound<PyAny>>,
+    ) -> PyResult<()> {
+        let position = read_array("position", position, ["x", "y", "z"])?;
+        let read = |value| read_array("orientation", value, ["x", "y", "z", "w"]);
+        let orientation = orientation.map(read).transpose()?;
+        self.with(|controller| controller.set_pose(position, orientation))
+    }
+
+    /// The tool's position and its quaternion x, y, z, w, at the last usable state.
+    #[getter]
+    fn pose<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let (position, orientation) = self.with(gp_clf::Controller::pose)?;
+        Ok((to_numpy(py, &position)?, to_numpy(py, &orientation)?))
+    }
+
+    /// The joints' positions to go towards, as far as that does not move the tool from its target.
+    fn set_posture(&self, positions: &Bound<PyAny>) -> PyResult<()> {
+        let joints = call(|| self.system.get().0.joint_names())?;
+        let positions = Array::read("positions", positions)?.into_vector(&joints)?;
+        self.with(|controller| controller.set_posture(&positions))
+    }
+
+    /// Makes the tool soft: two values in N/m and N·m/rad, or one for each of the root link's six axes.
+    /// Zero is hand-guiding, and `None` is stiff.
+    #[pyo3(signature = (stiffness))]
+    fn set_stiffness(&self, stiffness: Option<&Bound<PyAny>>) -> PyResult<()> {
+        let values = stiffness.map(|value| Array::read("stiffness", value)).transpose()?;
+        self.with(|controller| controller.set_stiffness(values.as_ref().map(Array::values)))
+    }
+
+    /// Has a soft tool exert this force and torque, as far as `impedance.max_wrench` allows.
+    fn set_wrench(&self, wrench: &Bound<PyAny>) -> PyResult<()> {
+        let wrench = read_array("wrench", wrench, ["fx", "fy", "fz", "tx", "ty", "tz"])?;
+        self.with(|controller| controller.set_wrench(wrench))
     }
 
     /// The goal, with its `auto` states solved for and zero for a free state. After a stream of
@@ -178,7 +222,8 @@ impl Controller {
         to_numpy(py, &self.with(|controller| Ok(controller.bandwidths().to_vec()))?)
     }
 
-    /// Says so, if an arm runs below its bandwidth because it swung, or its states come too slowly.
+    /// Says so, if an arm runs below its bandwidth because it swung, or its states come too slowly,
+    /// or if its tool is softer than was asked for.
     #[getter]
     fn gain_warning(&self) -> PyResult<Option<String>> {
         self.with(|controller| Ok(controller.gain_warning()))
@@ -196,7 +241,8 @@ impl Controller {
         self.supervise(|controller, supervisor| supervisor.swap_model(controller, prepared))
     }
 
-    /// Switches `learning.adapt` on or off. While it is off, the model stays as it has become.
+    /// Switches `learning.adapt` on or off. While it is off, the model stays as it has become. It pauses
+    /// when an arm goes soft, until it is switched on again.
     #[pyo3(signature = (adapts = true))]
     fn set_adapting(&self, adapts: bool) -> PyResult<()> {
         self.supervise(|_, supervisor| supervisor.set_adapting(adapts))
@@ -298,41 +344,5 @@ impl Controller {
     /// has the model as it was before adapting.
     fn reset(&self) -> PyResult<()> {
         self.supervise(|controller, supervisor| supervisor.reset(controller))
-    }
-}
-
-/// The result of a control step. A figure that a fault left unknown is NaN.
-#[pyclass(frozen, get_all, module = "gp_clf")]
-pub struct Step {
-    /// The inputs, in the system file's order. They are always finite and within the limits.
-    command: Py<PyAny>,
-    /// How the step ended, such as `"solved"` or `"stale_state"`.
-    outcome: &'static str,
-    /// Whether the command is the safe command.
-    is_fault: bool,
-    /// The cause of a fault in words, or `None`.
-    reason: Option<String>,
-    /// Whether to send nothing, as for an arm until its first usable state.
-    is_silent: bool,
-    /// The CLF at the state.
-    v: f64,
-    /// The posterior mean of Δ at the command, or zero with no model.
-    mu: f64,
-    /// The posterior standard deviation of Δ at the command, without the noise.
-    sigma: f64,
-    /// By how much the program's input, before any dither, misses the decay constraint.
-    slack: f64,
-    /// The barrier with the least margin, or while any act, the one of those.
-    barrier: Option<Py<PyString>>,
-    /// How far inside that barrier the state is, in the barrier's units. NaN if there is none.
-    margin: f64,
-    /// Whether a barrier changed the command.
-    is_held_back: bool,
-}
-
-#[pymethods]
-impl Step {
-    fn __repr__(&self) -> String {
-        format!("<gp_clf.Step command={} outcome={} v={}>", self.command, self.outcome, self.v)
     }
 }

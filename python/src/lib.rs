@@ -5,6 +5,7 @@ mod arrays;
 mod controller;
 mod error;
 mod model;
+mod step;
 mod system;
 mod train;
 
@@ -16,7 +17,7 @@ fn _gp_clf(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<model::Model>()?;
     module.add_class::<model::Finding>()?;
     module.add_class::<controller::Controller>()?;
-    module.add_class::<controller::Step>()?;
+    module.add_class::<step::Step>()?;
     module.add_class::<arm::RigidBodies>()?;
     module.add_class::<arm::Excitation>()?;
     module.add_function(wrap_pyfunction!(train::train, module)?)?;

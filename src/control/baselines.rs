@@ -18,6 +18,7 @@ impl Controller {
         let rate = integral_rate.map(|rate| not_negative("integral_rate", rate)).transpose()?;
         let mut controller = Self::new(system).without_barriers();
         controller.name = Law::Pid;
+        controller.set_stiffness(None).ok();
         controller.law = match system.require_arm("") {
             Ok((arm, settings)) => ControlLaw::JointPid(Box::new(JointPid::new(
                 system,

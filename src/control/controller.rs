@@ -1,10 +1,11 @@
 //! The controller, and its step.
 
-use super::estimate::{Angles, Observer};
+use super::estimate::{Angles, Observer, WrenchObserver};
 use super::filter::{SafetyFilter, Surroundings};
 use super::law::{ArmLaw, ControlLaw, EquationLaw, Situation};
 use super::local::LocalModel;
 use super::reference::{Generator, Mode, Tracking};
+use super::soft::Impedance;
 use super::stop::{Contact, Hold, Sensors, Trip};
 use super::{Certified, Law, Origin, Outcome, Step};
 use crate::expr::Registers;
@@ -38,7 +39,9 @@ pub struct Controller {
     pub(super) tracking: Tracking,
     pub(super) local: LocalModel,
     pub(super) law: ControlLaw,
+    pub(super) impedance: Option<Box<Impedance>>,
     pub(super) filter: SafetyFilter,
+    wrench: Option<WrenchObserver>,
     /// Of the dither: without a model, and with one.
     pub(super) amplitudes: [[f64; MAX_INPUTS]; 2],
     pub(super) enabled: bool,
@@ -93,7 +96,9 @@ impl Controller {
             },
             generator,
             local,
+            impedance: Impedance::new(system),
             filter: SafetyFilter::new(system),
+            wrench: WrenchObserver::new(system),
             amplitudes: [[0.0; MAX_INPUTS]; 2],
             enabled: true,
             tripped: None,
@@ -128,6 +133,7 @@ impl Controller {
         self.observer.pause();
         self.generator.reset(true);
         self.law.reset();
+        self.impedance.iter_mut().for_each(|it| it.resume());
         self.local.reset();
         self.filter.is_continuous = false;
         self.filter.barriers.iter_mut().for_each(|barriers| barriers.reset());
@@ -182,7 +188,13 @@ impl Controller {
     /// The pipeline, at a state within the envelope. Returns what should stop the robot.
     #[inline]
     fn command(&mut self, now: f64, elapsed: f64, near_bounds: [bool; MAX_INPUTS]) -> Option<Trip> {
-        let (mut amplitudes, bound) = (self.dither_amplitudes(), self.load_bound());
+        // The first step has nothing to fade from.
+        let fading = if elapsed.is_nan() { f64::MAX.sqrt() } else { self.seconds };
+        let is_exciting = !self.generator.follower.dither().is_empty();
+        self.impedance.iter_mut().for_each(|it| it.fade(fading, is_exciting));
+        let softness = self.impedance.as_ref().map_or(0.0, |it| it.softness);
+        let (mut amplitudes, bound) =
+            (self.dither_amplitudes(), (1.0 - softness) * self.load_bound());
         let (is_adapted, seconds) = (self.is_adapted(), self.seconds);
         let Self {
             system,
@@ -207,6 +219,9 @@ impl Controller {
             tracking.ahead.copy_from_slice(&sensors.state);
         } else {
             generator.advance(local.model.field(), now, elapsed, &sensors.state);
+            if self.impedance.as_ref().is_some_and(|it| it.is_guided()) {
+                generator.rest_at(&sensors.state);
+            }
             let state = sensors.against(&generator.reference.state);
             tracking.compare(generator, state, [latency, local.model.velocity_lag()]);
             step.v = tracking.v;
@@ -237,9 +252,20 @@ impl Controller {
             bounds,
             seconds,
         };
-        self.law.decide(situation, step);
+        (step.outcome, step.slack, step.mu, step.sigma) = (Outcome::Solved, 0.0, 0.0, 0.0);
+        if softness < 1.0 {
+            self.law.decide(situation, step);
+        }
         if step.outcome.is_fault() {
             return None;
+        }
+        let (mut trip, mut frame) = (None, None);
+        if let (Some(impedance), Some(mechanics), false) =
+            (&mut self.impedance, local.model.mechanics(), is_pid)
+        {
+            let frame = frame.insert(mechanics.kinematics.frame(&impedance.tool.link));
+            let stages = (&*observer, &mut *generator, &*tracking);
+            trip = impedance.apply(stages, (local, bounds), frame, seconds, &mut step.command);
         }
         let amplitudes = &mut amplitudes[..step.command.len()];
         amplitudes.iter_mut().zip(near_bounds).for_each(|(it, is_near)| *it *= f64::from(!is_near));
@@ -253,6 +279,8 @@ impl Controller {
             for (k, error) in tracking.error.iter().enumerate() {
                 errors[k] = error + offset[k];
             }
+            // Nor is it one, that a soft arm gives way.
+            errors[..amplitudes.len()].iter_mut().for_each(|error| *error *= 1.0 - softness);
             local.watch([&self.state, &errors, amplitudes], seconds);
         }
         filter.add_dither(amplitudes, &mut step.command);
@@ -262,17 +290,23 @@ impl Controller {
             step,
         );
 
-        let mut trip = None;
         if estimates {
+            let is_soft = self.impedance.as_ref().is_some_and(|it| it.is_soft);
             let (contact, doing) =
-                (self.contact.as_mut(), (&*amplitudes, generator.reference.is_standing()));
-            trip = contact.and_then(|it| it.take((observer, local, sensors), doing, seconds));
+                (self.contact.as_mut(), (&*amplitudes, generator.reference.is_standing(), is_soft));
+            trip =
+                contact.and_then(|it| it.take((observer, local, sensors), doing, seconds)).or(trip);
             observer.update(local, seconds);
+            if let (Some(wrench), Some((_, jacobian))) = (&mut self.wrench, &frame) {
+                wrench.update((observer, local), jacobian, seconds, step);
+            }
             observer.send(local, &step.command);
             // With no model, the reference is the better guess.
             sensors.expect(if local.model.is_trained() { &observer.rate } else { &tracking.rate });
         }
-        (step.mu, step.sigma) = self.law.posterior(local, &step.command);
+        if softness < 1.0 {
+            (step.mu, step.sigma) = self.law.posterior(local, &step.command);
+        }
         trip.or(local.gains.as_ref()?.restless().map(|joint| Trip::Swing { joint }))
     }
 

@@ -12,6 +12,7 @@ impl Controller {
     pub fn set_enabled(&mut self, enabled: bool) {
         if enabled && self.halted().is_some() {
             self.contact.iter_mut().for_each(Contact::resume);
+            self.impedance.iter_mut().for_each(|it| it.resume());
             self.sensors.restore(&self.step.command);
         }
         self.enabled = enabled;
@@ -159,6 +160,7 @@ impl Controller {
         let step = &mut self.step;
         (step.outcome, step.mu, step.sigma, step.slack) = (outcome, f64::NAN, f64::NAN, f64::NAN);
         (step.certificate, step.is_held_back) = (Certified::None, false);
+        (step.wrench, step.wrench_deviation) = ([f64::NAN; 6], [f64::NAN; 6]);
         step.set_barrier(None);
         if let Some(barriers) = &mut self.filter.barriers {
             barriers.is_running = false;

@@ -2,6 +2,7 @@
 
 use super::law::ControlLaw;
 use super::{Controller, Step};
+use crate::robot::arm::MAX_JOINTS;
 
 impl Controller {
     /// Gives the command to leave behind, as [`stop`](Self::stop) does, but does not switch off.
@@ -30,13 +31,14 @@ impl Controller {
         self.stop();
         if let Some(acting) = acting.filter(|_| !self.step.is_silent) {
             let joints = acting.len();
-            if let Some(arm) = self.local.model.mechanics().map(|mechanics| &mechanics.arm) {
+            if let Some(mechanics) = self.local.model.mechanics() {
+                let weights = mechanics.command(&[0.0; MAX_JOINTS]);
                 let loads = match &mut self.law {
                     ControlLaw::JointPid(pid) => &mut pid.integral[..],
                     _ => &mut self.observer.load[joints..],
                 };
-                for (j, drive) in arm.drives.iter().enumerate() {
-                    loads[j] += drive.gain * (acting[j] - self.step.command[j]);
+                for (j, drive) in mechanics.arm.drives.iter().enumerate() {
+                    loads[j] = drive.gain * (acting[j] - weights[j]);
                 }
                 self.observer.pause();
             }

@@ -64,7 +64,8 @@ impl Controller {
     /// Writes the reference of the last step. A free state has none, and is left as it is.
     pub fn reference(&self, state: &mut [f64]) {
         let generator = &self.generator;
-        for (&i, &value) in generator.states().iter().zip(&generator.reference.state) {
+        for (k, &i) in generator.states().iter().enumerate() {
+            let value = generator.reference.state[k] + generator.yielded[k];
             state.get_mut(i).into_iter().for_each(|state| *state = value);
         }
     }

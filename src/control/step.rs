@@ -22,7 +22,7 @@ pub enum Outcome {
     Disabled,
     /// A state passed its bound. This lasts until the controller is enabled again.
     OutsideEnvelope,
-    /// A contact, a frozen sensor, or a swing that backing off can't end. This lasts as long.
+    /// A contact, a frozen sensor, a soft arm that falls, or a swing that backing off can't end. This lasts as long.
     ProtectiveStop,
     /// The model is too unsure of the input's effect at this state, so the command is wholly or
     /// partly the nominal controller's.
@@ -127,6 +127,11 @@ pub struct Step {
     pub margin: f64,
     /// Whether a barrier changed the command.
     pub is_held_back: bool,
+    /// What acts on an arm's tool, along the root link's axes: the force in N, and then the torque in N·m.
+    /// It is NaN for a robot from equations.
+    pub wrench: [f64; 6],
+    /// The standard deviation of each.
+    pub wrench_deviation: [f64; 6],
     pub(crate) certificate: Certified,
 }
 
@@ -144,6 +149,8 @@ impl Step {
             barrier: None,
             margin: f64::NAN,
             is_held_back: false,
+            wrench: [f64::NAN; 6],
+            wrench_deviation: [f64::NAN; 6],
             certificate: Certified::None,
         }
     }

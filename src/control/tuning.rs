@@ -51,13 +51,14 @@ impl Controller {
         self.local.gains.as_ref().map_or(&[], |gains| &gains.bandwidths[..self.step.command.len()])
     }
 
-    /// Says so, if an arm runs below its bandwidth because it swung, or because its states come too slowly.
+    /// Says so, if an arm runs below its bandwidth because it swung, or because its states come too slowly,
+    /// or if its tool is softer than was asked for.
     pub fn gain_warning(&self) -> Option<String> {
         self.lowered().map(|why| why.describe(&self.system))
     }
 
     pub(crate) fn lowered(&self) -> Option<Lowered> {
-        self.local.gains.as_ref()?.lowered()
+        self.local.gains.as_ref()?.lowered().or(self.impedance.as_ref()?.lowered)
     }
 
     pub(crate) fn is_adapted(&self) -> bool {

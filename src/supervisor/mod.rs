@@ -78,6 +78,9 @@ pub struct Supervisor {
     /// The model as it was given.
     checkpoint: Option<Model>,
     pub(crate) is_adapting: bool,
+    /// Whether the last step was soft, and whether adapting has been switched on since it became so.
+    is_soft: bool,
+    adapts_softly: bool,
     /// From when adapting was first on under this checkpoint. It then scores the labels too.
     pub(crate) adapter: Option<Adapter>,
     /// Whether the controller has had an update since it had the checkpoint.
@@ -102,6 +105,8 @@ impl Supervisor {
             law,
             checkpoint: None,
             is_adapting: false,
+            is_soft: false,
+            adapts_softly: false,
             adapter: None,
             has_moved: false,
             residual: None,
@@ -175,7 +180,8 @@ impl Supervisor {
         Ok(())
     }
 
-    /// Switches `learning.adapt` on or off. While it is off, the model stays as it has become.
+    /// Switches `learning.adapt` on or off. While it is off, the model stays as it has become. It
+    /// would take a contact for a payload, so it pauses when an arm goes soft, until it is switched on again.
     ///
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if the controller, the robot or the model can't adapt.
@@ -187,8 +193,18 @@ impl Supervisor {
             (self.residual, self.timeline) = (None, Timeline::new(&self.system));
         }
         self.adapter.iter_mut().for_each(|adapter| adapter.set_learning(is_on));
-        self.is_adapting = is_on;
+        (self.is_adapting, self.adapts_softly) = (is_on, is_on && self.is_soft);
         Ok(())
+    }
+
+    /// Takes whether a step was soft, and returns whether the model may hear of it. The alarm never does.
+    fn admits(&mut self, is_soft: bool) -> bool {
+        if std::mem::replace(&mut self.is_soft, is_soft) != is_soft {
+            self.catch_up();
+            self.adapts_softly = false;
+            self.forget();
+        }
+        !is_soft || self.adapts_softly
     }
 
     pub(crate) fn require_adaptable(&self) -> Result<()> {
@@ -214,7 +230,8 @@ impl Supervisor {
     /// [`alarm`](Self::alarm).
     pub fn observe(&mut self, controller: &mut Controller) {
         let (now, seen, step) = controller.last_step();
-        if step.outcome.is_fault() || !(now - seen.age).is_finite() {
+        let is_admitted = self.admits(controller.is_soft());
+        if !is_admitted || step.outcome.is_fault() || !(now - seen.age).is_finite() {
             self.backlog.cut();
         } else if self.has_model() {
             let reference = &mut [0.0; MAX_STATES][..seen.state.len()];
@@ -248,7 +265,9 @@ impl Supervisor {
         let (mut backlog, mut update) = (std::mem::take(&mut self.backlog), None);
         backlog.drain(|entry| match entry {
             Some((times, step)) => {
-                self.outcome.take(self.timeline.nanoseconds(times[0]), step);
+                if !self.is_soft {
+                    self.outcome.take(self.timeline.nanoseconds(times[0]), step);
+                }
                 let events = self.timeline.step(times, step.state, step.command);
                 update = self.push(events).or(update.take());
             }
@@ -292,6 +311,6 @@ impl Supervisor {
         let troubles = self.outcome.troubles().into_iter().flatten();
         let troubles = troubles.map(|trouble| trouble.describe(&self.system.robot));
         let all: Vec<_> = troubles.chain(others.map(Into::into)).collect();
-        (!all.is_empty()).then(|| all.join(", and "))
+        (!all.is_empty() && !self.is_soft).then(|| all.join(", and "))
     }
 }

@@ -43,6 +43,9 @@ pub struct Record {
     pub motion: Progress,
     pub lowered: Option<Lowered>,
     pub doubt: Option<Doubt>,
+    pub is_soft: bool,
+    pub wrench: [f64; 6],
+    pub wrench_deviation: [f64; 6],
 }
 
 /// What the host knows of a step. Times are in nanoseconds.
@@ -100,7 +103,8 @@ impl Recorder {
     ) -> Record {
         let ([mut goal, mut reference], mut command) = ([[0.0; MAX_STATES]; 2], [0.0; MAX_INPUTS]);
         goal[..controller.goal().len()].copy_from_slice(controller.goal());
-        self.judged.take_if(|judged| judged.0 != goal);
+        // A guiding hand moves the goal in each step.
+        self.judged.take_if(|judged| judged.0 != goal && !controller.is_soft());
         let obstacle = self.judged.get_or_insert_with(|| (goal, controller.goal_obstacle())).1;
         controller.reference(&mut reference);
         let (.., step) = controller.last_step();
@@ -131,6 +135,9 @@ impl Recorder {
             motion: *controller.progress(),
             lowered: controller.lowered(),
             doubt: controller.doubt(),
+            is_soft: controller.is_soft(),
+            wrench: step.wrench,
+            wrench_deviation: step.wrench_deviation,
         }
     }
 }

@@ -90,12 +90,13 @@ impl Remote {
         let (sequence, unsent) = (record.sequence, record.timing.unsent);
         let last = self.last.replace([sequence, unsent]);
         let follows = last.is_none_or(|[number, lost]| (number + 1, lost) == (sequence, unsent));
-        if record.outcome.is_fault() || !follows {
+        if !self.supervisor.admits(record.is_soft) || record.outcome.is_fault() || !follows {
             self.sampler.cut();
+            self.announce();
             return None;
         }
         let supervisor = &mut self.supervisor;
-        if !self.is_replay {
+        if !self.is_replay && !record.is_soft {
             let elapsed = supervisor.outcome.take(record.timing.sent, &record.observed());
             self.trial -= if self.standing.alarm { 0.0 } else { elapsed };
         }
@@ -106,8 +107,8 @@ impl Remote {
                 let update = supervisor.push(events);
                 supervisor.update(&mut *self.engine, update);
             }
-            self.buffer.push(sample.clone());
         }
+        let sample = sample.filter(|_| !record.is_soft).inspect(|it| self.buffer.push(it.clone()));
         self.announce();
         sample
     }

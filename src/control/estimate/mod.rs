@@ -2,6 +2,8 @@
 
 mod angles;
 mod observer;
+mod wrench;
 
 pub use angles::Angles;
 pub use observer::{OBSERVER_SHARE, Observer, lag};
+pub use wrench::WrenchObserver;

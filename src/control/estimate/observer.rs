@@ -42,7 +42,7 @@ pub struct Observer {
     pub load: Vec<f64>,
     pub carried: Vec<f64>,
     /// r, and M⁻¹r.
-    residual: Vec<f64>,
+    pub residual: Vec<f64>,
     deficit: Vec<f64>,
     /// F for the last command, and F̄.
     commanded: Vec<f64>,

@@ -26,6 +26,9 @@ pub struct Friction {
     /// the command's.
     pub dry: Point,
     pub unknown: Point,
+    /// Each joint's friction at its measured velocity, and the share of its dry friction that is unknown.
+    pub measured: Point,
+    pub stuck: Point,
     /// Of an arm, as measured.
     sliding: Option<Sliding>,
 }
@@ -35,7 +38,7 @@ impl Friction {
         let (slip, own) = (vec![0.0; robot.states.len()], [[0.0; 2]; MAX_STATES]);
         let sliding = robot.dynamics.arm().map(Sliding::new);
         let (stiction, none) = (Vec::with_capacity(robot.inputs.len()), [0.0; MAX_INPUTS]);
-        Self { slip, own, stiction, dry: none, unknown: none, sliding }
+        Self { slip, own, stiction, dry: none, unknown: none, measured: none, stuck: none, sliding }
     }
 
     pub(super) fn set_arm(&mut self, mechanics: &Mechanics) {
@@ -53,6 +56,7 @@ impl Friction {
             let (stuck, mobility) = (drive.stuck(speed), LazyCell::new(|| mechanics.mobility(j)));
             self.own[joints + j] = [if slips { mobility[j] * slip[j] } else { 0.0 }, speed];
             (self.dry[j], self.unknown[j]) = (dry[j].abs(), slip[j].abs() + stuck * dry[j].abs());
+            (self.measured[j], self.stuck[j]) = (measured[j], stuck);
             if stuck > NEGLIGIBLE {
                 self.stiction.push((joints + j, mobility.map(|entry| entry * dry[j] * stuck)));
             }

@@ -97,11 +97,17 @@ impl Generator {
         }
     }
 
-    /// Starts to brake the reference, from where the barriers have let it be.
-    pub(super) fn brake(&mut self) {
-        let pairs = self.reference.state.iter_mut().zip(&self.anti_windup.offset);
-        pairs.for_each(|(state, offset)| *state += offset);
+    pub(super) fn clear_offsets(&mut self) {
         self.anti_windup.clear();
+        self.yielded = [0.0; MAX_STATES];
+    }
+
+    /// Starts to brake the reference, from where the barriers and any contact have let it be.
+    pub(super) fn brake(&mut self) {
+        for (k, state) in self.reference.state.iter_mut().enumerate() {
+            *state += self.anti_windup.offset[k] + self.yielded[k];
+        }
+        self.clear_offsets();
         self.reference.brake();
         self.governor.iter().for_each(|governor| governor.soften(&mut self.reference));
     }

@@ -10,9 +10,9 @@ use crate::system::System;
 use crate::task::{Reference, approach};
 
 /// A joint accelerates by no more than this share of its efforts gives, and takes at least so many seconds
-/// to the speed that it may have.
+/// to the speed that it may have: to close in, and to follow the tool's targets.
 const EFFORT: f64 = 0.25;
-const SECONDS: f64 = 0.5;
+const SECONDS: [f64; 2] = [0.5, 0.25];
 /// It plans to brake with this share of that.
 const BRAKING: f64 = 0.7;
 /// The share of the speed limit that it keeps to: with no model, whose arm overshoots, and with one.
@@ -25,18 +25,19 @@ const MARGIN: f64 = 0.1;
 const MET: f64 = 1e-3;
 
 #[derive(Debug)]
-struct Joint {
-    position: State,
-    speed: f64,
-    /// To close in, and to stop.
+pub struct Joint {
+    pub position: State,
+    pub speed: f64,
+    /// To close in, to stop, and to follow the tool's targets.
     acceleration: f64,
     braking: f64,
+    pub agility: f64,
     bandwidth: f64,
 }
 
 #[derive(Debug)]
 pub struct Governor {
-    joints: Vec<Joint>,
+    pub joints: Vec<Joint>,
     /// The reference's positions, velocities and accelerations in the last step. With none, the next
     /// sample is taken as it is.
     last: Option<[PerJoint; 3]>,
@@ -56,13 +57,19 @@ impl Governor {
             Joint {
                 position: system.robot.states[j].clone(),
                 speed: rating.velocity,
-                acceleration: by_effort.min(rating.velocity / SECONDS),
+                acceleration: by_effort.min(rating.velocity / SECONDS[0]),
                 braking: by_effort,
+                agility: by_effort.min(rating.velocity / SECONDS[1]),
                 bandwidth,
             }
         };
         let joints = (0..arm.joints.len()).map(joint).collect();
         Some(Self { joints, last: None, is_engaged: false, has_model: false })
+    }
+
+    /// Of the speed limits, that a reference keeps to.
+    pub fn share(&self) -> f64 {
+        SPEEDS[usize::from(self.has_model)]
     }
 
     pub fn forget(&mut self) {
@@ -106,11 +113,10 @@ impl Governor {
     /// Takes a stream's `reference`, `seconds` after the last step.
     #[inline]
     pub fn govern(&mut self, reference: &mut Reference, seconds: f64) {
-        let count = self.joints.len();
+        let (count, share, mut is_apart) = (self.joints.len(), self.share(), false);
         let Some([q, v, a]) = &mut self.last else {
             return self.start(&reference.state, &reference.rate);
         };
-        let (share, mut is_apart) = (SPEEDS[usize::from(self.has_model)], false);
         for (j, Joint { position, speed, acceleration, bandwidth, .. }) in
             self.joints.iter().enumerate()
         {

@@ -7,6 +7,7 @@ mod goal;
 mod governor;
 mod modes;
 pub mod motion;
+mod pose;
 mod refusal;
 mod tracking;
 
@@ -15,6 +16,7 @@ use duration::{Move, WAYPOINTS, Waypoints};
 use governor::Governor;
 pub use modes::{Entry, Mode};
 use motion::{Follower, Target};
+use pose::PoseFollower;
 pub use refusal::Refusal;
 pub use tracking::Tracking;
 
@@ -43,12 +45,15 @@ pub struct Generator {
     pub follower: Follower,
     /// For an arm, with its state in the last step.
     governor: Option<Governor>,
+    pub poses: Option<Box<PoseFollower>>,
     measured: Target,
     /// The states that were given a goal while it was released.
     given: [bool; MAX_STATES],
     /// Whether a stream's first sample is taken as it is, as after a reset.
     jumps: bool,
     pub anti_windup: AntiWindup,
+    /// How far a soft arm's reference has given way to a contact. It is added to each state.
+    pub yielded: [f64; MAX_STATES],
     /// Those that a goal must lie inside.
     pub barriers: Option<BarrierEvaluator>,
     pub equilibrium: Equilibrium,
@@ -104,6 +109,8 @@ impl Generator {
             reference,
             follower: Follower::new(system),
             governor: Governor::new(system),
+            poses: PoseFollower::new(system),
+            yielded: [0.0; MAX_STATES],
             measured: Target::default(),
             given: [false; MAX_STATES],
             jumps: false,
@@ -282,7 +289,7 @@ impl Generator {
         (!self.is_home()).then(|| {
             let [mut state, mut rate] = [[0.0; MAX_STATES]; 2];
             for (k, &i) in self.states().iter().enumerate() {
-                state[i] = self.reference.state[k] - self.shift[i];
+                state[i] = self.reference.state[k] + self.yielded[k] - self.shift[i];
                 rate[i] = self.reference.rate[k];
             }
             [state, rate]

@@ -8,11 +8,16 @@
 //!      └── any mode  stop │  ▼
 //!                        Motion  ── set_goal or set_reference take over
 //! ```
+//!
+//! Pose is entered and left as Stream is, by set_pose. It holds its last target, and has no timeout.
+
+use nalgebra::{Matrix3, Vector3};
 
 use super::motion::{Ending, Hindrance, Target, Trajectory};
 use super::{Generator, Governor, Refusal};
 use crate::error::ensure;
 use crate::robot::{Field, MAX_INPUTS, MAX_STATES};
+use crate::task::MOST_PERIODS;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mode {
@@ -25,6 +30,8 @@ pub enum Mode {
     Stream,
     /// A trajectory or the excitation gives the samples.
     Motion,
+    /// The tool's targets give them.
+    Pose,
 }
 
 /// How control begins.
@@ -56,7 +63,8 @@ impl Generator {
         self.mode = Mode::Released(if jumps { Entry::Jump } else { self.entry });
         self.governor.iter_mut().for_each(Governor::forget);
         self.follower.forget();
-        self.anti_windup.clear();
+        self.poses.iter_mut().for_each(|it| it.pending = None);
+        self.clear_offsets();
         self.reference.rest();
     }
 
@@ -64,6 +72,9 @@ impl Generator {
     pub fn release(&mut self, why: Ending) {
         if self.follower.is_running() {
             self.abort(why);
+        } else if self.mode == Mode::Pose {
+            self.reference.expire();
+            self.mode = Mode::Released(self.entry);
         } else if !matches!(self.mode, Mode::Released(_)) {
             self.mode = Mode::Released(self.entry);
         }
@@ -86,6 +97,7 @@ impl Generator {
     /// A goal or a sample from outside takes over.
     pub(super) fn take_over(&mut self, mode: Mode) {
         self.follower.end(Ending::Preempted);
+        self.poses.iter_mut().for_each(|it| it.pending = None);
         if !matches!(self.mode, Mode::Released(_)) {
             self.mode = mode;
         }
@@ -96,6 +108,7 @@ impl Generator {
     pub fn start(&mut self, trajectory: &mut Option<Box<Trajectory>>) -> Result<u64, Hindrance> {
         if let Mode::Released(_) = self.mode {
             self.reference.expire();
+            self.take_over(Mode::Motion);
             self.mode = Mode::Released(Entry::Hold);
             return Ok(self.follower.queue(trajectory));
         }
@@ -103,9 +116,10 @@ impl Generator {
         // A plan starts at the measured pose, which a load or a barrier may keep from the reference.
         if let Err(why @ (Hindrance::Gap { .. } | Hindrance::Approach(_))) = started {
             started = self.follower.start(self.now, &self.measured, trajectory).or(Err(why));
-            started.iter().for_each(|_| self.anti_windup.clear());
+            started.iter().for_each(|_| self.clear_offsets());
         }
         let motion = started?;
+        self.poses.iter_mut().for_each(|it| it.pending = None);
         self.mode = Mode::Motion;
         Ok(motion)
     }
@@ -123,13 +137,14 @@ impl Generator {
             self.attach(entry, field, measured);
             passed = 0.0;
         }
+        self.follow_poses(passed);
         if self.mode == Mode::Motion
             && let Err(why) = self.play(field)
         {
             self.abort(Ending::Refused(why));
             return self.advance(field, now, elapsed, measured);
         }
-        if !self.reference.advance(now, passed, self.timeout) {
+        if self.mode != Mode::Pose && !self.reference.advance(now, passed, self.timeout) {
             self.brake();
             self.stop(field);
             self.reference.advance(now, elapsed, self.timeout);
@@ -148,12 +163,46 @@ impl Generator {
         }
     }
 
+    /// Gives the tool a target at `time`, for the next good step.
+    pub fn set_pose(&mut self, time: f64, position: Vector3<f64>, rotation: Option<Matrix3<f64>>) {
+        self.follower.end(Ending::Preempted);
+        self.poses.iter_mut().for_each(|it| it.pending = Some((time, position, rotation)));
+    }
+
+    #[inline]
+    fn follow_poses(&mut self, passed: f64) {
+        let (Some(poses), Some(governor)) = (&mut self.poses, &self.governor) else { return };
+        if self.mode != Mode::Pose {
+            // One that has waited through a long fault moves nothing.
+            poses.pending.take_if(|it| self.now - it.0 > self.timeout);
+            if poses.pending.is_none() {
+                return;
+            }
+            poses.start(&self.reference);
+            self.mode = Mode::Pose;
+        }
+        let seconds =
+            if passed > 0.0 { passed.min(MOST_PERIODS * self.period) } else { self.period };
+        poses.advance(governor, &mut self.reference, [self.now, seconds]);
+    }
+
+    /// A hand has taken an arm to `measured`, which is its goal from now on.
+    pub fn rest_at(&mut self, measured: &[f64]) {
+        self.take_over(Mode::Goal);
+        self.clear_offsets();
+        for (j, &position) in measured[..measured.len() / 2].iter().enumerate() {
+            self.goal[j] = self.robot.states[j].inside(position);
+        }
+        self.reference.goal.copy_from_slice(&self.goal);
+        self.reference.rest();
+    }
+
     /// Starts the reference anew from where the robot is, unless a stream is still running.
     fn attach(&mut self, entry: Entry, field: &mut dyn Field, measured: &[f64]) {
         let (is_streaming, jumps) =
             (self.reference.is_streaming(), std::mem::take(&mut self.jumps));
         let given = std::mem::replace(&mut self.given, [false; MAX_STATES]);
-        self.anti_windup.clear();
+        self.clear_offsets();
         self.mode = Mode::Goal;
         if entry == Entry::Jump && self.reference.is_at_rest() {
             return;

@@ -1,6 +1,6 @@
 //! Why a goal or a reference is not taken. A refusal is of fixed size, so the loop can make one.
 
-use crate::error::Error;
+use crate::error::{Error, printable};
 use crate::robot::Robot;
 
 /// States and inputs are given by their positions.
@@ -39,6 +39,10 @@ pub enum Refusal {
     Constraint(usize),
     /// The goal lies past this one of the file's barriers.
     Barrier(usize),
+    /// What is wrong with a target for the tool, and why.
+    Tool(&'static str, &'static str),
+    /// A target's frame, cut to size and padded with zeros, is no link that is fixed to the root.
+    Frame([u8; 48]),
     /// No input keeps this state still.
     Drifts {
         state: usize,
@@ -98,6 +102,11 @@ impl Refusal {
                 format!("the goal can't be held: its input breaks constraints[{index}]")
             }
             Self::Barrier(index) => format!("the goal lies outside barriers[{index}]"),
+            Self::Tool(what, why) => format!("{what}: {why}"),
+            Self::Frame(name) => format!(
+                "the frame `{}` is no link that is fixed to the URDF's root",
+                printable(String::from_utf8_lossy(&name).trim_end_matches('\0'))
+            ),
             Self::Drifts { state, rate } => format!(
                 "the goal can't be held: with the best input, `{}` still changes by {rate:.4} a second. If \
                  another state should give way, as a heading does to side slip, make its goal `auto`",

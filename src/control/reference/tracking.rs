@@ -58,14 +58,15 @@ impl Tracking {
     /// and so are set against those that the reference had then.
     #[inline]
     pub fn compare(&mut self, generator: &Generator, state: &[f64], [latency, lag]: [f64; 2]) {
-        let Generator { reference, anti_windup, .. } = generator;
+        let Generator { reference, anti_windup, yielded, .. } = generator;
         self.shifted.copy_from_slice(state);
         self.reference.copy_from_slice(state);
         self.ahead.copy_from_slice(state);
         for (k, &i) in generator.states().iter().enumerate() {
             let (variable, target) =
-                (&self.variables[i], reference.state[k] + anti_windup.offset[k]);
-            let rate = reference.rate[k] + anti_windup.drift[k];
+                (&self.variables[i], reference.state[k] + anti_windup.offset[k] + yielded[k]);
+            let yielding = yielded[..state.len()].get(k + state.len() / 2).unwrap_or(&0.0);
+            let rate = reference.rate[k] + anti_windup.drift[k] + yielding;
             let acceleration = reference.acceleration[k] + anti_windup.acceleration[k];
             let travel = latency * (rate + anti_windup.driven[k] + latency / 2.0 * acceleration);
             self.error[k] = variable.beside(state[i], target) - target;

@@ -25,7 +25,7 @@ const HEAVIEST: f64 = 2.0;
 /// With no model: the dry friction, and the viscous at unit speed, over the size of a joint's efforts.
 pub const FRICTION: f64 = 0.1;
 /// The share of the bodies' efforts that a URDF may miss.
-const BODIES: f64 = 0.2;
+pub const BODIES: f64 = 0.2;
 /// Elastic gears ring. So a jolt counts so many times, and so does a swing to the other side.
 const GEARS: f64 = 2.0;
 const DEVIATIONS: f64 = 3.0;
@@ -124,6 +124,9 @@ impl Contact {
     /// that would keep up its `velocity` is friction.
     pub fn load_before(&self, trip: Trip, joint: usize, velocity: f64) -> f64 {
         let (first, last) = (self.baseline[joint], self.joints[joint].load);
+        if trip == Trip::Fall {
+            return self.missed[joint];
+        }
         let is_friction = (last - first) * velocity > 0.0;
         if is_friction || matches!(trip, Trip::Contact { .. }) { first } else { last }
     }
@@ -157,12 +160,13 @@ impl Contact {
         (surprise, accelerations)
     }
 
-    /// Takes a step that has placed `local`, before the `observer` does.
+    /// Takes a step that has placed `local`, before the `observer` does. To an arm that `is_soft`, a
+    /// contact is no fault, and only a frozen sensor is looked for.
     #[inline]
     pub fn take(
         &mut self,
         (observer, local, sensors): (&Observer, &mut LocalModel, &mut Sensors),
-        (dither, rests): (&[f64], bool),
+        (dither, rests, is_soft): (&[f64], bool, bool),
         seconds: f64,
     ) -> Option<Trip> {
         let (count, mechanics) = (self.joints.len(), local.model.mechanics()?);
@@ -203,6 +207,7 @@ impl Contact {
             let least = baseline.min(0.0) + rotors[0].min(rotors[1]);
             let most = baseline.max(0.0) + rotors[0].max(rotors[1]);
             excesses[j] = joint.excess([least - missed, missed - most], doubt, seconds) - force;
+            excesses[j] *= f64::from(!is_soft);
             if !sensors.is_standing(j) {
                 let gained = observer.load[count + j] + local.adapted[j] - self.baseline[j];
                 // So much may be the model's error in the friction, which is gone at rest.

@@ -4,7 +4,7 @@ mod contact;
 mod hold;
 mod sensors;
 
-pub use contact::{Contact, FRICTION};
+pub use contact::{BODIES, Contact, FRICTION};
 pub use hold::Hold;
 pub use sensors::Sensors;
 
@@ -31,6 +31,8 @@ pub enum Trip {
     Swing {
         joint: usize,
     },
+    /// Of a soft arm.
+    Fall,
 }
 
 impl Trip {
@@ -66,6 +68,11 @@ impl Trip {
                 "`{}` swung violently: lower clf.bandwidth, or check the delay and the rotors",
                 inputs[joint].name
             ),
+            Self::Fall => {
+                "the tool fell away with its spring at impedance.max_wrench: it carries a load \
+                that the model does not know, or has lost one"
+                    .into()
+            }
         }
     }
 }

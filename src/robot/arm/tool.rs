@@ -20,6 +20,11 @@ pub struct Pose {
 }
 
 impl Pose {
+    pub const ROOT: Self = Self {
+        position: Vector3::new(0.0, 0.0, 0.0),
+        rotation: Matrix3::new(1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0),
+    };
+
     /// The rotation of a quaternion x, y, z, w of any length. `None` if that is zero or not finite.
     pub fn rotation_of(quaternion: [f64; 4]) -> Option<Matrix3<f64>> {
         let unit = UnitQuaternion::try_new(Quaternion::from(quaternion), 1e-6)?;

@@ -26,6 +26,7 @@ mod rivals;
 mod server;
 mod stepper;
 mod thread;
+mod tool;
 #[cfg(has_trajectory_msgs)]
 mod trajectories;
 mod tuning;

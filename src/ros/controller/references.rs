@@ -1,11 +1,11 @@
-//! Receives `controller/reference`, and queues it for the control thread.
+//! Receives `controller/reference` and the tool's targets, and queues them for the control thread.
 
 use futures::StreamExt;
 use futures::stream::BoxStream;
 use r2r::gp_clf::msg::Reference;
 
-use super::Handle;
-use crate::control::{Controller, Refusal};
+use super::{Handle, tool};
+use crate::control::{Controller, Refusal, ToolOrder};
 use crate::data::seconds;
 use crate::error::{Result, ensure};
 use crate::robot::MAX_STATES;
@@ -16,26 +16,36 @@ use crate::runtime::Clock;
 /// Each reference is handed over, since the newest may be refused and the one before must then hold.
 const QUEUE: usize = 128;
 
-/// A reference of fixed size.
-pub(super) struct Waypoint {
-    /// Seconds on the controller's clock.
-    time: f64,
-    states: usize,
-    state: [f64; MAX_STATES],
-    rate: Option<[f64; MAX_STATES]>,
+/// It is of fixed size.
+#[expect(clippy::large_enum_variant, reason = "the control thread frees no box")]
+pub(super) enum Waypoint {
+    Reference {
+        /// Seconds on the controller's clock.
+        time: f64,
+        states: usize,
+        state: [f64; MAX_STATES],
+        rate: Option<[f64; MAX_STATES]>,
+    },
+    Tool(ToolOrder),
 }
 
 pub(super) type Received = Result<Waypoint, Refusal>;
 
 impl Waypoint {
     pub fn give(&self, controller: &mut Controller) -> Result<(), Refusal> {
-        let rate = self.rate.as_ref().map(|rate| &rate[..self.states]);
-        controller.try_reference(self.time, &self.state[..self.states], rate)
+        match self {
+            Self::Reference { time, states, state, rate } => {
+                let rate = rate.as_ref().map(|rate| &rate[..*states]);
+                controller.try_reference(*time, &state[..*states], rate)
+            }
+            Self::Tool(order) => controller.try_order(*order),
+        }
     }
 }
 
 pub(super) struct References {
     stream: BoxStream<'static, Reference>,
+    tool: Option<tool::Orders>,
     clock: Clock,
     states: usize,
     timeout: f64,
@@ -54,7 +64,7 @@ impl References {
         let (queue, received) = rtrb::RingBuffer::new(QUEUE);
         let states = node.system.robot.states.len();
         let timeout = node.system.controller.reference_timeout;
-        Ok((Self { stream, clock, states, timeout, queue }, received))
+        Ok((Self { stream, tool: tool::subscribe(node)?, clock, states, timeout, queue }, received))
     }
 
     /// Handles every waiting message, since r2r drops the newest once ten are waiting.
@@ -62,11 +72,18 @@ impl References {
         while let Some(message) = waiting(&mut self.stream) {
             // Before the first /clock there is no step to follow it.
             let Some(now) = self.clock.now() else { continue };
-            let _ = self.queue.push(self.read(&message, now));
-            // The next step may be far off: the rate may be low, or the simulated time paused.
-            if self.queue.slots() < QUEUE / 2 {
-                control.wake();
-            }
+            self.push(self.read(&message, now), control);
+        }
+        while let Some(order) = self.tool.as_mut().and_then(waiting) {
+            self.push(order.map(Waypoint::Tool), control);
+        }
+    }
+
+    fn push(&mut self, received: Received, control: &Handle) {
+        let _ = self.queue.push(received);
+        // The next step may be far off: the rate may be low, or the simulated time paused.
+        if self.queue.slots() < QUEUE / 2 {
+            control.wake();
         }
     }
 
@@ -82,7 +99,7 @@ impl References {
         // The steps' clock is steady, and parts from ROS time when the system's time is set.
         let lead = if stamp == 0 { 0.0 } else { seconds(stamp.saturating_sub(self.clock.stamp())) };
         ensure!(lead.abs() <= self.timeout, Refusal::Stamp(lead));
-        Ok(Waypoint {
+        Ok(Waypoint::Reference {
             time: seconds(now) + lead,
             states: self.states,
             state,

@@ -8,6 +8,7 @@ use tokio::sync::watch;
 
 use super::goal::without_free;
 use super::motions::Bulletin;
+use super::tool::ToolReports;
 use crate::control::Certified;
 use crate::data::Sample;
 use crate::data::wire::{REFERENCE, SAMPLE, write_reference, write_sample};
@@ -29,6 +30,7 @@ pub(super) struct Reporter {
     /// Of other publishers of commands.
     pub rivals: watch::Sender<Option<String>>,
     out: Publishers,
+    tool: Option<ToolReports>,
 }
 
 /// A report that ROS refuses is no reason to stop control, and there is nowhere else to say so.
@@ -61,7 +63,8 @@ impl Reporter {
             message: Vec::new(),
         };
         let (bulletin, rivals) = Default::default();
-        Ok(Self { is_stopping: false, bulletin, health, rivals, out })
+        let tool = ToolReports::new(&node.system, topics)?;
+        Ok(Self { is_stopping: false, bulletin, health, rivals, out, tool })
     }
 
     /// Reports the records that are waiting.
@@ -75,6 +78,7 @@ impl Reporter {
             let (alarm, adaptation) = self.look(host);
             if let Some(words) = self.health.take(&record) {
                 self.out.status(&record, words, alarm, adaptation);
+                self.tool.iter_mut().for_each(|tool| tool.publish(&record));
             }
             self.health.report().inspect(|diagnosis| self.out.diagnosis(diagnosis));
         }

@@ -4,9 +4,9 @@
 use std::time::Instant;
 
 use super::goal::GoalOrder;
-use super::references::Received;
+use super::references::{Received, Waypoint};
 use crate::control::motion::{Hindrance, Trajectory};
-use crate::control::{Controller, Observation, PreparedModel, Step};
+use crate::control::{Controller, Observation, PreparedModel, Step, ToolOrder};
 use crate::data::seconds;
 use crate::runtime::Snapshot;
 use crate::supervisor::{Record, Recorder, Timing};
@@ -71,9 +71,13 @@ impl Stepper {
         }
     }
 
-    /// Of those that have come while there was no step.
+    /// Of those that have come while there was no step. A stiffness moves nothing, and stays.
     pub fn drop_references(&mut self) {
-        (0..self.references.slots()).for_each(|_| drop(self.references.pop()));
+        for _ in 0..self.references.slots() {
+            if let Ok(Ok(Waypoint::Tool(order @ ToolOrder::Stiffness(_)))) = self.references.pop() {
+                let _ = self.controller.try_order(order);
+            }
+        }
     }
 
     /// Obeys the order that is waiting, if any. Its sender waits for the [`reply`](Self::reply).

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use super::impedance::ImpedanceSection;
 use super::robot::{Described, RobotSection};
 use super::{ArmSettings, per_joint};
 use crate::error::{Result, Within, require};
@@ -40,6 +41,7 @@ pub struct ArmFile {
     clf: BandwidthSection,
     #[serde(default)]
     barriers: List<Text>,
+    impedance: Option<ImpedanceSection>,
     pub controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
@@ -73,9 +75,11 @@ impl ArmFile {
             .rate_hz()
             .within_field("controller")?;
         let keeps_limits = section.keep_limits.unwrap_or(true);
+        let tool = section.tool.clone().map(|name| name.0);
         let Described { text: urdf, assembly, states, inputs, distances, guesses_rotors } =
             section.build(folder, urdf, rate_hz)?;
         let Assembly { arm, ratings, locked, mut doubts } = assembly;
+        let tool = self.impedance.unwrap_or_default().build(&arm, tool.as_deref())?;
         let mut digest = DefaultHasher::new();
         (text, urdf).hash(&mut digest);
 
@@ -162,6 +166,7 @@ impl ArmFile {
                 guesses_rotors,
                 has_goal,
                 dither,
+                tool,
                 locked,
                 doubts,
                 unused,

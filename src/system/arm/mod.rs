@@ -1,12 +1,14 @@
 //! A system file whose robot is a URDF.
 
 mod file;
+mod impedance;
 mod plant;
 mod robot;
 mod source;
 mod xacro;
 
 pub use file::ArmFile;
+pub use impedance::{ToolSettings, stiffness};
 pub use plant::{plant_of, plant_parameters};
 
 use std::path::Path;
@@ -35,6 +37,7 @@ pub struct ArmSettings {
     /// How far `excite` may move it, and with what dither.
     pub distances: Vec<f64>,
     pub dither: Vec<f64>,
+    pub tool: ToolSettings,
     /// The other joints that could move, with their positions.
     pub locked: Vec<(String, f64)>,
     /// What is likely wrong in the URDF.

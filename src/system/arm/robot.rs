@@ -34,6 +34,7 @@ pub struct RobotSection {
     locked: Table<Number>,
     #[serde(default)]
     gravity_compensated: bool,
+    pub tool: Option<Text>,
     pub keep_limits: Option<bool>,
     excitation: Option<Short<List<Number>>>,
     rotor_inertia: Option<Short<List<Number>>>,

@@ -25,11 +25,19 @@ const SPRING: f64 = 2.0;
 /// The cone may take the gain up to this share of what the arm bears.
 const CONE: f64 = 0.7;
 
-/// Why a joint has less than the system file's bandwidth.
+/// Why an arm has less of a gain than was asked for.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Lowered {
-    Swung { joint: usize, bandwidth: f64 },
-    SlowStates { interval: f64, bandwidth: f64 },
+    Swung {
+        joint: usize,
+        bandwidth: f64,
+    },
+    SlowStates {
+        interval: f64,
+        bandwidth: f64,
+    },
+    /// A soft tool has this much, in N/m and N·m/rad.
+    Stiffness([f64; 2]),
 }
 
 impl Lowered {
@@ -42,6 +50,9 @@ impl Lowered {
             Self::SlowStates { interval, bandwidth } => format!(
                 "new states come at only {:.0} Hz, so the bandwidth is lowered to {bandwidth:.1} rad/s",
                 interval.recip()
+            ),
+            Self::Stiffness([linear, angular]) => format!(
+                "the loop can't bear the stiffness, so it is lowered to {linear:.0} N/m and {angular:.1} N·m/rad"
             ),
         }
     }

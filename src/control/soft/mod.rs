@@ -1,0 +1,162 @@
+//! Cartesian impedance. With e the tool's way to its reference, and N the null space's projector,
+//!
+//! ```text
+//! τ = the model's efforts for the reference + Jᵀ(cap(K·e + F) + D·ė) + N·M·N·(a weak spring)
+//! ```
+//!
+//! F is the wrench to exert. No load is fed back, and there is no decay cone: in a contact that would
+//! act as dry friction. The command fades from the stiff law's to this one and back. Nothing here
+//! allocates after `new`.
+
+mod leash;
+mod spring;
+
+use spring::Spring;
+
+use super::estimate::Observer;
+use super::local::LocalModel;
+use super::reference::{Generator, Tracking};
+use super::{Lowered, Trip};
+use crate::robot::arm::{Jacobian, MAX_JOINTS, PerJoint, Pose, Six, Tool, halves};
+use crate::solver::InputBox;
+use crate::system::System;
+use leash::Leash;
+
+/// The seconds in which it fades in or out, and about as long a stiffness or a wrench takes to change.
+const FADING: f64 = 0.3;
+/// Hand-guiding takes off this share of the friction. With all of it, an error would drive the arm.
+const ASSIST: f64 = 0.6;
+
+#[derive(Debug)]
+pub struct Impedance {
+    pub tool: Tool,
+    pub cap: [f64; 2],
+    /// As they were last set. No stiffness is stiff.
+    pub asked: Option<Six>,
+    pub wrench: Six,
+    /// K and F on their way there.
+    stiffness: Six,
+    exerted: Six,
+    /// This law's share of the command, and hand-guiding's share of that.
+    pub softness: f64,
+    guiding: f64,
+    /// Whether it is soft, or getting so.
+    pub is_soft: bool,
+    /// Of the last step, if that lowered K.
+    pub lowered: Option<Lowered>,
+    leash: Leash,
+}
+
+/// Each half of `wrench` within its `cap`.
+#[inline]
+fn capped(wrench: &Six, cap: [f64; 2]) -> Six {
+    let sizes = halves(wrench);
+    Six::from_fn(|i, _| wrench[i] * (cap[i / 3] / sizes[i / 3]).min(1.0))
+}
+
+impl Impedance {
+    /// `None` for a robot from equations.
+    pub fn new(system: &System) -> Option<Box<Self>> {
+        let (arm, settings) = system.require_arm("").ok()?;
+        Some(Box::new(Self {
+            tool: Tool::new(arm, &settings.tool.link),
+            cap: settings.tool.max_wrench,
+            asked: settings.tool.stiffness,
+            wrench: Six::zeros(),
+            stiffness: Six::zeros(),
+            exerted: Six::zeros(),
+            softness: 0.0,
+            guiding: 0.0,
+            is_soft: false,
+            lowered: None,
+            leash: Leash::new(arm, settings),
+        }))
+    }
+
+    /// Forgets the wrench, and any fall.
+    pub fn resume(&mut self) {
+        (self.wrench, self.exerted) = (Six::zeros(), Six::zeros());
+        self.leash.forget();
+    }
+
+    /// Moves towards what was asked for, by so many `seconds`. The excitation needs it stiff.
+    #[inline]
+    pub fn fade(&mut self, seconds: f64, is_exciting: bool) {
+        let (asked, step) = (self.asked.filter(|_| !is_exciting), seconds / FADING);
+        let towards =
+            |share: f64, on: bool| (share + if on { step } else { -step }).clamp(0.0, 1.0);
+        (self.is_soft, self.lowered) = (asked.is_some(), None);
+        if let Some(asked) = asked {
+            let (is_guided, share) = (asked == Six::zeros(), (3.0 * step).min(1.0));
+            let is_unused = self.softness == 0.0 || self.guiding == 1.0;
+            if is_unused || !is_guided {
+                self.stiffness += (asked - self.stiffness) * if is_unused { 1.0 } else { share };
+            }
+            self.guiding = match self.softness {
+                0.0 => f64::from(is_guided),
+                _ => towards(self.guiding, is_guided),
+            };
+            self.exerted += share * (capped(&self.wrench, self.cap) - self.exerted);
+        }
+        self.softness = towards(self.softness, self.is_soft);
+        if self.softness == 0.0 {
+            self.exerted = Six::zeros();
+        }
+    }
+
+    /// Whether the reference should be wherever the arm is.
+    #[inline]
+    pub fn is_guided(&self) -> bool {
+        self.is_soft && self.guiding == 1.0
+    }
+
+    /// Mixes its share into `command`, and lets the reference yield. The tool has this pose and Jacobian
+    /// at the state of the local model. Returns what should stop the arm.
+    #[inline]
+    pub fn apply(
+        &mut self,
+        (observer, generator, tracking): (&Observer, &mut Generator, &Tracking),
+        (local, bounds): (&LocalModel, &InputBox),
+        (pose, jacobian): &(Pose, Jacobian),
+        seconds: f64,
+        command: &mut [f64],
+    ) -> Option<Trip> {
+        if self.softness == 0.0 {
+            self.leash.pay_out(generator, None, seconds);
+            return None;
+        }
+        let (mechanics, gains) = (local.model.mechanics()?, local.gains.as_ref()?);
+        let (joints, sprung) = (command.len(), 1.0 - self.guiding);
+        let (errors, speeds) = tracking.error.split_at(joints);
+        let each = |value: &dyn Fn(usize) -> f64| -> PerJoint {
+            std::array::from_fn(|j| if j < joints { value(j) } else { 0.0 })
+        };
+        let way = pose.way_to(&self.tool.at(&each(&|j| observer.ahead[j] - errors[j])).0);
+        let (asked, latency) = (sprung * self.stiffness, local.model.loop_latency());
+        let spring = Spring::new((mechanics, gains), jacobian, [asked, self.exerted], latency);
+        self.lowered = spring.lowered(&asked);
+
+        let pull = capped(&(spring.stiffness.component_mul(&way) + self.exerted), self.cap);
+        let mut efforts = jacobian.efforts(&pull);
+        let damping = spring.damp(jacobian, speeds);
+        let posture = spring.posture(mechanics, jacobian, [errors, speeds]);
+        let wanted = each(&|j| sprung * tracking.rate[joints + j]);
+        let mut soft = local.frame.input(&wanted);
+        for (j, drive) in mechanics.arm.drives.iter().enumerate() {
+            // Near rest, that would be a negative damper on the noise.
+            let moving = 1.0 - local.friction.stuck[j];
+            let assist = ASSIST * moving * local.friction.measured[j] - mechanics.friction[j];
+            efforts[j] += damping[j] + posture[j] + self.guiding * assist;
+            soft[j] += efforts[j] / drive.gain;
+        }
+        let mut allowed = [0.0; MAX_JOINTS];
+        bounds.clamp(&soft[..joints], &mut allowed[..joints]);
+        if soft.iter().all(|effort| effort.is_finite()) {
+            command.iter_mut().zip(allowed).for_each(|(u, soft)| *u += self.softness * (soft - *u));
+        }
+
+        let tether = leash::Tether { spring: &spring, jacobian, way, speeds, cap: self.cap };
+        self.leash.pay_out(generator, Some(&tether), seconds);
+        self.leash.has_fallen(&tether, pose.position.z).then_some(Trip::Fall)
+    }
+}

@@ -1,4 +1,4 @@
-//! The README and the pages in `docs/` are run, each in a folder that holds a copy of `config/`.
+//! The README and the pages under `docs/` are run, each in a folder that holds a copy of `config/`.
 //!
 //! | opening fence | what is done with the block |
 //! |---|---|
@@ -17,14 +17,16 @@ use serde_yaml::Mapping;
 use crate::support::{Scratch, example, number};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
-const GUIDE: &str = "docs/your-robot.md";
+const GUIDE: &str = "docs/guides/your-robot.md";
 
-fn files_in(folder: &str) -> impl Iterator<Item = PathBuf> {
-    fs::read_dir(Path::new(ROOT).join(folder)).unwrap().map(|entry| entry.unwrap().path())
+fn files_in(folder: impl AsRef<Path>) -> Vec<PathBuf> {
+    let entries = fs::read_dir(Path::new(ROOT).join(folder)).unwrap();
+    entries.map(|entry| entry.unwrap().path()).collect()
 }
 
 fn pages() -> impl Iterator<Item = PathBuf> {
-    let files = files_in(".").chain(files_in("docs"));
+    let sections = files_in("docs").into_iter().filter(|path| path.is_dir()).flat_map(files_in);
+    let files = files_in(".").into_iter().chain(files_in("docs")).chain(sections);
     files.filter(|path| path.extension().is_some_and(|extension| extension == "md"))
 }
 

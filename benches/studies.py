@@ -82,7 +82,7 @@ STUDIES = [
 
 @dataclass
 class ExactGp:
-    """An exact model, read as docs/model-file.md describes it."""
+    """An exact model, read as docs/reference/model-file.md describes it."""
 
     features: Array
     directions: Array

@@ -1,5 +1,5 @@
 <?xml version="1.0"?>
-<!-- ros2_control's manager with gp_clf/Controller in it, and the trainer. docs/ros2-control.md has an example of `controllers`. -->
+<!-- ros2_control's manager with gp_clf/Controller in it, and the trainer. docs/guides/arm-on-ros.md has an example of `controllers`. -->
 <launch>
   <arg name="system" description="The system file"/>
   <arg name="urdf" description="The URDF or xacro file, with its ros2_control tag"/>

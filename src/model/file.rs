@@ -1,4 +1,4 @@
-//! The model file, as `docs/model-file.md` describes it: the frame that every format shares.
+//! The model file, as `docs/reference/model-file.md` describes it: the frame that every format shares.
 
 use std::path::Path;
 

@@ -119,6 +119,31 @@ fn an_arm_holds_faults_and_is_excited_without_allocating() {
 }
 
 #[test]
+fn poses_and_impedance_allocate_nothing() {
+    let system = System::load(format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let (mut controller, mut rng) = (Controller::new(&system), Pcg64::seed_from_u64(0));
+    let (mut state, mut solved) = (controller.goal().to_vec(), 0);
+    let before = CALLS.get();
+    for index in 0..3000 {
+        if index % 30 == 0 {
+            let mut draw = || rng.random_range(-1.0..1.0);
+            controller.set_pose([(); 3].map(|()| draw()), Some([(); 4].map(|()| draw()))).unwrap();
+            controller.set_posture(&[(); 6].map(|()| draw())).unwrap();
+        }
+        let stiffness = [Some(&[500.0, 30.0][..]), Some(&[0.0]), None][index / 500 % 3];
+        controller.set_stiffness(stiffness).unwrap();
+        controller.set_wrench([f64::from(stiffness.is_some()); 6]).unwrap();
+        controller.set_enabled(true);
+        let step = controller.step(index as f64 * system.period(), &state);
+        solved += usize::from(step.wrench[0].is_finite());
+        // An arm that trails its reference a little.
+        controller.reference(&mut state);
+        state.iter_mut().for_each(|value| *value += rng.random_range(-1e-3..1e-3));
+    }
+    assert!(CALLS.get() == before && solved > 2000, "{solved}");
+}
+
+#[test]
 fn steps_and_swaps_allocate_nothing_under_a_model_that_adapts() {
     let quadrotor = example("quadrotor").replace("phi: 0,", "phi: auto,");
     let arm = System::load(format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR")));

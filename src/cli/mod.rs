@@ -23,8 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::error::Result;
 use output::Output;
 
-/// Stabilises a robot whose model is wrong, by learning how the error changes the decay of a
-/// control Lyapunov function.
+/// Controls a robot whose model is wrong, by learning the error from the robot's own data.
 #[derive(Parser)]
 #[command(
     name = "gp-clf",

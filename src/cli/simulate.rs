@@ -139,6 +139,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     out.text(format!("chatter      {:.2}", run.chatter()))?;
     out.text(format!("V            from {initial_v:.4} to {:.3e}", run.final_v))?;
     out.text(format!("final state  {}", system.robot.describe(&final_state, 4)))?;
+    let pose = controller.pose().ok();
+    if let Some((position, orientation)) = pose {
+        out.text(format!("tool         at {position:.4?}, with the quaternion {orientation:.4?}"))?;
+    }
     let errors = run.rms_errors(&system.robot.states);
     out.text(format!("RMS error    {}", system.robot.describe(&errors, 5)))?;
     let mut closest = Closest::new(&system.barriers);
@@ -158,6 +162,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "adaptation": adaptation,
         "barrier": closest.json(),
         "rms_error": errors,
+        "pose": pose.map(|(position, orientation)| json!({"position": position, "orientation": orientation})),
         "goal": controller.goal(),
         "warnings": steering.warnings,
         "controller": law.name(),

@@ -1,4 +1,4 @@
-//! The goals and the reference of `gp-clf simulate`.
+//! The goals, the poses and the reference of `gp-clf simulate`.
 
 use std::path::PathBuf;
 
@@ -13,34 +13,64 @@ pub struct Args {
     /// Move to this goal, from the start or from a time on; give it once for each goal
     #[arg(long = "goal", value_name = "[SECONDS:]NAME=VALUE,…")]
     goals: Vec<String>,
+    /// Send an arm's tool to this pose, from the start or from a time on; give it once for each pose
+    #[arg(long = "pose", value_name = "[SECONDS:]X,Y,Z[,QX,QY,QZ,QW]", allow_hyphen_values = true)]
+    poses: Vec<String>,
     /// Follow a CSV file with the times in `t` and a column for each state that moves
-    #[arg(long, value_name = "CSV", conflicts_with = "goals")]
+    #[arg(long, value_name = "CSV", conflicts_with_all = ["goals", "poses"])]
     reference: Option<PathBuf>,
 }
 
 struct Goal {
+    /// The option, as it was typed.
     text: String,
     time: f64,
-    values: Vec<(String, f64)>,
+    aim: Aim,
 }
 
-impl Goal {
-    fn parse(text: &str) -> Result<Self> {
-        let (time, values) = text.split_once(':').unwrap_or(("0", text));
+enum Aim {
+    States(Vec<(String, f64)>),
+    Pose([f64; 3], Option<[f64; 4]>),
+}
+
+impl Aim {
+    fn states(text: &str) -> Result<Self> {
         let value = |pair: &str| {
             let (name, value) =
                 pair.split_once('=').ok_or_else(|| Error::input("needs NAME=VALUE"))?;
             Ok((name.trim().to_owned(), expr::constant(value)?))
         };
-        let time = not_negative("its time", expr::constant(time)?)?;
-        let values = values.split(',').map(value).collect::<Result<_>>()?;
-        Ok(Self { text: text.into(), time, values })
+        text.split(',').map(value).collect::<Result<_>>().map(Self::States)
+    }
+
+    fn pose(text: &str) -> Result<Self> {
+        match text.split(',').map(expr::constant).collect::<Result<Vec<_>, _>>()?[..] {
+            [x, y, z] => Ok(Self::Pose([x, y, z], None)),
+            [x, y, z, a, b, c, w] => Ok(Self::Pose([x, y, z], Some([a, b, c, w]))),
+            _ => Err(Error::input(
+                "needs a position's three values, and may have a quaternion's four",
+            )),
+        }
+    }
+}
+
+impl Goal {
+    fn parse(option: &str, given: &str, aim: fn(&str) -> Result<Aim>) -> Result<Self> {
+        let (text, (time, values)) =
+            (format!("{option} {given}"), given.split_once(':').unwrap_or(("0", given)));
+        let read =
+            || Result::<_>::Ok((not_negative("its time", expr::constant(time)?)?, aim(values)?));
+        let (time, aim) = read().within(&text)?;
+        Ok(Self { text, time, aim })
     }
 
     fn set(&self, controller: &mut Controller) -> Result<()> {
-        controller.set_goal(
-            &self.values.iter().map(|(name, value)| (&name[..], *value)).collect::<Vec<_>>(),
-        )
+        match &self.aim {
+            Aim::States(values) => controller.set_goal(
+                &values.iter().map(|(name, value)| (&name[..], *value)).collect::<Vec<_>>(),
+            ),
+            Aim::Pose(position, orientation) => controller.set_pose(*position, *orientation),
+        }
     }
 }
 
@@ -55,13 +85,14 @@ pub struct Steering {
 impl Steering {
     /// Tries everything on `trial`, so that a mistake shows before the run.
     pub fn new(args: Args, system: &System, mut trial: Controller) -> Result<Self> {
-        let parse = |text: &String| Goal::parse(text).within(format!("--goal {text}"));
-        let mut goals = args.goals.iter().map(parse).collect::<Result<Vec<_>>>()?;
+        let goals = args.goals.iter().map(|text| Goal::parse("--goal", text, Aim::states));
+        let poses = args.poses.iter().map(|text| Goal::parse("--pose", text, Aim::pose));
+        let mut goals = goals.chain(poses).collect::<Result<Vec<_>>>()?;
         goals.sort_by(|a, b| a.time.total_cmp(&b.time));
         let mut warnings: Vec<_> = trial.goal_warning().into_iter().collect();
         for goal @ Goal { text, .. } in &goals {
-            goal.set(&mut trial).within(format!("--goal {text}"))?;
-            warnings.extend(trial.goal_warning().map(|why| format!("--goal {text}: {why}")));
+            goal.set(&mut trial).within(text)?;
+            warnings.extend(trial.goal_warning().map(|why| format!("{text}: {why}")));
         }
         let read = |path: PathBuf| {
             let trajectory = Trajectory::read(&path, &system.robot, &system.task.goal_state)?;

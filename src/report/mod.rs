@@ -11,5 +11,5 @@ mod table;
 pub use evaluation::EvaluationReport;
 pub use findings::{errors, findings};
 pub use page::is_report;
-pub use study::{ArmStudy, Study};
+pub use study::{ArmStudy, SoftStudy, Study};
 pub use table::{Table, number, percent};

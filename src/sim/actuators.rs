@@ -22,13 +22,23 @@ pub struct Actuators {
     target: Vec<f64>,
     /// a(t)
     input: Vec<f64>,
+    /// What acts on the plant beside it, at once.
+    pub load: Vec<f64>,
 }
 
 impl Actuators {
     /// As if `command` had always been held.
     pub fn new(delay: f64, lag: f64, command: &[f64]) -> Self {
         let (target, input) = (command.to_vec(), command.to_vec());
-        Self { delay, lag, time: 0.0, pending: VecDeque::new(), target, input }
+        Self {
+            delay,
+            lag,
+            time: 0.0,
+            pending: VecDeque::new(),
+            target,
+            input,
+            load: vec![0.0; command.len()],
+        }
     }
 
     pub fn send(&mut self, command: &[f64]) {
@@ -59,13 +69,18 @@ impl Actuators {
                 input.extend(self.input.iter().zip(&self.target).map(|(a, u)| u + (a - u) * left));
             };
             let substep = (SUBSTEP * self.lag).max(f64::MIN_POSITIVE);
-            plant.follow(state, transient, substep, input_at);
+            plant.follow(state, transient, substep, |time, input: &mut Vec<f64>| {
+                input_at(time, input);
+                input.iter_mut().rev().zip(self.load.iter().rev()).for_each(|(a, load)| *a += load);
+            });
             let mut input = Vec::new();
             input_at(transient, &mut input);
             self.input = input;
         }
         if seconds > transient {
-            plant.advance(state, &self.target, seconds - transient);
+            let input: Vec<_> =
+                self.target.iter().zip(&self.load).map(|(u, load)| u + load).collect();
+            plant.advance(state, &input, seconds - transient);
         }
     }
 }

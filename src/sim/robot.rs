@@ -46,6 +46,11 @@ impl SimulatedRobot {
         self.actuators.send(command);
     }
 
+    /// From now on this acts on the plant beside its inputs, in their units and with no delay.
+    pub fn push(&mut self, load: &[f64]) {
+        self.actuators.load.copy_from_slice(load);
+    }
+
     pub fn advance(&mut self, seconds: f64) {
         self.actuators.drive(&mut self.plant, &mut self.state, seconds);
     }

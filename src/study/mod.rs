@@ -2,6 +2,7 @@
 
 mod arm;
 mod explore;
+pub mod soft;
 mod trial;
 
 pub use arm::{ArmRun, compare_on_arm, excite};

@@ -23,7 +23,7 @@ mod yaml;
 
 use std::path::Path;
 
-pub use arm::{ArmSettings, ToolSettings, joints_to_lock, stiffness};
+pub use arm::{ArmSettings, joints_to_lock, stiffness};
 #[cfg(any(test, fuzzing))]
 pub use examples::EXAMPLES;
 pub use examples::example_text;

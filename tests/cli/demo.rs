@@ -100,3 +100,24 @@ fn a_folder_with_the_users_own_files_under_its_names_is_refused() {
     assert_eq!(fs::read(scratch.path("system.yaml")).unwrap(), b"mine");
     assert_eq!(fs::read_dir(scratch.path("")).unwrap().count(), 1);
 }
+
+#[test]
+fn the_soft_arm_beats_textbook_impedance_and_presses_with_its_cap() {
+    let scratch = Scratch::new();
+    let demo = scratch.json("demo soft --out d");
+    let figure = |law: &str, name: &str| demo["controllers"][law][name].as_f64().unwrap();
+    assert!(figure("gp-socp", "rms_error") < figure("textbook", "rms_error") / 6.0, "{demo}");
+    assert!(figure("gp-socp", "lag") < 0.11, "{demo}");
+    assert!((figure("gp-socp", "mean_force") - 25.0).abs() < 3.0, "{demo}");
+    let page = fs::read_to_string(scratch.path("d/report.html")).unwrap();
+    assert!(page.matches("<animate ").count() >= 4 && !page.contains("NaN"));
+
+    let line = "simulate d/system.yaml --model d/model --duration 3 --pose";
+    let run = scratch.json(&format!("{line} 0.5:0.4,-0.2,0.3,0,1,0,0"));
+    for (found, wanted) in run["pose"]["position"].as_array().unwrap().iter().zip([0.4, -0.2, 0.3])
+    {
+        assert!((found.as_f64().unwrap() - wanted).abs() < 1e-3, "{run}");
+    }
+    scratch.assert_refused(&format!("{line} 0.4,0,0.3,0,0,0,0"), &["--pose", "zero quaternion"]);
+    scratch.assert_refused(&format!("{line} 0.4,0"), &["--pose 0.4,0", "three values"]);
+}

@@ -17,6 +17,8 @@ BENCHMARKS_ONLY |= {name for name in STUDIES if name.endswith("slow_efforts")}
 BENCHMARKS_ONLY |= {"geared_ur5", "geared_panda_firmware"}
 # test_planners.py has the UR5's.
 BENCHMARKS_ONLY |= {"plans_panda", "plans_ur5"}
+# test_soft.py has their parts.
+BENCHMARKS_ONLY |= {name for name in STUDIES if name.startswith("soft_")}
 # It has no targets, and test_population.py runs its trial.
 BENCHMARKS_ONLY.add("population")
 # test_adapting.py has short forms of these.

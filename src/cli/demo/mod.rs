@@ -20,7 +20,7 @@ use folder::{CERTIFICATE, Folder, HELD_OUT, MODEL, REPORT, SUMMARY, SYSTEM, TRAI
 #[derive(clap::Args)]
 pub struct Args {
     /// The study
-    #[arg(default_value = "pendulum", value_parser = PossibleValuesParser::new(["pendulum", "bicycle", "arm"]))]
+    #[arg(default_value = "pendulum", value_parser = PossibleValuesParser::new(["pendulum", "bicycle", "arm", "soft"]))]
     study: String,
     /// The folder for the system file, the bags, the model and report.html
     #[arg(long, value_name = "DIR", default_value = "gp-clf-demo")]
@@ -35,12 +35,13 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> Result<()> {
     let folder = Folder::claim(&args.out)?;
-    if args.study == "arm" {
+    if matches!(&args.study[..], "arm" | "soft") {
         require!(
             args.kernel.is_none(),
             "--kernel: the arm learns physics terms, and has no base kernel"
         );
-        return folder.fill(out, || arm::write(&folder, args.seed, out));
+        let write = if args.study == "arm" { arm::write } else { arm::write_soft };
+        return folder.fill(out, || write(&folder, args.seed, out));
     }
     let learning = args.kernel.map(|kernel| format!("learning:\n  kernel: {kernel}\n"));
     let text = example_text(&args.study)?.to_owned() + &learning.unwrap_or_default();
@@ -114,6 +115,7 @@ fn next_steps(study: &str, folder: &Folder) -> Table {
     table.fact("time a step", format!("gp-clf bench {system} --model {model}"));
     table.fact("the other study", format!("gp-clf demo {other}"));
     table.fact("a six-joint arm", "gp-clf demo arm");
+    table.fact("a soft arm", "gp-clf demo soft");
     table.fact("your own robot", "gp-clf new my_robot");
     table
 }

@@ -14,6 +14,8 @@ use crate::system::System;
 
 /// The posterior costs most and changes slowly, so it is taken once in so many seconds.
 const STALE: f64 = 0.05;
+/// The deviation of a stuck joint's friction over its dry friction. Twice that is a usual breakaway.
+const STICTION: f64 = 0.75;
 
 #[derive(Debug)]
 pub struct WrenchObserver {
@@ -70,7 +72,7 @@ impl WrenchObserver {
         for (j, &velocity) in mechanics.velocities[..joints].iter().enumerate() {
             let (unknown, rest) = match local.model.drives().filter(|_| is_trained) {
                 Some(drives) => (
-                    friction.stuck[j] * friction.dry[j],
+                    STICTION * friction.stuck[j].powi(2) * friction.dry[j],
                     drives.noise[j].variance(2.0 / rate) + self.posterior[j],
                 ),
                 None => {

@@ -9,7 +9,7 @@ use super::capped;
 use super::spring::Spring;
 use crate::control::reference::Generator;
 use crate::robot::MAX_STATES;
-use crate::robot::arm::{Arm, Jacobian, MAX_JOINTS, Six, halves};
+use crate::robot::arm::{Arm, Jacobian, MAX_JOINTS, Six};
 use crate::system::ArmSettings;
 
 /// Per second: the rate at which the offset returns, and that at which the reference is held back.
@@ -62,7 +62,7 @@ pub struct Leash {
     /// At which each joint's offset may return.
     speeds: Vec<f64>,
     /// The shares of the reference's outward speed and rate of turn that the offset takes up.
-    held: [f64; 2],
+    pub held: [f64; 2],
     /// The tool's height in the last step, how far it has fallen, and how far it may.
     height: f64,
     fallen: f64,

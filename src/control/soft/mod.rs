@@ -140,7 +140,8 @@ impl Impedance {
         let mut efforts = jacobian.efforts(&pull);
         let damping = spring.damp(jacobian, speeds);
         let posture = spring.posture(mechanics, jacobian, [errors, speeds]);
-        let wanted = each(&|j| sprung * tracking.rate[joints + j]);
+        let free = sprung * (1.0 - self.leash.held[0].max(self.leash.held[1]));
+        let wanted = each(&|j| free * tracking.rate[joints + j]);
         let mut soft = local.frame.input(&wanted);
         for (j, drive) in mechanics.arm.drives.iter().enumerate() {
             // Near rest, that would be a negative damper on the noise.

@@ -11,7 +11,7 @@ use crate::robot::arm::{Jacobian, MAX_JOINTS, Mechanics, PerJoint, Six};
 /// Past its bandwidth, it has no more than the second over the latency.
 const STIFFEST: [f64; 2] = [2.0, 0.3];
 /// In rad/s: an axis with no spring is damped as one of this frequency is.
-const SLOWEST: f64 = 1.0;
+const SLOWEST: f64 = 0.25;
 /// In m/s and rad/s: the damper lets a wrench that meets nothing drive the tool no faster.
 const DRIVEN: [f64; 2] = [0.25, 1.0];
 /// The posture's frequency, over that of the tool's position.

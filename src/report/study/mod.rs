@@ -5,6 +5,7 @@ mod arm;
 mod plane;
 mod runs;
 mod search;
+mod soft;
 
 use super::evaluation::coverage;
 use super::page::Page;
@@ -20,6 +21,7 @@ use crate::study::{Episode, HeldOut};
 use crate::system::{Beta, System};
 pub use arm::ArmStudy;
 use plane::Plane;
+pub use soft::SoftStudy;
 
 /// The paper's δ.
 const DELTA: f64 = 0.05;

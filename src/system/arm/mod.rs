@@ -8,7 +8,8 @@ mod source;
 mod xacro;
 
 pub use file::ArmFile;
-pub use impedance::{ToolSettings, stiffness};
+use impedance::ToolSettings;
+pub use impedance::stiffness;
 pub use plant::{plant_of, plant_parameters};
 
 use std::path::Path;

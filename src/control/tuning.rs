@@ -58,7 +58,7 @@ impl Controller {
     }
 
     pub(crate) fn lowered(&self) -> Option<Lowered> {
-        self.local.gains.as_ref()?.lowered().or(self.impedance.as_ref()?.lowered)
+        self.impedance.as_ref()?.lowered.or(self.local.gains.as_ref()?.lowered())
     }
 
     pub(crate) fn is_adapted(&self) -> bool {

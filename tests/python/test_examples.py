@@ -31,3 +31,10 @@ def test_the_readme_leads_from_a_urdf_to_a_learned_trajectory(tmp_path):
     output(new, tmp_path)
     before, _, after = figures(output([sys.executable, *script[1:]], tmp_path), "RMS error")
     assert after < before / 10
+
+
+def test_a_soft_arm_follows_the_policy(tmp_path):
+    output(["gp-clf", "new", "my_arm", "--urdf", ROOT / "config/arm6.urdf"], tmp_path)
+    text = output([sys.executable, ROOT / "examples/policy.py", "my_arm.yaml"], tmp_path)
+    # It moves 5 mm from one target to the next.
+    assert 1 < figures(text, "behind")[0] < 5

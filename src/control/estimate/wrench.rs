@@ -14,8 +14,8 @@ use crate::system::System;
 
 /// The posterior costs most and changes slowly, so it is taken once in so many seconds.
 const STALE: f64 = 0.05;
-/// The deviation of a stuck joint's friction over its dry friction. Twice that is a usual breakaway.
-const STICTION: f64 = 0.75;
+/// The deviation of a stuck joint's friction over its dry friction. Twice that covers most breakaways.
+const STICTION: f64 = 0.65;
 
 #[derive(Debug)]
 pub struct WrenchObserver {

@@ -18,6 +18,9 @@ use crate::task::Reference;
 
 /// In seconds: the lag behind a stream, of which the filter gets what the interval leaves, and its least.
 const LAG: [f64; 2] = [0.095, 0.03];
+/// A target that it can't reach in time adds half the delay to the filter's lag, up to the first in seconds,
+/// and that fades with the second time constant. So a long move starts and ends gently.
+const EASING: [f64; 2] = [0.12, 1.0];
 /// Targets that are further apart in seconds are no stream.
 const PAUSE: f64 = 0.25;
 /// The share of the interval by which a target may be late, and by which one gap changes its estimate.
@@ -49,6 +52,9 @@ pub struct PoseFollower {
     /// The seconds since that, and usually between two.
     age: f64,
     interval: f64,
+    /// The filter's w, and what far targets have added to its lag.
+    pace: f64,
+    easing: f64,
     /// The joints' positions that were asked for, and those at the first target.
     pub posture: [Option<f64>; MAX_JOINTS],
     first: PerJoint,
@@ -72,6 +78,8 @@ impl PoseFollower {
             pending: None,
             age: f64::INFINITY,
             interval: LAG[0] - LAG[1],
+            pace: LAG[0].recip(),
+            easing: 0.0,
             posture: [None; MAX_JOINTS],
             first: zeros,
             solved: zeros,
@@ -80,21 +88,27 @@ impl PoseFollower {
         }))
     }
 
-    /// The filter's w.
-    fn pace(&self) -> f64 {
-        (3.0 / (LAG[0] - self.interval).max(LAG[1])).min(0.25 / self.period)
+    /// Sets the filter's w, and the qₛ with which that leaves its jerk as it is.
+    fn set_pace(&mut self) {
+        let lag = (LAG[0] - self.interval).max(LAG[1]) + self.easing;
+        let ([_, v, a, jerk], w) = (&self.smooth, (3.0 / lag).min(0.25 / self.period));
+        let before = std::mem::replace(&mut self.pace, w);
+        for (j, solved) in self.solved.iter_mut().enumerate() {
+            let lead = |w: f64| (3.0 * v[j] + (3.0 * a[j] + jerk[j] / w) / w) / w;
+            *solved += lead(w) - lead(before);
+        }
     }
 
     /// Goes on from `reference`.
     pub fn start(&mut self, reference: &Reference) {
-        let (joints, w) = (reference.state.len() / 2, self.pace());
+        let (joints, w) = (reference.state.len() / 2, self.pace);
         for j in 0..joints {
             let [q, v, a] = [reference.state[j], reference.rate[j], reference.rate[joints + j]];
             (self.smooth[0][j], self.smooth[1][j], self.smooth[2][j]) = (q, v, a);
             self.solved[j] = q + 3.0 * (v + a / w) / w;
         }
         (self.target, self.first) = (self.tool.at(&self.solved).0, self.solved);
-        (self.age, self.unsolved) = (f64::INFINITY, [0.0; 2]);
+        (self.age, self.unsolved, self.smooth[3]) = (f64::INFINITY, [0.0; 2], [0.0; MAX_JOINTS]);
     }
 
     /// Writes the `reference` of the time `now`, which is `seconds` after the last.
@@ -115,7 +129,9 @@ impl PoseFollower {
         let late = (JITTER * self.interval).max(2.0 * self.period.max(seconds));
         let velocities = self.velocities(governor, (self.interval - self.age).max(0.0) + late);
 
-        let (w, [q, v, a, jerk]) = (self.pace(), &mut self.smooth);
+        self.easing *= 1.0 - (seconds / EASING[1]).min(1.0);
+        self.set_pace();
+        let (w, [q, v, a, jerk]) = (self.pace, &mut self.smooth);
         let steps = (0.8 * seconds / self.period).ceil();
         for (j, Joint { position, .. }) in governor.joints.iter().enumerate() {
             let (solved, step) = (&mut self.solved[j], seconds / steps);
@@ -131,7 +147,9 @@ impl PoseFollower {
         let moves = f64::from(v.iter().chain(&*a).any(|rate| rate.abs() > RESTING));
         let all = |k: usize, order: usize| self.smooth[order + k / count][k % count];
         reference.follow(now, |k| (all(k, 0), moves * all(k, 1)));
-        (0..2 * count).for_each(|k| reference.acceleration[k] = moves * all(k, 2));
+        // To look ahead by the jerk would only amplify the targets' noise.
+        reference.acceleration.fill(0.0);
+        reference.acceleration[..count].copy_from_slice(&reference.rate[count..]);
         reference.jerk.fill(0.0);
     }
 
@@ -157,13 +175,14 @@ impl PoseFollower {
         self.unsolved = halves(&(way - travel));
 
         // The filter's velocity trails q̇ₛ by 3/w times its acceleration, so a bound on that gap limits it.
-        let (w, lengths) = (self.pace(), halves(&travel));
+        let (w, lengths) = (self.pace, halves(&travel));
         let gap = |joint: &Joint| 3.0 * joint.agility / w;
         let mut rate = seconds.recip().min(fastest[0] / lengths[0]).min(fastest[1] / lengths[1]);
         for (joint, change) in governor.joints.iter().zip(change.map(f64::abs)) {
             let braked = (gap(joint).powi(2) + 2.0 * BRAKING * joint.agility * change).sqrt();
             rate = rate.min(braked.min(SPEED * governor.share() * joint.speed) / change);
         }
+        self.easing = self.easing.max(((rate.recip() - seconds) / 2.0).min(EASING[0]));
         let present = &self.smooth[1];
         let lacking: PerJoint = std::array::from_fn(|j| rate * change[j] - present[j]);
         let shares = governor.joints.iter().zip(lacking).map(|(it, lack)| gap(it) / lack.abs());

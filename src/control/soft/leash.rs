@@ -5,17 +5,16 @@
 
 use nalgebra::Vector3;
 
-use super::capped;
 use super::spring::Spring;
 use crate::control::reference::Generator;
 use crate::robot::MAX_STATES;
-use crate::robot::arm::{Arm, Jacobian, MAX_JOINTS, Six};
+use crate::robot::arm::{Arm, Jacobian, MAX_JOINTS, Six, halves};
 use crate::system::ArmSettings;
 
 /// Per second: the rate at which the offset returns, and that at which the reference is held back.
 const RATES: [f64; 2] = [5.0, 40.0];
 /// It returns at up to this share of the speed limits, of which no more than `FASTEST` counts.
-const RETURNING: f64 = 0.15;
+const RETURNING: f64 = 0.1;
 const FASTEST: f64 = 3.0;
 /// An arm falls, if it rises or sinks by this share of its reach against a spring that has `TAUT` of its cap.
 const FALL: f64 = 0.1;
@@ -28,7 +27,8 @@ pub struct Tether<'a> {
     pub spring: &'a Spring,
     pub jacobian: &'a Jacobian,
     pub way: Six,
-    /// By how much the joints are faster than their reference.
+    /// By how much the joints are ahead of their reference, and faster.
+    pub errors: &'a [f64],
     pub speeds: &'a [f64],
     pub cap: [f64; 2],
 }
@@ -38,11 +38,10 @@ impl Tether<'_> {
         self.spring.stiffness.component_mul(&self.way)
     }
 
-    /// The part of the way that is past the cap.
-    fn excess(&self) -> Six {
-        let (pull, stiffness) = (self.pull(), &self.spring.stiffness);
-        (pull - capped(&pull, self.cap))
-            .zip_map(stiffness, |f, k| if k > 0.0 { f / k } else { 0.0 })
+    /// The larger of the spring's force and torque, over its cap.
+    fn strain(&self) -> f64 {
+        let [force, torque] = halves(&self.pull());
+        (force / self.cap[0]).max(torque / self.cap[1])
     }
 
     /// For one half: the part of a reference's `twist` that stretches the spring, and the share
@@ -91,7 +90,7 @@ impl Leash {
         let rates = self.speeds.iter().zip(&*offsets).map(|(speed, offset)| speed / offset.abs());
         let rate = rates.fold(RATES[0], f64::min);
         let share = (RATES[1] * seconds).min(1.0);
-        let (mut wanted, mut excess) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
+        let mut wanted = [0.0; MAX_JOINTS];
         (0..joints).for_each(|j| wanted[j] = -rate * offsets[j]);
         if let Some(tether @ Tether { jacobian, speeds, .. }) = tether {
             let (mut free, mut slower) = (wanted, wanted);
@@ -99,10 +98,6 @@ impl Leash {
                 free[j] += generator.reference.rate[j] + generator.anti_windup.drift[j];
                 slower[j] -= velocities[j] + speeds[j];
             }
-            let in_joints = |way: Six| match way == Six::zeros() {
-                true => [0.0; MAX_JOINTS],
-                false => jacobian.invert(&way).mean,
-            };
             let (twist, slower) = (jacobian.twist(&free), jacobian.twist(&slower));
             let mut cut = Six::zeros();
             for (half, held) in self.held.iter_mut().enumerate() {
@@ -111,14 +106,18 @@ impl Leash {
                 *held *= f64::from(*held > SETTLED);
                 cut.fixed_rows_mut::<3>(3 * half).copy_from(&(*held * outward));
             }
-            let cut = in_joints(cut);
-            wanted.iter_mut().zip(cut).for_each(|(wanted, cut)| *wanted -= cut);
-            excess = in_joints(tether.excess());
+            if cut != Six::zeros() {
+                // Near a singularity, that could take more of the joints than all their motion.
+                let cut = jacobian.invert(&cut).mean;
+                let [all, taken] = [free, cut].map(|it| it.iter().map(|v| v * v).sum::<f64>());
+                let share = (all / taken).sqrt().min(1.0);
+                wanted.iter_mut().zip(cut).for_each(|(wanted, cut)| *wanted -= share * cut);
+            }
+            let excess = 1.0 - tether.strain().max(1.0).recip();
+            offsets.iter_mut().zip(tether.errors).for_each(|(it, error)| *it += excess * error);
         }
-        // The Jacobian is the tool's and not the reference's, so a whole step could overshoot.
         for j in 0..joints {
-            velocities[j] = wanted[j];
-            offsets[j] += seconds * velocities[j] - excess[j] / 2.0;
+            (velocities[j], offsets[j]) = (wanted[j], offsets[j] + seconds * wanted[j]);
         }
         let size: f64 = generator.yielded.iter().map(|it| it.abs()).sum();
         if !size.is_normal() || size < SETTLED {
@@ -130,7 +129,7 @@ impl Leash {
     #[inline]
     pub fn has_fallen(&mut self, tether: &Tether, height: f64) -> bool {
         let (pull, rise) = (tether.pull(), height - std::mem::replace(&mut self.height, height));
-        let is_taut = pull.z.abs() > TAUT * tether.cap[0];
+        let is_taut = tether.strain() > TAUT;
         self.fallen = if is_taut { (self.fallen - rise * pull.z.signum()).max(0.0) } else { 0.0 };
         self.fallen > self.deepest
     }

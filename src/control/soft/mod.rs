@@ -25,7 +25,10 @@ use leash::Leash;
 /// The seconds in which it fades in or out, and about as long a stiffness or a wrench takes to change.
 const FADING: f64 = 0.3;
 /// Hand-guiding takes off this share of the friction. With all of it, an error would drive the arm.
-const ASSIST: f64 = 0.6;
+const ASSIST: f64 = 0.7;
+/// It does so only for a joint that moves, by its velocity through a lag of so many seconds. A stuck
+/// joint still quivers on its gears, and would have a negative damper.
+const MOVING: f64 = 0.1;
 
 #[derive(Debug)]
 pub struct Impedance {
@@ -40,6 +43,8 @@ pub struct Impedance {
     /// This law's share of the command, and hand-guiding's share of that.
     pub softness: f64,
     guiding: f64,
+    /// Each joint's velocity through that lag.
+    creep: PerJoint,
     /// Whether it is soft, or getting so.
     pub is_soft: bool,
     /// Of the last step, if that lowered K.
@@ -67,6 +72,7 @@ impl Impedance {
             exerted: Six::zeros(),
             softness: 0.0,
             guiding: 0.0,
+            creep: [0.0; MAX_JOINTS],
             is_soft: false,
             lowered: None,
             leash: Leash::new(arm, settings),
@@ -144,8 +150,9 @@ impl Impedance {
         let wanted = each(&|j| free * tracking.rate[joints + j]);
         let mut soft = local.frame.input(&wanted);
         for (j, drive) in mechanics.arm.drives.iter().enumerate() {
-            // Near rest, that would be a negative damper on the noise.
-            let moving = 1.0 - local.friction.stuck[j];
+            self.creep[j] +=
+                (seconds / MOVING).min(1.0) * (mechanics.velocities[j] - self.creep[j]);
+            let moving = (self.creep[j] / drive.width).powi(2).min(1.0);
             let assist = ASSIST * moving * local.friction.measured[j] - mechanics.friction[j];
             efforts[j] += damping[j] + posture[j] + self.guiding * assist;
             soft[j] += efforts[j] / drive.gain;
@@ -156,7 +163,8 @@ impl Impedance {
             command.iter_mut().zip(allowed).for_each(|(u, soft)| *u += self.softness * (soft - *u));
         }
 
-        let tether = leash::Tether { spring: &spring, jacobian, way, speeds, cap: self.cap };
+        let tether =
+            leash::Tether { spring: &spring, jacobian, way, errors, speeds, cap: self.cap };
         self.leash.pay_out(generator, Some(&tether), seconds);
         self.leash.has_fallen(&tether, pose.position.z).then_some(Trip::Fall)
     }

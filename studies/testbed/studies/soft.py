@@ -117,9 +117,7 @@ def line(home: Array, way: Array, seconds: float) -> Callable[[float], Array]:
 def off_path(run: Run, path: Callable[[float], Array], first: int = 750) -> tuple[float, float]:
     """The tool's RMS distance in mm at the best constant lag, and that lag in ms."""
     points = np.array([path(k * PERIOD) for k in range(len(run.tools))])
-    errors = [
-        3**0.5 * rms(run.tools[first:] - points[first - lag : -lag]) for lag in range(1, 250)
-    ]
+    errors = [3**0.5 * rms(run.tools[first:] - points[first - lag : -lag]) for lag in range(1, 250)]
     return 1e3 * min(errors), 1e3 * PERIOD * (1 + int(np.argmin(errors)))
 
 
@@ -228,12 +226,15 @@ def contact(it: Subject) -> list[Figure]:
 
 
 def guiding(it: Subject, seconds: float = 60) -> list[Figure]:
-    """A hand takes the tool round the loop."""
+    """A hand takes the tool round the loop, stops, and lets go."""
     forces, (ours, textbook) = [], benches(it, (0, 0))
     textbook.controller = Textbook(it.hardware, (0, 0), friction=0)
     for bench in (ours, textbook):
         bench.plant.touch = hand(loop(bench.home), bench.plant.time)
         forces.append(3**0.5 * rms(bench.run(5).forces[500:]))
+    still = ours.plant.tool()[0]
+    ours.plant.touch = hand(lambda _: still, 0)
+    ours.run(1)
     ours.plant.touch = None
     ours.run(1)
     rest = ours.run(seconds)

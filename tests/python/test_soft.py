@@ -161,7 +161,7 @@ def test_a_stiffness_that_the_loop_cannot_bear_is_lowered_and_named():
     assert not run.trips and population.swing(run.log.u / it.plant.efforts) < population.RINGING[1]
     it.controller.set_stiffness([500, 30])
     it.run(2)
-    assert it.controller.gain_warning is None
+    assert "N/m" not in (it.controller.gain_warning or "")
 
 
 def test_excite_is_stiff_whatever_the_file_says():

@@ -108,7 +108,7 @@ def test_the_examples_policy_draws_a_circle_over_ros(graph):
         share("config/arm6.yaml").read_text().replace("arm6.urdf", str(share("config/arm6.urdf")))
     )
     system.write_text(text.replace("rate_hz: 500", "rate_hz: 500, state_timeout: 60"))
-    graph.launch("simulation.launch.xml", system=system, trainer=False)
+    graph.launch("simulation.launch.xml", without=["trainer"], system=system, dither=0.0)
     graph.next(statuses, lambda status: not status.fault, "control")
     script = HERE.parent.parent / "examples/policy_ros.py"
     policy = graph.start("policy", [sys.executable, script])

@@ -44,15 +44,20 @@ impl Tether<'_> {
         (force / self.cap[0]).max(torque / self.cap[1])
     }
 
-    /// For one half: the part of a reference's `twist` that stretches the spring, and the share
-    /// of that which would have the damper push past the cap. The tool is `slower` by so much.
-    fn too_fast(&self, half: usize, twist: &Six, slower: &Six) -> (Vector3<f64>, f64) {
+    /// For one half: the part of a reference's `twist` that stretches the spring, and the share of that
+    /// and of the offset's return which would have the damper push past the cap. The tool would be
+    /// `slower` than both by so much.
+    fn too_fast(&self, half: usize, [twist, returning, slower]: &[Six; 3]) -> (Vector3<f64>, f64) {
         let part = |all: &Six| all.fixed_rows::<3>(3 * half).into_owned();
         let (pull, damping) = (part(&self.pull()), part(&self.spring.damping));
         let along = pull.try_normalize(0.0).unwrap_or_default();
-        let (speed, gain) = (along.dot(&part(twist)).max(0.0), damping.dot(&along.map(|x| x * x)));
+        let [speed, back] = [twist, returning].map(|it| along.dot(&part(it)).max(0.0));
+        let gain = damping.dot(&along.map(|x| x * x));
         let excess = pull.norm() + gain * along.dot(&part(slower)) - self.cap[half];
-        (speed * along, if excess > 0.0 { (excess / (gain * speed)).min(1.0) } else { 0.0 })
+        (
+            speed * along,
+            if excess > 0.0 { (excess / (gain * (speed + back))).min(1.0) } else { 0.0 },
+        )
     }
 }
 
@@ -93,19 +98,21 @@ impl Leash {
         let mut wanted = [0.0; MAX_JOINTS];
         (0..joints).for_each(|j| wanted[j] = -rate * offsets[j]);
         if let Some(tether @ Tether { jacobian, speeds, .. }) = tether {
-            let (mut free, mut slower) = (wanted, wanted);
+            let (mut free, mut slower) = ([0.0; MAX_JOINTS], wanted);
             for j in 0..joints {
-                free[j] += generator.reference.rate[j] + generator.anti_windup.drift[j];
+                free[j] = generator.reference.rate[j] + generator.anti_windup.drift[j];
                 slower[j] -= velocities[j] + speeds[j];
             }
-            let (twist, slower) = (jacobian.twist(&free), jacobian.twist(&slower));
+            let twists = [free, wanted, slower].map(|it| jacobian.twist(&it));
             let mut cut = Six::zeros();
             for (half, held) in self.held.iter_mut().enumerate() {
-                let (outward, wanted) = tether.too_fast(half, &twist, &slower);
+                let (outward, wanted) = tether.too_fast(half, &twists);
                 *held += share * (wanted - *held);
                 *held *= f64::from(*held > SETTLED);
                 cut.fixed_rows_mut::<3>(3 * half).copy_from(&(*held * outward));
             }
+            // If it slid round the leash instead, the friction's feed-forward would make the arm hunt.
+            wanted = wanted.map(|it| it * (1.0 - self.held[0].max(self.held[1])));
             if cut != Six::zeros() {
                 // Near a singularity, that could take more of the joints than all their motion.
                 let cut = jacobian.invert(&cut).mean;

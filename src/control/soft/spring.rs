@@ -41,7 +41,7 @@ impl Spring {
             [0, 3].map(|first| (first..first + 3).map(term).sum::<f64>())
         };
         let mut kept = [1.0f64; 2];
-        for (j, &w) in gains.coupled[..joints].iter().enumerate() {
+        for (j, &w) in gains.bandwidths[..joints].iter().enumerate() {
             let frequency = (STIFFEST[0] * w).min(w.max(STIFFEST[1] / latency));
             let (most, parts) = (frequency.powi(2) * mechanics.mass[j][j], at_joint(&asked, j));
             for half in 0..2 {
@@ -58,7 +58,7 @@ impl Spring {
             (2.0 * frequencies[i].max(SLOWEST) / mobility[i]).max(exerted[i].abs() / DRIVEN[i / 3])
         });
         let (mut shares, mut posture) = ([0.0; MAX_JOINTS], frequencies.fixed_rows::<3>(0).mean());
-        for (j, &w) in gains.coupled[..joints].iter().enumerate() {
+        for (j, &w) in gains.bandwidths[..joints].iter().enumerate() {
             let gain: f64 = at_joint(&damping, j).iter().sum();
             shares[j] = (2.0 * w * mechanics.mass[j][j] / gain).min(1.0).sqrt();
             posture = posture.min(w);

@@ -79,8 +79,6 @@ pub struct Gains {
     pub urges: PerJoint,
     /// Whether the feedback acts through the mass matrix's diagonal alone.
     pub is_own: bool,
-    /// Each joint's w under a feedback that couples the joints, as a soft tool's does.
-    pub coupled: PerJoint,
     /// The highest bandwidth that every joint bears through the whole mass matrix.
     pub common: f64,
     /// As the system file has them, and the size of each joint's efforts.
@@ -116,7 +114,6 @@ impl Gains {
             springs: [0.0; MAX_JOINTS],
             spare: [f64::INFINITY; MAX_JOINTS],
             is_own: false,
-            coupled: [0.0; MAX_JOINTS],
             common: f64::INFINITY,
             scales: settings.ratings.iter().map(|rating| rating.scale).collect(),
             speeds: settings.ratings.iter().map(|rating| rating.velocity.min(FASTEST)).collect(),
@@ -195,7 +192,6 @@ impl Gains {
             // The cone acts through the whole mass matrix, and has what the feedback leaves of the margin.
             let left = (CONE - w / borne).max(0.0) * coupled[j];
             self.spare[j] = if back_off.bandwidth_share < 1.0 { 0.0 } else { 2.0 * left };
-            self.coupled[j] = back_off.bandwidth_share * asked.min(coupled[j]);
             self.springs[j] = (SPRING * w).min(*asked).min(self.slowest);
             (self.bandwidths[j], self.common) = (w, self.common.min(coupled[j]));
         }

@@ -1,5 +1,5 @@
-"""Textbook Cartesian impedance, and a momentum observer. They share no code with gp-clf, and are told
-the plant's payload and rotors."""
+"""Textbook Cartesian impedance, and a momentum observer. They share no code with gp-clf, and are
+told the plant's payload and rotors."""
 
 import numpy as np
 import pinocchio
@@ -38,8 +38,8 @@ class Tool:
 
 
 class Textbook:
-    """Gravity, Coriolis and a share of the dry friction, and Jᵀ(K·e − D·v) with a posture spring. Its
-    damping is the usual 2√K for the position, which is less than critical and so lags least."""
+    """Gravity, Coriolis and a share of the dry friction, and Jᵀ(K·e − D·v) with a posture spring.
+    Its damping is the usual 2√K for the position, which is less than critical and so lags least."""
 
     def __init__(
         self, hardware: Hardware, stiffness: tuple[float, float], friction: float = 0.8

@@ -1,4 +1,4 @@
-"""Targets for the tool. The arm is its own reference here, and Pinocchio says where that puts the tool."""
+"""Targets for the tool. The arm is its own reference, and Pinocchio says where the tool is."""
 
 import gp_clf
 import numpy as np

@@ -1,4 +1,4 @@
-"""Impedance, hand-guiding and the wrench, on geared arms. benches/learning.py runs ten other seeds."""
+"""Impedance, hand-guiding and the wrench, on geared arms. benches/learning.py runs ten seeds."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""A soft geared arm, against textbook impedance that is told the payload and most of the friction."""
+"""A soft geared arm, against textbook impedance that is told the payload and most friction."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -46,7 +46,7 @@ class Run:
     log: plants.Log
     tools: Array
     forces: Array
-    """That act on the tool, as they are and as they were estimated, and that estimate's deviation."""
+    """Those on the tool, and then their estimates and those estimates' deviations."""
     estimates: Array
     deviations: Array
 
@@ -102,10 +102,10 @@ def sampled(
     return targets
 
 
-def loop(home: Array, size: float = 0.08) -> Callable[[float], Array]:
+def loop(home: Array) -> Callable[[float], Array]:
     def at(t: float) -> Array:
         s = 1.6 * (t - (1 - np.exp(-2 * t)) / 2)
-        return home + size * np.array([np.cos(s) - 1, np.sin(s), np.sin(2 * s) / 2])
+        return np.asarray(home + 0.08 * np.array([np.cos(s) - 1, np.sin(s), np.sin(2 * s) / 2]))
 
     return at
 
@@ -190,7 +190,7 @@ def hand(path: Callable[[float], Array], start: float) -> Touch:
 
 
 def stiffness(it: Subject) -> list[Figure]:
-    """A hand takes the tool 8 cm to each side. The arm has no dry friction, which would hide the spring."""
+    """A hand takes the tool 8 cm to each side. The arm has no dry friction to hide the spring."""
     smooth = replace(it.hardware, dry=1e-4, load=0)
     it, found = Subject(smooth, geared.learn(smooth)[1]), []
     for axis in np.eye(3):

@@ -1,5 +1,6 @@
 """A policy at 15 Hz over ROS 2: it makes the tool soft, and draws a circle until Ctrl-C."""
 
+import contextlib
 import math
 
 import rclpy
@@ -28,4 +29,5 @@ def act() -> None:
 
 
 node.create_timer(1 / 15, act)
-rclpy.spin(node)
+with contextlib.suppress(KeyboardInterrupt):
+    rclpy.spin(node)

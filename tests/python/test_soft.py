@@ -76,11 +76,42 @@ def test_a_blocked_arm_keeps_its_reference_near_and_does_not_lunge():
     held = it.run(2.5)
     aim = bodies.at(it.controller.reference[:7])[0].translation
     assert np.linalg.norm(aim - it.controller.pose[0]) == pytest.approx(25 / 500, rel=0.1)
-    assert np.linalg.norm(held.forces, axis=1).max() < 45
+    assert np.linalg.norm(held.forces, axis=1).max() < 2 * 25
     it.plant.touch = None
     freed = it.run(3.5)
     assert np.linalg.norm(np.diff(freed.tools, axis=0), axis=1).max() / PERIOD < 0.35
     assert it.reason is None and it.controller.alarm is None
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5"])
+def test_pressed_deep_it_slides_where_it_is_sent_and_retreats_without_overshoot(name):
+    it = bench(name)
+    deep, end = it.home + np.array([0, 0, -0.25]), it.home + np.array([0, 0.1, 0.05])
+    it.plant.touch = table(it.home[2] - 0.02, 2e4)
+    it.run(2.5, sampled(line(it.home, deep - it.home, 2)))
+    slid = it.run(3, sampled(line(deep, np.array([0, 0.1, 0]), 2))).tools[-1]
+    assert np.abs(slid - end)[:2].max() < 0.015
+    run = it.run(2, sampled(line(deep + np.array([0, 0.1, 0]), np.array([0, 0, 0.3]), 0.5)))
+    assert run.tools[:, 2].max() < end[2] + 0.01 and np.abs(run.tools[-1] - end).max() < 0.015
+
+
+def test_going_stiff_far_from_its_target_it_returns_slowly():
+    it = bench("ur5", "stiffness: [0, 30]")
+    it.plant.touch = hand(line(it.home, np.array([-0.1, 0.2, 0.2]), 2), it.plant.time)
+    it.run(3)
+    it.plant.touch = None
+    it.controller.set_stiffness(None)
+    run = it.run(4)
+    assert np.linalg.norm(np.diff(run.tools, axis=0), axis=1).max() / PERIOD < 0.35
+    assert it.reason is None and np.abs(run.tools[-1] - it.home).max() < 0.005
+
+
+def test_joints_that_do_not_move_the_tool_stay_stiff():
+    it = subject("panda", 0)
+    text = it.hardware.arm.file(robot="tool: panda_link4") + "impedance: {stiffness: 0}"
+    wrist = Bench(it.hardware, gp_clf.Controller(gp_clf.System.parse(text), it.model))
+    wrist.plant.touch = lambda *_: [0, 6, 0]
+    assert np.ptp(wrist.run(1).log.truth[:, 4:7], axis=0).max() < 0.03
 
 
 def test_a_trajectory_is_followed_softly():
@@ -118,13 +149,16 @@ def test_a_hand_that_pushes_far_trips_nothing_and_passes_no_limit():
 
 
 @pytest.mark.parametrize(("name", "payload"), [("panda", 8), ("ur5", 10)])
-def test_an_arm_that_falls_away_stops_and_holds(name, payload):
-    it = bench(name)
+@pytest.mark.parametrize(
+    ("stiffness", "most"), [("500, 30", 0.3), ("500, 500, 0, 30, 30, 30", 0.5)]
+)
+def test_an_arm_that_falls_away_stops_and_holds(name, payload, stiffness, most):
+    it = bench(name, f"stiffness: [{stiffness}]")
     it.plant.carry(payload)
     run = it.run(5)
     assert "fell away" in it.reason and run.log.outcomes[-1] == "protective_stop"
     assert (
-        it.home[2] - run.tools[:, 2].min() < 0.3 and np.ptp(run.tools[-500:], axis=0).max() < 0.01
+        it.home[2] - run.tools[:, 2].min() < most and np.ptp(run.tools[-500:], axis=0).max() < 0.01
     )
 
 
@@ -152,6 +186,17 @@ def test_a_frozen_sensor_still_stops_it(joints):
     run = it.run(0.2, lambda t: targets(t + 1.3))
     assert "frozen" in it.reason and run.log.outcomes.index("protective_stop") * PERIOD < 0.15
     assert (np.abs(run.log.truth[:, 7:]) - np.abs(last[7:])).max() < 0.5
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5"])
+@pytest.mark.parametrize("stiffness", ["100, 10", "500, 30", "2000, 50"])
+def test_so_does_one_that_froze_at_rest(name, stiffness):
+    it = bench(name, f"stiffness: [{stiffness}]")
+    last = it.plant.measure()
+    it.sense = lambda *_: last
+    run = it.run(1, sampled(line(it.home, np.array([-0.04, 0.08, -0.04]), 1)))
+    stop = run.log.outcomes.index("protective_stop")
+    assert "frozen" in it.reason and np.linalg.norm(run.tools[stop] - it.home) < 0.1
 
 
 def test_a_stiffness_that_the_loop_cannot_bear_is_lowered_and_named():

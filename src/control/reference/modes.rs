@@ -190,7 +190,9 @@ impl Generator {
     pub fn rest_at(&mut self, measured: &[f64]) {
         self.take_over(Mode::Goal);
         self.clear_offsets();
-        for (j, &position) in measured[..measured.len() / 2].iter().enumerate() {
+        let chain = self.poses.iter().flat_map(|it| it.tool.chain);
+        for (j, is_guided) in chain.enumerate().take(measured.len() / 2) {
+            let position = if is_guided { measured[j] } else { self.reference.state[j] };
             self.goal[j] = self.robot.states[j].inside(position);
         }
         self.reference.goal.copy_from_slice(&self.goal);

@@ -43,7 +43,7 @@ const RESTING: f64 = 1e-7;
 
 #[derive(Debug)]
 pub struct PoseFollower {
-    tool: Tool,
+    pub tool: Tool,
     reach: f64,
     period: f64,
     /// One that has not been taken up: its time, its position and any orientation.

@@ -8,9 +8,11 @@
 //! act as dry friction. The command fades from the stiff law's to this one and back. Nothing here
 //! allocates after `new`.
 
+mod friction;
 mod leash;
 mod spring;
 
+use nalgebra::Vector3;
 use spring::Spring;
 
 use super::estimate::Observer;
@@ -20,15 +22,14 @@ use super::{Lowered, Trip};
 use crate::robot::arm::{Jacobian, MAX_JOINTS, PerJoint, Pose, Six, Tool, halves};
 use crate::solver::InputBox;
 use crate::system::System;
-use leash::Leash;
+use friction::{Guide, Nudge};
+use leash::{Leash, Tether};
 
 /// The seconds in which it fades in or out, and about as long a stiffness or a wrench takes to change.
 const FADING: f64 = 0.3;
-/// Hand-guiding takes off this share of the friction. With all of it, an error would drive the arm.
-const ASSIST: f64 = 0.7;
-/// It does so only for a joint that moves, by its velocity through a lag of so many seconds. A stuck
-/// joint still quivers on its gears, and would have a negative damper.
-const MOVING: f64 = 0.1;
+/// On the way to stiff, the reference comes within so many rad or m of the arm, at this rate per second.
+/// The stiff law would else throw the arm back to it.
+const ENTRY: [f64; 2] = [0.01, 60.0];
 
 #[derive(Debug)]
 pub struct Impedance {
@@ -43,8 +44,8 @@ pub struct Impedance {
     /// This law's share of the command, and hand-guiding's share of that.
     pub softness: f64,
     guiding: f64,
-    /// Each joint's velocity through that lag.
-    creep: PerJoint,
+    /// For each joint.
+    frictions: [(Guide, Nudge); MAX_JOINTS],
     /// Whether it is soft, or getting so.
     pub is_soft: bool,
     /// Of the last step, if that lowered K.
@@ -72,7 +73,7 @@ impl Impedance {
             exerted: Six::zeros(),
             softness: 0.0,
             guiding: 0.0,
-            creep: [0.0; MAX_JOINTS],
+            frictions: Default::default(),
             is_soft: false,
             lowered: None,
             leash: Leash::new(arm, settings),
@@ -82,6 +83,7 @@ impl Impedance {
     /// Forgets the wrench, and any fall.
     pub fn resume(&mut self) {
         (self.wrench, self.exerted) = (Six::zeros(), Six::zeros());
+        self.frictions = Default::default();
         self.leash.forget();
     }
 
@@ -95,8 +97,10 @@ impl Impedance {
         if let Some(asked) = asked {
             let (is_guided, share) = (asked == Six::zeros(), (3.0 * step).min(1.0));
             let is_unused = self.softness == 0.0 || self.guiding == 1.0;
-            if is_unused || !is_guided {
-                self.stiffness += (asked - self.stiffness) * if is_unused { 1.0 } else { share };
+            if is_unused || (asked - self.stiffness).amax() < 1e-3 {
+                self.stiffness = asked;
+            } else if !is_guided {
+                self.stiffness += share * (asked - self.stiffness);
             }
             self.guiding = match self.softness {
                 0.0 => f64::from(is_guided),
@@ -128,7 +132,8 @@ impl Impedance {
         command: &mut [f64],
     ) -> Option<Trip> {
         if self.softness == 0.0 {
-            self.leash.pay_out(generator, None, seconds);
+            self.frictions = Default::default();
+            self.leash.reel_in(generator, seconds);
             return None;
         }
         let (mechanics, gains) = (local.model.mechanics()?, local.gains.as_ref()?);
@@ -137,25 +142,35 @@ impl Impedance {
         let each = |value: &dyn Fn(usize) -> f64| -> PerJoint {
             std::array::from_fn(|j| if j < joints { value(j) } else { 0.0 })
         };
-        let way = pose.way_to(&self.tool.at(&each(&|j| observer.ahead[j] - errors[j])).0);
+        let reference = each(&|j| observer.ahead[j] - errors[j]);
+        let aim = self.tool.at(&reference);
         let (asked, latency) = (sprung * self.stiffness, local.model.loop_latency());
         let spring = Spring::new((mechanics, gains), jacobian, [asked, self.exerted], latency);
         self.lowered = spring.lowered(&asked);
+        let (way, slower) = (pose.way_to(&aim.0), -jacobian.twist(speeds));
+        let tether = Tether { spring: &spring, way, slower, cap: self.cap };
 
-        let pull = capped(&(spring.stiffness.component_mul(&way) + self.exerted), self.cap);
-        let mut efforts = jacobian.efforts(&pull);
+        let pull = jacobian.efforts(&capped(&(tether.pull() + self.exerted), self.cap));
         let damping = spring.damp(jacobian, speeds);
         let posture = spring.posture(mechanics, jacobian, [errors, speeds]);
-        let free = sprung * (1.0 - self.leash.held[0].max(self.leash.held[1]));
-        let wanted = each(&|j| free * tracking.rate[joints + j]);
-        let mut soft = local.frame.input(&wanted);
-        for (j, drive) in mechanics.arm.drives.iter().enumerate() {
-            self.creep[j] +=
-                (seconds / MOVING).min(1.0) * (mechanics.velocities[j] - self.creep[j]);
-            let moving = (self.creep[j] / drive.width).powi(2).min(1.0);
-            let assist = ASSIST * moving * local.friction.measured[j] - mechanics.friction[j];
-            efforts[j] += damping[j] + posture[j] + self.guiding * assist;
-            soft[j] += efforts[j] / drive.gain;
+        let (free, slack) = (sprung * self.leash.free, self.leash.angle(&tether));
+        let mut soft = local.frame.input(&each(&|j| free * tracking.rate[joints + j]));
+        let creeps = each(&|j| self.frictions[j].0.creep);
+        let heading = jacobian.twist(&creeps).fixed_rows::<3>(0).into_owned();
+        for (j, (guide, nudge)) in self.frictions[..joints].iter_mut().enumerate() {
+            let (w, mass) = (gains.bandwidths[j], mechanics.mass[j][j]);
+            let (stiff, position) = (w * w * mass, observer.state[j]);
+            let effort = if self.tool.chain[j] {
+                let dry = local.friction.dry[j];
+                let lever = Vector3::from_fn(|i, _| jacobian.rows[i][j]);
+                let arm = (mechanics, &local.friction);
+                let guided = guide.take(arm, j, [lever, heading], [position, stiff, seconds]);
+                let nudged = nudge.take([position, speeds[j]], [stiff, dry, slack], seconds);
+                pull[j] + damping[j] + posture[j] + self.guiding * guided + sprung * nudged
+            } else {
+                -stiff * errors[j] - 2.0 * w * mass * speeds[j]
+            };
+            soft[j] += effort / mechanics.arm.drives[j].gain;
         }
         let mut allowed = [0.0; MAX_JOINTS];
         bounds.clamp(&soft[..joints], &mut allowed[..joints]);
@@ -163,9 +178,14 @@ impl Impedance {
             command.iter_mut().zip(allowed).for_each(|(u, soft)| *u += self.softness * (soft - *u));
         }
 
-        let tether =
-            leash::Tether { spring: &spring, jacobian, way, errors, speeds, cap: self.cap };
-        self.leash.pay_out(generator, Some(&tether), seconds);
+        let apart = 1.0 - ENTRY[0] / errors.iter().fold(ENTRY[0], |most, it| it.abs().max(most));
+        let fading = if self.is_soft { 0.0 } else { (ENTRY[1] * seconds).min(1.0) * apart };
+        let excess = fading.max(1.0 - tether.strain().max(1.0).recip());
+        let given = each(&|j| reference[j] - generator.yielded[j]);
+        self.leash.pay_out(generator, &tether, (&aim, &mut || self.tool.at(&given)), seconds);
+        for j in (0..joints).filter(|&j| self.tool.chain[j]) {
+            generator.yielded[j] += excess * errors[j];
+        }
         self.leash.has_fallen(&tether, pose.position.z).then_some(Trip::Fall)
     }
 }

@@ -92,7 +92,7 @@ impl Spring {
     ) -> PerJoint {
         let (w, mut wanted) = (self.posture, [0.0; MAX_JOINTS]);
         (0..errors.len()).for_each(|j| wanted[j] = -w * (w * errors[j] + 2.0 * speeds[j]));
-        let null = jacobian.invert(&Six::zeros());
+        let null = jacobian.invert(&Six::zeros(), [0.0; MAX_JOINTS]);
         null.project(&mechanics.times(&null.project(&wanted)))
     }
 }

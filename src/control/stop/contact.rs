@@ -13,7 +13,7 @@ use super::{Sensors, Trip};
 use crate::control::estimate::Observer;
 use crate::control::local::LocalModel;
 use crate::model::dynamics::FieldPredictor;
-use crate::robot::arm::{HEAVIEST_ROTOR, MAX_JOINTS, PerJoint};
+use crate::robot::arm::{HEAVIEST_ROTOR, MAX_JOINTS, PerJoint, Tool};
 use crate::system::System;
 
 /// The filter's time constant in seconds, to which the states' interval adds.
@@ -39,6 +39,8 @@ struct Joint {
     /// The size of its efforts, and the most that its rotor can be.
     scale: f64,
     rotor: f64,
+    /// Whether it moves the tool, and so can be soft.
+    is_of_tool: bool,
     /// Its velocity through the filter, with the model's acceleration and without.
     expected: f64,
     smooth: f64,
@@ -93,7 +95,9 @@ impl Contact {
     pub fn new(system: &System) -> Option<Self> {
         let (arm, settings) = system.require_arm("").ok()?;
         let most = if settings.guesses_rotors { HEAVIEST_ROTOR } else { 1.0 + BODIES };
+        let chain = Tool::new(arm, &settings.tool.link).chain;
         let joint = |j: usize| Joint {
+            is_of_tool: chain[j],
             scale: settings.ratings[j].scale,
             rotor: most * arm.drives[j].rotor,
             ..Joint::default()
@@ -207,7 +211,7 @@ impl Contact {
             let least = baseline.min(0.0) + rotors[0].min(rotors[1]);
             let most = baseline.max(0.0) + rotors[0].max(rotors[1]);
             excesses[j] = joint.excess([least - missed, missed - most], doubt, seconds) - force;
-            excesses[j] *= f64::from(!is_soft);
+            excesses[j] *= f64::from(!(is_soft && joint.is_of_tool));
             if !sensors.is_standing(j) {
                 let gained = observer.load[count + j] + local.adapted[j] - self.baseline[j];
                 // So much may be the model's error in the friction, which is gone at rest.

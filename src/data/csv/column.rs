@@ -164,6 +164,10 @@ impl<'a> Column<'a> {
     /// equations' angles are in radians.
     pub fn in_unit(&self, given: &str, known: Option<Conversion>) -> Result<Option<Conversion>> {
         let (name, found, given) = (self.name, plain(given), given.escape_debug());
+        require!(
+            !found.contains(char::REPLACEMENT_CHARACTER),
+            "the unit of column `{name}` is not in UTF-8: save the file as that"
+        );
         match self.unit {
             _ if found.is_empty() => Ok(known),
             Unit::Time => {

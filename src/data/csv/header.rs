@@ -52,12 +52,9 @@ pub fn cells(record: &csv::ByteRecord, separator: u8) -> impl Iterator<Item = Co
         let stray = ['"', '\0', '\u{1a}', '\u{feff}', '\u{200b}'];
         cell.trim_matches(|c: char| c.is_whitespace() || stray.contains(&c))
     }
-    let cells = record.iter().map(|bytes| match str::from_utf8(bytes) {
-        Ok(cell) => trim(cell).into(),
-        // Not UTF-8, so probably Latin-1 or a code page like it.
-        Err(_) => {
-            trim(&bytes.iter().map(|&byte| char::from(byte)).collect::<String>()).to_owned().into()
-        }
+    let cells = record.iter().map(|bytes| match String::from_utf8_lossy(bytes) {
+        Cow::Borrowed(cell) => trim(cell).into(),
+        Cow::Owned(cell) => trim(&cell).to_owned().into(),
     });
     // Columns that are lined up with spaces have runs of them.
     cells.filter(move |cell: &Cow<str>| separator != b' ' || !cell.is_empty())

@@ -161,3 +161,10 @@ fn text_that_arrives_in_pieces_reads_as_it_does_whole() {
         }
     }
 }
+
+#[test]
+fn a_unit_in_another_encoding_is_never_taken_for_radians() {
+    let read = |bytes: &[u8]| Table::new(bytes, &[Column::required("theta", "")]).map(drop);
+    assert!(read(b"# Gr\xf6\xdfe\ntheta,W\xe4rme [\xb0C]\n1,2\n").is_ok());
+    assert!(read(b"theta [\xb0]\n1\n").unwrap_err().to_string().contains("UTF-8"));
+}

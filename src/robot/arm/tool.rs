@@ -74,12 +74,16 @@ impl Jacobian {
 #[derive(Debug, Clone)]
 pub struct Tool {
     pub link: Link,
+    /// The joints that move it.
+    pub chain: [bool; MAX_JOINTS],
     kinematics: Kinematics,
 }
 
 impl Tool {
     pub fn new(arm: &Arm, link: &Link) -> Self {
-        Self { link: link.clone(), kinematics: Kinematics::new(arm) }
+        let bodies = || link.joint.into_iter().flat_map(|body| arm.chain(body));
+        let chain = std::array::from_fn(|j| bodies().any(|body| arm.leader(body).0 == j));
+        Self { link: link.clone(), chain, kinematics: Kinematics::new(arm) }
     }
 
     /// The link at the end of an arm's longest chain that is furthest from the last joint.
@@ -140,12 +144,12 @@ impl<const N: usize> LeastSquares<N> {
 }
 
 impl Jacobian {
-    /// The least motion of the joints that moves the tool by `way`, short of a singular direction.
+    /// The joints' motion nearest to `prior` that moves the tool by `way`, short of a singular direction.
     #[inline]
-    pub fn invert(&self, way: &Six) -> LeastSquares<MAX_JOINTS> {
+    pub fn invert(&self, way: &Six, prior: PerJoint) -> LeastSquares<MAX_JOINTS> {
         /// The square of the lever, in m or rad for each rad, below which a direction is singular.
         const DAMPING: f64 = 1e-4;
-        let mut fit = LeastSquares::new([0.0; MAX_JOINTS], self.joints);
+        let mut fit = LeastSquares::new(prior, self.joints);
         self.rows.iter().zip(way).for_each(|(row, &way)| fit.add(row, way, DAMPING));
         fit
     }

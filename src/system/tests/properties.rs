@@ -106,7 +106,10 @@ fn merge_keys_give_the_file_that_is_written_out() {
         assert_eq!(meaning(&merged), meaning(text), "{omega}");
     }
     assert_eq!(meaning(&format!("# m << 1\n{text}")), meaning(text));
-    // The line would be that of the merged text, which nobody sees.
+    let line = 1 + text.lines().position(|line| line.contains("m: 1,")).unwrap();
     let why = System::parse(&text.replace("m: 1,", "<<: {m: x},"), "file").unwrap_err();
-    assert_eq!(why.to_string(), "file: parameters.m: `x` is not a finite number");
+    assert_eq!(
+        why.to_string(),
+        format!("file: parameters.m: `x` is not a finite number at line {line}")
+    );
 }

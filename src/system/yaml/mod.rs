@@ -1,5 +1,6 @@
 //! YAML as people write it: its errors, and the bounded values that the file is made of.
 
+mod locate;
 mod merge;
 
 use std::fmt;
@@ -38,8 +39,8 @@ pub fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
     // The parser hands over what precedes a syntax error, and that may raise a misleading one first.
     serde_yaml::from_str::<IgnoredAny>(&text).map_err(|error| syntax(&text, &error))?;
     match merge::expand(&text)? {
-        Some(merged) => typed(&merged, false),
-        None => typed(&text, true),
+        Some(merged) => typed(&merged, Some(&text)),
+        None => typed(&text, None),
     }
 }
 
@@ -74,12 +75,13 @@ fn syntax(text: &str, error: &serde_yaml::Error) -> Error {
     Error::input(format!("{place}{message}; {cure}"))
 }
 
-/// An error gives its line only if the text `is_as_written`.
-fn typed<T: DeserializeOwned>(text: &str, is_as_written: bool) -> Result<T> {
+/// If the text is not as it was `written`, an error gives the line of that.
+fn typed<T: DeserializeOwned>(text: &str, written: Option<&str>) -> Result<T> {
     serde_path_to_error::deserialize(serde_yaml::Deserializer::from_str(text)).map_err(|error| {
         let (path, mut message) = (error.path().to_string(), error.inner().to_string());
-        if !is_as_written {
+        if let Some(written) = written {
             message.truncate(message.rfind(" at line ").unwrap_or(message.len()));
+            message += &format!(" at line {}", locate::line(written, error.path()));
         }
         // serde_yaml names the enclosing path itself, but not always the last key.
         let cause = match message.split_once(": ") {

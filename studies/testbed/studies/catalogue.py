@@ -46,7 +46,7 @@ OF_ONE_SEED: dict[str, Callable[[int], list[Figure]]] = {
     **{f"geared_{name}": partial(geared.tracking, name) for name in ("panda", "ur5")},
     **{f"geared_{name}_firmware": partial(geared.firmware, name) for name in ("panda", "ur5")},
     **{f"plans_{name}": partial(plans.figures, name) for name in ("panda", "ur5")},
-    **{f"soft_{name}": partial(soft.figures, name) for name in ("panda", "ur5", "z1")},
+    **{f"soft_{name}": partial(soft.figures, name) for name in ("panda", "ur5", "xarm7", "z1")},
     "rail": barriers.rail,
     "floor": barriers.floor,
     "wall": barriers.wall,

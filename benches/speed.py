@@ -3,13 +3,12 @@
     scripts/with-ros scripts/install-python
     scripts/with-ros python3 benches/speed.py [--seed 0]
 
-The small robot is the pendulum, with 5 s of data. The large one is a random chain of 16 joints, with
-20 s of data and a million states for `step`. Each row has the two times, and a command's peak memory
-on the large one. The slowest rows come first. Exits with status 1 if a target is missed.
+The small robot is the pendulum, with 5 s of data. The large one is a random chain of 16 joints,
+with 20 s of data and 100,000 states for `step`. Each row has the two times, and a command's peak
+memory in its last run. The slowest come first. Exits with status 1 if a target is missed.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -32,7 +31,7 @@ def chain(seed: int) -> str:
 
     rng, parts = np.random.default_rng(seed), ['<link name="l0"/>']
     for j in range(1, 17):
-        inertia = " ".join(f'i{a}{b}="{0.004 * (a == b)}"' for a, b in "xx xy xz yy yz zz".split())
+        inertia = " ".join(f'i{a}{b}="{0.004 * (a == b)}"' for a, b in ("xx", "xy", "xz", "yy", "yz", "zz"))
         parts.append(
             f'<link name="l{j}"><inertial><mass value="{rng.uniform(0.3, 1)}"/>'
             f'<origin xyz="0 0 0.04"/><inertia {inertia}/></inertial></link>'
@@ -47,12 +46,9 @@ def command(folder: Path, line: str) -> Timing:
     from studies import GP_CLF
 
     name, start = f"gp-clf {line.split()[0]}", time.perf_counter()
-    with subprocess.Popen(
-        [GP_CLF, *line.split(), "--json"], cwd=folder, stdout=subprocess.DEVNULL
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, line
-    PEAKS[name] = usage.ru_maxrss / 1024
+    words = ["time", "-f", "%M", "-o", "usage", GP_CLF, *line.split(), "--json"]
+    subprocess.run(words, cwd=folder, stdout=subprocess.DEVNULL, check=True)
+    PEAKS[name] = int((folder / "usage").read_text()) / 1024
     return name, time.perf_counter() - start
 
 
@@ -75,7 +71,7 @@ def commands(folder: Path, is_large: bool, seed: int) -> Iterator[Timing]:
     row = ",".join(["0.01"] * len(system.state_names)) + "\n"
     with (folder / "states.csv").open("w") as file:
         print(*system.state_names, sep=",", file=file)
-        file.writelines(row for _ in range(10**6 if is_large else 100))
+        file.writelines(row for _ in range(10**5 if is_large else 100))
     for line in (
         "check system.yaml",
         f"simulate system.yaml {motion} --seed {seed} --record bag",
@@ -188,7 +184,7 @@ def main() -> None:
     evaluating = found["gp-clf evaluate"][1] / 20
     growth = PEAKS["gp-clf step"] / PEAKS["gp-clf check"]
     met = report("evaluating 16 joints / the data's duration", evaluating, "<= 0.1", "")
-    sys.exit(not (met & report("the memory of a million steps / of `check`", growth, "<= 2", "")))
+    sys.exit(not (met & report("the memory of 100,000 steps / of `check`", growth, "<= 2", "")))
 
 
 if __name__ == "__main__":

@@ -256,11 +256,16 @@ impl Generator {
 
     /// Sends the reference from its set point to the goal, as fast as the limits allow.
     fn plan(&mut self, field: &mut dyn Field) {
+        let way = &mut [0.0; MAX_STATES][..self.states().len()];
+        self.reference.way(way);
+        if let Some(motion) =
+            self.reference.motion.as_ref().filter(|_| way.iter().all(|&it| it == 0.0))
+        {
+            return self.reference.approach(way, motion.shortest);
+        }
         let goal = &mut [0.0; MAX_STATES][..self.goal.len()];
         goal.copy_from_slice(&self.goal);
         let holding = &self.waypoints(field, goal);
-        let way = &mut [0.0; MAX_STATES][..self.states().len()];
-        self.reference.way(way);
         let Some(motion) = &self.reference.motion else { return self.reference.rest() };
         let planned = Move { way, goal: &self.reference.goal, holding };
         let seconds = planned.seconds(&self.robot, motion, &self.equilibrium.inverse, self.period);

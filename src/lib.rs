@@ -27,6 +27,7 @@
 mod adapt;
 mod certify;
 mod cli;
+mod collision;
 mod control;
 mod convex;
 mod data;

@@ -19,7 +19,7 @@ const OF_ROOM: f64 = 0.7;
 const OF_VELOCITY: f64 = 0.5;
 
 /// A sum of sines in each joint, which starts and ends at rest in the same pose. It keeps inside the
-/// joints' limits and `robot.excitation`, and knows nothing of obstacles. It never allocates.
+/// joints' limits and `robot.excitation`. It never allocates.
 #[derive(Debug, Clone)]
 pub struct Excitation {
     joints: usize,
@@ -73,6 +73,14 @@ impl Excitation {
             all.amplitudes[j] = scale * amplitude;
         }
         all
+    }
+
+    /// Keeps this `share` of a joint's swing to the side of `position`.
+    pub(crate) fn narrow(&mut self, joint: usize, position: f64, share: f64) {
+        let side = (position - self.start[joint]).signum();
+        let cut = (1.0 - share) * (self.amplitudes[joint] + side * self.middles[joint]) / 2.0;
+        self.amplitudes[joint] -= cut;
+        self.middles[joint] -= side * cut;
     }
 
     /// Seconds.

@@ -10,7 +10,7 @@ pub const GRAVITY: f64 = 9.81;
 
 /// The angular velocity of a body and the velocity of its origin, or a torque and a force there.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Spatial {
+pub struct Spatial {
     pub angular: Vector3<f64>,
     pub linear: Vector3<f64>,
 }
@@ -19,6 +19,54 @@ impl Spatial {
     #[inline]
     fn dot(&self, other: &Self) -> f64 {
         self.angular.dot(&other.angular) + self.linear.dot(&other.linear)
+    }
+
+    /// Of a twist, the velocity at `point`.
+    #[inline]
+    pub fn at(&self, point: &Vector3<f64>) -> Vector3<f64> {
+        self.linear + self.angular.cross(point)
+    }
+
+    /// self + factor·other
+    #[inline]
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        let angular = self.angular + factor * other.angular;
+        Self { angular, linear: self.linear + factor * other.linear }
+    }
+}
+
+/// A body in the base's frame. Its twists are taken at the base's origin.
+#[derive(Debug, Clone, Copy)]
+pub struct Placed {
+    pub pose: Pose,
+    /// What a unit velocity of its joint adds to its twist.
+    pub axis: Spatial,
+    pub twist: Spatial,
+    /// The rate of its twist while no joint accelerates.
+    pub bias: Spatial,
+}
+
+impl Placed {
+    /// At rest.
+    pub fn new(position: Vector3<f64>, rotation: Matrix3<f64>) -> Self {
+        let still = Spatial::default();
+        Self { pose: Pose { position, rotation }, axis: still, twist: still, bias: still }
+    }
+
+    pub fn base() -> Self {
+        Self::new(Vector3::zeros(), Matrix3::identity())
+    }
+
+    /// A point of its own frame, in the base's.
+    #[inline]
+    pub fn locate(&self, point: &Vector3<f64>) -> Vector3<f64> {
+        self.pose.rotation * point + self.pose.position
+    }
+
+    /// That of its own point which is now at `point`, while no joint accelerates.
+    #[inline]
+    pub fn acceleration(&self, point: &Vector3<f64>) -> Vector3<f64> {
+        self.bias.at(point) + self.twist.angular.cross(&self.twist.at(point))
     }
 }
 
@@ -147,6 +195,40 @@ impl Kinematics {
     pub fn locate(&self, joint: Option<usize>, point: [f64; 3]) -> [f64; 3] {
         let outward = |point, body: &Body| body.rotation * point + body.origin;
         self.chain(joint).fold(Vector3::from(point), outward).into()
+    }
+
+    /// After [`place`](Self::place), writes each body in the base's frame.
+    #[inline]
+    pub fn unfold(&self, velocities: &[f64], placed: &mut [Placed]) {
+        let base = Placed::base();
+        for &index in &self.order {
+            let body = &self.bodies[index];
+            let parent = body.parent.map_or(&base, |parent| &placed[parent]);
+            let (position, rotation) =
+                (parent.locate(&body.origin), parent.pose.rotation * body.rotation);
+            let angular = rotation * body.axis.angular;
+            let linear = rotation * body.axis.linear + position.cross(&angular);
+            let (axis, carried) = (Spatial { angular, linear }, &parent.twist);
+            let turning = Spatial {
+                angular: carried.angular.cross(&angular),
+                linear: carried.angular.cross(&linear) + carried.linear.cross(&angular),
+            };
+            let velocity = velocities[body.joint];
+            let (twist, bias) = (carried.plus(velocity, &axis), parent.bias.plus(velocity, &turning));
+            placed[index] = Placed { pose: Pose { position, rotation }, axis, twist, bias };
+        }
+    }
+
+    /// After [`unfold`](Self::unfold), each joint that moves `body`, with the twist that a unit
+    /// velocity there gives it.
+    #[inline]
+    pub fn axes<'a>(
+        &'a self,
+        body: Option<usize>,
+        placed: &'a [Placed],
+    ) -> impl Iterator<Item = (usize, &'a Spatial)> {
+        let chain = std::iter::successors(body, |&body| self.bodies[body].parent);
+        chain.map(|body| (self.bodies[body].joint, &placed[body].axis))
     }
 
     /// After [`place`](Self::place), a link's pose and its Jacobian, in the base's frame.

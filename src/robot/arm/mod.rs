@@ -16,7 +16,7 @@ mod weights;
 pub use bodies::RigidBodies;
 pub use inertia::Inertia;
 pub use kinds::{Feature, Kind, Span};
-pub use kinematics::Kinematics;
+pub use kinematics::{Kinematics, Placed, Spatial};
 pub use mechanics::Mechanics;
 pub use sliding::Sliding;
 pub use tool::{Jacobian, LeastSquares, Pose, Six, Tool, halves};

@@ -12,6 +12,10 @@ pub enum UrdfError {
     TooLarge { what: &'static str, limit: usize },
     #[error("is not a URDF: it needs one `<robot>` element around all the rest")]
     NoRobot,
+    #[error("is not an SRDF: it needs a `<robot>` element")]
+    NoSrdf,
+    #[error("its `<geometry>` holds {0}, and needs a box, a cylinder, a sphere or a mesh")]
+    Geometry(String),
     #[error("holds `<{0}>`, which is xacro: give the file a name that ends in `.xacro`")]
     Xacro(String),
     #[error("`<{element}>` needs `{attribute}`")]

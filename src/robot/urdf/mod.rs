@@ -1,11 +1,13 @@
-//! Reads what a URDF says of the dynamics. Its meshes, materials and plugins are never looked at,
-//! so a fault in them does no harm.
+//! Reads what a URDF says of the dynamics, and its collision geometry. Its visuals, materials and
+//! plugins are never looked at, so a fault in them does no harm.
 
 mod assemble;
 mod doubt;
 mod error;
 mod limits;
 mod locks;
+mod mesh;
+mod shapes;
 mod xml;
 
 pub use assemble::{Assembly, Choice};
@@ -13,6 +15,8 @@ pub use doubt::Doubt;
 pub use error::UrdfError;
 pub use limits::Rating;
 pub use locks::Lock;
+pub use mesh::{MAX_MESH_BYTES, Triangle, triangles};
+pub use shapes::{Collision, Geometry, Shape, disabled_pairs};
 
 use nalgebra::{Isometry3, Matrix3, Quaternion, UnitQuaternion, Vector3};
 
@@ -26,6 +30,8 @@ pub struct Urdf {
     links: Vec<UrdfLink>,
     joints: Vec<UrdfJoint>,
     misspellings: Vec<Doubt>,
+    /// For each link. A fault here leaves the dynamics usable.
+    pub collisions: Vec<Result<Vec<Collision>, UrdfError>>,
 }
 
 #[derive(Debug, Default)]
@@ -69,7 +75,8 @@ impl Urdf {
             joint(name, element, own)
         };
         let (links, joints) = (each(robot, "link", link)?, each(robot, "joint", joint)?);
-        Ok(Self { links, joints, misspellings: doubt::misspellings(robot) })
+        let collisions = robot.all("link").map(shapes::collisions).collect();
+        Ok(Self { links, joints, misspellings: doubt::misspellings(robot), collisions })
     }
 }
 

@@ -102,7 +102,7 @@ impl Element {
         found.map(|(_, value)| value.trim()).ok_or_else(|| self.lacks(attribute))
     }
 
-    fn lacks(&self, attribute: &'static str) -> UrdfError {
+    pub fn lacks(&self, attribute: &'static str) -> UrdfError {
         UrdfError::MissingAttribute { element: self.name.clone(), attribute }
     }
 

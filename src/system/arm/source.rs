@@ -1,4 +1,4 @@
-//! Finds a URDF, and runs xacro on it if need be.
+//! Finds a URDF or one of its files, and runs xacro on it if need be.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -42,12 +42,16 @@ pub fn package_folders() -> Vec<PathBuf> {
     shares.chain(places("ROS_PACKAGE_PATH")).filter(|folder| folder.is_absolute()).collect()
 }
 
-fn locate(name: &str, folder: &Path) -> Result<PathBuf> {
+/// A package is one that is installed, or else a folder of that name which holds `folder`.
+pub fn locate(name: &str, folder: &Path) -> Result<PathBuf> {
     let Some(rest) = name.strip_prefix("package://") else {
         return Ok(folder.join(name.strip_prefix("file://").unwrap_or(name)));
     };
     let (package, file) = rest.split_once('/').unwrap_or((rest, ""));
-    let found = package_folders().iter().map(|it| it.join(package)).find(|it| it.is_dir());
+    let own = std::path::absolute(folder.join(".")).unwrap_or_default();
+    let around = own.ancestors().filter(|it| it.ends_with(package)).map(Path::to_path_buf);
+    let installed = package_folders().into_iter().map(|it| it.join(package));
+    let found = installed.chain(around).find(|it| it.is_dir());
     found.map(|found| found.join(file)).ok_or_else(|| {
         Error::input(format!(
             "no package `{package}` is in AMENT_PREFIX_PATH or ROS_PACKAGE_PATH: source its workspace, \

@@ -1,0 +1,217 @@
+//! Finds the spheres that are near or closing, and reads each two of them as a barrier:
+//! h = gap − clearance. Nothing here allocates after `new`.
+
+use std::f64::consts::SQRT_2;
+
+use super::tree::{Couple, Other, Probe};
+use super::{Pair, Scene};
+use crate::robot::arm::Spatial;
+use crate::task::Reading;
+
+/// The most barriers in a step, and of one couple.
+pub const MAX_NEAR: usize = 48;
+const PER_COUPLE: usize = 4;
+/// In m/s². The arm is taken to get out of a moving obstacle's way at least this quickly.
+const DODGING: f64 = 2.0;
+/// The metres of a gap for each radian, below which no joint is taken to have an effect on it.
+const LEAST_LEVER: f64 = 2e-3;
+/// A couple that started too near may go back by so many metres, once it has moved out by as many.
+/// With none, the barriers' margins would drive it all the way out.
+const PLAY: f64 = 0.015;
+
+/// Two spheres are near if their h, less what they close in `seconds`, is below `distance`.
+#[derive(Debug, Clone, Copy)]
+pub struct Horizon {
+    pub distance: f64,
+    pub seconds: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Near {
+    number: usize,
+    probe: Probe,
+    /// h at the horizon.
+    prospect: f64,
+}
+
+impl Near {
+    fn key(&self) -> [usize; 3] {
+        [self.number, self.probe.balls[0].node, self.probe.balls[1].node]
+    }
+}
+
+/// The `most` with the least prospects, in that order.
+#[derive(Debug)]
+struct Shortlist {
+    entries: Vec<Near>,
+    most: usize,
+}
+
+impl Shortlist {
+    fn new(most: usize) -> Self {
+        Self { entries: Vec::with_capacity(most), most }
+    }
+
+    /// The prospect that a further one must be below.
+    #[inline]
+    fn bar(&self) -> f64 {
+        self.entries.get(self.most - 1).map_or(f64::INFINITY, |last| last.prospect)
+    }
+
+    fn offer(&mut self, near: Near) {
+        if near.prospect < self.bar() {
+            self.entries.truncate(self.most - 1);
+            let place = self.entries.partition_point(|it| it.prospect <= near.prospect);
+            self.entries.insert(place, near);
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Screen {
+    pub scene: Scene,
+    /// One for each of `near`, and then spare ones.
+    pub readings: Vec<Reading>,
+    near: Shortlist,
+    of_couple: Shortlist,
+    /// Those of the step before.
+    last: Vec<[usize; 3]>,
+    /// For each couple, how far within the clearance it may be, since it started there.
+    allowances: Vec<f64>,
+    /// The nearest couple's number, and its gap.
+    nearest: Option<(usize, f64)>,
+}
+
+impl Screen {
+    pub fn new(scene: Scene, joints: usize) -> Self {
+        let zeros = |first: usize| (first..first + joints).map(|state| (state, 0.0)).collect();
+        let reading = Reading { gradient: zeros(0), direction: zeros(joints), ..Reading::default() };
+        Self {
+            readings: vec![reading; MAX_NEAR],
+            near: Shortlist::new(MAX_NEAR),
+            of_couple: Shortlist::new(PER_COUPLE),
+            last: Vec::with_capacity(MAX_NEAR),
+            allowances: vec![0.0; scene.capacity()],
+            nearest: None,
+            scene,
+        }
+    }
+
+    /// How many of the readings are set.
+    pub fn len(&self) -> usize {
+        self.near.entries.len()
+    }
+
+    /// The reading of the spheres that had this one in the step before.
+    pub fn successor(&self, reading: usize) -> Option<usize> {
+        let key = self.last.get(reading)?;
+        self.near.entries.iter().position(|near| near.key() == *key)
+    }
+
+    pub fn nearest(&self) -> Option<Pair> {
+        self.nearest.and_then(|(number, gap)| self.scene.pair(number, gap))
+    }
+
+    /// The nearest of those that have these readings.
+    pub fn nearest_of(&self, readings: impl Iterator<Item = usize>) -> Option<Pair> {
+        let each = readings.map(|index| &self.near.entries[index]);
+        let near = each.min_by(|a, b| a.probe.gap.total_cmp(&b.probe.gap))?;
+        self.scene.pair(near.number, near.probe.gap)
+    }
+
+    /// Finds only the nearest pair.
+    pub fn measure(&mut self, state: &[f64]) {
+        self.scene.place(state);
+        let mut nearest = None;
+        for (number, couple, _) in self.scene.couples() {
+            let found = couple.nearest(nearest.map_or(f64::INFINITY, |(_, gap)| gap));
+            nearest = found.map(|probe| (number, probe.gap)).or(nearest);
+        }
+        self.nearest = nearest;
+    }
+
+    /// Sets the readings at `state`. Unless the arm `goes_on` from the last step, it starts here.
+    pub fn read(&mut self, state: &[f64], horizon: Horizon, goes_on: bool) {
+        self.scene.place(state);
+        let Self { scene, near, of_couple, allowances, .. } = self;
+        self.last.clear();
+        self.last.extend(near.entries.drain(..).map(|it| it.key()));
+        let (clearance, mut nearest) = (scene.body.clearance, (usize::MAX, f64::INFINITY));
+        scene.couples().for_each(|(number, couple, is_new)| {
+            let (allowance, starts) = (&mut allowances[number], is_new || !goes_on);
+            if starts || *allowance > 0.0 {
+                let found = couple.nearest(clearance + PLAY);
+                let depth = found.map_or(-PLAY, |probe| clearance - probe.gap);
+                *allowance = if starts { depth } else { allowance.min(depth + PLAY) }.max(0.0);
+            }
+            let (least, bar) = (clearance - *allowance, horizon.distance.min(near.bar()));
+            let closing = Closing::new(&couple, horizon.seconds);
+            couple.search(&mut |probe| {
+                let bar = bar.min(of_couple.bar());
+                if !probe.is_leaf() {
+                    return probe.gap < nearest.1 || probe.gap - least - closing.most(probe) < bar;
+                }
+                nearest = if probe.gap < nearest.1 { (number, probe.gap) } else { nearest };
+                let prospect = probe.gap - least - closing.most(probe);
+                if prospect < bar {
+                    of_couple.offer(Near { number, probe: *probe, prospect });
+                }
+                false
+            });
+            of_couple.entries.drain(..).for_each(|found| near.offer(found));
+        });
+        self.nearest = Some(nearest).filter(|it| it.1.is_finite());
+        scene.obstacles.0.iter_mut().flatten().for_each(|entry| entry.is_new = false);
+
+        let mut readings = self.readings.iter_mut();
+        near.entries.retain(|Near { number, probe, .. }| {
+            let gradient = scene.gradient(*number, probe);
+            let is_affected = gradient.iter().any(|lever| lever.abs() > LEAST_LEVER);
+            let rates = scene.rates(*number, probe).filter(|_| is_affected);
+            let Some(([rate, drift], reading)) = rates.and_then(|it| Some((it, readings.next()?)))
+            else {
+                return false;
+            };
+            reading.margin = probe.gap - clearance + allowances[*number];
+            (reading.rate, reading.drift) = (rate, drift);
+            for (j, entries) in reading.gradient.iter_mut().zip(&mut reading.direction).enumerate() {
+                (entries.0.1, entries.1.1) = (gradient[j], gradient[j]);
+            }
+            true
+        });
+    }
+}
+
+/// By how much a couple's gaps shrink within the horizon, at their present rates.
+struct Closing {
+    /// The link's twist against the other's, times the horizon's seconds.
+    travel: Spatial,
+    turn: f64,
+}
+
+impl Closing {
+    #[inline]
+    fn new(couple: &Couple, seconds: f64) -> Self {
+        let [own, other] = couple.placed.map(|it| &it.twist);
+        let seconds = match couple.other {
+            Other::Solid(_) => seconds + other.linear.norm() / DODGING,
+            Other::Tree(_) => seconds,
+        };
+        let travel = Spatial::default().plus(seconds, &own.plus(-1.0, other));
+        Self { turn: travel.angular.norm(), travel }
+    }
+
+    /// The most for any spheres within two nodes, whose normal may differ from the nodes' own.
+    #[inline]
+    fn most(&self, probe: &Probe) -> f64 {
+        let [a, b] = &probe.balls;
+        let (travel, spread) = (self.travel.at(&a.centre), a.spread + b.spread);
+        let mut closing = -probe.normal.dot(&travel);
+        if spread > 0.0 {
+            let (apart, length) = (probe.gap + a.radius + b.radius, travel.norm());
+            let swing = if apart > spread { SQRT_2 * spread / apart } else { 2.0 };
+            closing = (closing + swing * length).min(length) + self.turn * a.spread;
+        }
+        closing.max(0.0)
+    }
+}

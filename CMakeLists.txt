@@ -52,7 +52,7 @@ endif()
 
 # r2r follows no dependencies between interface packages, so this names them all.
 set(packages gp_clf diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs service_msgs std_msgs std_srvs
-  trajectory_msgs)
+  trajectory_msgs visualization_msgs)
 ament_index_has_resource(control_msgs_prefix rosidl_interfaces control_msgs)
 if(control_msgs_prefix)
   list(APPEND packages control_msgs)

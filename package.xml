@@ -35,6 +35,7 @@
   <depend>std_srvs</depend>
   <depend>trajectory_msgs</depend>
   <depend>unique_identifier_msgs</depend>
+  <depend>visualization_msgs</depend>
 
   <!-- Without it, only the action that MoveIt drives is left out. -->
   <depend>control_msgs</depend>

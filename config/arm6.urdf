@@ -16,6 +16,10 @@
       <origin xyz="0 0 0.06"/>
       <geometry><cylinder radius="0.09" length="0.12"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.06"/>
+      <geometry><cylinder radius="0.09" length="0.12"/></geometry>
+    </collision>
   </link>
   <joint name="waist" type="revolute">
     <parent link="base"/>
@@ -34,6 +38,10 @@
       <origin xyz="0 0 0.06"/>
       <geometry><cylinder radius="0.07" length="0.12"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.06"/>
+      <geometry><cylinder radius="0.07" length="0.12"/></geometry>
+    </collision>
   </link>
   <joint name="shoulder" type="revolute">
     <parent link="turret"/>
@@ -52,6 +60,10 @@
       <origin xyz="0 0 0.2"/>
       <geometry><cylinder radius="0.05" length="0.4"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.2"/>
+      <geometry><cylinder radius="0.05" length="0.4"/></geometry>
+    </collision>
   </link>
   <joint name="elbow" type="revolute">
     <parent link="upper_arm"/>
@@ -70,6 +82,10 @@
       <origin xyz="0 0 0.1"/>
       <geometry><cylinder radius="0.04" length="0.2"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.1"/>
+      <geometry><cylinder radius="0.04" length="0.2"/></geometry>
+    </collision>
   </link>
   <joint name="twist" type="revolute">
     <parent link="forearm"/>
@@ -88,6 +104,10 @@
       <origin xyz="0 0 0.075"/>
       <geometry><cylinder radius="0.035" length="0.15"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.075"/>
+      <geometry><cylinder radius="0.035" length="0.15"/></geometry>
+    </collision>
   </link>
   <joint name="bend" type="revolute">
     <parent link="wrist"/>
@@ -106,6 +126,10 @@
       <origin xyz="0 0 0.04"/>
       <geometry><cylinder radius="0.035" length="0.08"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.04"/>
+      <geometry><cylinder radius="0.035" length="0.08"/></geometry>
+    </collision>
   </link>
   <joint name="roll" type="revolute">
     <parent link="hand"/>
@@ -124,6 +148,10 @@
       <origin xyz="0 0 0.01"/>
       <geometry><cylinder radius="0.04" length="0.02"/></geometry>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.01"/>
+      <geometry><cylinder radius="0.04" length="0.02"/></geometry>
+    </collision>
   </link>
   <joint name="tool_mount" type="fixed">
     <parent link="flange"/>

@@ -65,12 +65,14 @@ pub mod solver;
 
 pub use adapt::Adapter;
 pub use cli::run_command_line;
+pub use collision::{Obstacle, Pair};
 pub use control::motion::Motion;
 pub use control::{Controller, Observation, Outcome, PreparedModel, Step};
 pub use error::{Error, Result};
 pub use model::Model;
 pub use model::dynamics::Finding;
 pub use robot::arm::RigidBodies;
+pub use robot::urdf::Shape;
 pub use supervisor::Supervisor;
 pub use system::{Expr, System};
 pub use task::Excitation;

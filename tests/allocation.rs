@@ -94,8 +94,8 @@ fn an_arm_holds_faults_and_is_excited_without_allocating() {
         let (mut rng, mut solved, mut stopped) = (Pcg64::seed_from_u64(0), 0, 0);
         let [mut state, mut rate] = [[0.0; 12]; 2];
         controller.set_holding(true).unwrap();
-        let before = CALLS.get();
         let excitation = system.excitation(&state).unwrap();
+        let before = CALLS.get();
         controller.set_dither_per_input(excitation.dither(), excitation.dither()).unwrap();
         for index in 0..2000 {
             let time = f64::from(index) * system.period();

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use gp_clf::{Motion, Observation, PreparedModel, Supervisor};
+use gp_clf::{Motion, Observation, Obstacle, PreparedModel, Shape, Supervisor};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 
@@ -129,6 +129,7 @@ impl Controller {
             slack: step.slack,
             barrier: step.barrier.map(|index| self.barrier_names[index].clone_ref(x.py())),
             margin: step.margin,
+            nearest: step.nearest,
             is_held_back: step.is_held_back,
             wrenches: [step.wrench, step.wrench_deviation],
         })
@@ -193,6 +194,47 @@ impl Controller {
     fn set_wrench(&self, wrench: &Bound<PyAny>) -> PyResult<()> {
         let wrench = read_array("wrench", wrench, ["fx", "fy", "fz", "tx", "ty", "tz"])?;
         self.with(|controller| controller.set_wrench(wrench))
+    }
+
+    /// Adds an obstacle in the root link's frame, or replaces the one of that name. It is a `sphere`
+    /// of a radius, a `box` of three sides, or a `cylinder` of a radius and a length along its z. One
+    /// with a `velocity` moves on for 0.25 s, and unless it is set again by then, it rests at `position`.
+    #[pyo3(signature = (
+        name, *, position, sphere = None, r#box = None, cylinder = None, orientation = None, velocity = None
+    ))]
+    #[expect(clippy::too_many_arguments, reason = "they are keywords")]
+    fn set_obstacle(
+        &self,
+        name: &str,
+        position: &Bound<PyAny>,
+        sphere: Option<f64>,
+        r#box: Option<&Bound<PyAny>>,
+        cylinder: Option<&Bound<PyAny>>,
+        orientation: Option<&Bound<PyAny>>,
+        velocity: Option<&Bound<PyAny>>,
+    ) -> PyResult<()> {
+        const AXES: [&str; 3] = ["x", "y", "z"];
+        let shape = match (sphere, r#box, cylinder) {
+            (Some(radius), None, None) => Shape::Sphere(radius),
+            (None, Some(sides), None) => Shape::Box(read_array("box", sides, AXES)?),
+            (None, None, Some(sizes)) => {
+                Shape::Cylinder(read_array("cylinder", sizes, ["radius", "length"])?)
+            }
+            _ => return Err(ArgumentError::Solid.into()),
+        };
+        let mut obstacle = Obstacle::new(shape, read_array("position", position, AXES)?);
+        if let Some(value) = orientation {
+            obstacle.orientation = read_array("orientation", value, ["x", "y", "z", "w"])?;
+        }
+        if let Some(value) = velocity {
+            obstacle.velocity = read_array("velocity", value, AXES)?;
+        }
+        self.with(|controller| controller.set_obstacle(name, &obstacle))
+    }
+
+    /// Returns whether there was one of that name.
+    fn remove_obstacle(&self, name: &str) -> PyResult<bool> {
+        self.with(|controller| Ok(controller.remove_obstacle(name)))
     }
 
     /// The goal, with its `auto` states solved for and zero for a free state. After a stream of

@@ -22,6 +22,8 @@ pub enum ArgumentError {
     Time(f64),
     #[error("reference_rate: needs a `reference`")]
     RateAlone,
+    #[error("an obstacle needs exactly one of `sphere`, `box` and `cylinder`")]
+    Solid,
     #[error("goal: must map the names of states to numbers, and has {0}")]
     Goal(String),
     #[error("seed: must be a whole number from 0 to 2⁶⁴ − 1, and is {0}")]

@@ -44,12 +44,26 @@ pub struct Step {
     /// Whether a barrier changed the command.
     #[pyo3(get)]
     pub is_held_back: bool,
+    pub nearest: Option<gp_clf::Pair>,
     /// They become arrays only when they are read.
     pub wrenches: [[f64; 6]; 2],
 }
 
 #[pymethods]
 impl Step {
+    /// An arm's link that is nearest to another or to an obstacle, and the name of that. While any
+    /// pairs hold the arm back, it is the nearest of those.
+    #[getter]
+    fn nearest(&self) -> Option<(&str, &str)> {
+        self.nearest.as_ref().map(|pair| pair.names().into())
+    }
+
+    /// The metres between that pair's spheres. NaN if there is none.
+    #[getter]
+    fn distance(&self) -> f64 {
+        self.nearest.map_or(f64::NAN, |pair| pair.distance)
+    }
+
     /// What acts on an arm's tool, along the root link's axes: the force in N, then the torque in N·m.
     #[getter]
     fn wrench<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {

@@ -68,6 +68,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
             out.text(format!("feedback u = feed-forward − Ke near the goal, with K = {gain:.4?}"))?;
         }
     }
+    let body = super::body::describe(&system, out)?;
     let Barriers { list, sources, .. } = &system.barriers;
     for barrier in &list[..sources.len()] {
         out.text(format!("barrier  {}, of relative degree {}", barrier.name, barrier.degree))?;
@@ -103,6 +104,8 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         "feedback": feedback,
         "decay_rate": system.controller.decay_rate,
         "barriers": barriers.collect::<Vec<_>>(),
+        "tool": system.arm.as_ref().map(|arm| &arm.tool.link.name),
+        "collision": body,
         "best_decay_rate": best,
         "warnings": warnings,
     }))
@@ -132,6 +135,7 @@ fn describe_arm(system: &System, arm: &Arm, settings: &ArmSettings, out: &Output
     }
     let carrier = if arm.firmware.is_some() { ", whose weight the firmware carries" } else { "" };
     out.text(format!("moves    {:.3} kg{carrier}", arm.mass(None)))?;
+    out.text(format!("tool     {}", settings.tool.link.name))?;
     for Follower { joint, leader, factor, .. } in &arm.followers {
         let (joint, leader) = (&joint.name, &arm.joints[*leader].name);
         out.text(format!("linkage  {joint} moves {factor} times as far as {leader}"))?;

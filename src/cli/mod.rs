@@ -1,6 +1,7 @@
 //! The `gp-clf` command, with one file for each subcommand.
 
 mod bench;
+mod body;
 mod certify;
 mod check;
 mod demo;

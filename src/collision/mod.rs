@@ -19,7 +19,7 @@ mod tree;
 mod voxels;
 
 pub use body::{Body, Outline};
-pub use obstacles::{Name, Obstacle, ObstacleError, Obstacles};
+pub use obstacles::{Name, Obstacle, ObstacleError, Obstacles, SILENCE};
 pub use pairs::Verdict;
 pub use plan::Planner;
 pub use scene::{Pair, Scene};

@@ -13,7 +13,7 @@ const MAX_NAME_BYTES: usize = 63;
 const LARGEST: f64 = 1e4;
 /// An obstacle moves on at its velocity for so many seconds. With no news by then, it rests where
 /// it was last said to be.
-const SILENCE: f64 = 0.25;
+pub const SILENCE: f64 = 0.25;
 
 /// That of a link or an obstacle. It is of fixed size, so that a step can copy it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -61,7 +61,9 @@ pub enum ObstacleError {
     Orientation,
     #[error("there are {MAX_OBSTACLES} obstacles already, which is the limit")]
     TooMany,
-    #[error("the robot has no body to keep from it: that takes a URDF with `<collision>` geometry, and no `collision: none`")]
+    #[error(
+        "the robot has no body to keep from it: that takes a URDF with `<collision>` geometry, and no `collision: none`"
+    )]
     NoBody,
 }
 
@@ -147,7 +149,8 @@ impl Obstacles {
     /// Moves each to where it is at `now`.
     #[inline]
     pub fn advance(&mut self, now: f64) {
-        for it in self.0.iter_mut().flatten().filter(|it| it.placed.twist.linear != Vector::zeros()) {
+        for it in self.0.iter_mut().flatten().filter(|it| it.placed.twist.linear != Vector::zeros())
+        {
             it.since = if it.since.is_nan() { now } else { it.since };
             let (age, Placed { pose, twist, .. }) = (now - it.since, &mut it.placed);
             if (0.0..=SILENCE).contains(&age) {

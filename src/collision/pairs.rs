@@ -87,7 +87,8 @@ impl<'a> Survey<'a> {
             let (other, placed) = (Other::Tree(&b.tree), bodies.map(|body| &placed[body]));
             Couple { tree: &a.tree, other, placed }.nearest(below).map_or(below, |it| it.gap)
         };
-        let carries = |a: &Part, b: &Part| b.joint.is_some_and(|it| arm.body(it).0.parent == a.joint);
+        let carries =
+            |a: &Part, b: &Part| b.joint.is_some_and(|it| arm.body(it).0.parent == a.joint);
         // The barriers' margins take about as much again.
         let room = self.clearance + self.voxels[pair[0]].cell.min(self.voxels[pair[1]].cell);
         let (mut least, mut nearest) = (f64::INFINITY, [0.0; MAX_JOINTS]);

@@ -50,7 +50,7 @@ impl Planner {
             scene.place(&start[..self.states]);
             let wanted = scene.body.clearance + ROOM;
             self.floors.fill(wanted);
-            for (number, couple, _) in scene.couples() {
+            for (number, couple) in scene.couples() {
                 let nearest = couple.nearest(wanted + GIVE);
                 self.floors[number] = nearest.map_or(wanted, |probe| probe.gap - GIVE);
             }
@@ -59,7 +59,7 @@ impl Planner {
             let time = excitation.duration() * self.pose as f64 / POSES as f64;
             excitation.at(time, &mut state, &mut rate);
             scene.place(&state[..self.states]);
-            let mut blocked = scene.couples().filter_map(|(number, couple, _)| {
+            let mut blocked = scene.couples().filter_map(|(number, couple)| {
                 Some(scene.gradient(number, &couple.nearest(self.floors[number])?))
             });
             if let Some(gradient) = blocked.next() {

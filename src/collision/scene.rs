@@ -1,12 +1,13 @@
 //! The arm at one state, among its obstacles. Nothing here allocates after `new`.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::body::Body;
+use super::obstacles::Entry;
 use super::tree::{Couple, Other, Probe};
 use super::{Cell, Name, Obstacles};
 use crate::robot::arm::{Arm, Kinematics, MAX_JOINTS, PerJoint, Placed};
-use crate::robot::urdf::Shape;
 
 /// A link, and the link or the obstacle that it is near.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,23 +65,42 @@ impl Scene {
         &self.placed[self.body.parts[part].joint.unwrap_or(self.placed.len() - 1)]
     }
 
-    /// Each with its number, and whether its obstacle is new.
+    /// The numbers of an obstacle's couples.
     #[inline]
-    pub fn couples(&self) -> impl Iterator<Item = (usize, Couple<'_>, bool)> {
-        let Body { parts, checked, .. } = &*self.body;
-        let own = checked.iter().enumerate().map(move |(number, &[a, b])| {
-            let (other, placed) = (Other::Tree(&parts[b].tree), [self.of_part(a), self.of_part(b)]);
-            (number, Couple { tree: &parts[a].tree, other, placed }, false)
-        });
+    pub fn numbers(&self, place: usize) -> Range<usize> {
+        let first = self.body.checked.len() + place * self.moving.len();
+        first..first + self.moving.len()
+    }
+
+    /// Each with its number.
+    #[inline]
+    pub fn couples(&self) -> impl Iterator<Item = (usize, Couple<'_>)> {
+        let own = (0..self.body.checked.len()).filter_map(|k| Some((k, self.couple(k)?)));
         let entries = self.obstacles.0.iter().enumerate();
         let entries = entries.filter_map(|(place, entry)| Some((place, entry.as_ref()?)));
         own.chain(entries.flat_map(move |(place, entry)| {
-            let first = checked.len() + place * self.moving.len();
-            self.moving.iter().enumerate().map(move |(k, &a)| {
-                let (other, placed) = (Other::Solid(&entry.shape), [self.of_part(a), &entry.placed]);
-                (first + k, Couple { tree: &parts[a].tree, other, placed }, entry.is_new)
-            })
+            self.numbers(place).zip(self.moving.iter().map(|&part| self.against(part, entry)))
         }))
+    }
+
+    /// `None` if its obstacle is gone.
+    #[inline]
+    pub fn couple(&self, number: usize) -> Option<Couple<'_>> {
+        let parts = &self.body.parts;
+        Some(match self.members(number) {
+            (a, Ok(b)) => Couple {
+                tree: &parts[a].tree,
+                other: Other::Tree(&parts[b].tree),
+                placed: [self.of_part(a), self.of_part(b)],
+            },
+            (part, Err(place)) => self.against(part, self.obstacles.0[place].as_ref()?),
+        })
+    }
+
+    #[inline]
+    fn against<'a>(&'a self, part: usize, entry: &'a Entry) -> Couple<'a> {
+        let (other, placed) = (Other::Solid(&entry.shape), [self.of_part(part), &entry.placed]);
+        Couple { tree: &self.body.parts[part].tree, other, placed }
     }
 
     /// A couple's part, and its other part or else its obstacle's place.
@@ -109,29 +129,10 @@ impl Scene {
         for (part, sign) in [(Some(part), 1.0), (other.ok(), -1.0)] {
             let body = part.and_then(|part| self.body.parts[part].joint);
             for (joint, axis) in self.kinematics.axes(body, &self.placed) {
-                gradient[joint] += sign * (axis.linear.dot(&probe.normal) + axis.angular.dot(&moment));
+                gradient[joint] +=
+                    sign * (axis.linear.dot(&probe.normal) + axis.angular.dot(&moment));
             }
         }
         gradient
-    }
-
-    /// Its rate, and its second derivative while no joint accelerates. That leaves out the curvature
-    /// of a box's edges and of a cylinder, which only helps.
-    #[inline]
-    pub fn rates(&self, number: usize, probe: &Probe) -> Option<[f64; 2]> {
-        let (part, other) = self.members(number);
-        let (other, is_round) = match other {
-            Ok(part) => (self.of_part(part), true),
-            Err(place) => {
-                let entry = self.obstacles.0[place].as_ref()?;
-                (&entry.placed, matches!(entry.shape, Shape::Sphere(_)))
-            }
-        };
-        let (own, [a, b]) = (self.of_part(part), &probe.balls);
-        let velocity = own.twist.at(&a.centre) - other.twist.at(&b.centre);
-        let acceleration = own.acceleration(&a.centre) - other.acceleration(&b.centre);
-        let (rate, apart) = (probe.normal.dot(&velocity), a.radius + b.radius + probe.gap.max(0.0));
-        let passing = (velocity.norm_squared() - rate * rate) / apart.max(1e-3);
-        Some([rate, probe.normal.dot(&acceleration) + if is_round { passing } else { 0.0 }])
     }
 }

@@ -18,6 +18,9 @@ const LEAST_LEVER: f64 = 2e-3;
 /// A couple that started too near may go back by so many metres, once it has moved out by as many.
 /// With none, the barriers' margins would drive it all the way out.
 const PLAY: f64 = 0.015;
+/// Beyond the horizon, the nearest pair is only reported. Its spheres are followed, and each couple
+/// is searched for nearer ones once in so many steps.
+const TURNS: usize = 16;
 
 /// Two spheres are near if their h, less what they close in `seconds`, is below `distance`.
 #[derive(Debug, Clone, Copy)]
@@ -35,8 +38,8 @@ struct Near {
 }
 
 impl Near {
-    fn key(&self) -> [usize; 3] {
-        [self.number, self.probe.balls[0].node, self.probe.balls[1].node]
+    fn key(&self) -> (usize, [usize; 2]) {
+        (self.number, self.probe.nodes())
     }
 }
 
@@ -75,24 +78,27 @@ pub struct Screen {
     near: Shortlist,
     of_couple: Shortlist,
     /// Those of the step before.
-    last: Vec<[usize; 3]>,
-    /// For each couple, how far within the clearance it may be, since it started there.
+    last: Vec<(usize, [usize; 2])>,
+    /// For each couple, how far within the clearance it may be, since it started there. It is
+    /// infinite until that start is seen.
     allowances: Vec<f64>,
-    /// The nearest couple's number, and its gap.
-    nearest: Option<(usize, f64)>,
+    nearest: Nearest,
+    turn: usize,
 }
 
 impl Screen {
     pub fn new(scene: Scene, joints: usize) -> Self {
         let zeros = |first: usize| (first..first + joints).map(|state| (state, 0.0)).collect();
-        let reading = Reading { gradient: zeros(0), direction: zeros(joints), ..Reading::default() };
+        let reading =
+            Reading { gradient: zeros(0), direction: zeros(joints), ..Reading::default() };
         Self {
             readings: vec![reading; MAX_NEAR],
             near: Shortlist::new(MAX_NEAR),
             of_couple: Shortlist::new(PER_COUPLE),
             last: Vec::with_capacity(MAX_NEAR),
             allowances: vec![0.0; scene.capacity()],
-            nearest: None,
+            nearest: Nearest::NONE,
+            turn: 0,
             scene,
         }
     }
@@ -109,7 +115,12 @@ impl Screen {
     }
 
     pub fn nearest(&self) -> Option<Pair> {
-        self.nearest.and_then(|(number, gap)| self.scene.pair(number, gap))
+        self.scene.pair(self.nearest.number?, self.nearest.gap)
+    }
+
+    /// Whether any spheres that have a reading do.
+    pub fn overlaps(&self) -> bool {
+        self.near.entries.iter().any(|near| near.probe.gap < 0.0)
     }
 
     /// The nearest of those that have these readings.
@@ -120,65 +131,107 @@ impl Screen {
     }
 
     /// Finds only the nearest pair.
-    pub fn measure(&mut self, state: &[f64]) {
+    pub fn measure(&mut self, state: &[f64]) -> Option<Pair> {
         self.scene.place(state);
-        let mut nearest = None;
-        for (number, couple, _) in self.scene.couples() {
-            let found = couple.nearest(nearest.map_or(f64::INFINITY, |(_, gap)| gap));
-            nearest = found.map(|probe| (number, probe.gap)).or(nearest);
-        }
-        self.nearest = nearest;
+        self.nearest = Nearest::NONE;
+        self.scene.couples().for_each(|(number, couple)| self.nearest.search(number, &couple));
+        self.nearest()
     }
 
     /// Sets the readings at `state`. Unless the arm `goes_on` from the last step, it starts here.
     pub fn read(&mut self, state: &[f64], horizon: Horizon, goes_on: bool) {
         self.scene.place(state);
-        let Self { scene, near, of_couple, allowances, .. } = self;
         self.last.clear();
-        self.last.extend(near.entries.drain(..).map(|it| it.key()));
-        let (clearance, mut nearest) = (scene.body.clearance, (usize::MAX, f64::INFINITY));
-        scene.couples().for_each(|(number, couple, is_new)| {
-            let (allowance, starts) = (&mut allowances[number], is_new || !goes_on);
-            if starts || *allowance > 0.0 {
-                let found = couple.nearest(clearance + PLAY);
-                let depth = found.map_or(-PLAY, |probe| clearance - probe.gap);
-                *allowance = if starts { depth } else { allowance.min(depth + PLAY) }.max(0.0);
+        self.last.extend(self.near.entries.drain(..).map(|it| it.key()));
+        let mut is_changed = !goes_on;
+        if !goes_on {
+            self.allowances.fill(f64::INFINITY);
+        }
+        for place in 0..self.scene.obstacles.0.len() {
+            let entry = self.scene.obstacles.0[place].as_mut();
+            if entry.is_some_and(|it| std::mem::take(&mut it.is_new)) {
+                self.allowances[self.scene.numbers(place)].fill(f64::INFINITY);
+                is_changed = true;
+            }
+        }
+        let Nearest { number, nodes, .. } = self.nearest;
+        let followed = number.filter(|_| !is_changed).and_then(|it| self.scene.couple(it));
+        self.nearest.gap = followed.map_or(f64::INFINITY, |it| it.of_nodes(nodes).gap);
+        self.nearest.number = followed.and(number);
+        self.search(horizon);
+        self.differentiate();
+    }
+
+    fn search(&mut self, horizon: Horizon) {
+        let Self { scene, near, of_couple, allowances, nearest, turn, .. } = self;
+        let (clearance, is_unknown) = (scene.body.clearance, nearest.number.is_none());
+        *turn = (*turn + 1) % TURNS;
+        scene.couples().for_each(|(number, couple)| {
+            let allowance = &mut allowances[number];
+            if *allowance > 0.0 {
+                let depth = couple.nearest(clearance + PLAY).map_or(-PLAY, |it| clearance - it.gap);
+                let play = if allowance.is_finite() { PLAY } else { 0.0 };
+                *allowance = allowance.min(depth + play).max(0.0);
+            }
+            if is_unknown || number % TURNS == *turn {
+                nearest.search(number, &couple);
             }
             let (least, bar) = (clearance - *allowance, horizon.distance.min(near.bar()));
             let closing = Closing::new(&couple, horizon.seconds);
             couple.search(&mut |probe| {
-                let bar = bar.min(of_couple.bar());
-                if !probe.is_leaf() {
-                    return probe.gap < nearest.1 || probe.gap - least - closing.most(probe) < bar;
-                }
-                nearest = if probe.gap < nearest.1 { (number, probe.gap) } else { nearest };
                 let prospect = probe.gap - least - closing.most(probe);
-                if prospect < bar {
+                let is_near = prospect < bar.min(of_couple.bar());
+                if is_near && probe.is_leaf() {
                     of_couple.offer(Near { number, probe: *probe, prospect });
+                    nearest.offer(number, probe);
                 }
-                false
+                is_near
             });
             of_couple.entries.drain(..).for_each(|found| near.offer(found));
         });
-        self.nearest = Some(nearest).filter(|it| it.1.is_finite());
-        scene.obstacles.0.iter_mut().flatten().for_each(|entry| entry.is_new = false);
+    }
 
-        let mut readings = self.readings.iter_mut();
-        near.entries.retain(|Near { number, probe, .. }| {
-            let gradient = scene.gradient(*number, probe);
+    /// Gives a reading to each of the near that a joint has an effect on, and drops the others.
+    fn differentiate(&mut self) {
+        let (scene, mut readings) = (&self.scene, self.readings.iter_mut());
+        self.near.entries.retain(|&Near { number, ref probe, .. }| {
+            let gradient = scene.gradient(number, probe);
             let is_affected = gradient.iter().any(|lever| lever.abs() > LEAST_LEVER);
-            let rates = scene.rates(*number, probe).filter(|_| is_affected);
-            let Some(([rate, drift], reading)) = rates.and_then(|it| Some((it, readings.next()?)))
-            else {
+            let couple = scene.couple(number).filter(|_| is_affected);
+            let Some((couple, reading)) = couple.and_then(|it| Some((it, readings.next()?))) else {
                 return false;
             };
-            reading.margin = probe.gap - clearance + allowances[*number];
-            (reading.rate, reading.drift) = (rate, drift);
-            for (j, entries) in reading.gradient.iter_mut().zip(&mut reading.direction).enumerate() {
+            reading.margin = probe.gap - scene.body.clearance + self.allowances[number];
+            [reading.rate, reading.drift] = couple.rates(probe);
+            for (j, entries) in reading.gradient.iter_mut().zip(&mut reading.direction).enumerate()
+            {
                 (entries.0.1, entries.1.1) = (gradient[j], gradient[j]);
             }
             true
         });
+    }
+}
+
+/// The nearest two spheres that are known, and their couple.
+#[derive(Debug, Clone, Copy)]
+struct Nearest {
+    number: Option<usize>,
+    nodes: [usize; 2],
+    gap: f64,
+}
+
+impl Nearest {
+    const NONE: Self = Self { number: None, nodes: [0; 2], gap: f64::INFINITY };
+
+    #[inline]
+    fn offer(&mut self, number: usize, probe: &Probe) {
+        if probe.gap < self.gap {
+            *self = Self { number: Some(number), nodes: probe.nodes(), gap: probe.gap };
+        }
+    }
+
+    fn search(&mut self, number: usize, couple: &Couple) {
+        couple.nearest(self.gap).inspect(|probe| self.offer(number, probe));
     }
 }
 

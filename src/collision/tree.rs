@@ -60,7 +60,8 @@ impl Tree {
     fn add(&mut self, spheres: &mut [Sphere]) {
         let index = self.0.len();
         let sphere = Sphere::around(spheres);
-        let spread = spheres.iter().map(|it| (it.centre - sphere.centre).norm()).fold(0.0, f64::max);
+        let spread =
+            spheres.iter().map(|it| (it.centre - sphere.centre).norm()).fold(0.0, f64::max);
         self.0.push(Node { sphere, spread, second: 0 });
         if spheres.len() > 1 {
             let ends = (spheres[0].centre, spheres[0].centre);
@@ -114,6 +115,11 @@ impl Probe {
     }
 
     #[inline]
+    pub fn nodes(&self) -> [usize; 2] {
+        [self.balls[0].node, self.balls[1].node]
+    }
+
+    #[inline]
     fn new(a: Ball, b: Ball) -> Self {
         let (length, normal) = direction(&(a.centre - b.centre));
         Self { balls: [a, b], gap: length - a.radius - b.radius, normal }
@@ -138,14 +144,19 @@ impl Couple<'_> {
     /// Shows `visit` the roots, and the children of whatever it returns true for, the nearer first.
     #[inline]
     pub fn search(&self, visit: &mut impl FnMut(&Probe) -> bool) {
-        let other = match self.other {
-            Other::Tree(tree) => tree.ball(0, self.placed[1]),
-            Other::Solid(_) => Ball::default(),
-        };
-        let roots = self.probe(self.tree.ball(0, self.placed[0]), other);
+        let roots = self.of_nodes([0, 0]);
         if visit(&roots) {
             self.descend(&roots, visit);
         }
+    }
+
+    #[inline]
+    pub fn of_nodes(&self, nodes: [usize; 2]) -> Probe {
+        let other = match self.other {
+            Other::Tree(tree) => tree.ball(nodes[1], self.placed[1]),
+            Other::Solid(_) => Ball::default(),
+        };
+        self.probe(self.tree.ball(nodes[0], self.placed[0]), other)
     }
 
     /// The nearest two spheres, if their gap is less than `below`.
@@ -158,6 +169,19 @@ impl Couple<'_> {
             probe.gap < below
         });
         nearest
+    }
+
+    /// The rate of two spheres' gap, and its second derivative while no joint accelerates. That
+    /// leaves out the curvature of a box's edges and of a cylinder, which only helps.
+    #[inline]
+    pub fn rates(&self, probe: &Probe) -> [f64; 2] {
+        let ([own, other], [a, b]) = (self.placed, &probe.balls);
+        let velocity = own.twist.at(&a.centre) - other.twist.at(&b.centre);
+        let acceleration = own.acceleration(&a.centre) - other.acceleration(&b.centre);
+        let (rate, apart) = (probe.normal.dot(&velocity), a.radius + b.radius + probe.gap.max(0.0));
+        let passing = (velocity.norm_squared() - rate * rate) / apart.max(1e-3);
+        let is_round = matches!(self.other, Other::Tree(_) | Other::Solid(Shape::Sphere(_)));
+        [rate, probe.normal.dot(&acceleration) + if is_round { passing } else { 0.0 }]
     }
 
     #[inline]

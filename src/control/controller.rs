@@ -14,6 +14,9 @@ use crate::robot::{Dynamics, MAX_INPUTS, MAX_STATES};
 use crate::system::{ControllerSettings, SafeCommand, System};
 use crate::task::{Linearisation, MOST_PERIODS};
 
+/// The poses of an excitation's plan that one step checks, while the arm waits for it.
+const PLANNED: usize = 8;
+
 /// The latest state, for [`Controller::observe`].
 #[derive(Debug, Clone, Copy)]
 pub struct Observation<'a> {
@@ -53,7 +56,7 @@ pub struct Controller {
     /// An arm's last positions within its limits, and zeros. `None` before the first.
     pub(super) pose: Option<[f64; 2 * MAX_JOINTS]>,
     /// NaN before the first step.
-    last_time: f64,
+    pub(super) last_time: f64,
     /// That of the step before this one, or empty if none was sent.
     pub(super) last_command: Vec<f64>,
     /// The time that the last step stands for.
@@ -219,6 +222,7 @@ impl Controller {
             tracking.ahead.copy_from_slice(&sensors.state);
         } else {
             generator.advance(local.model.field(), now, elapsed, &sensors.state);
+            filter.barriers.iter_mut().for_each(|it| it.plan(&mut generator.follower, PLANNED));
             if self.impedance.as_ref().is_some_and(|it| it.is_guided()) {
                 generator.rest_at(&sensors.state);
             }

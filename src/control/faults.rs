@@ -163,10 +163,7 @@ impl Controller {
         (step.wrench, step.wrench_deviation) = ([f64::NAN; 6], [f64::NAN; 6]);
         step.set_barrier(None);
         if let Some(barriers) = &mut self.filter.barriers {
-            barriers.is_running = false;
-            if state_is_usable {
-                barriers.report(&self.state, step);
-            }
+            barriers.pause(self.last_time, state_is_usable.then_some(&self.state), step);
         }
         step
     }

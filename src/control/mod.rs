@@ -16,6 +16,7 @@ mod handover;
 mod law;
 mod local;
 mod motions;
+mod obstacles;
 mod poses;
 mod prepared;
 mod reference;

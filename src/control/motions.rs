@@ -6,13 +6,17 @@ use crate::error::{Error, Result, Within, ensure, require};
 
 impl Controller {
     /// Moves every joint of an arm from where it rests, with a dither, to collect its data. The next
-    /// steps run it, until [`motion`](Self::motion) says that it has ended.
+    /// steps run it, until [`motion`](Self::motion) says that it has ended. Its path keeps clear of the
+    /// arm itself, and of the obstacles as they are now.
     ///
     /// # Errors
     /// [`Error::Input`] if the system has no URDF, the arm moves, or the last step was a fault.
     pub fn excite(&mut self) -> Result<()> {
         self.system.require_arm("`excite`")?;
-        self.start_now(None).within("refusing to excite")
+        self.start_now(None).within("refusing to excite")?;
+        let follower = &mut self.generator.follower;
+        self.filter.barriers.iter_mut().for_each(|it| it.plan(follower, usize::MAX));
+        Ok(())
     }
 
     /// Follows a joint trajectory, in the place of whatever runs. The arm brakes after one that ends in

@@ -1,5 +1,6 @@
 //! What one control step gives.
 
+use crate::collision::Pair;
 use crate::solver::Solution;
 
 /// How a step ended. On a fault, the command is the system's safe command.
@@ -125,6 +126,9 @@ pub struct Step {
     pub barrier: Option<usize>,
     /// How far inside that barrier the state is, in the barrier's units. NaN if there is none.
     pub margin: f64,
+    /// An arm's link that is nearest to another or to an obstacle, or while any pairs hold it back, the
+    /// nearest of those. Among pairs that are far apart, a new nearest may be found 16 steps late.
+    pub nearest: Option<Pair>,
     /// Whether a barrier changed the command.
     pub is_held_back: bool,
     /// What acts on an arm's tool, along the root link's axes: the force in N, and then the torque in N·m.
@@ -148,6 +152,7 @@ impl Step {
             is_silent: false,
             barrier: None,
             margin: f64::NAN,
+            nearest: None,
             is_held_back: false,
             wrench: [f64::NAN; 6],
             wrench_deviation: [f64::NAN; 6],

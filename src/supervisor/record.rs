@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::outcome::Observed;
+use crate::collision::Pair;
 use crate::control::motion::Progress;
 use crate::control::{Certified, Controller, Doubt, Lowered, Outcome, Refusal, Trip};
 use crate::robot::{MAX_INPUTS, MAX_STATES};
@@ -27,6 +28,7 @@ pub struct Record {
     /// The nearest barrier, and its margin.
     pub barrier: Option<usize>,
     pub margin: f64,
+    pub nearest: Option<Pair>,
     pub decay_rate: f64,
     /// The amplitude on each input.
     pub dither: [f64; MAX_INPUTS],
@@ -123,6 +125,7 @@ impl Recorder {
             certificate: step.certificate,
             barrier: step.barrier,
             margin: step.margin,
+            nearest: step.nearest,
             decay_rate: controller.decay_rate(),
             dither: controller.dither_amplitudes(),
             tripped: controller.tripped(),

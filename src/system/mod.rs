@@ -188,6 +188,7 @@ impl System {
         }
         let doubts = self.arm.iter().flat_map(|arm| &arm.doubts);
         warnings.extend(doubts.map(|doubt| format!("robot.urdf: {doubt}")));
+        warnings.extend(self.arm.iter().flat_map(|arm| arm.unread.clone()));
         let unused = self.arm.iter().flat_map(|arm| &arm.unused);
         warnings.extend(unused.map(|key| format!("{key}: does nothing for a robot from a URDF")));
         warnings.extend(self.arm.iter().flat_map(|arm| arm.stalls(&self.robot.states)));

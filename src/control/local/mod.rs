@@ -62,7 +62,7 @@ impl LocalModel {
             field: vec![0.0; robot.states.len() * (1 + robot.inputs.len())],
             frame: Frame::new(robot, &system.task),
             friction: Friction::new(robot),
-            has_barriers: !system.barriers.list.is_empty(),
+            has_barriers: system.has_barriers(),
             gains: Gains::new(system),
             sliding: dynamics.arm().map(Sliding::new),
             accelerations: [0.0; MAX_INPUTS],

@@ -214,7 +214,8 @@ impl Kinematics {
                 linear: carried.angular.cross(&linear) + carried.linear.cross(&angular),
             };
             let velocity = velocities[body.joint];
-            let (twist, bias) = (carried.plus(velocity, &axis), parent.bias.plus(velocity, &turning));
+            let (twist, bias) =
+                (carried.plus(velocity, &axis), parent.bias.plus(velocity, &turning));
             placed[index] = Placed { pose: Pose { position, rotation }, axis, twist, bias };
         }
     }

@@ -49,7 +49,11 @@ pub fn triangles(bytes: &[u8], extension: &str) -> Result<Vec<Triangle>> {
 }
 
 /// mesh-loader reserves the room that a file's counts claim, and places each geometry only once.
-fn require_plain<'a>(element: &'a Element, bytes: usize, seen: &mut HashSet<&'a str>) -> Result<()> {
+fn require_plain<'a>(
+    element: &'a Element,
+    bytes: usize,
+    seen: &mut HashSet<&'a str>,
+) -> Result<()> {
     let name = &element.name[..];
     let claims = ["count", "stride", "offset", "set"].map(|key| element.text(key).unwrap_or(""));
     let corners = element.content.split_whitespace().filter(|_| name == "vcount");

@@ -7,7 +7,7 @@ use super::{UrdfError, origin};
 
 type Result<T> = std::result::Result<T, UrdfError>;
 
-/// About its own origin, in metres.
+/// A solid whose centre is its origin. Its sizes are in metres.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Shape {
     /// Its radius.

@@ -17,6 +17,7 @@ mod goal;
 mod handle;
 mod inlet;
 mod motions;
+mod obstacles;
 mod outlet;
 pub mod plugin;
 mod realtime;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::motions::Motions;
 use super::reporter::Reporter;
-use super::{Handle, goal, tuning};
+use super::{Handle, goal, obstacles, tuning};
 use crate::control::{Controller, Law};
 use crate::error::{Result, Within};
 use crate::ros::host::Host;
@@ -75,6 +75,9 @@ impl Server {
         goal::serve(node, control.clone())?;
         let motions = Motions::new(node, control.clone(), reporter.bulletin.clone());
         motions.serve_excite(node)?;
+        if node.system.arm.is_some() {
+            obstacles::serve(node, control.clone(), motions.clone(), clock.clone())?;
+        }
         #[cfg(has_trajectory_msgs)]
         if node.system.arm.is_some() {
             super::trajectories::serve(node, motions, clock)?;

@@ -4,6 +4,7 @@
 use std::time::Instant;
 
 use super::goal::GoalOrder;
+use super::obstacles::Change;
 use super::references::{Received, Waypoint};
 use crate::control::motion::{Hindrance, Trajectory};
 use crate::control::{Controller, Observation, PreparedModel, Step, ToolOrder};
@@ -32,6 +33,7 @@ pub(super) enum Order {
     },
     /// With the motion's number.
     Cancel(u64),
+    Obstacles(Vec<Change>),
 }
 
 /// Where orders go in, and come back.
@@ -112,6 +114,7 @@ impl Stepper {
                 *answer = Some(controller.start_motion(trajectory))
             }
             Order::Cancel(motion) => controller.cancel_motion(*motion),
+            Order::Obstacles(changes) => changes.iter_mut().for_each(|it| it.obey(controller)),
         }
     }
 

@@ -36,7 +36,7 @@ pub(super) fn subscribe(node: &mut Node) -> Result<Option<Orders>> {
 }
 
 /// In the root link's.
-fn frame(arm: &Arm, Header { frame_id, .. }: &Header) -> Result<Pose, Refusal> {
+pub(super) fn frame(arm: &Arm, Header { frame_id, .. }: &Header) -> Result<Pose, Refusal> {
     let link = arm.links.iter().find(|link| link.joint.is_none() && link.name == *frame_id);
     let name = std::array::from_fn(|i| frame_id.as_bytes().get(i).copied().unwrap_or(0));
     ensure!(link.is_some() || frame_id.is_empty(), Refusal::Frame(name));

@@ -101,6 +101,10 @@ impl Health {
             ("overruns", overruns.to_string()),
         ];
         let mut values: Vec<_> = counts.map(|(key, value)| (key.into(), value)).into();
+        if let Some(pair) = self.latest.as_ref().and_then(|latest| latest.0.nearest) {
+            values.push(("nearest pair".into(), pair.names().join(", ")));
+            values.push(("nearest distance (m)".into(), format!("{:.4}", pair.distance)));
+        }
         for (name, histogram) in &self.latencies {
             for (label, quantile) in [("p50", 0.5), ("p99", 0.99), ("max", 1.0)] {
                 let micros = histogram.value_at_quantile(quantile) as f64 / 1e3;

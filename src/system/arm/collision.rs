@@ -1,7 +1,7 @@
 //! The `collision` section, and the URDF's geometry.
 
 use std::collections::VecDeque;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion};
@@ -44,9 +44,9 @@ struct Solid {
 }
 
 /// A URDF's geometry, for each link, and the folder at which its paths start.
-pub struct Drawing<'a> {
-    pub collisions: &'a [Result<Vec<Collision>, UrdfError>],
-    pub folder: &'a Path,
+pub struct Drawing {
+    pub collisions: Vec<Result<Vec<Collision>, UrdfError>>,
+    pub folder: PathBuf,
 }
 
 /// The cell, unless the arm has no geometry, and a warning of what could not be read. `folder` is
@@ -66,8 +66,8 @@ pub fn build(
         }
     };
     let (mut outlines, mut unread) = (Vec::new(), Vec::new());
-    for (link, collisions) in arm.links.iter().zip(drawing.collisions) {
-        match outline(link, collisions, drawing.folder).within(format!("link `{}`", link.name)) {
+    for (link, collisions) in arm.links.iter().zip(&drawing.collisions) {
+        match outline(link, collisions, &drawing.folder).within(format!("link `{}`", link.name)) {
             Ok(outline) => outlines.push(outline),
             Err(error) if is_asked => return Err(error.within("collision")),
             Err(error) => unread.push((&link.name[..], error)),
@@ -189,7 +189,10 @@ impl Solid {
     }
 }
 
-fn numbers<const COUNT: usize>(key: &str, list: &Option<List<Number>>) -> Result<Option<[f64; COUNT]>> {
+fn numbers<const COUNT: usize>(
+    key: &str,
+    list: &Option<List<Number>>,
+) -> Result<Option<[f64; COUNT]>> {
     let wrong = |found: Vec<f64>| {
         Error::input(format!("{key}: needs {COUNT} numbers, and has {}", found.len()))
     };

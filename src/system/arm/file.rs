@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use super::collision::{self, CollisionSection};
 use super::impedance::ImpedanceSection;
 use super::robot::{Described, RobotSection};
 use super::{ArmSettings, per_joint};
@@ -42,6 +43,7 @@ pub struct ArmFile {
     #[serde(default)]
     barriers: List<Text>,
     impedance: Option<ImpedanceSection>,
+    collision: Option<Short<CollisionSection>>,
     pub controller: Option<ControllerSection>,
     learning: Option<LearningSection>,
     simulation: Option<SimulationSection>,
@@ -76,10 +78,12 @@ impl ArmFile {
             .within_field("controller")?;
         let keeps_limits = section.keep_limits.unwrap_or(true);
         let tool = section.tool.clone().map(|name| name.0);
-        let Described { text: urdf, assembly, states, inputs, distances, guesses_rotors } =
+        let Described { text: urdf, assembly, drawing, states, inputs, distances, guesses_rotors } =
             section.build(folder, urdf, rate_hz)?;
         let Assembly { arm, ratings, locked, mut doubts } = assembly;
         let tool = self.impedance.unwrap_or_default().build(&arm, tool.as_deref())?;
+        let (cell, unread) =
+            collision::build(self.collision, (&arm, &states, &tool.link), drawing, folder)?;
         let mut digest = DefaultHasher::new();
         (text, urdf).hash(&mut digest);
 
@@ -167,6 +171,8 @@ impl ArmFile {
                 has_goal,
                 dither,
                 tool,
+                cell,
+                unread,
                 locked,
                 doubts,
                 unused,

@@ -1,5 +1,6 @@
 //! A system file whose robot is a URDF.
 
+mod collision;
 mod file;
 mod impedance;
 mod plant;
@@ -16,6 +17,7 @@ use std::path::Path;
 
 use super::System;
 use super::yaml::{List, Number, Short};
+use crate::collision::{Cell, Planner, Scene};
 use crate::error::{Error, Result, Within, require};
 use crate::expr;
 use crate::robot::State;
@@ -39,6 +41,9 @@ pub struct ArmSettings {
     pub distances: Vec<f64>,
     pub dither: Vec<f64>,
     pub tool: ToolSettings,
+    /// `None` if it has no collision geometry, and a warning of what could not be read of that.
+    pub cell: Option<Cell>,
+    pub unread: Option<String>,
     /// The other joints that could move, with their positions.
     pub locked: Vec<(String, f64)>,
     /// What is likely wrong in the URDF.
@@ -104,6 +109,15 @@ impl System {
         })
     }
 
+    /// For an arm that has collision geometry.
+    pub(crate) fn cell(&self) -> Option<(&Arm, &Cell)> {
+        self.robot.dynamics.arm().zip(self.arm.as_ref()?.cell.as_ref())
+    }
+
+    pub(crate) fn has_barriers(&self) -> bool {
+        !self.barriers.list.is_empty() || self.cell().is_some()
+    }
+
     /// The error says that `purpose` needs equations.
     pub(crate) fn require_equations(&self, purpose: &str) -> Result<()> {
         require!(
@@ -132,7 +146,7 @@ impl System {
     }
 
     /// A reference for collecting an arm's data, which starts and ends at the positions in the state
-    /// `start`. This allocates only to word an error.
+    /// `start`. It keeps clear of the arm itself and of the file's obstacles.
     ///
     /// # Errors
     /// [`Error::Input`] if the system has no URDF, or `start` is no state within its limits.
@@ -153,6 +167,10 @@ impl System {
                 state.max
             );
         }
-        Ok(Excitation::new(states, start, &settings.distances, &settings.dither))
+        let mut excitation = Excitation::new(states, start, &settings.distances, &settings.dither);
+        if let Some(mut scene) = self.cell().map(|(arm, cell)| Scene::new(arm, cell)) {
+            Planner::new(&scene, found).advance(&mut scene, &mut excitation, true, usize::MAX);
+        }
+        Ok(excitation)
     }
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
+use super::collision::Drawing;
 use super::{per_joint, source};
 use crate::error::{Error, Result, Within, require};
 use crate::robot::arm::Arm;
@@ -48,6 +49,7 @@ pub struct Described {
     /// Of the URDF, after xacro.
     pub text: String,
     pub assembly: Assembly,
+    pub drawing: Drawing,
     pub states: Vec<State>,
     pub inputs: Vec<Input>,
     pub distances: Vec<f64>,
@@ -67,11 +69,14 @@ pub fn identifier(joint: &str) -> String {
 impl RobotSection {
     pub fn build(self, folder: &Path, given: Option<&str>, rate_hz: f64) -> Result<Described> {
         let arguments = self.arguments.texts();
+        let mut origin = folder.to_path_buf();
         let (text, place) = match (given, self.urdf.as_ref().map(|urdf| &urdf.0[..])) {
             (Some(text), _) => (source::given(text), "the given URDF".into()),
             (_, Some(text)) if source::is_xml(text) => (source::given(text), "robot.urdf".into()),
             (_, Some(name)) => {
                 let text = source::read(name, folder, &arguments).within("robot.urdf")?;
+                origin = source::locate(name, folder)?;
+                origin.pop();
                 (Ok(text), format!("robot.urdf: {name}"))
             }
             (None, None) => return Err(Error::input("robot: needs a `urdf`")),
@@ -79,7 +84,8 @@ impl RobotSection {
         let text = text.within(&place)?;
         let choice =
             Choice { joints: self.joints.as_ref().map(List::texts), locked: self.locked.values() };
-        let mut assembly = Urdf::parse(&text).within(&place)?.assemble(&choice).within(&place)?;
+        let urdf = Urdf::parse(&text).within(&place)?;
+        let mut assembly = urdf.assemble(&choice).within(&place)?;
         let Assembly { arm, ratings, doubts, .. } = &mut assembly;
         let count = arm.joints.len();
         let given = |key, entry, check| per_joint(key, entry, count, check);
@@ -146,6 +152,7 @@ impl RobotSection {
         Ok(Described {
             text,
             assembly,
+            drawing: Drawing { collisions: urdf.collisions, folder: origin },
             states: [positions, velocities].concat(),
             inputs,
             distances,

@@ -8,7 +8,7 @@ use crate::task::{along, approach};
 
 /// The share of the inputs' authority that braking for one barrier counts on. The rest is for the
 /// other barriers, for the model's error, and for a pose in which there is less.
-const BRAKING: f64 = 1.0 / 3.0;
+pub(super) const BRAKING: f64 = 1.0 / 3.0;
 /// A cone keeps the doubt about the input's gain up to the first share of the gain, and from the
 /// second on takes the mean gain: it would take many times the input to be sure of braking.
 const UNSURE: [f64; 2] = [0.4, 0.5];
@@ -25,9 +25,7 @@ impl BarrierFilter {
     pub(super) fn spare(&self, index: usize, around: &Surroundings) -> (f64, f64) {
         let (local, model) = (&*around.local, &around.local.model);
         let (rate, latency, beta) = (local.barrier_rate, model.loop_latency(), model.beta());
-        let (barrier, reading) =
-            (&self.evaluator.barriers.list[index], &self.evaluator.readings[index]);
-        let ahead = &self.ahead.readings[index];
+        let (degree, reading, ahead) = self.read(index);
         let (noise, missed) = (model.noise(), &around.observer.missed);
         // An error that helps may end at any time. With no model to say how large it gets, one that
         // harms is taken to grow as much again.
@@ -39,7 +37,7 @@ impl BarrierFilter {
             // So may the load that an arm's model misses, while the command still carries it. At rest, an
             // adapting model's is only what frees a stuck joint.
             let mut carried = along(&reading.direction, &around.observer.carried);
-            if barrier.degree == 1 {
+            if degree == 1 {
                 // But a limit on a speed must let the arm carry that load at rest.
                 let resting = reading.margin - along(&reading.direction, &around.observer.state);
                 carried = carried.max(-rate * resting.abs() / 2.0);
@@ -47,13 +45,13 @@ impl BarrierFilter {
             surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
-        let slip = match barrier.degree {
+        let slip = match degree {
             1 => local.friction.slip_of_speed(&ahead.direction, ahead.margin),
             _ => along(&ahead.direction, &local.friction.slip),
         };
         let known = ahead.drift + harm(surprise) + slip.min(0.0);
-        let mut margin = reading.margin + self.allowances[index].size;
-        let [most, fastest] = match barrier.degree == 2 || self.has_rate_limits {
+        let mut margin = reading.margin + self.allowances.get(index).map_or(0.0, |it| it.size);
+        let [most, fastest] = match degree == 2 || self.has_rate_limits {
             true => {
                 let slopes = &mut [0.0; MAX_INPUTS][..self.robot.inputs.len()];
                 let rest = ahead.drift + local.frame.project(&ahead.direction, slopes);
@@ -67,7 +65,7 @@ impl BarrierFilter {
             }
             false => [f64::INFINITY; 2],
         };
-        if barrier.degree == 1 {
+        if degree == 1 {
             return (known + approach(margin + coming, rate, fastest).0, WEIGHT);
         }
 
@@ -98,7 +96,7 @@ impl BarrierFilter {
         cone: &mut Cone,
     ) -> Option<bool> {
         let local = &mut *around.local;
-        let direction = &self.ahead.readings[index].direction;
+        let direction = &self.read(index).2.direction;
         let m = self.robot.inputs.len();
         let terms = &mut [0.0; 1 + MAX_INPUTS][..=m];
         let (spare, weight) = self.spares[index];

@@ -2,24 +2,27 @@
 //!
 //! Nothing here allocates after `new`, unless the solver falls back to Clarabel.
 
+mod body;
 mod braking;
 mod catch_up;
 mod condition;
 mod foresight;
 mod step;
 
+use body::BodyBarriers;
 use braking::Brakes;
 use catch_up::CatchUp;
 use foresight::Foresight;
 pub use step::Surroundings;
 
 use super::Softening;
+use crate::collision::MAX_NEAR;
 use crate::control::Step;
 use crate::control::local::Rows;
 use crate::robot::Robot;
 use crate::solver::{Cone, ManyCones};
 use crate::system::System;
-use crate::task::{BarrierEvaluator, Forecast};
+use crate::task::{BarrierEvaluator, Forecast, Means, Reading};
 
 /// The seconds over which a robot that starts past a barrier is brought back to it.
 const RETURN: f64 = 2.0;
@@ -46,6 +49,7 @@ pub struct BarrierFilter {
     /// At the state, and at that of one latency ahead.
     evaluator: BarrierEvaluator,
     ahead: BarrierEvaluator,
+    body: Option<BodyBarriers>,
     foresight: Foresight,
     catch_up: CatchUp,
     brakes: Brakes,
@@ -60,8 +64,9 @@ pub struct BarrierFilter {
     deviations: Vec<f64>,
     /// Whether some ḣ needs the model too.
     has_modelled_speeds: bool,
-    // For each barrier.
+    /// For each barrier but the body's.
     allowances: Vec<Allowance>,
+    // For each barrier.
     spares: Vec<(f64, f64)>,
     is_tried: Vec<bool>,
     /// The cones of this step: the forecast's, those of catching up, and then one for each of `shaped`, which has its
@@ -75,11 +80,13 @@ impl BarrierFilter {
     pub fn new(system: &System) -> Option<Box<Self>> {
         let (robot, barriers) = (&system.robot, &system.barriers);
         let (n, m, count) = (robot.states.len(), robot.inputs.len(), barriers.list.len());
-        let evaluator = (count > 0).then(|| BarrierEvaluator::new(barriers))?;
+        let evaluator = system.has_barriers().then(|| BarrierEvaluator::new(barriers))?;
+        let body = BodyBarriers::new(system);
+        let most = count + body.as_ref().map_or(0, |_| MAX_NEAR);
         let forecast = Forecast::new(barriers, &system.task, &robot.inputs);
         let foresight = Foresight::new(forecast, &system.task, evaluator.clone());
         let catch_up = CatchUp::new(robot);
-        let cones = foresight.len() + catch_up.len() + count;
+        let cones = foresight.len() + catch_up.len() + most;
         let modelled = |sparse: &[(usize, f64)]| -> Vec<_> {
             sparse.iter().map(|entry| entry.0).filter(|&state| !barriers.is_exact[state]).collect()
         };
@@ -88,6 +95,7 @@ impl BarrierFilter {
         let mut watched: Vec<_> = speeds.collect();
         let has_modelled_speeds = !watched.is_empty();
         watched.extend(evaluator.readings.iter().flat_map(|reading| modelled(&reading.direction)));
+        watched.extend(body.iter().flat_map(|_| m..n));
         watched.sort_unstable();
         watched.dedup();
         Some(Box::new(Self {
@@ -98,6 +106,7 @@ impl BarrierFilter {
             has_rate_limits: robot.inputs.iter().any(|input| input.max_rate.is_finite()),
             ahead: evaluator.clone(),
             evaluator,
+            body,
             foresight,
             catch_up,
             brakes: Brakes::new(robot),
@@ -109,17 +118,46 @@ impl BarrierFilter {
             deviations: vec![0.0; n],
             has_modelled_speeds,
             allowances: vec![Allowance::default(); count],
-            spares: vec![(0.0, 0.0); count],
-            is_tried: vec![false; count],
+            spares: vec![(0.0, 0.0); most],
+            is_tried: vec![false; most],
             cones: vec![Cone::new(m); cones],
-            shaped: Vec::with_capacity(count),
+            shaped: Vec::with_capacity(most),
         }))
     }
 
     /// Gives `step` the nearest barrier at `state`.
-    pub fn report(&mut self, state: &[f64], step: &mut Step) {
+    fn report(&mut self, state: &[f64], step: &mut Step) {
         let count = self.evaluator.read(state).len();
         step.set_barrier(self.evaluator.nearest(0..count));
+    }
+
+    /// For a step at `now` that is a fault. With a `state`, it reports on that.
+    pub fn pause(&mut self, now: f64, state: Option<&[f64]>, step: &mut Step) {
+        self.is_running = false;
+        state.inspect(|state| self.report(state, step));
+        if let Some(BodyBarriers { screen, .. }) = self.body.as_mut().filter(|_| self.steers) {
+            screen.scene.obstacles.advance(now);
+            step.nearest = state.and_then(|state| screen.measure(state));
+        }
+    }
+
+    /// A barrier's relative degree, and its readings now and one latency ahead. The body's are read
+    /// only once.
+    #[inline]
+    fn read(&self, index: usize) -> (usize, &Reading, &Reading) {
+        let Self { evaluator, ahead, .. } = self;
+        match self.body.as_ref().zip(index.checked_sub(self.allowances.len())) {
+            Some((body, own)) => (2, &body.screen.readings[own], &body.screen.readings[own]),
+            None => {
+                let degree = evaluator.barriers.list[index].degree;
+                (degree, &evaluator.readings[index], &ahead.readings[index])
+            }
+        }
+    }
+
+    /// Whether the forecast alone keeps it.
+    fn is_forecast(&self, index: usize) -> bool {
+        self.foresight.forecast.means.get(index) == Some(&Means::Forecast)
     }
 
     /// Makes the next step a first one.
@@ -133,8 +171,9 @@ impl BarrierFilter {
     }
 
     /// Takes up the state at `now`, and moves each barrier that the robot started past `seconds`
-    /// further back to its place. A robot that must lean to come back needs room for that too.
-    fn resume(&mut self, now: f64, seconds: f64) {
+    /// further back to its place. A robot that must lean to come back needs room for that too. Returns
+    /// whether it goes on from an earlier step.
+    fn resume(&mut self, now: f64, seconds: f64) -> bool {
         let was_running = std::mem::replace(&mut self.is_running, true);
         let gap = now - std::mem::replace(&mut self.last_time, now);
         let goes_on = was_running || (0.0..BRIEF).contains(&gap);
@@ -153,5 +192,6 @@ impl BarrierFilter {
                 false => Allowance { size: depth, speed: depth / RETURN },
             };
         }
+        goes_on
     }
 }

@@ -8,7 +8,7 @@ use crate::control::{Certified, Outcome, Step};
 use crate::robot::{MAX_STATES, driven};
 use crate::solver::{Cone, InputBox, Solution};
 use crate::system::SolverChoice;
-use crate::task::{Means, along};
+use crate::task::along;
 
 /// The program is solved at most this often in a step. The last time, it has every barrier.
 const ROUNDS: usize = 4;
@@ -47,9 +47,10 @@ impl BarrierFilter {
             self.evaluator.read(&observer.state);
         }
         let state = &observer.state[..];
-        self.resume(now, seconds);
+        let goes_on = self.resume(now, seconds);
         self.ahead.read(&observer.ahead);
         self.brakes.foresee(around.local, &self.robot, &observer.ahead, &observer.load);
+        self.screen(&around, goes_on);
 
         let (m, is_pulling) = (step.command.len(), around.generator.anti_windup.is_active());
         let [proposed, mut z] = [&step.command[..], sent].map(|it| around.local.variables(it));
@@ -117,10 +118,10 @@ impl BarrierFilter {
 
     /// Whether a barrier surely holds at the last z: a deviation is at most the sum of its parts'.
     fn is_clear(&self, index: usize, local: &LocalModel) -> bool {
-        if self.foresight.forecast.means[index] == Means::Forecast {
+        if self.is_forecast(index) {
             return true;
         }
-        let (direction, beta) = (&self.ahead.readings[index].direction, local.model.beta());
+        let (direction, beta) = (&self.read(index).2.direction, local.model.beta());
         let most: f64 = direction.iter().map(|&(i, slope)| slope.abs() * self.deviations[i]).sum();
         let room = along(direction, &self.rates) + self.spares[index].0 - beta * most;
         room >= 0.0 && room * room >= beta * beta * local.friction.stiction(direction)
@@ -185,8 +186,7 @@ impl BarrierFilter {
                 break;
             }
             for index in (0..self.is_tried.len()).filter(|_| round + 1 == ROUNDS) {
-                if !self.is_tried[index] && self.foresight.forecast.means[index] != Means::Forecast
-                {
+                if !self.is_tried[index] && !self.is_forecast(index) {
                     self.add(index, around);
                 }
             }
@@ -216,16 +216,18 @@ impl BarrierFilter {
             solved.is_some() && excess > -PASSED * moved
         });
         let foreseen = (0..forecasts.len()).filter(|&k| forecasts[k].value(z) > 0.0);
-        let braking = self.shaped.iter().map(|entry| entry.0);
+        let braking =
+            self.shaped.iter().map(|entry| entry.0).filter(|&it| it < self.allowances.len());
         let acting =
             self.evaluator.nearest(foreseen.map(|k| self.foresight.barrier_of(k)).chain(braking));
-        step.is_held_back = acting.is_some();
-        if step.is_held_back && step.margin >= 0.0 {
+        let [body_acts, overlaps] = self.judge_body(step);
+        step.is_held_back = acting.is_some() || body_acts;
+        if acting.is_some() && step.margin >= 0.0 {
             step.set_barrier(acting);
         }
         step.outcome = match solved {
             Some(Solution::Failed) => Outcome::SolverFailed,
-            _ if is_unmet => Outcome::BarrierUnmet,
+            _ if is_unmet || overlaps => Outcome::BarrierUnmet,
             _ if self.shaped.iter().any(|entry| entry.1) => Outcome::BarrierUnsure,
             Some(Solution::Fallback) => Outcome::Fallback,
             _ => step.outcome,

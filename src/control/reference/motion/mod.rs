@@ -41,6 +41,8 @@ pub struct Follower {
     trajectory: Option<Box<Trajectory>>,
     /// Runs in its place.
     excitation: Option<Excitation>,
+    /// While that waits for its plan, whether the plan has yet to begin.
+    planning: Option<bool>,
     /// The motion's start, on the controller's clock, and its time at the last sample.
     start: f64,
     elapsed: f64,
@@ -58,6 +60,7 @@ impl Follower {
             settings: system.arm.clone(),
             trajectory: None,
             excitation: None,
+            planning: None,
             start: 0.0,
             elapsed: 0.0,
             canceled: None,
@@ -105,7 +108,10 @@ impl Follower {
     /// Takes a motion whose start is not known yet. [`begin`](Self::begin) must follow.
     pub fn queue(&mut self, trajectory: &mut Option<Box<Trajectory>>) -> u64 {
         std::mem::swap(&mut self.trajectory, trajectory);
+        self.excitation = None;
         (self.elapsed, self.canceled, self.has_arrived) = (0.0, None, false);
+        let has_body = self.settings.as_ref().is_some_and(|it| it.cell.is_some());
+        self.planning = (has_body && self.trajectory.is_none()).then_some(true);
         self.progress = self.progress.next();
         self.progress.motion
     }
@@ -143,6 +149,16 @@ impl Follower {
         Ok((now, Some(Excitation::new(&robot.states, positions, distances, dither))))
     }
 
+    /// Gives `advance` the excitation that waits for its plan, and whether that is new. It returns
+    /// whether the plan is done.
+    #[inline]
+    pub fn plan(&mut self, advance: impl FnOnce(&mut Excitation, bool) -> bool) {
+        let is_running = self.is_running();
+        if let (Some(is_new), Some(excitation)) = (self.planning, &mut self.excitation) {
+            self.planning = (is_running && !advance(excitation, is_new)).then_some(false);
+        }
+    }
+
     /// Slows that motion to rest, or with a later number whichever runs. It stays on its path, which a planner has found to be free.
     pub fn cancel(&mut self, motion: u64) {
         if motion >= self.progress.motion {
@@ -164,6 +180,7 @@ impl Follower {
     /// Where the arm should be at `now`, within its limits.
     pub fn sample(&mut self, now: f64) -> Target {
         let (states, joints) = (&self.robot.states, self.robot.inputs.len());
+        self.start = if self.planning.is_some() { now } else { self.start };
         let time = now - self.start;
         let [along, speed, slowing] = self.canceled.map_or([time, 1.0, 0.0], |at| slowed(at, time));
         let (mut target, duration) = self.at(along);

@@ -1,0 +1,78 @@
+//! The barriers of an arm's body. They are numbered after the file's and the limits, anew in each step.
+
+use super::condition::BRAKING;
+use super::{BarrierFilter, Surroundings};
+use crate::collision::{Horizon, Obstacles, Planner, Scene, Screen};
+use crate::control::Step;
+use crate::control::motion::Follower;
+use crate::robot::MAX_INPUTS;
+use crate::system::System;
+
+/// In m/s². Spheres at rest are near if the law, or the model's doubt, would need no more than this
+/// to make their barrier act. The distance that follows is kept within these metres.
+const ACCELERATION: f64 = 12.0;
+const DISTANCE: [f64; 2] = [0.03, 0.15];
+/// The most seconds that braking is taken to last.
+const LONGEST: f64 = 2.0;
+
+#[derive(Debug)]
+pub struct BodyBarriers {
+    pub screen: Screen,
+    planner: Planner,
+}
+
+impl BodyBarriers {
+    pub fn new(system: &System) -> Option<Self> {
+        let (arm, cell) = system.cell()?;
+        let (scene, joints) = (Scene::new(arm, cell), arm.joints.len());
+        Some(Self { planner: Planner::new(&scene, 2 * joints), screen: Screen::new(scene, joints) })
+    }
+}
+
+impl BarrierFilter {
+    pub fn obstacles(&mut self) -> Option<&mut Obstacles> {
+        self.body.as_mut().map(|body| &mut body.screen.scene.obstacles)
+    }
+
+    /// Checks so many more `poses` of an excitation that waits for its plan.
+    #[inline]
+    pub fn plan(&mut self, follower: &mut Follower, poses: usize) {
+        if let Some(BodyBarriers { screen, planner }) = &mut self.body {
+            follower.plan(|it, is_new| planner.advance(&mut screen.scene, it, is_new, poses));
+        }
+    }
+
+    /// Finds this step's, and renumbers those that acted in the last.
+    pub(super) fn screen(&mut self, around: &Surroundings, goes_on: bool) {
+        let Some(BodyBarriers { screen, .. }) = &mut self.body else { return };
+        let (local, state, first) = (&*around.local, &around.observer.state, self.allowances.len());
+        let (rate, velocities) = (local.barrier_rate, &state[state.len() / 2..]);
+        let against: [f64; MAX_INPUTS] =
+            std::array::from_fn(|j| -velocities.get(j).unwrap_or(&0.0));
+        let square: f64 = velocities.iter().map(|it| it * it).sum();
+        let [most, fastest] = self.brakes.authority(&local.frame, &against, &self.robot);
+        let stopping = square / (BRAKING * most) + (square / (BRAKING * fastest)).sqrt();
+        let stopping = if square > 1e-12 { stopping.min(LONGEST) } else { 0.0 };
+        let horizon = Horizon {
+            distance: (ACCELERATION / (rate * rate)).clamp(DISTANCE[0], DISTANCE[1]),
+            seconds: 2.0 / rate + local.model.loop_latency() + stopping,
+        };
+        screen.scene.obstacles.advance(around.now);
+        screen.read(state, horizon, goes_on);
+        self.shaped.retain_mut(|(index, _)| {
+            let Some(own) = index.checked_sub(first) else { return true };
+            screen.successor(own).map(|own| *index = first + own).is_some()
+        });
+        self.spares.resize(first + screen.len(), (0.0, 0.0));
+        self.is_tried.resize(first + screen.len(), false);
+    }
+
+    /// Names the nearest pair in `step`. Returns whether any acted, and whether any overlap.
+    pub(super) fn judge_body(&self, step: &mut Step) -> [bool; 2] {
+        let Some(BodyBarriers { screen, .. }) = &self.body else { return [false; 2] };
+        let acted = self.shaped.iter().filter_map(|it| it.0.checked_sub(self.allowances.len()));
+        let acting = screen.nearest_of(acted);
+        step.nearest = acting.or_else(|| screen.nearest());
+        [acting.is_some(), screen.overlaps()]
+    }
+}

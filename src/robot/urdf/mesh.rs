@@ -1,12 +1,13 @@
 //! The triangles of an STL, OBJ or DAE file.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::io;
-use std::panic::catch_unwind;
+use std::panic::{UnwindSafe, catch_unwind};
 
-use nalgebra::Vector3;
+use mesh_loader::{Mesh, Scene};
+use nalgebra::{Matrix4, Point3, Vector3};
 
-use super::xml::{self, Element};
+use super::collada;
 use crate::error::{Error, Result, require};
 use crate::files;
 
@@ -17,52 +18,44 @@ pub type Triangle = [Vector3<f64>; 3];
 
 /// `extension` names the format. No other file is opened.
 pub fn triangles(bytes: &[u8], extension: &str) -> Result<Vec<Triangle>> {
-    // mesh-loader panics on some damaged files, such as one with an index past its vertices.
-    let scene = match &*extension.to_ascii_lowercase() {
-        "stl" => catch_unwind(|| mesh_loader::stl::from_slice(bytes)),
+    let meshes = match &*extension.to_ascii_lowercase() {
+        "stl" => load(|| mesh_loader::stl::from_slice(bytes))?,
         "obj" => {
             let no_file = |_: &_| Err::<Vec<u8>, _>(io::ErrorKind::NotFound.into());
-            catch_unwind(|| mesh_loader::obj::from_slice(bytes, None, no_file))
+            load(|| mesh_loader::obj::from_slice(bytes, None, no_file))?
         }
         "dae" => {
-            let text = files::decode(bytes);
-            for element in &xml::parse(&text)? {
-                require_plain(element, text.len(), &mut HashSet::new())?;
-            }
-            catch_unwind(|| mesh_loader::collada::from_str(&text))
+            let (instances, text) = collada::split(&files::decode(bytes))?;
+            let meshes = load(|| mesh_loader::collada::from_str(&text))?;
+            let meshes: HashMap<_, _> = meshes.iter().map(|mesh| (&mesh.name, mesh)).collect();
+            let find = |(id, transform): &collada::Instance| match meshes.get(id) {
+                Some(&mesh) => Ok((mesh, *transform)),
+                None => Err(Error::input(format!("is damaged: it has no mesh `{id}`"))),
+            };
+            return gather(instances.iter().map(find).collect::<Result<_>>()?);
         }
         _ => return Err(Error::input("is no STL, OBJ or DAE file, by its name")),
     };
-    let scene = scene.map_err(|_| Error::input("is damaged"))?;
-    let meshes = scene.map_err(|why| Error::input(format!("is damaged: {why}")))?.meshes;
-    let count: usize = meshes.iter().map(|mesh| mesh.faces.len()).sum();
+    gather(meshes.iter().map(|mesh| (mesh, Matrix4::identity())).collect())
+}
+
+/// mesh-loader panics on some damaged files, such as one with an index past its vertices.
+fn load(read: impl FnOnce() -> io::Result<Scene> + UnwindSafe) -> Result<Vec<Mesh>> {
+    let scene = catch_unwind(read).map_err(|_| Error::input("is damaged"))?;
+    Ok(scene.map_err(|why| Error::input(format!("is damaged: {why}")))?.meshes)
+}
+
+fn gather(placed: Vec<(&Mesh, Matrix4<f64>)>) -> Result<Vec<Triangle>> {
+    let count: usize = placed.iter().map(|(mesh, _)| mesh.faces.len()).sum();
     require!(count > 0, "has no triangles");
     require!(count <= MAX_TRIANGLES, "has {count} triangles, and the limit is {MAX_TRIANGLES}");
-    let corners = meshes.iter().flat_map(|mesh| {
-        let corner = |&index: &u32| Some(Vector3::from(*mesh.vertices.get(index as usize)?).cast());
-        mesh.faces.as_flattened().iter().map(corner)
+    let corners = placed.iter().flat_map(|(mesh, transform)| {
+        mesh.faces.as_flattened().iter().map(|&index| {
+            let corner = Point3::from(*mesh.vertices.get(index as usize)?).cast();
+            Some(transform.transform_point(&corner).coords).filter(|it| it.sum().is_finite())
+        })
     });
-    let corners = corners.map(|it| it.filter(|it| it.iter().all(|x: &f64| x.is_finite())));
     let corners: Option<Vec<_>> = corners.collect();
     let corners = corners.ok_or_else(|| Error::input("has a vertex that is not finite"))?;
     Ok(corners.as_chunks().0.into())
-}
-
-/// mesh-loader reserves the room that a file's counts claim, and places each geometry only once.
-fn require_plain<'a>(
-    element: &'a Element,
-    bytes: usize,
-    seen: &mut HashSet<&'a str>,
-) -> Result<()> {
-    let name = &element.name[..];
-    let claims = ["count", "stride", "offset", "set"].map(|key| element.text(key).unwrap_or(""));
-    let corners = element.content.split_whitespace().filter(|_| name == "vcount");
-    let claimed: f64 = claims.into_iter().chain(corners).flat_map(str::parse::<f64>).sum();
-    require!(claimed <= bytes as f64, "is damaged: `<{name}>` claims more than the file holds");
-    let is_copy = name == "instance_geometry" && !seen.insert(element.text("url")?);
-    require!(
-        !is_copy && name != "instance_node",
-        "places copies with `<{name}>`, which are not read: export it as one mesh"
-    );
-    element.children.iter().try_for_each(|child| require_plain(child, bytes, seen))
 }

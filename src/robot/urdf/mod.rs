@@ -2,6 +2,7 @@
 //! plugins are never looked at, so a fault in them does no harm.
 
 mod assemble;
+mod collada;
 mod doubt;
 mod error;
 mod limits;

@@ -73,7 +73,9 @@ fn a_solids_distance_is_that_of_the_nearest_point_of_its_surface() {
         let holds = |p: Vector| match shape {
             Shape::Sphere(radius) => p.norm() <= radius,
             Shape::Box(sides) => (0..3).all(|k| p[k].abs() <= sides[k] / 2.0),
-            Shape::Cylinder([radius, length]) => p.xy().norm() <= radius && p.z.abs() <= length / 2.0,
+            Shape::Cylinder([radius, length]) => {
+                p.xy().norm() <= radius && p.z.abs() <= length / 2.0
+            }
         };
         let (distance, normal) = shape.distance(&point);
         assert_eq!(holds(point), distance <= 0.0);
@@ -130,15 +132,18 @@ fn a_gaps_derivatives_are_its_differences() {
     let mut scene = cluttered(&mut rng, 6).scene;
     scene.obstacles.advance(0.0);
     for _ in 0..20 {
-        let ([q, v, a], numbers) = ([(); 3].map(|()| draw::<6>(&mut rng, -2.0, 2.0)), scene.numbers(5).end);
+        let ([q, v, a], numbers) =
+            ([(); 3].map(|()| draw::<6>(&mut rng, -2.0, 2.0)), scene.numbers(5).end);
         for number in 0..numbers {
             let mut at = |t: f64, nodes: Option<[usize; 2]>| {
                 let moved = |j: usize| [q[j] + t * (v[j] + t * a[j] / 2.0), v[j] + t * a[j]];
                 scene.place(&std::array::from_fn::<_, 12, _>(|i| moved(i % 6)[i / 6]));
                 scene.obstacles.advance(0.1 + t);
                 let couple = scene.couple(number).unwrap();
-                let probe = nodes.map_or_else(|| couple.nearest(9.0).unwrap(), |it| couple.of_nodes(it));
-                let is_round = !matches!(couple.other, Other::Solid(Shape::Box(_) | Shape::Cylinder(_)));
+                let probe =
+                    nodes.map_or_else(|| couple.nearest(9.0).unwrap(), |it| couple.of_nodes(it));
+                let is_round =
+                    !matches!(couple.other, Other::Solid(Shape::Box(_) | Shape::Cylinder(_)));
                 (probe, couple.rates(&probe), scene.gradient(number, &probe), is_round)
             };
             let (probe, [rate, drift], gradient, is_round) = at(0.0, None);
@@ -156,7 +161,8 @@ fn a_gaps_derivatives_are_its_differences() {
 #[test]
 fn an_obstacle_moves_on_for_a_while_and_then_rests_where_it_was_said_to_be() {
     let (mut all, name) = (Obstacles::new(), Name::cut("ball"));
-    let ball = Obstacle { velocity: [2.0, 0.0, 0.0], ..Obstacle::new(Shape::Sphere(0.1), [1.0; 3]) };
+    let ball =
+        Obstacle { velocity: [2.0, 0.0, 0.0], ..Obstacle::new(Shape::Sphere(0.1), [1.0; 3]) };
     all.set(name, &ball).unwrap();
     assert!(all.set(name, &Obstacle { position: [f64::NAN; 3], ..ball }).is_err());
     for (now, x, speed) in [(5.0, 1.0, 2.0), (5.125, 1.25, 2.0), (5.5, 1.0, 0.0), (9.0, 1.0, 0.0)] {
@@ -185,7 +191,8 @@ fn a_damaged_mesh_is_refused_or_finite_and_a_flat_one_is_covered() {
         }
     }
     // One point, one line, and one flat ring.
-    let rim = |k: usize| Vector::new((k as f64 * TAU / 9.0).sin(), (k as f64 * TAU / 9.0).cos(), 0.0);
+    let rim =
+        |k: usize| Vector::new((k as f64 * TAU / 9.0).sin(), (k as f64 * TAU / 9.0).cos(), 0.0);
     let ring = (0..9).map(|k| [rim(k), rim(k + 1), 0.9 * rim(k)]).collect();
     for mesh in [vec![[Vector::x(); 3]], vec![[Vector::x(), Vector::x(), -Vector::x()]], ring] {
         let (spheres, _) = cover(&mesh, &Voxels::new(&mesh, 0.006), 0.012);

@@ -235,9 +235,9 @@ def reach(name: str, seed: int, runs: int = 20, srdf: bool = False) -> list[Figu
         end = meshes.draw(subject.rng)
         if meshes.touching(end, meshes.own + meshes.close):
             continue
-        starts = (subject.near(meshes, end, 0.3) for _ in range(30))
-        free = (it for it in starts if meshes.is_free(it, 0.03))
-        clear = (it for it in free if not any(meshes.touching(q, meshes.own) for q in line(it, end)))
+        starts = [subject.near(meshes, end, 0.3) for _ in range(10)]
+        starts.sort(key=lambda q: -meshes.distances(q, meshes.own).min())
+        clear = (it for it in starts if not any(meshes.touching(q, meshes.own) for q in line(it, end)))
         start = next(clear, None)
         if start is None:
             missed.append(True)

@@ -7,6 +7,7 @@ use crate::control::Step;
 use crate::control::motion::Follower;
 use crate::robot::MAX_INPUTS;
 use crate::system::System;
+use crate::task::along;
 
 /// In m/s². Spheres at rest are near if the law, or the model's doubt, would need no more than this
 /// to make their barrier act. The distance that follows is kept within these metres.
@@ -19,13 +20,16 @@ const LONGEST: f64 = 2.0;
 pub struct BodyBarriers {
     pub screen: Screen,
     planner: Planner,
+    /// The seconds in which the whole arm could come to rest, along the way that it goes.
+    stopping: f64,
 }
 
 impl BodyBarriers {
     pub fn new(system: &System) -> Option<Self> {
         let (arm, cell) = system.cell()?;
         let (scene, joints) = (Scene::new(arm, cell), arm.joints.len());
-        Some(Self { planner: Planner::new(&scene, 2 * joints), screen: Screen::new(scene, joints) })
+        let planner = Planner::new(&scene, 2 * joints);
+        Some(Self { planner, screen: Screen::new(scene, joints), stopping: 0.0 })
     }
 }
 
@@ -37,25 +41,25 @@ impl BarrierFilter {
     /// Checks so many more `poses` of an excitation that waits for its plan.
     #[inline]
     pub fn plan(&mut self, follower: &mut Follower, poses: usize) {
-        if let Some(BodyBarriers { screen, planner }) = &mut self.body {
+        if let Some(BodyBarriers { screen, planner, .. }) = &mut self.body {
             follower.plan(|it, is_new| planner.advance(&mut screen.scene, it, is_new, poses));
         }
     }
 
     /// Finds this step's, and renumbers those that acted in the last.
     pub(super) fn screen(&mut self, around: &Surroundings, goes_on: bool) {
-        let Some(BodyBarriers { screen, .. }) = &mut self.body else { return };
+        let Some(BodyBarriers { screen, stopping, .. }) = &mut self.body else { return };
         let (local, state, first) = (&*around.local, &around.observer.state, self.allowances.len());
         let (rate, velocities) = (local.barrier_rate, &state[state.len() / 2..]);
         let against: [f64; MAX_INPUTS] =
             std::array::from_fn(|j| -velocities.get(j).unwrap_or(&0.0));
         let square: f64 = velocities.iter().map(|it| it * it).sum();
         let [most, fastest] = self.brakes.authority(&local.frame, &against, &self.robot);
-        let stopping = square / (BRAKING * most) + (square / (BRAKING * fastest)).sqrt();
-        let stopping = if square > 1e-12 { stopping.min(LONGEST) } else { 0.0 };
+        let seconds = square / (BRAKING * most) + (square / (BRAKING * fastest)).sqrt();
+        *stopping = if square > 1e-12 { seconds.min(LONGEST) } else { 0.0 };
         let horizon = Horizon {
             distance: (ACCELERATION / (rate * rate)).clamp(DISTANCE[0], DISTANCE[1]),
-            seconds: 2.0 / rate + local.model.loop_latency() + stopping,
+            seconds: 2.0 / rate + local.model.loop_latency() + *stopping,
         };
         screen.scene.obstacles.advance(around.now);
         screen.read(state, horizon, goes_on);
@@ -65,6 +69,14 @@ impl BarrierFilter {
         });
         self.spares.resize(first + screen.len(), (0.0, 0.0));
         self.is_tried.resize(first + screen.len(), false);
+    }
+
+    /// How hard stopping the whole arm would brake for a barrier, if it is one of the body's. The screen
+    /// counts on that, so a barrier that counted on less would come into the program already passed.
+    pub(super) fn least_braking(&self, index: usize, state: &[f64]) -> f64 {
+        let body =
+            self.body.as_ref().filter(|it| index >= self.allowances.len() && it.stopping > 0.0);
+        body.map_or(0.0, |it| -along(&self.read(index).1.direction, state) / it.stopping)
     }
 
     /// Names the nearest pair in `step`. Returns whether any acted, and whether any overlap.

@@ -82,7 +82,9 @@ impl BarrierFilter {
         speed += harm(error) - if is_ahead { coming } else { 0.0 };
         margin += latency * (speed + coming / 2.0) - beta * blur.sqrt();
         speed += coming;
-        let (allowed, slope) = approach(margin, rate, most.min(fastest / rate));
+        let braking =
+            most.min(fastest / rate).max(self.least_braking(index, &around.observer.state));
+        let (allowed, slope) = approach(margin, rate, braking);
         let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
         (known + slope * speed + approach(speed + allowed, rate, fastest).0, WEIGHT * urgency)
     }

@@ -8,9 +8,9 @@ use super::{Pair, Scene};
 use crate::robot::arm::Spatial;
 use crate::task::Reading;
 
-/// The most barriers in a step, and of one couple.
+/// The most barriers in a step, and of one couple for each of the horizon's times.
 pub const MAX_NEAR: usize = 48;
-const PER_COUPLE: usize = 4;
+const PER_COUPLE: [usize; 2] = [4, 2];
 /// In m/s². The arm is taken to get out of a moving obstacle's way at least this quickly.
 const DODGING: f64 = 2.0;
 /// The metres of a gap for each radian, below which no joint is taken to have an effect on it.
@@ -22,18 +22,19 @@ const PLAY: f64 = 0.015;
 /// is searched for nearer ones once in so many steps.
 const TURNS: usize = 16;
 
-/// Two spheres are near if their h, less what they close in `seconds`, is below `distance`.
+/// Two spheres are near if their h, less what they close in either of the `seconds`, is below
+/// `distance`. The second is longer, and alone it would let the far and fast hide those that touch.
 #[derive(Debug, Clone, Copy)]
 pub struct Horizon {
     pub distance: f64,
-    pub seconds: f64,
+    pub seconds: [f64; 2],
 }
 
 #[derive(Debug, Clone, Copy)]
 struct Near {
     number: usize,
     probe: Probe,
-    /// h at the horizon.
+    /// h at one of the horizon's times.
     prospect: f64,
 }
 
@@ -76,7 +77,7 @@ pub struct Screen {
     /// One for each of `near`, and then spare ones.
     pub readings: Vec<Reading>,
     near: Shortlist,
-    of_couple: Shortlist,
+    of_couple: [Shortlist; 2],
     /// Those of the step before.
     last: Vec<(usize, [usize; 2])>,
     /// For each couple, how far within the clearance it may be, since it started there. It is
@@ -94,7 +95,7 @@ impl Screen {
         Self {
             readings: vec![reading; MAX_NEAR],
             near: Shortlist::new(MAX_NEAR),
-            of_couple: Shortlist::new(PER_COUPLE),
+            of_couple: PER_COUPLE.map(Shortlist::new),
             last: Vec::with_capacity(MAX_NEAR),
             allowances: vec![0.0; scene.capacity()],
             nearest: Nearest::NONE,
@@ -176,18 +177,28 @@ impl Screen {
             if is_unknown || number % TURNS == *turn {
                 nearest.search(number, &couple);
             }
-            let (least, bar) = (clearance - *allowance, horizon.distance.min(near.bar()));
-            let closing = Closing::new(&couple, horizon.seconds);
+            let (least, closing) = (clearance - *allowance, Closing::new(&couple));
+            let seconds = [horizon.seconds[0], horizon.seconds[1] + closing.dodging];
             couple.search(&mut |probe| {
-                let prospect = probe.gap - least - closing.most(probe);
-                let is_near = prospect < bar.min(of_couple.bar());
-                if is_near && probe.is_leaf() {
-                    of_couple.offer(Near { number, probe: *probe, prospect });
-                    nearest.offer(number, probe);
+                let (speed, mut is_near) = (closing.most(probe), false);
+                for (list, seconds) in of_couple.iter_mut().zip(seconds) {
+                    let prospect = probe.gap - least - seconds * speed;
+                    if prospect < horizon.distance.min(list.bar()) {
+                        is_near = true;
+                        if probe.is_leaf() {
+                            list.offer(Near { number, probe: *probe, prospect });
+                            nearest.offer(number, probe);
+                        }
+                    }
                 }
                 is_near
             });
-            of_couple.entries.drain(..).for_each(|found| near.offer(found));
+            let [soon, later] = of_couple.each_mut().map(|list| &mut list.entries);
+            for found in later.drain(..).filter(|it| soon.iter().all(|own| own.key() != it.key())) {
+                let prospect = found.probe.gap - least - seconds[0] * closing.most(&found.probe);
+                near.offer(Near { prospect, ..found });
+            }
+            soon.drain(..).for_each(|found| near.offer(found));
         });
     }
 
@@ -235,33 +246,35 @@ impl Nearest {
     }
 }
 
-/// By how much a couple's gaps shrink within the horizon, at their present rates.
+/// How fast a couple's gaps shrink.
 struct Closing {
-    /// The link's twist against the other's, times the horizon's seconds.
-    travel: Spatial,
+    /// The link's twist against the other's, and the size of its angular part.
+    twist: Spatial,
     turn: f64,
+    /// The seconds that it takes to get to a moving obstacle's speed.
+    dodging: f64,
 }
 
 impl Closing {
     #[inline]
-    fn new(couple: &Couple, seconds: f64) -> Self {
+    fn new(couple: &Couple) -> Self {
         let [own, other] = couple.placed.map(|it| &it.twist);
-        let seconds = match couple.other {
-            Other::Solid(_) => seconds + other.linear.norm() / DODGING,
-            Other::Tree(_) => seconds,
+        let dodging = match couple.other {
+            Other::Solid(_) => other.linear.norm() / DODGING,
+            Other::Tree(_) => 0.0,
         };
-        let travel = Spatial::default().plus(seconds, &own.plus(-1.0, other));
-        Self { turn: travel.angular.norm(), travel }
+        let twist = own.plus(-1.0, other);
+        Self { turn: twist.angular.norm(), twist, dodging }
     }
 
     /// The most for any spheres within two nodes, whose normal may differ from the nodes' own.
     #[inline]
     fn most(&self, probe: &Probe) -> f64 {
         let [a, b] = &probe.balls;
-        let (travel, spread) = (self.travel.at(&a.centre), a.spread + b.spread);
-        let mut closing = -probe.normal.dot(&travel);
+        let (velocity, spread) = (self.twist.at(&a.centre), a.spread + b.spread);
+        let mut closing = -probe.normal.dot(&velocity);
         if spread > 0.0 {
-            let (apart, length) = (probe.gap + a.radius + b.radius, travel.norm());
+            let (apart, length) = (probe.gap + a.radius + b.radius, velocity.norm());
             let swing = if apart > spread { SQRT_2 * spread / apart } else { 2.0 };
             closing = (closing + swing * length).min(length) + self.turn * a.spread;
         }

@@ -91,7 +91,7 @@ fn a_solids_distance_is_that_of_the_nearest_point_of_its_surface() {
 #[test]
 fn the_screen_finds_the_most_urgent_of_all_pairs_of_spheres_and_the_nearest() {
     let (mut rng, mut found) = (Pcg64::seed_from_u64(2), 0);
-    let horizon = Horizon { distance: 0.03, seconds: 0.3 };
+    let horizon = Horizon { distance: 0.03, seconds: [0.1, 0.3] };
     for _ in 0..40 {
         let (mut screen, state) = (cluttered(&mut rng, 4), draw::<12>(&mut rng, -2.0, 2.0));
         screen.scene.obstacles.0.iter_mut().flatten().for_each(|it| it.is_new = false);
@@ -104,7 +104,7 @@ fn the_screen_finds_the_most_urgent_of_all_pairs_of_spheres_and_the_nearest() {
             };
             let mut urgent = (horizon.distance, None);
             couple.search(&mut |probe| {
-                let closing = couple.rates(probe)[0].min(0.0) * (horizon.seconds + dodging);
+                let closing = couple.rates(probe)[0].min(0.0) * (horizon.seconds[1] + dodging);
                 let prospect = probe.gap - scene.body.clearance + closing;
                 if probe.is_leaf() {
                     nearest = nearest.min(probe.gap);

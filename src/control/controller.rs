@@ -290,7 +290,7 @@ impl Controller {
         filter.add_dither(amplitudes, &mut step.command);
         let solver = settings.solver;
         filter.keep_barriers(
-            Surroundings { now, seconds, solver, state, observer, generator, local },
+            Surroundings { now, seconds, solver, softness, state, observer, generator, local },
             step,
         );
 

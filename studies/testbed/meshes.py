@@ -19,9 +19,32 @@ NEIGHBOURS = 0.06
 
 def geometry(arm: Arm, model: pinocchio.Model) -> pinocchio.GeometryModel:
     packages = [str(ROBOTS.parents[1]), str(arm.urdf.parent)]
-    return pinocchio.buildGeomFromUrdf(
+    shapes = pinocchio.buildGeomFromUrdf(
         model, str(arm.urdf), pinocchio.COLLISION, package_dirs=packages
     )
+    for shape in shapes.geometryObjects:
+        if isinstance(shape.geometry, coal.BVHModelBase):
+            shape.geometry = without_slivers(shape.geometry)
+    return shapes
+
+
+def triangles(mesh: coal.BVHModelBase) -> tuple[Array, Any]:
+    """Its vertices, and three of their numbers for each triangle."""
+    faces = [[mesh.tri_indices(row)[k] for k in range(3)] for row in range(mesh.num_tris)]
+    return np.array(mesh.vertices()), np.array(faces)
+
+
+def without_slivers(mesh: coal.BVHModelBase) -> coal.BVHModelBase:
+    """Coal has a sphere touch a triangle of no area from afar, and the Panda has some."""
+    vertices, faces = triangles(mesh)
+    a, b, c = vertices[faces.T]
+    faces = faces[np.linalg.norm(np.cross(b - a, c - a), axis=1) > 1e-12]
+    clean = coal.BVHModelOBBRSS()
+    clean.beginModel(len(faces), len(vertices))
+    clean.addVertices(vertices)
+    clean.addTriangles(faces)
+    clean.endModel()
+    return clean
 
 
 def solid(keys: Mapping[str, Any]) -> coal.ShapeBase:

@@ -57,9 +57,10 @@ impl BarrierFilter {
         let [most, fastest] = self.brakes.authority(&local.frame, &against, &self.robot);
         let seconds = square / (BRAKING * most) + (square / (BRAKING * fastest)).sqrt();
         *stopping = if square > 1e-12 { seconds.min(LONGEST) } else { 0.0 };
+        let soon = 2.0 / rate + local.model.loop_latency();
         let horizon = Horizon {
             distance: (ACCELERATION / (rate * rate)).clamp(DISTANCE[0], DISTANCE[1]),
-            seconds: 2.0 / rate + local.model.loop_latency() + *stopping,
+            seconds: [soon, 2.0 * soon + *stopping],
         };
         screen.scene.obstacles.advance(around.now);
         screen.read(state, horizon, goes_on);

@@ -20,6 +20,25 @@ const WEIGHT: f64 = 1e8;
 const LEAST_URGENCY: f64 = 1e-6;
 
 impl BarrierFilter {
+    /// Finds what an arm's law adds to the accelerations for the fast part of its velocities, which
+    /// the barriers do not see. They let that pass: it damps the gears, and to cancel it through the
+    /// whole mass matrix would make those ring.
+    pub(super) fn find_damping(&mut self, around: &Surroundings) {
+        let Surroundings { local, state, observer, softness, .. } = around;
+        let (Some(gains), Some(mechanics)) = (&local.gains, local.model.mechanics()) else {
+            return;
+        };
+        let (joints, mut asked) = (mechanics.joints(), [0.0; MAX_INPUTS]);
+        for (j, i) in (joints..2 * joints).enumerate() {
+            asked[j] =
+                2.0 * (1.0 - softness) * gains.bandwidths[j] * (observer.state[i] - state[i]);
+        }
+        if gains.is_own {
+            asked = mechanics.solve(&gains.efforts(mechanics, &asked));
+        }
+        self.damping[joints..].copy_from_slice(&asked[..joints]);
+    }
+
     /// All of the condition that does not depend on the input, for the state one latency ahead, and
     /// the price of passing it.
     pub(super) fn spare(&self, index: usize, around: &Surroundings) -> (f64, f64) {
@@ -49,7 +68,8 @@ impl BarrierFilter {
             1 => local.friction.slip_of_speed(&ahead.direction, ahead.margin),
             _ => along(&ahead.direction, &local.friction.slip),
         };
-        let known = ahead.drift + harm(surprise) + slip.min(0.0);
+        let known =
+            ahead.drift + harm(surprise) + slip.min(0.0) - along(&ahead.direction, &self.damping);
         let mut margin = reading.margin + self.allowances.get(index).map_or(0.0, |it| it.size);
         let [most, fastest] = match degree == 2 || self.has_rate_limits {
             true => {

@@ -62,6 +62,8 @@ pub struct BarrierFilter {
     watched: Vec<usize>,
     rates: Vec<f64>,
     deviations: Vec<f64>,
+    /// The part of each state's rate that the law's damping of the gears gives.
+    damping: Vec<f64>,
     /// Whether some ḣ needs the model too.
     has_modelled_speeds: bool,
     /// For each barrier but the body's.
@@ -116,6 +118,7 @@ impl BarrierFilter {
             watched,
             rates: vec![0.0; n],
             deviations: vec![0.0; n],
+            damping: vec![0.0; n],
             has_modelled_speeds,
             allowances: vec![Allowance::default(); count],
             spares: vec![(0.0, 0.0); most],

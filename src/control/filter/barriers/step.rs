@@ -22,6 +22,8 @@ pub struct Surroundings<'a> {
     /// Since the last step.
     pub seconds: f64,
     pub solver: SolverChoice,
+    /// The share of an arm's command that is its impedance's.
+    pub softness: f64,
     /// As measured.
     pub state: &'a [f64],
     pub observer: &'a Observer,
@@ -51,6 +53,7 @@ impl BarrierFilter {
         self.ahead.read(&observer.ahead);
         self.brakes.foresee(around.local, &self.robot, &observer.ahead, &observer.load);
         self.screen(&around, goes_on);
+        self.find_damping(&around);
 
         let (m, is_pulling) = (step.command.len(), around.generator.anti_windup.is_active());
         let [proposed, mut z] = [&step.command[..], sent].map(|it| around.local.variables(it));

@@ -25,7 +25,7 @@ const EQUATIONS: f64 = 2.0;
 /// estimate of those follows the readings.
 const BARRIER_GAIN: f64 = 3.0;
 const FOLLOWING: f64 = 2.0;
-/// Where the gears bear little gain it follows more slowly, down to this share, or they would ring.
+/// With a trained model, it follows more slowly where the gears bear little gain, down to this share.
 const SLOWEST: f64 = 1.0 / 3.0;
 
 /// Each vector is over the states.
@@ -140,8 +140,8 @@ impl Observer {
         }
         if let Some(gains) = &local.gains {
             let direct = gains.directness(BARRIER_GAIN * local.barrier_rate);
-            let share =
-                (FOLLOWING * direct.sqrt().max(SLOWEST) * local.barrier_rate * seconds).min(1.0);
+            let slowing = if local.model.is_trained() { direct.sqrt().max(SLOWEST) } else { 1.0 };
+            let share = (FOLLOWING * slowing * local.barrier_rate * seconds).min(1.0);
             for (i, smooth) in self.smooth.iter_mut().enumerate().skip(joints) {
                 *smooth += seconds * self.rate[i];
                 *smooth += share * (state[i] - *smooth);

@@ -22,16 +22,16 @@ const LEAST_URGENCY: f64 = 1e-6;
 impl BarrierFilter {
     /// Finds what an arm's law adds to the accelerations for the fast part of its velocities, which
     /// the barriers do not see. They let that pass: it damps the gears, and to cancel it through the
-    /// whole mass matrix would make those ring.
+    /// whole mass matrix would make those ring. With no model, that part is as much the model's error.
     pub(super) fn find_damping(&mut self, around: &Surroundings) {
         let Surroundings { local, state, observer, softness, .. } = around;
         let (Some(gains), Some(mechanics)) = (&local.gains, local.model.mechanics()) else {
             return;
         };
         let (joints, mut asked) = (mechanics.joints(), [0.0; MAX_INPUTS]);
+        let share = (1.0 - softness) * f64::from(local.model.is_trained());
         for (j, i) in (joints..2 * joints).enumerate() {
-            asked[j] =
-                2.0 * (1.0 - softness) * gains.bandwidths[j] * (observer.state[i] - state[i]);
+            asked[j] = 2.0 * share * gains.bandwidths[j] * (observer.state[i] - state[i]);
         }
         if gains.is_own {
             asked = mechanics.solve(&gains.efforts(mechanics, &asked));

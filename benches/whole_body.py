@@ -6,9 +6,9 @@
 
 A geared Panda with its learned model follows a path through the spheres. Both sides are timed from
 Python on the states of that run, in turns of 100 steps. Ours is the whole step: law, learned
-margins, limits, self-collision and obstacles. frax's is only its filter, of the torques that were sent, with
-its own 21 spheres, its self-collision pairs and the joints' limits, on the faster of cbfpy's two
-solvers, with the JAX and the settings that its authors advise.
+margins, limits, self-collision and obstacles. frax's is only its filter, of the torques that were
+sent, with its own 21 spheres, its self-collision pairs and the joints' limits, on the faster of
+cbfpy's two solvers, with the JAX and the settings that its authors advise.
 """
 
 import sys
@@ -46,10 +46,17 @@ def spheres(subject: Subject, count: int) -> dict[str, dict[str, Any]]:
 
 def safety_filter(obstacles: dict[str, dict[str, Any]], backend: str) -> Callable[..., Any]:
     robot, n = load_panda(), 7
-    centres, radii = (np.array([it[key] for it in obstacles.values()]) for key in ("position", "sphere"))
+    centres, radii = (
+        np.array([it[key] for it in obstacles.values()]) for key in ("position", "sphere")
+    )
     lower, upper, fastest, strongest = map(
         np.array,
-        (robot.joint_lower_limits, robot.joint_upper_limits, robot.joint_max_velocities, robot.joint_max_forces),
+        (
+            robot.joint_lower_limits,
+            robot.joint_upper_limits,
+            robot.joint_max_velocities,
+            robot.joint_max_forces,
+        ),
     )
 
     def positions(self: object, z: Any, *args: Any) -> Any:
@@ -67,7 +74,12 @@ def safety_filter(obstacles: dict[str, dict[str, Any]], backend: str) -> Callabl
         "alpha_2": lambda self, h, *args: RATE * h,
     }
     config = type("Body", (cbfpy.CBFConfig,), methods)(
-        n=2 * n, m=n, u_min=-strongest, u_max=strongest, backend=backend, init_args=(np.eye(n), np.zeros(n))
+        n=2 * n,
+        m=n,
+        u_min=-strongest,
+        u_max=strongest,
+        backend=backend,
+        init_args=(np.eye(n), np.zeros(n)),
     )
     keep = cbfpy.CBF.from_config(config).safety_filter
 

@@ -14,6 +14,7 @@ use crate::data::wire::{self, CommandCodec, StateReader, StateWriter};
 use crate::data::{self, Recording, Sample};
 use crate::error::Result;
 use crate::model::Model;
+use crate::robot::urdf;
 use crate::sim;
 use crate::system::{EXAMPLES, System, example_text};
 
@@ -25,13 +26,14 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 6] = [
+pub const TARGETS: [Target; 7] = [
     Target { name: "system", run: system, seeds: system_seeds },
     Target { name: "model", run: model, seeds: model_seeds },
     Target { name: "cdr", run: cdr, seeds: cdr_seeds },
     Target { name: "csv", run: csv, seeds: csv_seeds },
     Target { name: "reference", run: reference, seeds: reference_seeds },
     Target { name: "bag", run: bag, seeds: bag_seeds },
+    Target { name: "mesh", run: mesh, seeds: mesh_seeds },
 ];
 
 static PENDULUM: LazyLock<System> = LazyLock::new(|| System::example("pendulum").unwrap());
@@ -308,4 +310,37 @@ fn bag_seeds() -> Vec<Vec<u8>> {
     };
     let compressions = [None, Some(mcap::Compression::Zstd), Some(mcap::Compression::Lz4)];
     compressions.map(as_mcap).into_iter().chain([fs::read(&found.files[0]).unwrap()]).collect()
+}
+
+/// The first byte chooses the format. The mesh is that of a link, which is then covered.
+fn mesh(bytes: &[u8]) {
+    let Some((format, bytes)) = bytes.split_first() else { return };
+    accepted(urdf::disabled_pairs(&String::from_utf8_lossy(bytes)).map_err(Into::into));
+    let path = SCRATCH.path().join(["a.stl", "a.obj", "a.dae"][usize::from(format % 3)]);
+    fs::write(&path, bytes).unwrap();
+    let urdf = format!(
+        "<robot name='a'><link name='a'/><joint name='j' type='continuous'><parent link='a'/>\
+         <child link='b'/><limit effort='9'/></joint><link name='b'><inertial><mass value='1'/>\
+         <inertia ixx='1' ixy='0' ixz='0' iyy='1' iyz='0' izz='1'/></inertial><collision>\
+         <geometry><mesh filename='{}'/></geometry></collision></link></robot>",
+        path.display()
+    );
+    let text = "version: 2\nname: a\nclf: {bandwidth: 9}\ncollision: {}";
+    // libFuzzer's hook would abort on a panic of mesh-loader's, which is caught. Any other still does.
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| ()));
+    let system = std::panic::catch_unwind(|| System::parse_with_urdf(text, "", &urdf));
+    std::panic::set_hook(hook);
+    accepted(system.unwrap());
+}
+
+fn mesh_seeds() -> Vec<Vec<u8>> {
+    let stl = "\0solid\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex .1 0 0\nvertex 0 .1 0\n\
+               endloop\nendfacet\nendsolid\n";
+    let corners = [0.0f32, 0.0, 0.0, 0.1, 0.0, 0.0, 0.0, 0.1, 0.0].map(f32::to_le_bytes);
+    let binary = [&[0; 81][..], &[1, 0, 0, 0], &[0; 12], corners.as_flattened(), &[0; 2]].concat();
+    let obj = "\x01v 0 0 0\nv .1 0 0\nv 0 .1 0\nv 0 0 .1\nvn 0 0 1\nf 1//1 2//1 3//1\nf 1 2 -1\n";
+    let dae = format!("\x02{}", include_str!("../tests/fixtures/wedge.dae"));
+    let srdf = "\0<robot><disable_collisions link1='a' link2='b'/></robot>";
+    vec![stl.into(), binary, obj.into(), dae.into(), srdf.into()]
 }

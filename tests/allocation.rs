@@ -6,7 +6,7 @@ use std::fs;
 use std::process::Command;
 
 use counting::CALLS;
-use gp_clf::{Adapter, Controller, Model, Observation, Outcome, System};
+use gp_clf::{Adapter, Controller, Model, Observation, Obstacle, Outcome, Shape, System};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -166,4 +166,29 @@ fn steps_and_swaps_allocate_nothing_under_a_model_that_adapts() {
         }
         assert!(calls == 0 && swaps > 15, "{calls} calls in {swaps} swaps");
     }
+}
+
+#[test]
+fn obstacles_and_the_plan_of_an_excitation_allocate_nothing() {
+    let system = System::load(format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let (mut controller, mut rng) = (Controller::new(&system), Pcg64::seed_from_u64(0));
+    let (mut state, mut held_back) = (controller.goal().to_vec(), 0);
+    let names: Vec<_> = (0..256).map(|index| index.to_string()).collect();
+    let before = CALLS.get();
+    controller.excite().unwrap();
+    for (index, name) in names.iter().cycle().take(3000).enumerate() {
+        let shapes = [Shape::Sphere(0.03), Shape::Box([0.05; 3]), Shape::Cylinder([0.02, 0.1])];
+        let [position, velocity] = [(); 2].map(|()| [(); 3].map(|()| rng.random_range(-1.5..1.5)));
+        if index < 256 || controller.remove_obstacle(name) {
+            let velocity = velocity.map(|it| it / 4.0);
+            let obstacle = Obstacle { velocity, ..Obstacle::new(shapes[index % 3], position) };
+            controller.set_obstacle(name, &obstacle).unwrap();
+        }
+        controller.set_enabled(true);
+        let step = controller.step(index as f64 * system.period(), &state);
+        held_back += usize::from(step.is_held_back && step.nearest.is_some());
+        controller.reference(&mut state);
+    }
+    assert_eq!(CALLS.get() - before, 0);
+    assert!(held_back > 100, "{held_back}");
 }

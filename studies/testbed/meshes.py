@@ -63,7 +63,9 @@ class Meshes:
         self.names = [model.frames[it.parentFrame].name for it in shapes.geometryObjects]
         joints = [it.parentJoint for it in shapes.geometryObjects]
         for name, keys in (obstacles or {}).items():
-            place = pinocchio.XYZQUATToSE3([*keys["position"], *keys.get("orientation", [0] * 3 + [1])])
+            place = pinocchio.XYZQUATToSE3(
+                [*keys["position"], *keys.get("orientation", [0] * 3 + [1])]
+            )
             shapes.addGeometryObject(pinocchio.GeometryObject(name, 0, place, solid(keys)))
             self.names.append(name)
         links = range(len(joints))

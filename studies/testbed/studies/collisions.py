@@ -3,6 +3,7 @@ links' true poses, past the gears, on the real meshes."""
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -14,7 +15,7 @@ from testbed.figures import Figure
 from testbed.meshes import Meshes, Solids, alone
 from testbed.plants import Array, Log
 from testbed.plants.arms import PERIOD
-from testbed.plants.geared import GearedArm
+from testbed.plants.geared import GearedArm, Touch
 from testbed.plants.hardware import ARMS
 from testbed.studies import geared
 from testbed.studies.barriers import Move, Path
@@ -40,6 +41,11 @@ def cell(name: str, kind: str) -> Meshes:
     return Meshes(ARMS[name], CELLS[kind])
 
 
+@cache
+def learned(name: str, seed: int) -> gp_clf.Model:
+    return geared.learn(geared.typical(name, seed))[1]
+
+
 @dataclass(frozen=True)
 class Run:
     log: Log
@@ -63,7 +69,7 @@ class Subject:
 
     @cached_property
     def model(self) -> gp_clf.Model:
-        return geared.learn(self.hardware)[1]
+        return learned(self.name, self.hardware.seed)
 
     def system(self, collision: object) -> gp_clf.System:
         return gp_clf.System.parse(f"{self.hardware.arm.file()}collision: {json.dumps(collision)}")
@@ -80,9 +86,11 @@ class Subject:
         seconds: float,
         path: Path | None = None,
         before: Callable[[float], object] = lambda t: None,
+        touch: Touch | None = None,
     ) -> Run:
         """`before` hears the time of each step."""
         plant, links, steps = GearedArm(self.hardware, pose=start), [], []
+        plant.touch = touch
 
         def law(t: float, x: Array) -> tuple[Array, str]:
             before(t)
@@ -117,7 +125,9 @@ def line(start: Array, end: Array) -> Array:
     return np.linspace(start, end, 40)
 
 
-def references(name: str, seed: int, runs: int = 4, kinds: Sequence[str] = (*CELLS,)) -> list[Figure]:
+def references(
+    name: str, seed: int, runs: int = 4, kinds: Sequence[str] = (*CELLS,)
+) -> list[Figure]:
     """So many `runs` into each. The nearest is that of the pairs that the reference makes touch."""
     subject, rows = Subject(name, seed), []
     for kind in [*kinds] * runs:
@@ -127,7 +137,9 @@ def references(name: str, seed: int, runs: int = 4, kinds: Sequence[str] = (*CEL
         pairs = meshes.own + meshes.cell
         hit = {pair for q in line(move.start, move.end) for pair in meshes.touching(q, pairs)}
         nearest = min(meshes.distances(q, hit).min() for q in run.links[::25])
-        rows.append((run.touches(meshes, pairs), run.touches(meshes, meshes.close), run.stops, nearest))
+        rows.append(
+            (run.touches(meshes, pairs), run.touches(meshes, meshes.close), run.stops, nearest)
+        )
     touches, close, stops, gaps = np.array(rows, float).T
     return [
         Figure("references that touch", touches.sum(), 0),
@@ -146,20 +158,29 @@ def crossing(subject: Subject) -> tuple[bool, bool, float]:
     meshes = Meshes(subject.hardware.arm, {"ball": {"sphere": radius, "position": [9, 9, 9]}})
     while True:
         meshes.move("ball", np.full(3, 9.0))
-        pose, way = subject.near(meshes, np.array(subject.hardware.arm.pose), 0.5), rng.normal(size=3)
+        pose, way = (
+            subject.near(meshes, np.array(subject.hardware.arm.pose), 0.5),
+            rng.normal(size=3),
+        )
         origins, way = meshes.origins(pose), way / np.linalg.norm(way)
         start = origins[-rng.integers(1, 4)] - 0.6 * way
         # No arm can take its shoulder out of the way.
         misses = np.linalg.norm(np.cross(origins[:2] - start, way), axis=1).min() > 0.3
         meshes.move("ball", start)
-        if misses and meshes.is_free(pose, 0.025) and meshes.distances(pose, meshes.cell).min() > 0.15:
+        if (
+            misses
+            and meshes.is_free(pose, 0.025)
+            and meshes.distances(pose, meshes.cell).min() > 0.15
+        ):
             break
     controller = subject.controller({})
 
     def see(t: float) -> None:
         if round(t / PERIOD) % 17 == 0:
             velocity = SPEED * way
-            controller.set_obstacle("ball", sphere=radius, position=start + t * velocity, velocity=velocity)
+            controller.set_obstacle(
+                "ball", sphere=radius, position=start + t * velocity, velocity=velocity
+            )
 
     run, touches = subject.run(controller, pose, 4, before=see), False
     for t, q in zip(run.log.t[::EVERY], run.links[::EVERY], strict=True):
@@ -183,14 +204,21 @@ def excite(name: str, seed: int) -> list[Figure]:
     subject, meshes = Subject(name, seed), cell(name, "table")
     poses = (meshes.draw(subject.rng) for _ in range(10**4))
     pose = next(pose for pose in poses if meshes.is_free(pose, 0.02))
+    return excite_from(subject, pose)
+
+
+def excite_from(subject: Subject, pose: Array) -> list[Figure]:
+    meshes = cell(subject.name, "table")
     system = subject.system({"obstacles": TABLE})
     controller = gp_clf.Controller(system)
     controller.set_holding()
-    controller.seed(seed)
+    controller.seed(subject.hardware.seed)
 
     def start(t: float) -> None:
         if round(t / PERIOD) == 1000:
-            controller.excite()
+            # It is refused after a stop.
+            with suppress(gp_clf.InputError):
+                controller.excite()
 
     run = subject.run(controller, pose, 22.1, before=start)
     t, x, u = (rows[1000:] for rows in (run.log.t, run.log.x, run.log.u))
@@ -198,7 +226,8 @@ def excite(name: str, seed: int) -> list[Figure]:
     return [
         Figure("excitations that touch", run.touches(meshes, meshes.own + meshes.cell), 0),
         Figure("excitations in which neighbours touch", run.touches(meshes, meshes.close)),
-        Figure("models that are refused", not is_accepted),
+        Figure("models that are refused, or have no data for a stop", not is_accepted),
+        Figure("excitations that end in a stop", run.stops),
         Figure("the most steps held back, %", 100 * np.mean([it.is_held_back for it in run.steps])),
     ]
 
@@ -237,7 +266,9 @@ def reach(name: str, seed: int, runs: int = 20, srdf: bool = False) -> list[Figu
             continue
         starts = [subject.near(meshes, end, 0.3) for _ in range(10)]
         starts.sort(key=lambda q: -meshes.distances(q, meshes.own).min())
-        clear = (it for it in starts if not any(meshes.touching(q, meshes.own) for q in line(it, end)))
+        clear = (
+            it for it in starts if not any(meshes.touching(q, meshes.own) for q in line(it, end))
+        )
         start = next(clear, None)
         if start is None:
             missed.append(True)

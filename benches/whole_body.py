@@ -1,19 +1,20 @@
 """Our whole step among spheres, against frax's safety filter among the same ones.
 
     scripts/with-ros scripts/install-python
-    scripts/with-ros python3 -m pip install frax cbfpy elastiqp jax==0.4.30 jaxlib==0.4.30
+    scripts/with-ros python3 -m pip install frax cbfpy jax==0.4.30 jaxlib==0.4.30
     scripts/with-ros python3 benches/whole_body.py [SEED…]
 
 A geared Panda with its learned model follows a path through the spheres. Both sides are timed from
 Python on the states of that run, in turns of 100 steps. Ours is the whole step: law, learned
 margins, limits, self-collision and obstacles. frax's is only its filter, of the torques that were
 sent, with its own 21 spheres, its self-collision pairs and the joints' limits, on the faster of
-cbfpy's two solvers, with the JAX and the settings that its authors advise.
+cbfpy's solvers that are installed. Its authors advise that JAX, which ElastiQP does not run on.
 """
 
 import sys
 import time
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 from peers import cbfpy, jax, jnp
@@ -106,7 +107,7 @@ def compare(seed: int, count: int) -> bool:
         assert np.isfinite(keep(log.x[0], log.u[0])).all()
         return lambda k: np.asarray(keep(log.x[k], log.u[k]))
 
-    steps = [own, peer("elastiqp"), peer("qpax")]
+    steps = [own, *map(peer, filter(find_spec, ["elastiqp", "qpax"]))]
     micros = np.zeros((len(steps), len(log.t)))
     for first in range(0, len(log.t), TURN):
         for step, row in zip(steps, micros, strict=True):

@@ -51,7 +51,7 @@ pub fn describe(system: &System, out: &Output) -> Result<Value> {
     if !obstacles.is_empty() {
         out.text(format!("cell     {}", obstacles.join(", ")))?;
     }
-    let mut screen = Screen::new(Scene::new(arm, cell), arm.joints.len());
+    let mut screen = Screen::new(Scene::new(arm, cell), arm.joints.len(), system.period());
     if let Some(pair) = screen.measure(&system.task.goal_state) {
         let ([a, b], millimetres) = (pair.names(), 1e3 * pair.distance);
         out.text(format!(

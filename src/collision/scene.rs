@@ -55,7 +55,13 @@ impl Scene {
         self.kinematics.unfold(velocities, &mut self.placed);
     }
 
-    /// How many numbers there may come to be.
+    /// How many numbers there are.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.numbers(self.obstacles.0.len()).start
+    }
+
+    /// How many there may come to be.
     pub fn capacity(&self) -> usize {
         self.body.checked.len() + Obstacles::MOST * self.moving.len()
     }

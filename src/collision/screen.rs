@@ -18,9 +18,11 @@ const LEAST_LEVER: f64 = 2e-3;
 /// A couple that started too near may go back by so many metres, once it has moved out by as many.
 /// With none, the barriers' margins would drive it all the way out.
 const PLAY: f64 = 0.015;
-/// Beyond the horizon, the nearest pair is only reported. Its spheres are followed, and each couple
-/// is searched for nearer ones once in so many steps.
-const TURNS: usize = 16;
+/// The couples take turns, so that each is searched once in so many seconds. That is short beside the
+/// horizon. In between, the spheres that were found are followed.
+const INTERVAL: f64 = 0.01;
+/// Beyond the horizon the nearest pair is only reported, and one search in so many looks for it.
+const ROUNDS: usize = 4;
 
 /// Two spheres are near if their h, less what they close in either of the `seconds`, is below
 /// `distance`. The second is longer, and alone it would let the far and fast hide those that touch.
@@ -34,7 +36,7 @@ pub struct Horizon {
 struct Near {
     number: usize,
     probe: Probe,
-    /// h at one of the horizon's times.
+    /// The gap and its allowance, at one of the horizon's times.
     prospect: f64,
 }
 
@@ -84,11 +86,13 @@ pub struct Screen {
     /// infinite until that start is seen.
     allowances: Vec<f64>,
     nearest: Nearest,
-    turn: usize,
+    /// The steps from one search of a couple to the next, and those so far.
+    turns: usize,
+    steps: usize,
 }
 
 impl Screen {
-    pub fn new(scene: Scene, joints: usize) -> Self {
+    pub fn new(scene: Scene, joints: usize, period: f64) -> Self {
         let zeros = |first: usize| (first..first + joints).map(|state| (state, 0.0)).collect();
         let reading =
             Reading { gradient: zeros(0), direction: zeros(joints), ..Reading::default() };
@@ -99,7 +103,8 @@ impl Screen {
             last: Vec::with_capacity(MAX_NEAR),
             allowances: vec![0.0; scene.capacity()],
             nearest: Nearest::NONE,
-            turn: 0,
+            turns: ((INTERVAL / period).round() as usize).clamp(1, 1000),
+            steps: 0,
             scene,
         }
     }
@@ -144,6 +149,31 @@ impl Screen {
         self.scene.place(state);
         self.last.clear();
         self.last.extend(self.near.entries.drain(..).map(|it| it.key()));
+        let is_changed = self.restart(goes_on);
+        let Nearest { number, nodes, .. } = std::mem::replace(&mut self.nearest, Nearest::NONE);
+        let followed =
+            number.filter(|_| !is_changed).and_then(|it| Some((it, self.scene.couple(it)?)));
+        followed.inspect(|(number, couple)| self.nearest.offer(*number, &couple.of_nodes(nodes)));
+
+        let is_whole = followed.is_none();
+        let (turns, rounds) = if is_whole { (1, 1) } else { (self.turns, ROUNDS * self.turns) };
+        self.steps = self.steps.wrapping_add(1);
+        let Self { scene, near, allowances, nearest, steps, .. } = self;
+        for &(number, nodes) in self.last.iter().filter(|it| it.0 % turns != *steps % turns) {
+            let Some(couple) = scene.couple(number) else { continue };
+            let probe = couple.of_nodes(nodes);
+            let closed = horizon.seconds[0] * Closing::new(&couple).most(&probe);
+            near.offer(Near { number, probe, prospect: probe.gap + allowances[number] - closed });
+            nearest.offer(number, &probe);
+        }
+        for number in (self.steps % turns..self.scene.count()).step_by(turns) {
+            self.search(number, horizon, number % rounds == self.steps % rounds);
+        }
+        self.differentiate();
+    }
+
+    /// Lets each couple that starts in this step have an allowance. Returns whether any does.
+    fn restart(&mut self, goes_on: bool) -> bool {
         let mut is_changed = !goes_on;
         if !goes_on {
             self.allowances.fill(f64::INFINITY);
@@ -155,51 +185,45 @@ impl Screen {
                 is_changed = true;
             }
         }
-        let Nearest { number, nodes, .. } = self.nearest;
-        let followed = number.filter(|_| !is_changed).and_then(|it| self.scene.couple(it));
-        self.nearest.gap = followed.map_or(f64::INFINITY, |it| it.of_nodes(nodes).gap);
-        self.nearest.number = followed.and(number);
-        self.search(horizon);
-        self.differentiate();
+        is_changed
     }
 
-    fn search(&mut self, horizon: Horizon) {
-        let Self { scene, near, of_couple, allowances, nearest, turn, .. } = self;
-        let (clearance, is_unknown) = (scene.body.clearance, nearest.number.is_none());
-        *turn = (*turn + 1) % TURNS;
-        scene.couples().for_each(|(number, couple)| {
-            let allowance = &mut allowances[number];
-            if *allowance > 0.0 {
-                let depth = couple.nearest(clearance + PLAY).map_or(-PLAY, |it| clearance - it.gap);
-                let play = if allowance.is_finite() { PLAY } else { 0.0 };
-                *allowance = allowance.min(depth + play).max(0.0);
-            }
-            if is_unknown || number % TURNS == *turn {
-                nearest.search(number, &couple);
-            }
-            let (least, closing) = (clearance - *allowance, Closing::new(&couple));
-            let seconds = [horizon.seconds[0], horizon.seconds[1] + closing.dodging];
-            couple.search(&mut |probe| {
-                let (speed, mut is_near) = (closing.most(probe), false);
-                for (list, seconds) in of_couple.iter_mut().zip(seconds) {
-                    let prospect = probe.gap - least - seconds * speed;
-                    if prospect < horizon.distance.min(list.bar()) {
-                        is_near = true;
-                        if probe.is_leaf() {
-                            list.offer(Near { number, probe: *probe, prospect });
-                            nearest.offer(number, probe);
-                        }
+    /// Lists a couple's near spheres. If it is `thorough`, it looks for the nearest however far.
+    #[inline]
+    fn search(&mut self, number: usize, horizon: Horizon, thorough: bool) {
+        let Self { scene, near, of_couple, allowances, nearest, .. } = self;
+        let Some(couple) = scene.couple(number) else { return };
+        let (clearance, allowance) = (scene.body.clearance, &mut allowances[number]);
+        if *allowance > 0.0 {
+            let depth = couple.nearest(clearance + PLAY).map_or(-PLAY, |it| clearance - it.gap);
+            let play = if allowance.is_finite() { PLAY } else { 0.0 };
+            *allowance = allowance.min(depth + play).max(0.0);
+        }
+        if thorough {
+            nearest.search(number, &couple);
+        }
+        let (allowance, closing) = (*allowance, Closing::new(&couple));
+        let seconds = [horizon.seconds[0], horizon.seconds[1] + closing.dodging];
+        couple.search(&mut |probe| {
+            let (speed, mut is_near) = (closing.most(probe), false);
+            for (list, seconds) in of_couple.iter_mut().zip(seconds) {
+                let prospect = probe.gap + allowance - seconds * speed;
+                if prospect < list.bar().min(clearance + horizon.distance) {
+                    is_near = true;
+                    if probe.is_leaf() {
+                        list.offer(Near { number, probe: *probe, prospect });
+                        nearest.offer(number, probe);
                     }
                 }
-                is_near
-            });
-            let [soon, later] = of_couple.each_mut().map(|list| &mut list.entries);
-            for found in later.drain(..).filter(|it| soon.iter().all(|own| own.key() != it.key())) {
-                let prospect = found.probe.gap - least - seconds[0] * closing.most(&found.probe);
-                near.offer(Near { prospect, ..found });
             }
-            soon.drain(..).for_each(|found| near.offer(found));
+            is_near
         });
+        let [soon, later] = of_couple.each_mut().map(|list| &mut list.entries);
+        for found in later.drain(..).filter(|it| soon.iter().all(|own| own.key() != it.key())) {
+            let prospect = found.probe.gap + allowance - seconds[0] * closing.most(&found.probe);
+            near.offer(Near { prospect, ..found });
+        }
+        soon.drain(..).for_each(|found| near.offer(found));
     }
 
     /// Gives a reading to each of the near that a joint has an effect on, and drops the others.

@@ -32,7 +32,7 @@ fn cluttered(rng: &mut Pcg64, count: usize) -> Screen {
         };
         scene.obstacles.set(Name::cut(&k.to_string()), &obstacle).unwrap();
     }
-    Screen::new(scene, 6)
+    Screen::new(scene, 6, 0.002)
 }
 
 #[test]

@@ -29,7 +29,7 @@ impl BodyBarriers {
         let (arm, cell) = system.cell()?;
         let (scene, joints) = (Scene::new(arm, cell), arm.joints.len());
         let planner = Planner::new(&scene, 2 * joints);
-        Some(Self { planner, screen: Screen::new(scene, joints), stopping: 0.0 })
+        Some(Self { planner, screen: Screen::new(scene, joints, system.period()), stopping: 0.0 })
     }
 }
 

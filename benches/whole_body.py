@@ -5,7 +5,7 @@
     scripts/with-ros python3 benches/whole_body.py [SEED…]
 
 A geared Panda with its learned model follows a path through the spheres. Both sides are timed from
-Python on the states of that run, in turns of 100 steps. Ours is the whole step: law, learned
+Python on the states of that run, in turns of 500 steps. Ours is the whole step: law, learned
 margins, limits, self-collision and obstacles. frax's is only its filter, of the torques that were
 sent, with its own 21 spheres, its self-collision pairs and the joints' limits, on the faster of
 cbfpy's solvers that are installed. Its authors advise that JAX, which ElastiQP does not run on.
@@ -25,10 +25,10 @@ from frax.robots.franka_panda import load_panda
 
 from testbed.meshes import Meshes
 from testbed.plants import Array
-from testbed.plants.arms import Sines
+from testbed.plants.arms import ARMS, Sines
 from testbed.studies.collisions import Subject
 
-SECONDS, TURN, RATE = 6.0, 100, 20.0
+SECONDS, TURN, RATE = 6.0, 500, 20.0
 MOST = (1 / 15, 1 / 4)
 """Of frax's median: our median, and our 99th percentile while barriers act."""
 
@@ -50,15 +50,9 @@ def safety_filter(obstacles: dict[str, dict[str, Any]], backend: str) -> Callabl
     centres, radii = (
         np.array([it[key] for it in obstacles.values()]) for key in ("position", "sphere")
     )
-    lower, upper, fastest, strongest = map(
-        np.array,
-        (
-            robot.joint_lower_limits,
-            robot.joint_upper_limits,
-            robot.joint_max_velocities,
-            robot.joint_max_forces,
-        ),
-    )
+    body = ARMS["panda"].pinocchio()
+    lower, upper = body.lowerPositionLimit.copy(), body.upperPositionLimit.copy()
+    fastest, strongest = body.velocityLimit.copy(), body.effortLimit.copy()
 
     def positions(self: object, z: Any, *args: Any) -> Any:
         own, sizes = robot.link_collision_data(z[:n])

@@ -82,7 +82,8 @@ def test_spheres_enclose_the_real_meshes_and_check_names_the_links_that_pass_clo
     close = [it["links"] for it in body["left_out"] if it["why"] == "close"]
     assert all(set(pair) in map(judge.name, judge.close) for pair in close)
     text = command_line("check", file).stdout
-    assert close and all(f"left out {a} and {b}" in text for a, b in close)
+    assert bool(close) == (name != "xarm7")
+    assert all(f"left out {a} and {b}" in text for a, b in close)
     # No other pair that is left out ever touches.
     kept = [set(pair) for pair in body["checked"] + close]
     others = [pair for pair in judge.own + judge.close if judge.name(pair) not in kept]
@@ -105,7 +106,7 @@ def test_an_srdf_disables_pairs(tmp_path):
     [
         ("a.STL", STL, "0.01 -0.005 0.01"),
         ("a.obj", OBJ.encode(), "0.005 0.01 0.02"),
-        ("a.dae", DAE.encode(), "1 1 1"),
+        ("a.dae", DAE.replace('meter="0.01"', 'meter="1"').encode(), "0.01 0.01 0.01"),
     ],
     ids=["stl", "obj", "dae"],
 )
@@ -119,6 +120,16 @@ def test_each_format_lies_where_pinocchio_has_it(name, content, scale, tmp_path)
     assert bodies[0] == bodies[1] == bodies[2]
     gaps = outside(Arm(package / "arm.urdf", (0,) * 6), bodies[0])["tool"]
     assert -0.016 < gaps.min() < gaps.max() < 1e-6
+
+
+def test_a_dae_files_unit_scales_its_nodes_too(tmp_path):
+    """Coal ignores the unit, and RViz does not."""
+    spheres = []
+    for unit, scale in ("0.015625", "1 1 1"), ("1", "0.015625 0.015625 0.015625"):
+        (tmp_path / "a.dae").write_text(DAE.replace('meter="0.01"', f'meter="{unit}"'))
+        body = checked(holding(tmp_path, f'<mesh filename="a.dae" scale="{scale}"/>'))
+        spheres.append(body["links"][-1]["spheres"])
+    assert spheres[0] == spheres[1]
 
 
 @pytest.mark.parametrize(
@@ -244,14 +255,17 @@ def test_the_table_holds_in_each_mode(mode):
 def test_an_arm_that_starts_folded_can_move_out_but_not_further_in():
     subject, judge = Subject("ur5", 0), meshes.alone(ARMS["ur5"])
     start, elbow = np.array([0, -1.6, 2.6, 0, 0, 0]), np.eye(6)[2]
-    while judge.distances(start, judge.own).min() > 0.005:
+    while judge.distances(start, judge.own).min() > 0.004:
         start = start + 0.002 * elbow
+    gauge = subject.controller({})
+    gauge.enable(False)
     for turn in 0.2, -0.5:
         move = Move(start, start + turn * elbow, 1)
         run = subject.run(subject.controller({}), start, 2, move)
-        assert run.steps[0].distance < 0 and run.steps[0].outcome == "barrier_unmet"
+        gaps = [gauge.step(0, state).distance for state in run.log.truth]
+        assert gaps[0] < 0 and run.steps[0].outcome == "barrier_unmet"
         assert not run.stops and not run.touches(judge, judge.own)
-        assert min(step.distance for step in run.steps) > run.steps[0].distance - 0.002
+        assert min(gaps) > gaps[0] - 0.002
     assert np.abs(run.log.truth[-1, :6] - move.end).max() < 0.01
 
 

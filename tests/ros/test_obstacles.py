@@ -72,7 +72,7 @@ def test_markers_come_and_go_and_a_bad_one_leaves_the_others(graph):
     for z in np.linspace(0, 0.4, 20):
         assert -0.016 < (np.linalg.norm(centres - [0.05, 0, z], axis=1) - radii).min() <= 0
 
-    send(marker(FLANGE - [0, 0, 0.6], 1.0, type=Marker.CUBE))
+    send(marker(FLANGE - [0, 0, 0.33], 0.4, type=Marker.CUBE))
     assert graph.call(Trigger, "controller/excite", timeout=300).success
     assert {status.outcome for status in arm.statuses[-1000:]} <= {"solved", "barrier_unsure"}
 
@@ -89,7 +89,7 @@ def test_the_arm_gives_way_to_a_moving_marker_and_comes_back(graph):
             break
         ball = marker(np.add(FLANGE, [0, 0.4 - 0.2 * (now - first), 0]))
         ball.header.stamp = status.stamp
-        send(ball)
+        send(Marker(action=Marker.DELETEALL), ball)
     send(Marker(action=Marker.DELETEALL))
     arm.wait(3)
     assert furthest > 0.1 and np.abs(arm.pose() - pose).max() < 0.02

@@ -65,17 +65,29 @@ struct Tracks {
 }
 
 impl Tracks {
-    fn remove(&mut self, is_gone: impl Fn(&Name, &Track) -> bool) {
-        let gone = self.known.extract_if(|name, track| is_gone(name, track));
-        self.changes.extend(gone.map(|(name, _)| Change { name, obstacle: None, refusal: None }));
+    /// Removes those that have expired. That comes first, so that others can take their room.
+    fn sweep(&mut self, now: Option<i64>) {
+        let is_gone = |track: &Track| track.expiry.is_some_and(|it| it <= now.unwrap_or(i64::MIN));
+        let gone = self.known.extract_if(|_, track| is_gone(track));
+        let gone: Vec<_> =
+            gone.map(|(name, _)| Change { name, obstacle: None, refusal: None }).collect();
+        self.changes.retain(|change| self.known.contains_key(&change.name));
+        self.changes.splice(..0, gone);
     }
 
+    /// A deleted marker only expires. Many programs delete all and add them again in each message,
+    /// and those keep their velocities.
     fn take(&mut self, system: &System, clock: &Clock, marker: &Marker) -> Result<()> {
-        let name = || Name::new(&format!("{}/{}", marker.ns, marker.id));
+        let name = Name::new(&format!("{}/{}", marker.ns, marker.id));
+        let delete = |track: &mut Track| track.expiry = Some(i64::MIN);
         match marker.action {
-            action if action == Marker::DELETEALL as i32 => self.remove(|_, _| true),
-            action if action == Marker::DELETE as i32 => self.remove(|it, _| Ok(*it) == name()),
-            _ => self.set(name()?, read(system, marker)?, clock, marker),
+            action if action == Marker::DELETEALL as i32 => {
+                self.known.values_mut().for_each(delete)
+            }
+            action if action == Marker::DELETE as i32 => {
+                self.known.get_mut(&name?).into_iter().for_each(delete)
+            }
+            _ => self.set(name?, read(system, marker)?, clock, marker),
         }
         Ok(())
     }
@@ -177,8 +189,7 @@ pub(super) fn serve(
                 let name = format!("{}/{}", marker.ns, marker.id);
                 complain(Name::cut(&name).as_str(), tracks.take(&system, &clock, marker));
             }
-            let now = clock.now();
-            tracks.remove(|_, track| track.expiry.is_some() && track.expiry <= now);
+            tracks.sweep(clock.now());
             for _ in 0..tracks.changes.len().div_ceil(BATCH) {
                 let batch = tracks.changes.drain(..tracks.changes.len().min(BATCH)).collect();
                 let Ok(Order::Obstacles(batch)) = control.order(Order::Obstacles(batch)).await

@@ -39,11 +39,11 @@ fn cluttered(rng: &mut Pcg64, count: usize) -> Screen {
 fn spheres_enclose_a_mesh_and_stand_out_by_no_more_than_they_say() {
     let mut rng = Pcg64::seed_from_u64(0);
     for trial in 0..12 {
-        let place = |k| {
+        let place = |k: usize| {
             let [shift, turn] = [0.05, 2.0].map(|most| draw(&mut rng, -most, most).into());
             (shape(&mut rng, k % 2), Isometry3::new(shift, turn))
         };
-        let solids: Vec<(Shape, Isometry3<f64>)> = (0..=trial % 3).map(place).collect();
+        let solids: Vec<(Shape, Isometry3<f64>)> = (0..=trial % 3usize).map(place).collect();
         let surface = |(shape, pose): &(Shape, Isometry3<f64>)| -> Vec<Triangle> {
             let moved = |corner: Vector| pose.rotation * corner + pose.translation.vector;
             shape.triangles().iter().map(|it| it.map(moved)).collect()

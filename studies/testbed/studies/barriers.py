@@ -63,7 +63,8 @@ class Cell:
         """With a `ramp`, each effort takes so many seconds from zero to its limit."""
         rates = f"max_effort_rate: {(self.trial.limits / ramp).tolist()}" if ramp else ""
         barriers = f'barriers: ["z({self.tip}) >= {self.table}"]' if table else ""
-        return gp_clf.System.parse(self.arm.file(bandwidth, rates) + barriers)
+        # A Z1's elbow folds it into itself before that joint's limit.
+        return gp_clf.System.parse(f"{self.arm.file(bandwidth, rates)}collision: none\n{barriers}")
 
     def plant(self, run: int, start: Array | None = None) -> ArmPlant:
         """With no stops, which would hide by how much a limit is passed."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.figures import Figure
+from testbed.meshes import alone
 from testbed.plants import Array
 from testbed.plants.arms import PERIOD
 from testbed.plants.geared import GearedArm
@@ -56,18 +57,27 @@ def quintic_peak(t: Array, q: Array, v: Array, a: Array) -> Array:
 
 
 def follow(subject: Subject, count: int) -> Followed:
-    """Plans between random poses, each from the measured one and with no tolerance given."""
+    """Free plans between random poses, each from the measured one and with no tolerance given."""
     bench, n = Bench(subject.controller(), GearedArm(subject.hardware)), len(subject.pose)
     limits, rng = (
         subject.hardware.arm.pinocchio(),
         np.random.default_rng([subject.hardware.seed, 16]),
     )
     speeds, succeeded, planned, fastest = limits.velocityLimit, 0, 0.0, 0.0
+    meshes = alone(subject.hardware.arm)
+    ends = (subject.pose + rng.uniform(-1.6, 1.6, n) for _ in range(100 * count))
+    ends = (end.clip(meshes.lower + 0.1, meshes.upper - 0.1) for end in ends)
+
+    def is_free(start: Array, end: Array) -> bool:
+        return all(
+            meshes.distances(q, meshes.own).min() > 0.01 for q in np.linspace(start, end, 30)
+        )
+
     bench.run(0.5)
     for _ in range(count):
-        end = subject.pose + rng.uniform(-1.6, 1.6, n)
-        end = end.clip(limits.lowerPositionLimit + 0.1, limits.upperPositionLimit - 0.1)
-        points = plan(bench.plant.measure()[:n], end, speeds)
+        start = bench.plant.measure()[:n]
+        end = next(it for it in ends if is_free(start, it))
+        points = plan(start, end, speeds)
         planned = max(planned, (quintic_peak(*points) / speeds).max())
         bench.controller.follow(*points)
         while bench.controller.motion == "running":

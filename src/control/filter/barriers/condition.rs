@@ -31,7 +31,7 @@ impl BarrierFilter {
         let (joints, mut asked) = (mechanics.joints(), [0.0; MAX_INPUTS]);
         let share = (1.0 - softness) * f64::from(local.model.is_trained());
         for (j, i) in (joints..2 * joints).enumerate() {
-            asked[j] = 2.0 * share * gains.bandwidths[j] * (observer.state[i] - state[i]);
+            asked[j] = 2.0 * share * gains.bandwidths[j] * (observer.calm[i] - state[i]);
         }
         if gains.is_own {
             asked = mechanics.solve(&gains.efforts(mechanics, &asked));
@@ -58,7 +58,7 @@ impl BarrierFilter {
             let mut carried = along(&reading.direction, &around.observer.carried);
             if degree == 1 {
                 // But a limit on a speed must let the arm carry that load at rest.
-                let resting = reading.margin - along(&reading.direction, &around.observer.state);
+                let resting = reading.margin - along(&reading.direction, &around.observer.calm);
                 carried = carried.max(-rate * resting.abs() / 2.0);
             }
             surprise = surprise.min(carried);
@@ -103,7 +103,7 @@ impl BarrierFilter {
         margin += latency * (speed + coming / 2.0) - beta * blur.sqrt();
         speed += coming;
         let braking =
-            most.min(fastest / rate).max(self.least_braking(index, &around.observer.state));
+            most.min(fastest / rate).max(self.least_braking(index, &around.observer.calm));
         let (allowed, slope) = approach(margin, rate, braking);
         let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
         (known + slope * speed + approach(speed + allowed, rate, fastest).0, WEIGHT * urgency)

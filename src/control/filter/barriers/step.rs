@@ -45,10 +45,10 @@ impl BarrierFilter {
         if !self.steers {
             return;
         }
-        if observer.state != state {
-            self.evaluator.read(&observer.state);
+        if observer.calm != state {
+            self.evaluator.read(&observer.calm);
         }
-        let state = &observer.state[..];
+        let state = &observer.calm[..];
         let goes_on = self.resume(now, seconds);
         self.ahead.read(&observer.ahead);
         self.brakes.foresee(around.local, &self.robot, &observer.ahead, &observer.load);

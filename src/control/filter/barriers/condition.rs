@@ -8,7 +8,7 @@ use crate::task::{along, approach};
 
 /// The share of the inputs' authority that braking for one barrier counts on. The rest is for the
 /// other barriers, for the model's error, and for a pose in which there is less.
-const BRAKING: f64 = 1.0 / 3.0;
+pub(super) const BRAKING: f64 = 1.0 / 3.0;
 /// A cone keeps the doubt about the input's gain up to the first share of the gain, and from the
 /// second on takes the mean gain: it would take many times the input to be sure of braking.
 const UNSURE: [f64; 2] = [0.4, 0.5];
@@ -20,14 +20,31 @@ const WEIGHT: f64 = 1e8;
 const LEAST_URGENCY: f64 = 1e-6;
 
 impl BarrierFilter {
+    /// Finds what an arm's law adds to the accelerations for the fast part of its velocities, which
+    /// the barriers do not see. They let that pass: it damps the gears, and to cancel it through the
+    /// whole mass matrix would make those ring. With no model, that part is as much the model's error.
+    pub(super) fn find_damping(&mut self, around: &Surroundings) {
+        let Surroundings { local, state, observer, softness, .. } = around;
+        let (Some(gains), Some(mechanics)) = (&local.gains, local.model.mechanics()) else {
+            return;
+        };
+        let (joints, mut asked) = (mechanics.joints(), [0.0; MAX_INPUTS]);
+        let share = (1.0 - softness) * f64::from(local.model.is_trained());
+        for (j, i) in (joints..2 * joints).enumerate() {
+            asked[j] = 2.0 * share * gains.bandwidths[j] * (observer.calm[i] - state[i]);
+        }
+        if gains.is_own {
+            asked = mechanics.solve(&gains.efforts(mechanics, &asked));
+        }
+        self.damping[joints..].copy_from_slice(&asked[..joints]);
+    }
+
     /// All of the condition that does not depend on the input, for the state one latency ahead, and
     /// the price of passing it.
     pub(super) fn spare(&self, index: usize, around: &Surroundings) -> (f64, f64) {
         let (local, model) = (&*around.local, &around.local.model);
         let (rate, latency, beta) = (local.barrier_rate, model.loop_latency(), model.beta());
-        let (barrier, reading) =
-            (&self.evaluator.barriers.list[index], &self.evaluator.readings[index]);
-        let ahead = &self.ahead.readings[index];
+        let (degree, reading, ahead) = self.read(index);
         let (noise, missed) = (model.noise(), &around.observer.missed);
         // An error that helps may end at any time. With no model to say how large it gets, one that
         // harms is taken to grow as much again.
@@ -39,21 +56,22 @@ impl BarrierFilter {
             // So may the load that an arm's model misses, while the command still carries it. At rest, an
             // adapting model's is only what frees a stuck joint.
             let mut carried = along(&reading.direction, &around.observer.carried);
-            if barrier.degree == 1 {
+            if degree == 1 {
                 // But a limit on a speed must let the arm carry that load at rest.
-                let resting = reading.margin - along(&reading.direction, &around.observer.state);
+                let resting = reading.margin - along(&reading.direction, &around.observer.calm);
                 carried = carried.max(-rate * resting.abs() / 2.0);
             }
             surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
-        let slip = match barrier.degree {
+        let slip = match degree {
             1 => local.friction.slip_of_speed(&ahead.direction, ahead.margin),
             _ => along(&ahead.direction, &local.friction.slip),
         };
-        let known = ahead.drift + harm(surprise) + slip.min(0.0);
-        let mut margin = reading.margin + self.allowances[index].size;
-        let [most, fastest] = match barrier.degree == 2 || self.has_rate_limits {
+        let known =
+            ahead.drift + harm(surprise) + slip.min(0.0) - along(&ahead.direction, &self.damping);
+        let mut margin = reading.margin + self.allowances.get(index).map_or(0.0, |it| it.size);
+        let [most, fastest] = match degree == 2 || self.has_rate_limits {
             true => {
                 let slopes = &mut [0.0; MAX_INPUTS][..self.robot.inputs.len()];
                 let rest = ahead.drift + local.frame.project(&ahead.direction, slopes);
@@ -67,7 +85,7 @@ impl BarrierFilter {
             }
             false => [f64::INFINITY; 2],
         };
-        if barrier.degree == 1 {
+        if degree == 1 {
             return (known + approach(margin + coming, rate, fastest).0, WEIGHT);
         }
 
@@ -84,7 +102,9 @@ impl BarrierFilter {
         speed += harm(error) - if is_ahead { coming } else { 0.0 };
         margin += latency * (speed + coming / 2.0) - beta * blur.sqrt();
         speed += coming;
-        let (allowed, slope) = approach(margin, rate, most.min(fastest / rate));
+        let braking =
+            most.min(fastest / rate).max(self.least_braking(index, &around.observer.calm));
+        let (allowed, slope) = approach(margin, rate, braking);
         let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
         (known + slope * speed + approach(speed + allowed, rate, fastest).0, WEIGHT * urgency)
     }
@@ -98,7 +118,7 @@ impl BarrierFilter {
         cone: &mut Cone,
     ) -> Option<bool> {
         let local = &mut *around.local;
-        let direction = &self.ahead.readings[index].direction;
+        let direction = &self.read(index).2.direction;
         let m = self.robot.inputs.len();
         let terms = &mut [0.0; 1 + MAX_INPUTS][..=m];
         let (spare, weight) = self.spares[index];

@@ -1,0 +1,61 @@
+//! The triangles of an STL, OBJ or DAE file.
+
+use std::collections::HashMap;
+use std::io;
+use std::panic::{UnwindSafe, catch_unwind};
+
+use mesh_loader::{Mesh, Scene};
+use nalgebra::{Matrix4, Point3, Vector3};
+
+use super::collada;
+use crate::error::{Error, Result, require};
+use crate::files;
+
+pub const MAX_MESH_BYTES: usize = 64 << 20;
+const MAX_TRIANGLES: usize = 1_000_000;
+
+pub type Triangle = [Vector3<f64>; 3];
+
+/// `extension` names the format. No other file is opened.
+pub fn triangles(bytes: &[u8], extension: &str) -> Result<Vec<Triangle>> {
+    let meshes = match &*extension.to_ascii_lowercase() {
+        "stl" => load(|| mesh_loader::stl::from_slice(bytes))?,
+        "obj" => {
+            let no_file = |_: &_| Err::<Vec<u8>, _>(io::ErrorKind::NotFound.into());
+            load(|| mesh_loader::obj::from_slice(bytes, None, no_file))?
+        }
+        "dae" => {
+            let (instances, text) = collada::split(&files::decode(bytes))?;
+            let meshes = load(|| mesh_loader::collada::from_str(&text))?;
+            let meshes: HashMap<_, _> = meshes.iter().map(|mesh| (&mesh.name, mesh)).collect();
+            let find = |(id, transform): &collada::Instance| match meshes.get(id) {
+                Some(&mesh) => Ok((mesh, *transform)),
+                None => Err(Error::input(format!("is damaged: it has no mesh `{id}`"))),
+            };
+            return gather(instances.iter().map(find).collect::<Result<_>>()?);
+        }
+        _ => return Err(Error::input("is no STL, OBJ or DAE file, by its name")),
+    };
+    gather(meshes.iter().map(|mesh| (mesh, Matrix4::identity())).collect())
+}
+
+/// mesh-loader panics on some damaged files, such as one with an index past its vertices.
+fn load(read: impl FnOnce() -> io::Result<Scene> + UnwindSafe) -> Result<Vec<Mesh>> {
+    let scene = catch_unwind(read).map_err(|_| Error::input("is damaged"))?;
+    Ok(scene.map_err(|why| Error::input(format!("is damaged: {why}")))?.meshes)
+}
+
+fn gather(placed: Vec<(&Mesh, Matrix4<f64>)>) -> Result<Vec<Triangle>> {
+    let count: usize = placed.iter().map(|(mesh, _)| mesh.faces.len()).sum();
+    require!(count > 0, "has no triangles");
+    require!(count <= MAX_TRIANGLES, "has {count} triangles, and the limit is {MAX_TRIANGLES}");
+    let corners = placed.iter().flat_map(|(mesh, transform)| {
+        mesh.faces.as_flattened().iter().map(|&index| {
+            let corner = Point3::from(*mesh.vertices.get(index as usize)?).cast();
+            Some(transform.transform_point(&corner).coords).filter(|it| it.sum().is_finite())
+        })
+    });
+    let corners: Option<Vec<_>> = corners.collect();
+    let corners = corners.ok_or_else(|| Error::input("has a vertex that is not finite"))?;
+    Ok(corners.as_chunks().0.into())
+}

@@ -83,7 +83,8 @@ def follow(subject: Subject, count: int) -> Followed:
         while bench.controller.motion == "running":
             fastest = max(fastest, (np.abs(bench.run(0.1).truth[:, n:]) / speeds).max())
         succeeded += bench.controller.motion == "succeeded"
-        bench.controller.enable()
+        if bench.reason:
+            bench.controller.enable()
         bench.run(0.1)
     return Followed(succeeded, planned, fastest)
 

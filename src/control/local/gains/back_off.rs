@@ -32,6 +32,9 @@ const DECAY: f64 = 0.8;
 const ROTOR_CUTS: [f64; 2] = [0.33, 0.5];
 const CUTS: [f64; 2] = [0.7, 0.8];
 const LEAST: f64 = 0.2;
+/// Where a log has shown the gain margin, a swing is more likely the gears' answer to a jolt. What it cut
+/// then comes back at this share a second, or a day's work would leave no bandwidth.
+const FORGETTING: f64 = 0.03;
 /// Backing off has failed after so many seconds of a violent swing at that share, or below its square.
 /// It goes below that share only then, or while such a swing grows.
 const SPENT: f64 = 0.5;
@@ -155,6 +158,11 @@ impl BackOff {
         self.bandwidth_share = risen(self.bandwidth_share, self.most[1]);
         let is_stuck = !is_moving && self.rotor_share < 1.0;
         -URGE * (errors[0] / FAR).clamp(-1.0, 1.0) * f64::from(is_stuck)
+    }
+
+    /// For a joint whose gain margin is known.
+    pub fn forget(&mut self, seconds: f64) {
+        self.most[1] = (self.most[1] * (1.0 + FORGETTING * seconds)).min(1.0);
     }
 
     /// Answers a swing of this `growth`. `rotor` is the part of the joint's inertia that is a guess.

@@ -44,7 +44,7 @@ impl Lowered {
     pub fn describe(self, system: &System) -> String {
         match self {
             Self::Swung { joint, bandwidth } => format!(
-                "`{}` swung, so its bandwidth was lowered to {bandwidth:.1} rad/s until the next model or enable",
+                "`{}` swung, so its bandwidth is lowered to {bandwidth:.1} rad/s",
                 system.robot.inputs[joint].name
             ),
             Self::SlowStates { interval, bandwidth } => format!(
@@ -92,6 +92,7 @@ pub struct Gains {
     cadence: Cadence,
     /// The bandwidth that the states' rate allows.
     slowest: f64,
+    has_margin: bool,
 }
 
 impl Gains {
@@ -125,6 +126,7 @@ impl Gains {
             first,
             cadence: Cadence::new(home.len()),
             slowest: f64::INFINITY,
+            has_margin: false,
         })
     }
 
@@ -185,7 +187,7 @@ impl Gains {
         }
         // With no measure of the gears, a swing tells against the whole matrix.
         self.is_own = margin.map_or(has_swung, |margin| margin.prefers_own(asked));
-        self.common = f64::INFINITY;
+        (self.common, self.has_margin) = (f64::INFINITY, margin.is_some());
         for (j, (asked, back_off)) in asked.iter().zip(&self.back_offs).enumerate() {
             let borne = if self.is_own { own[j] } else { coupled[j] };
             let w = back_off.bandwidth_share * asked.min(borne);
@@ -267,6 +269,7 @@ impl Gains {
                 seconds,
             };
             growths[j] = back_off.take(&reading);
+            back_off.forget(seconds * f64::from(self.has_margin));
             let (most, is_guessed) = match rotors {
                 Rotors::Known => (0.0, false),
                 Rotors::Guessed(most) => (most, true),

@@ -212,7 +212,13 @@ impl Trajectory {
                 _ if is_window => {
                     let velocity = knot.velocity.unwrap_or(0.0);
                     let since = time - self.times[next.saturating_sub(1)];
-                    [knot.position + velocity * since, velocity, 0.0]
+                    // It leads up to its first point as it goes on from there, or each would be a jolt.
+                    let second =
+                        self.knots.get(1).and_then(|it| it[j].velocity).filter(|_| next == 0);
+                    let rate =
+                        second.map_or(0.0, |it| (it - velocity) / (self.times[1] - self.times[0]));
+                    let speed = velocity + rate * since.max(-JITTER);
+                    [knot.position + velocity.midpoint(speed) * since, speed, rate]
                 }
                 _ => [knot.position, 0.0, 0.0],
             };

@@ -335,8 +335,8 @@ fn mesh(bytes: &[u8]) {
 }
 
 fn mesh_seeds() -> Vec<Vec<u8>> {
-    let stl = "\0solid\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex .1 0 0\nvertex 0 .1 0\n\
-               endloop\nendfacet\nendsolid\n";
+    let stl = "\0solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex .1 0 0\nvertex 0 .1 0\n\
+               endloop\nendfacet\nendsolid a\n";
     let corners = [0.0f32, 0.0, 0.0, 0.1, 0.0, 0.0, 0.0, 0.1, 0.0].map(f32::to_le_bytes);
     let binary = [&[0; 81][..], &[1, 0, 0, 0], &[0; 12], corners.as_flattened(), &[0; 2]].concat();
     let obj = "\x01v 0 0 0\nv .1 0 0\nv 0 .1 0\nv 0 0 .1\nvn 0 0 1\nf 1//1 2//1 3//1\nf 1 2 -1\n";

@@ -12,4 +12,3 @@ clf: {bandwidth: 20}          # rad/s; higher is stiffer, and needs less delay
 controller: {rate_hz: 500}
 #learning: {adapt: true}      # follow a new payload; it passes no rehearsal, and takes a leaning hand for one
 #impedance: {stiffness: [500, 30], max_wrench: [25, 5]}  # a soft tool: N/m and N·m/rad; N and N·m
-#collision: {obstacles: {table: {box: [2, 2, 0.1], position: [0, 0, -0.06]}}}  # the arm avoids itself anyway

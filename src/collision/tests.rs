@@ -92,7 +92,7 @@ fn a_solids_distance_is_that_of_the_nearest_point_of_its_surface() {
 fn the_screen_finds_the_most_urgent_of_all_pairs_of_spheres_and_the_nearest() {
     let (mut rng, mut found) = (Pcg64::seed_from_u64(2), 0);
     let horizon = Horizon { distance: 0.03, seconds: [0.1, 0.3] };
-    for _ in 0..40 {
+    for _ in 0..200 {
         let (mut screen, state) = (cluttered(&mut rng, 4), draw::<12>(&mut rng, -2.0, 2.0));
         screen.scene.obstacles.0.iter_mut().flatten().for_each(|it| it.is_new = false);
         screen.read(&state, horizon, true);

@@ -19,6 +19,10 @@ pub type Triangle = [Vector3<f64>; 3];
 /// `extension` names the format. No other file is opened.
 pub fn triangles(bytes: &[u8], extension: &str) -> Result<Vec<Triangle>> {
     let meshes = match &*extension.to_ascii_lowercase() {
+        // mesh-loader needs a space after the first word, which a solid with no name may lack.
+        "stl" if bytes.starts_with(b"solid") && bytes.is_ascii() => {
+            load(|| mesh_loader::stl::from_slice(&[b"solid ", &bytes[5..]].concat()))?
+        }
         "stl" => load(|| mesh_loader::stl::from_slice(bytes))?,
         "obj" => {
             let no_file = |_: &_| Err::<Vec<u8>, _>(io::ErrorKind::NotFound.into());

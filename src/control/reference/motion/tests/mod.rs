@@ -252,7 +252,8 @@ fn the_excitation_moves_every_joint_and_comes_back() {
     assert!(rig.controller.dither_amplitudes() == [0.0; 16]);
     let (held, motion) = (rig.controller.goal().to_vec(), rig.start(None).unwrap());
     assert_eq!(rig.controller.dither_amplitudes()[..6], rig.system.arm.as_ref().unwrap().dither);
-    let references = rig.run(20.1);
+    // It first waits 0.1 s for its plan.
+    let references = rig.run(20.2);
     assert!(
         rig.ending(motion) == Some(Ending::Reached)
             && rig.controller.dither_amplitudes() == [0.0; 16]

@@ -242,7 +242,7 @@ def is_clear(meshes: Meshes, move: Move) -> bool:
 
 def untouched(name: str, seed: int, runs: int = 3) -> list[Figure]:
     """Past the shelf, against a controller with no geometry."""
-    subject, meshes, changes = Subject(name, seed), cell(name, "shelf"), []
+    subject, meshes, changes = Subject(name, seed), cell(name, "shelf"), list[float]()
     while len(changes) < runs:
         start = meshes.draw(subject.rng)
         move = subject.move(start, subject.near(meshes, start, 0.6))
@@ -252,13 +252,13 @@ def untouched(name: str, seed: int, runs: int = 3) -> list[Figure]:
                 for keys in ({"obstacles": SHELF}, "none")
             )
             changes.append(np.abs(ours - bare).max())
-    return [Figure("clear paths whose commands change", np.sum(np.array(changes) > 1e-6), 0)]
+    return [Figure("clear paths whose commands change", sum(it > 1e-6 for it in changes), 0)]
 
 
 def reach(name: str, seed: int, runs: int = 20, srdf: bool = False) -> list[Figure]:
     """Each pose is approached on a straight line that is free, from where the arm has most room."""
     subject, arm = Subject(name, seed), ARMS[name]
-    meshes, missed = alone(arm), []
+    meshes, missed = alone(arm), list[bool]()
     keys = {"srdf": str(arm.urdf.parents[1] / f"srdf/{name}.srdf")} if srdf else {}
     while len(missed) < runs:
         end = meshes.draw(subject.rng)

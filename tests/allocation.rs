@@ -120,9 +120,7 @@ fn an_arm_holds_faults_and_is_excited_without_allocating() {
 
 #[test]
 fn poses_and_impedance_allocate_nothing() {
-    // This arm obeys no command, so a barrier that acted would look like a contact.
-    let text = format!("{}collision: none", include_str!("../config/arm6.yaml"));
-    let system = System::parse_with_urdf(&text, "", include_str!("../config/arm6.urdf")).unwrap();
+    let system = System::load(format!("{}/config/arm6.yaml", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let (mut controller, mut rng) = (Controller::new(&system), Pcg64::seed_from_u64(0));
     let (mut state, mut solved) = (controller.goal().to_vec(), 0);
     let before = CALLS.get();

@@ -1,11 +1,13 @@
-//! The soft arm's study: a loop and a wipe, beside textbook impedance.
+//! The soft arm's study: a loop, a wipe and a ball in the loop's way, beside textbook impedance.
 
 use nalgebra::Vector3;
 
+use crate::collision::Obstacle;
 use crate::control::Controller;
 use crate::error::Result;
 use crate::model::Model;
 use crate::robot::arm::{Arm, Mechanics, Pose, Six, Tool};
+use crate::robot::urdf::Shape;
 use crate::sim::SimulatedRobot;
 use crate::system::System;
 
@@ -19,6 +21,8 @@ const SETTLING: f64 = 1.5;
 const LATEST: f64 = 0.5;
 /// The table's depth below the tool's start, its stiffness in N/m, and its coefficient of friction.
 const TABLE: [f64; 3] = [0.04, 5000.0, 0.2];
+/// The ball's centre from the tool's start, and its radius. It is in the way of the hand.
+const BALL: ([f64; 3], f64) = ([-0.2, 0.0, 0.06], 0.04);
 /// The share of the dry friction that the textbook's law is told.
 const TOLD: f64 = 0.8;
 
@@ -28,6 +32,7 @@ type Point = Vector3<f64>;
 pub enum Task {
     Loop,
     Wipe,
+    Ball,
 }
 
 impl Task {
@@ -35,7 +40,9 @@ impl Task {
     fn target(self, time: f64) -> Point {
         let s = 1.6 * (time - (1.0 - (-2.0 * time).exp()) / 2.0);
         match self {
-            Self::Loop => 0.08 * Point::new(s.cos() - 1.0, s.sin(), (2.0 * s).sin() / 2.0),
+            Self::Loop | Self::Ball => {
+                0.08 * Point::new(s.cos() - 1.0, s.sin(), (2.0 * s).sin() / 2.0)
+            }
             Self::Wipe => {
                 Point::new(0.06 * (s.cos() - 1.0), 0.0, -(0.1 * time).min(TABLE[0] + 0.08))
             }
@@ -45,6 +52,10 @@ impl Task {
     /// The table's height above the tool's start.
     pub fn table(self) -> Option<f64> {
         (self == Self::Wipe).then_some(-TABLE[0])
+    }
+
+    pub fn ball(self) -> Option<(Point, f64)> {
+        (self == Self::Ball).then_some((BALL.0.into(), BALL.1))
     }
 
     /// On a tool that is so far from its start.
@@ -84,6 +95,8 @@ pub struct Moment {
     /// The table's upward force, and our estimate of it with its deviation.
     pub force: f64,
     pub estimate: [f64; 2],
+    /// The distance between the arm's spheres and what is nearest to them.
+    pub clearance: f64,
 }
 
 pub struct SoftRun {
@@ -107,6 +120,10 @@ impl SoftRun {
 
         let mut robot = SimulatedRobot::new(system, &system.task.goal_state, seed);
         let home = tool.at(robot.state()).0;
+        if let Some((way, radius)) = task.ball() {
+            let ball = Obstacle::new(Shape::Sphere(radius), (home.position + way).into());
+            controller.set_obstacle("ball", &ball)?;
+        }
         let (mut target, mut sent, mut moments) = (home, 0.0, Vec::new());
         for time in (0..(SECONDS / period) as usize).map(|step| step as f64 * period) {
             if time >= sent / RATE {
@@ -114,13 +131,13 @@ impl SoftRun {
                 controller.set_pose(target.position.into(), None)?;
             }
             let measured = robot.measure().to_vec();
-            let mut estimate = [f64::NAN; 2];
-            if model.is_some() {
-                let step = controller.step(time, &measured);
-                estimate = [step.wrench[2], step.wrench_deviation[2]];
-                robot.command(&step.command);
-            } else {
-                robot.command(&textbook.command(&measured, &target));
+            // Beside the textbook's law, it only measures.
+            let step = controller.step(time, &measured);
+            let estimate = [step.wrench[2], step.wrench_deviation[2]];
+            let clearance = step.nearest.map_or(f64::NAN, |pair| pair.distance);
+            match model {
+                Some(_) => robot.command(&step.command),
+                None => robot.command(&textbook.command(&measured, &target)),
             }
             let state = robot.state().to_vec();
             let (Pose { position, .. }, jacobian) = tool.at(&state);
@@ -132,7 +149,14 @@ impl SoftRun {
             );
             robot.advance(period);
             let target = home.position + task.target(time);
-            moments.push(Moment { state, tool: position, target, force: force.z, estimate });
+            moments.push(Moment {
+                state,
+                tool: position,
+                target,
+                force: force.z,
+                estimate,
+                clearance,
+            });
         }
         Ok(Self { task, is_learned: model.is_some(), period, moments })
     }
@@ -147,6 +171,10 @@ impl SoftRun {
         };
         let all = (0..(LATEST / self.period) as usize).map(error);
         all.min_by(|a, b| a[0].total_cmp(&b[0])).unwrap_or_default()
+    }
+
+    pub fn clearance(&self) -> f64 {
+        self.moments.iter().map(|it| it.clearance).fold(f64::INFINITY, f64::min)
     }
 
     /// The table's greatest force, and its mean.

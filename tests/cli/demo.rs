@@ -109,6 +109,10 @@ fn the_soft_arm_beats_textbook_impedance_and_presses_with_its_cap() {
     assert!(figure("gp-socp", "rms_error") < figure("textbook", "rms_error") / 6.0, "{demo}");
     assert!(figure("gp-socp", "lag") < 0.11, "{demo}");
     assert!((figure("gp-socp", "mean_force") - 25.0).abs() < 3.0, "{demo}");
+    assert!(
+        figure("textbook", "clearance") < 0.0 && figure("gp-socp", "clearance") > 0.0,
+        "{demo}"
+    );
     let page = fs::read_to_string(scratch.path("d/report.html")).unwrap();
     assert!(page.matches("<animate ").count() >= 4 && !page.contains("NaN"));
 

@@ -37,8 +37,9 @@ pub fn write_soft(folder: &Folder, seed: u64, out: &Output) -> Result<()> {
         let run = |model| SoftRun::new(system, model, task, seed.wrapping_add(1));
         Ok([run(None)?, run(Some(model))?])
     };
-    let study =
-        SoftStudy { runs: [Task::Loop, Task::Wipe].map(both).into_iter().collect::<Result<_>>()? };
+    let study = SoftStudy {
+        runs: [Task::Loop, Task::Wipe, Task::Ball].map(both).into_iter().collect::<Result<_>>()?,
+    };
     files::write_atomic(&folder.join(REPORT), study.html(system.require_arm("")?.0)?.as_bytes())?;
 
     let next = next_steps(folder);
@@ -46,7 +47,8 @@ pub fn write_soft(folder: &Folder, seed: u64, out: &Output) -> Result<()> {
     let [textbook, learned] = [0, 1].map(|law| {
         let ([error, lag], [peak, mean]) =
             (study.runs[0][law].off_path(), study.runs[1][law].forces());
-        json!({"rms_error": error, "lag": lag, "peak_force": peak, "mean_force": mean})
+        json!({"rms_error": error, "lag": lag, "peak_force": peak, "mean_force": mean,
+            "clearance": study.runs[2][law].clearance()})
     });
     out.json(json!({
         "controllers": {"textbook": textbook, "gp-socp": learned},

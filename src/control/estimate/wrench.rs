@@ -72,7 +72,7 @@ impl WrenchObserver {
         for (j, &velocity) in mechanics.velocities[..joints].iter().enumerate() {
             let (unknown, rest) = match local.model.drives().filter(|_| is_trained) {
                 Some(drives) => (
-                    STICTION * friction.stuck[j].powi(2) * friction.dry[j],
+                    STICTION * friction.stuck[j].powi(4) * friction.dry[j],
                     drives.noise[j].variance(2.0 / rate) + self.posterior[j],
                 ),
                 None => {

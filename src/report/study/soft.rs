@@ -28,14 +28,15 @@ fn name(task: Task) -> &'static str {
     match task {
         Task::Loop => "A loop",
         Task::Wipe => "A wipe",
+        Task::Ball => "A ball in the way",
     }
 }
 
 impl SoftStudy {
     pub const SETTING: &'static str = "A six-joint arm with friction, a payload, wrong gains and a delay \
         learns from 20 s of `excite`. Its tool is then a spring of 500 N/m, and gets targets at 15 Hz: round \
-        a loop of 8 cm, and along a line 8 cm below the top of a table. Textbook impedance is told the \
-        payload and 80 % of the dry friction.";
+        a loop of 8 cm, along a line 8 cm below the top of a table, and round the loop with a ball in the \
+        hand's way. Textbook impedance is told the payload and 80 % of the dry friction, but not of the ball.";
 
     pub fn controllers(&self) -> Table {
         let mut table = Table::new([
@@ -44,10 +45,11 @@ impl SoftStudy {
             "lag, ms",
             "peak on the table, N",
             "mean, N",
+            "from the ball, mm",
         ]);
-        for (round, wipe) in self.runs[0].iter().zip(&self.runs[1]) {
+        for ((round, wipe), ball) in self.runs[0].iter().zip(&self.runs[1]).zip(&self.runs[2]) {
             let figures = round.off_path().map(|it| 1e3 * it).into_iter().chain(wipe.forces());
-            table.row(look(round).0, figures.map(number));
+            table.row(look(round).0, figures.chain([1e3 * ball.clearance()]).map(number));
         }
         table
     }
@@ -113,9 +115,13 @@ fn scene(arm: &Arm, run: &SoftRun) -> String {
         let top = -METRE * height;
         Mark::Area(GREY).draw(&[vec![[-160.0, top], [48.0, top], [48.0, 98.0], [-160.0, 98.0]]])
     });
+    let ball = run
+        .task
+        .ball()
+        .map(|(way, radius)| Mark::Dots(GREY, 2.0 * METRE * radius).draw(&[vec![see(home + way)]]));
     format!(
         r#"<svg viewBox="-160 -110 208 208" role="img">{}{}{}<polyline points="{}" fill="none" stroke="{INK}" stroke-width="5" stroke-linecap="round" stroke-linejoin="round"><animate attributeName="points" dur="{}s" repeatCount="indefinite" values="{}"/></polyline></svg>"#,
-        table.unwrap_or_default(),
+        table.or(ball).unwrap_or_default(),
         Mark::Dashed(INK, 1.0).draw(&[track(|it| it.target)]),
         Mark::Solid(colour, 1.8).draw(&[track(|it| it.tool)]),
         values[values.len() / 2],

@@ -190,14 +190,15 @@ def hand(path: Callable[[float], Array], start: float) -> Touch:
 
 
 def stiffness(it: Subject) -> list[Figure]:
-    """A hand takes the tool 8 cm to each side. The arm has no dry friction to hide the spring."""
+    """A hand takes the tool slowly 8 cm to each side. The arm has no dry friction to hide
+    the spring."""
     smooth = replace(it.hardware, dry=1e-4, load=0)
     it, found = Subject(smooth, geared.learn(smooth)[1]), []
     for axis in np.eye(3):
         bench = Bench(it.hardware, it.controller("stiffness: [500, 30], max_wrench: [60, 10]"))
-        swing = partial(lambda home, a, t: home + 0.1 * np.sin(np.pi / 2 * t) * a, bench.home, axis)
+        swing = partial(lambda home, a, t: home + 0.1 * np.sin(np.pi / 4 * t) * a, bench.home, axis)
         bench.plant.touch = hand(swing, bench.plant.time)
-        run = bench.run(5)
+        run = bench.run(9)
         travel, force = run.tools[500:] @ axis, run.forces[500:] @ axis
         found.append(np.polyfit(travel, force, 1)[0] / STIFFNESS[0])
     return [Figure("the stiffness is off by", max(abs(ratio - 1) for ratio in found), 0.15)]

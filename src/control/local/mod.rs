@@ -85,6 +85,8 @@ impl LocalModel {
     #[inline]
     pub fn place(&mut self, state: &[f64], slides: bool) {
         self.is_new = false;
+        // The friction of an earlier motion would come back as a jump when control resumes.
+        self.sliding.iter_mut().filter(|_| !slides).for_each(Sliding::clear);
         let (model, latency) = (&self.model, self.model.loop_latency());
         let (Some(gains), Some(sliding), Some(mechanics)) =
             (&mut self.gains, &self.sliding, model.mechanics())

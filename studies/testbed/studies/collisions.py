@@ -256,7 +256,8 @@ def untouched(name: str, seed: int, runs: int = 3) -> list[Figure]:
 
 
 def reach(name: str, seed: int, runs: int = 20, srdf: bool = False) -> list[Figure]:
-    """Each pose is approached on a straight line that is free, from where the arm has most room."""
+    """Each pose is approached on a straight line that is free, from where the arm has most room.
+    It is missed if the arm ends 10 mrad from where it does with no geometry."""
     subject, arm = Subject(name, seed), ARMS[name]
     meshes, missed = alone(arm), list[bool]()
     keys = {"srdf": str(arm.urdf.parents[1] / f"srdf/{name}.srdf")} if srdf else {}
@@ -273,6 +274,9 @@ def reach(name: str, seed: int, runs: int = 20, srdf: bool = False) -> list[Figu
         if start is None:
             missed.append(True)
             continue
-        run = subject.run(subject.controller(keys), start, 1.6, Move(start, end, 0.8))
-        missed.append(np.abs(run.log.truth[-1, : len(end)] - end).max() > 0.01)
+        ours, bare = (
+            subject.run(subject.controller(it), start, 1.6, Move(start, end, 0.8)).log.truth[-1]
+            for it in (keys, "none")
+        )
+        missed.append(np.abs(ours - bare)[: len(end)].max() > 0.01)
     return [Figure(f"free poses that are missed{', with the SRDF' * srdf}", sum(missed))]

@@ -31,7 +31,9 @@ def chain(seed: int) -> str:
 
     rng, parts = np.random.default_rng(seed), ['<link name="l0"/>']
     for j in range(1, 17):
-        inertia = " ".join(f'i{a}{b}="{0.004 * (a == b)}"' for a, b in ("xx", "xy", "xz", "yy", "yz", "zz"))
+        inertia = " ".join(
+            f'i{a}{b}="{0.004 * (a == b)}"' for a, b in ("xx", "xy", "xz", "yy", "yz", "zz")
+        )
         parts.append(
             f'<link name="l{j}"><inertial><mass value="{rng.uniform(0.3, 1)}"/>'
             f'<origin xyz="0 0 0.04"/><inertia {inertia}/></inertial></link>'

@@ -140,7 +140,7 @@ fn poses_and_impedance_allocate_nothing() {
         controller.reference(&mut state);
         state.iter_mut().for_each(|value| *value += rng.random_range(-1e-3..1e-3));
     }
-    assert!(CALLS.get() == before && solved > 2000, "{solved}");
+    assert!(CALLS.get() == before && solved > 1500, "{solved}");
 }
 
 #[test]

@@ -296,8 +296,9 @@ impl Controller {
 
         if estimates {
             let is_soft = self.impedance.as_ref().is_some_and(|it| it.is_soft);
-            let (contact, doing) =
-                (self.contact.as_mut(), (&*amplitudes, generator.reference.is_standing(), is_soft));
+            let swerve = &generator.anti_windup.driven[generator.anti_windup.driven.len() / 2..];
+            let doing = ([&*amplitudes, swerve], generator.reference.is_standing(), is_soft);
+            let contact = self.contact.as_mut();
             trip =
                 contact.and_then(|it| it.take((observer, local, sensors), doing, seconds)).or(trip);
             observer.update(local, seconds);

@@ -1,8 +1,9 @@
 //! When a step is a fault, and why.
 
 use super::law::ControlLaw;
+use super::local::FRICTION;
 use super::motion::Ending;
-use super::stop::{Contact, Doubt, FRICTION, Trip};
+use super::stop::{Contact, Doubt, Trip};
 use super::{Certified, Controller, Observation, Outcome, Step};
 use crate::robot::arm::Arm;
 

@@ -101,12 +101,11 @@ impl Remote {
             self.trial -= if self.standing.alarm { 0.0 } else { elapsed };
         }
         let sample = self.sampler.step(record, self.is_replay);
-        if let Some(sample) = &sample {
-            if !(is_late && supervisor.adapter.is_some()) {
-                let events = supervisor.timeline.sample(sample);
-                let update = supervisor.push(events);
-                supervisor.update(&mut *self.engine, update);
-            }
+        if let Some(sample) = sample.as_ref().filter(|_| !(is_late && supervisor.adapter.is_some()))
+        {
+            let events = supervisor.timeline.sample(sample);
+            let update = supervisor.push(events);
+            supervisor.update(&mut *self.engine, update);
         }
         let sample = sample.filter(|_| !record.is_soft).inspect(|it| self.buffer.push(it.clone()));
         self.announce();

@@ -288,3 +288,17 @@ def test_with_no_state_a_trained_arm_gets_its_weight_and_not_its_stiction():
     fresh.enable(False)
     weight = fresh.step(0, np.append(plant.state[:7], np.zeros(7))).command
     np.testing.assert_allclose(left, weight, atol=0.01)
+
+
+def test_control_resumes_after_a_move_with_no_jump_in_effort():
+    """The friction that was fed forward in the move is not there at rest."""
+    subject = safety.Subject(Hardware("panda")).trained()
+    bench = safety.Bench(subject.controller(), GearedArm(subject.hardware))
+    bench.controller.set_holding()
+    bench.run(0.5)
+    bench.controller.follow([1], [subject.pose + 0.3], [0 * subject.pose])
+    bench.run(2)
+    bench.controller.enable(False)
+    before = bench.run(2).u[-1]
+    bench.controller.enable()
+    assert np.abs(bench.run(0.002).u[0] - before).max() < 0.5

@@ -6,8 +6,7 @@
 
 use super::Observer;
 use crate::control::Step;
-use crate::control::local::LocalModel;
-use crate::control::stop::{BODIES, FRICTION};
+use crate::control::local::{BODIES, FRICTION, LocalModel};
 use crate::model::dynamics::FieldPredictor;
 use crate::robot::arm::{Jacobian, LeastSquares, MAX_JOINTS, PerJoint};
 use crate::system::System;

@@ -7,6 +7,10 @@ use crate::robot::arm::{Mechanics, Sliding};
 use crate::robot::{MAX_INPUTS, MAX_STATES, Robot};
 use crate::task::along;
 
+/// With no model: the dry friction, and the viscous at unit speed, over the size of a joint's efforts.
+pub const FRICTION: f64 = 0.1;
+/// The share of the bodies' efforts that a URDF may miss.
+pub const BODIES: f64 = 0.2;
 /// That of a friction which is anywhere within ±1.
 const STICTION_VARIANCE: f64 = 1.0 / 3.0;
 /// A share of a joint's dry friction.

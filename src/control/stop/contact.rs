@@ -11,7 +11,7 @@
 
 use super::{Sensors, Trip};
 use crate::control::estimate::Observer;
-use crate::control::local::LocalModel;
+use crate::control::local::{BODIES, FRICTION, LocalModel};
 use crate::model::dynamics::FieldPredictor;
 use crate::robot::arm::{HEAVIEST_ROTOR, MAX_JOINTS, PerJoint, Tool};
 use crate::system::System;
@@ -22,10 +22,6 @@ const LAG: f64 = 0.016;
 /// times the force.
 const START: f64 = 0.3;
 const HEAVIEST: f64 = 2.0;
-/// With no model: the dry friction, and the viscous at unit speed, over the size of a joint's efforts.
-pub const FRICTION: f64 = 0.1;
-/// The share of the bodies' efforts that a URDF may miss.
-pub const BODIES: f64 = 0.2;
 /// Elastic gears ring. So a jolt counts so many times, and so does a swing to the other side.
 const GEARS: f64 = 2.0;
 const DEVIATIONS: f64 = 3.0;
@@ -165,12 +161,13 @@ impl Contact {
     }
 
     /// Takes a step that has placed `local`, before the `observer` does. To an arm that `is_soft`, a
-    /// contact is no fault, and only a frozen sensor is looked for.
+    /// contact is no fault, and only a frozen sensor is looked for. `swerve` is what the barriers add
+    /// to the accelerations.
     #[inline]
     pub fn take(
         &mut self,
         (observer, local, sensors): (&Observer, &mut LocalModel, &mut Sensors),
-        (dither, rests, is_soft): (&[f64], bool, bool),
+        ([dither, swerve], rests, is_soft): ([&[f64]; 2], bool, bool),
         seconds: f64,
     ) -> Option<Trip> {
         let (count, mechanics) = (self.joints.len(), local.model.mechanics()?);
@@ -183,7 +180,9 @@ impl Contact {
         let is_trained = local.model.is_trained();
         let noise = local.model.drives().filter(|_| is_trained).map(|it| &it.noise);
         let (levers, friction) = (mechanics.kinematics.levers(self.hand), &local.friction);
-        let wanted = mechanics.times(&local.accelerations);
+        let mut wanted = local.accelerations;
+        wanted.iter_mut().zip(swerve).for_each(|(sum, swerve)| *sum += swerve);
+        let wanted = mechanics.times(&wanted);
         let (mut excesses, mut pushes) = ([0.0; MAX_JOINTS], [0.0; MAX_JOINTS]);
         for (j, joint) in self.joints.iter_mut().enumerate() {
             let (drive, velocity) = (&mechanics.arm.drives[j], sensors.state[count + j]);

@@ -4,7 +4,7 @@ mod contact;
 mod hold;
 mod sensors;
 
-pub use contact::{BODIES, Contact, FRICTION};
+pub use contact::Contact;
 pub use hold::Hold;
 pub use sensors::Sensors;
 

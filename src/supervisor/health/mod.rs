@@ -223,7 +223,9 @@ impl Health {
                 let bad: Vec<_> = bad.map(|(it, v)| format!("`{}` is {v}", it.name)).collect();
                 bad.join(", ")
             }
-            (Outcome::Disabled, _) if self.condition.is_stopping => "the node is stopping".into(),
+            (Outcome::Disabled, _) if self.condition.is_stopping => {
+                "the controller is stopping, or is inactive".into()
+            }
             (Outcome::Disabled, _) => "call controller/enable to switch control on".into(),
             (_, Some(trip)) => {
                 format!("{}; call controller/enable to resume", trip.describe(&self.system))

@@ -54,7 +54,7 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
         .collect();
     let list: Vec<_> = dither.iter().map(f64::to_string).collect();
     out.text(format!(
-        "Wrote {path}: {} s. It knows nothing of obstacles, so look at it first. To record it in the simulator:\n\
+        "Wrote {path}: {} s. It knows only the file's obstacles, so look at it first. To record it in the simulator:\n\
          gp-clf simulate {} --reference {path} --dither {} --record run",
         excitation.duration(),
         args.system.display(),

@@ -9,7 +9,7 @@ use super::Output;
 use super::steering::{self, Steering};
 use crate::control::{Controller, Law, Outcome, check_amplitudes};
 use crate::data::write_bag;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, printable, require};
 use crate::model::Model;
 use crate::sim::steered_rollout;
 use crate::supervisor::Supervisor;
@@ -153,6 +153,14 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     if let Some(words) = closest.describe() {
         let held = run.steps.iter().filter(|step| step.is_held_back).count();
         out.text(format!("nearest      {words}; barriers acted in {held} steps"))?;
+    }
+    let pairs = run.steps.iter().filter_map(|step| step.nearest);
+    if let Some(pair) = pairs.min_by(|a, b| a.distance.total_cmp(&b.distance)) {
+        let [link, other] = pair.names().map(printable);
+        out.text(format!(
+            "body         `{link}` came within {:.1} mm of `{other}`",
+            1e3 * pair.distance
+        ))?;
     }
     let adaptation = supervisor.adaptation();
     if let Some(share) = adaptation {

@@ -105,6 +105,8 @@ pub struct Body {
     pub parts: Vec<Part>,
     /// The pairs of parts that are kept apart.
     pub checked: Vec<[usize; 2]>,
+    /// For each, the metres of the clearance that it is spared, since that would lock its joints.
+    pub spared: Vec<f64>,
     /// The other pairs that move against one another.
     pub left_out: Vec<([usize; 2], Verdict)>,
     /// The metres that are kept between spheres, and from obstacles.
@@ -150,16 +152,23 @@ impl Body {
         let is_disabled = |pair: [usize; 2]| {
             disabled.iter().any(|names| pair.iter().all(|&k| names.contains(&outlines[k].name)))
         };
-        let judge = |it| if is_disabled(it) { Verdict::Disabled } else { survey.judge(&parts, it) };
+        let judge =
+            |it| if is_disabled(it) { (Verdict::Disabled, 0.0) } else { survey.judge(&parts, it) };
         let verdicts: Vec<_> = pairs.clone().zip(pairs.map(judge)).collect();
         for (k, own) in parts.iter_mut().enumerate() {
-            if verdicts.iter().any(|it| it.1 == Verdict::Coarse && it.0.contains(&k)) {
+            if verdicts.iter().any(|it| it.1.0 == Verdict::Coarse && it.0.contains(&k)) {
                 *own = Part::new(&outlines[k], &voxelise(k, FINER * tolerance), FINER * tolerance);
             }
         }
-        let is_checked = |entry: &(_, _)| matches!(entry.1, Verdict::Checked | Verdict::Coarse);
-        let (checked, left_out): (Vec<_>, _) = verdicts.into_iter().partition(is_checked);
-        let checked = checked.into_iter().map(|entry| entry.0).collect();
-        Ok(Self { parts, checked, left_out, clearance })
+        let (mut checked, mut spared, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
+        for (pair, (verdict, metres)) in verdicts {
+            if matches!(verdict, Verdict::Checked | Verdict::Coarse) {
+                checked.push(pair);
+                spared.push(metres);
+            } else {
+                left_out.push((pair, verdict));
+            }
+        }
+        Ok(Self { parts, checked, spared, left_out, clearance })
     }
 }

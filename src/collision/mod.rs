@@ -20,7 +20,7 @@ mod voxels;
 
 pub use body::{Body, Outline};
 pub use obstacles::{Name, Obstacle, ObstacleError, Obstacles, SILENCE};
-pub use pairs::Verdict;
+pub use pairs::{USUAL_CLEARANCE, Verdict};
 pub use plan::Planner;
 pub use scene::{Pair, Scene};
 pub use screen::{Horizon, MAX_NEAR, Screen};

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::Vector;
 use crate::error::{ensure, input_errors};
-use crate::robot::arm::{Placed, Pose};
+use crate::robot::arm::{Placed, Pose, halves};
 use crate::robot::urdf::Shape;
 
 const MAX_OBSTACLES: usize = 256;
@@ -14,6 +14,9 @@ const LARGEST: f64 = 1e4;
 /// An obstacle moves on at its velocity for so many seconds. With no news by then, it rests where
 /// it was last said to be.
 pub const SILENCE: f64 = 0.25;
+/// One whose surface is set further than so many metres from where it was has appeared there. If that is
+/// inside the arm, a barrier would throw the arm out of it.
+const LEAP: f64 = 0.03;
 
 /// That of a link or an obstacle. It is of fixed size, so that a step can copy it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -135,8 +138,13 @@ impl Obstacles {
         let place = place.unwrap_or(self.0.len());
         ensure!(place < MAX_OBSTACLES, ObstacleError::TooMany);
         self.0.resize(self.0.len().max(place + 1), None);
-        let is_new = self.0[place].as_ref().is_none_or(|it| it.is_new);
         let (shape, given) = (obstacle.shape, placed.pose.position);
+        let size = |shape: &Shape| shape.sizes().iter().sum::<f64>();
+        let is_new = self.0[place].as_ref().is_none_or(|it| {
+            let [shift, turn] = halves(&it.placed.pose.way_to(&placed.pose));
+            let growth = (size(&shape) - size(&it.shape)).abs();
+            it.is_new || shift + turn * size(&shape) / 2.0 + growth > LEAP
+        });
         self.0[place] = Some(Entry { name, shape, placed, given, since: f64::NAN, is_new });
         Ok(())
     }

@@ -18,6 +18,10 @@ const FEW: usize = 30;
 const DESCENT: usize = 300;
 /// Spheres are refined if they block this share of the poses although their solids are apart.
 const BLOCKED: f64 = 0.02;
+/// In metres. Pairs are judged at no more than this, so that a wider clearance leaves none out. One that
+/// is within that wider clearance in this share of the poses keeps only this one.
+pub const USUAL_CLEARANCE: f64 = 0.005;
+const OFTEN: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Verdict {
@@ -80,7 +84,8 @@ impl<'a> Survey<'a> {
         placed
     }
 
-    pub fn judge(&mut self, parts: &[Part], pair: [usize; 2]) -> Verdict {
+    /// Also returns the metres of the clearance that the pair is spared.
+    pub fn judge(&mut self, parts: &[Part], pair: [usize; 2]) -> (Verdict, f64) {
         let ([a, b], arm) = (pair.map(|k| &parts[k]), self.arm);
         let bodies = [a, b].map(|part| part.joint.unwrap_or(arm.bodies()));
         let gap = |placed: &[Placed], below: f64| {
@@ -92,21 +97,23 @@ impl<'a> Survey<'a> {
         // The barriers' margins take about as much again.
         let room = self.clearance + self.voxels[pair[0]].cell.min(self.voxels[pair[1]].cell);
         let (mut least, mut nearest) = (f64::INFINITY, [0.0; MAX_JOINTS]);
-        let (mut meeting, mut touching) = (0, 0);
+        let spared = (self.clearance - USUAL_CLEARANCE).max(0.0);
+        let (mut near, mut meeting, mut touching) = (0, 0, 0);
         for (count, (pose, placed)) in self.poses.iter().enumerate() {
             if count == FEW && meeting == FEW && (carries(a, b) || carries(b, a)) {
-                return Verdict::Joined;
+                return (Verdict::Joined, 0.0);
             }
             let below = least.max(room);
             let gap = gap(placed, below);
             if gap < least {
                 (least, nearest) = (gap, *pose);
             }
-            meeting += usize::from(gap < room);
+            near += usize::from(gap < room);
+            meeting += usize::from(gap < room - spared);
             touching += usize::from(gap < 0.0 && self.touch(pair, bodies.map(|it| &placed[it])));
         }
         let mut rng = Pcg64::seed_from_u64(0);
-        for step in (0..DESCENT).take_while(|_| meeting == 0) {
+        for step in (0..DESCENT).take_while(|_| near == 0) {
             let (mut pose, share) = (nearest, 0.2 * (1.0 - step as f64 / DESCENT as f64).powi(2));
             for (q, &[min, max]) in pose.iter_mut().zip(&self.ranges) {
                 *q = (*q + share * (max - min) * rng.random_range(-1.0..1.0)).clamp(min, max);
@@ -116,14 +123,16 @@ impl<'a> Survey<'a> {
                 (least, nearest) = (gap, pose);
             }
         }
-        let [meeting, touching] = [meeting, touching].map(|count| count as f64 / POSES as f64);
-        match meeting {
+        let [near, meeting, touching] =
+            [near, meeting, touching].map(|count| count as f64 / POSES as f64);
+        let verdict = match meeting {
             _ if least >= room => Verdict::Apart,
             0.5.. => Verdict::Close(touching),
-            0.1.. if touching == 0.0 => Verdict::Close(0.0),
+            OFTEN.. if touching == 0.0 => Verdict::Close(0.0),
             _ if meeting - touching > BLOCKED => Verdict::Coarse,
             _ => Verdict::Checked,
-        }
+        };
+        (verdict, if near >= OFTEN { spared } else { 0.0 })
     }
 
     /// Whether two parts whose spheres overlap come within about a voxel of one another.

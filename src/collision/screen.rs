@@ -194,10 +194,11 @@ impl Screen {
         let Self { scene, near, of_couple, allowances, nearest, .. } = self;
         let Some(couple) = scene.couple(number) else { return };
         let (clearance, allowance) = (scene.body.clearance, &mut allowances[number]);
-        if *allowance > 0.0 {
+        let least = scene.body.spared.get(number).copied().unwrap_or(0.0);
+        if *allowance > least {
             let depth = couple.nearest(clearance + PLAY).map_or(-PLAY, |it| clearance - it.gap);
             let play = if allowance.is_finite() { PLAY } else { 0.0 };
-            *allowance = allowance.min(depth + play).max(0.0);
+            *allowance = allowance.min(depth + play).max(least);
         }
         if thorough {
             nearest.search(number, &couple);

@@ -11,7 +11,7 @@ const MOST: [f64; 3] = [1e4, 1e5, 2e6];
 pub enum Kind {
     Outside,
     Surface,
-    /// The surface hides it along at least five of the six directions.
+    /// The surface hides it along at least four of the six directions, as it does a pipe's bore.
     Inside,
 }
 
@@ -81,10 +81,10 @@ impl Voxels {
         }
         for (index, kind) in voxels.kinds.iter_mut().enumerate() {
             if let Some(point) = found[index] {
-                let is_outer = |stride: usize| views[index - stride].max(views[index + stride]) > 1;
+                let is_outer = |stride: usize| views[index - stride].max(views[index + stride]) > 2;
                 voxels.points.push((point, strides.into_iter().any(is_outer)));
                 *kind = Kind::Surface;
-            } else if views[index] > 1 {
+            } else if views[index] > 2 {
                 *kind = Kind::Outside;
             }
         }

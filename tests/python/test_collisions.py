@@ -283,3 +283,40 @@ def test_excite_plans_a_free_path_beside_a_table_and_its_model_is_accepted():
     assert np.ptp(planned, axis=0).min() > 0.15
     touches, _, refused, _, held_back = collisions.excite_from(subject, start[:7])
     assert not touches.value and not refused.value and held_back.value < 10
+
+
+def test_a_wider_clearance_leaves_no_pair_out(tmp_path):
+    found = []
+    for clearance in 0.005, 0.1:
+        (tmp_path / "arm.yaml").write_text(
+            f"{ARMS['ur5'].file()}collision: {{clearance: {clearance}}}"
+        )
+        found.append(set(map(tuple, checked(tmp_path / "arm.yaml")["checked"])))
+    assert found[1] >= found[0]
+
+
+@pytest.mark.parametrize("keys", [{"position": [3, 3, 3]}, {"sphere": 0.001}])
+def test_an_obstacle_that_leaps_into_the_arm_does_not_throw_it(keys):
+    commands = []
+    for controller in arm6(), arm6("collision: none"):
+        inside = {"sphere": 0.2, "position": controller.pose[0] + [0.05, 0.1, 0]}
+        for k in range(20):
+            if k in (0, 10) and not commands:
+                controller.set_obstacle("glitch", **inside | (keys if k == 0 else {}))
+            step = controller.step(0.002 * k, HOME)
+        commands.append(step.command)
+    assert commands[0] == pytest.approx(commands[1], abs=0.1)
+
+
+def test_a_pipe_takes_no_more_spheres_than_a_rod(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 33)[:-1]
+    rings = [(0.04, 0), (0.04, 0.3), (0.036, 0.3), (0.036, 0)]
+    text = "".join(f"v {r * np.cos(a)} {r * np.sin(a)} {z}\n" for r, z in rings for a in angles)
+    for ring, k in np.ndindex(4, 32):
+        corners = (ring, k), (ring, k + 1), (ring + 1, k + 1), (ring + 1, k)
+        text += f"f {' '.join(str(32 * (a % 4) + b % 32 + 1) for a, b in corners)}\n"
+    (tmp_path / "pipe.obj").write_text(text)
+    shapes = '<mesh filename="pipe.obj"/>', '<cylinder radius="0.04" length="0.3"/>'
+    bodies = (checked(holding(tmp_path, shape))["links"] for shape in shapes)
+    pipe, rod = (next(it["spheres"] for it in body if it["name"] == "tool") for body in bodies)
+    assert len(pipe) < 2 * len(rod)

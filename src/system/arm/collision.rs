@@ -8,7 +8,7 @@ use nalgebra::{Isometry3, Quaternion, UnitQuaternion};
 use serde::Deserialize;
 
 use super::source;
-use crate::collision::{Body, Cell, Name, Obstacle, Obstacles, Outline};
+use crate::collision::{Body, Cell, Name, Obstacle, Obstacles, Outline, USUAL_CLEARANCE};
 use crate::error::{Error, Result, Within, require};
 use crate::files;
 use crate::robot::State;
@@ -17,7 +17,7 @@ use crate::robot::urdf::{self, Collision, Geometry, Shape, UrdfError};
 use crate::system::yaml::{List, Number, Short, Table, Text};
 
 /// In metres: the default, and the most.
-const CLEARANCE: [f64; 2] = [0.005, 0.5];
+const CLEARANCE: [f64; 2] = [USUAL_CLEARANCE, 0.5];
 /// The bodies that a process remembers, since a fit takes far longer than the rest of a file.
 const REMEMBERED: usize = 8;
 

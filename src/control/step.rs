@@ -126,8 +126,8 @@ pub struct Step {
     pub barrier: Option<usize>,
     /// How far inside that barrier the state is, in the barrier's units. NaN if there is none.
     pub margin: f64,
-    /// An arm's link that is nearest to another or to an obstacle, or while any pairs hold it back, the
-    /// nearest of those. Among pairs that are far apart, a new nearest may be found 40 ms late.
+    /// An arm's link that is nearest to another or to an obstacle, or while any pairs hold it back and none
+    /// overlaps, the nearest of those. Among pairs that are far apart, a new nearest may be found 40 ms late.
     pub nearest: Option<Pair>,
     /// Whether a barrier changed the command.
     pub is_held_back: bool,

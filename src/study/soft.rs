@@ -22,7 +22,7 @@ const LATEST: f64 = 0.5;
 /// The table's depth below the tool's start, its stiffness in N/m, and its coefficient of friction.
 const TABLE: [f64; 3] = [0.04, 5000.0, 0.2];
 /// The ball's centre from the tool's start, and its radius. It is in the way of the hand.
-const BALL: ([f64; 3], f64) = ([-0.23, 0.0, 0.06], 0.04);
+const BALL: ([f64; 3], f64) = ([-0.14, 0.12, 0.06], 0.04);
 /// The share of the dry friction that the textbook's law is told.
 const TOLD: f64 = 0.8;
 

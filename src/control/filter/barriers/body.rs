@@ -85,7 +85,7 @@ impl BarrierFilter {
         let Some(BodyBarriers { screen, .. }) = &self.body else { return [false; 2] };
         let acted = self.shaped.iter().filter_map(|it| it.0.checked_sub(self.allowances.len()));
         let acting = screen.nearest_of(acted);
-        step.nearest = acting.or_else(|| screen.nearest());
+        step.nearest = acting.filter(|_| !screen.overlaps()).or_else(|| screen.nearest());
         [acting.is_some(), screen.overlaps()]
     }
 }

@@ -151,14 +151,14 @@ def accuracy(it: Subject) -> list[Figure]:
         Figure("stops on the loop", float(ours.trips), 0),
         Figure("the loop, textbook, mm", usual),
         Figure("the loop, mm", error),
-        Figure("that / the textbook's", error / usual),
+        Figure("that / the textbook's", error / usual, 1 / 6),
         Figure("its lag, ms", lag, 110),
         Figure("at rest, textbook, mm", rests[1]),
         Figure("at rest, mm", rests[0]),
-        Figure("that / the textbook's at rest", rests[0] / rests[1]),
+        Figure("that / the textbook's at rest", rests[0] / rests[1], 1 / 4),
         Figure("false force, textbook, N", textbook),
-        Figure("false force, N", force),
-        Figure("that / the textbook observer's", force / textbook),
+        Figure("false force, N", force, 2.5),
+        Figure("that / the textbook observer's", force / textbook, 1 / 5),
         Figure("its σ / that force", 3**0.5 * rms(ours.deviations[750:]) / force, 3),
         Figure("within 2σ in motion", covered(ours, 750), at_least=0.9),
     ]
@@ -180,7 +180,7 @@ def rough_targets(it: Subject) -> list[Figure]:
     return [
         Figure("rough targets pass a limit", float(passes), 0),
         Figure("their commands above 6 Hz / the limit", swing, population.RINGING[1]),
-        Figure("at rest, within 2σ", covered(runs[-1], 750)),
+        Figure("at rest, within 2σ", covered(runs[-1], 750), at_least=0.9),
     ]
 
 

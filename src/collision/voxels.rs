@@ -11,7 +11,7 @@ const MOST: [f64; 3] = [1e4, 1e5, 2e6];
 pub enum Kind {
     Outside,
     Surface,
-    /// The surface hides it along at least four of the six directions, as it does a pipe's bore.
+    /// The surface hides it along two of the three axes, both ways, as it does a pipe's bore.
     Inside,
 }
 
@@ -70,21 +70,22 @@ impl Voxels {
         triangles.iter().for_each(|triangle| sample(triangle, cell, &mut keep));
         let strides = [1, size[0], size[0] * size[1]];
         let mut views = vec![0u8; found.len()];
-        for (stride, count) in strides.into_iter().zip(size) {
+        for (axis, (stride, count)) in strides.into_iter().zip(size).enumerate() {
             let planes = (0..found.len()).step_by(stride * count);
             for start in planes.flat_map(|plane| plane..plane + stride) {
                 let line = (0..count).map(|k| start + k * stride);
                 let is_empty = |index: &usize| found[*index].is_none();
                 let seen = line.clone().take_while(is_empty).chain(line.rev().take_while(is_empty));
-                seen.for_each(|index| views[index] += 1);
+                seen.for_each(|index| views[index] |= 1 << axis);
             }
         }
+        let is_open = |index: usize| views[index].count_ones() > 1;
         for (index, kind) in voxels.kinds.iter_mut().enumerate() {
             if let Some(point) = found[index] {
-                let is_outer = |stride: usize| views[index - stride].max(views[index + stride]) > 2;
+                let is_outer = |stride: usize| is_open(index - stride) || is_open(index + stride);
                 voxels.points.push((point, strides.into_iter().any(is_outer)));
                 *kind = Kind::Surface;
-            } else if views[index] > 2 {
+            } else if is_open(index) {
                 *kind = Kind::Outside;
             }
         }

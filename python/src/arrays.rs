@@ -9,12 +9,12 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBytes, PyFloat, PyList, PyTuple, PyType};
+use pyo3::types::{PyByteArray, PyBytes, PyTuple, PyType};
 
 use crate::error::ArgumentError;
 
 static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+static FROM_BUFFER: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 static NDARRAY: PyOnceLock<Py<PyType>> = PyOnceLock::new();
 static FLOAT64: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
@@ -24,9 +24,26 @@ fn as_array<'py>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
 
 /// A new array of float64.
 pub fn to_numpy<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Bound<'py, PyAny>> {
-    let array = EMPTY.import(py, "numpy", "empty")?.call1((values.len(),))?;
-    values.iter().enumerate().try_for_each(|(index, value)| array.set_item(index, value))?;
-    Ok(array)
+    let bytes = PyByteArray::new_with(py, size_of_val(values), |bytes| {
+        let words = bytes.as_chunks_mut().0.iter_mut();
+        words.zip(values).for_each(|(word, value)| *word = value.to_ne_bytes());
+        Ok(())
+    })?;
+    FROM_BUFFER.import(py, "numpy", "frombuffer")?.call1((bytes,))
+}
+
+fn has_float64(array: &Bound<PyAny>) -> PyResult<bool> {
+    let py = array.py();
+    let float64 = FLOAT64.get_or_try_init(py, || {
+        py.import("numpy")?.call_method1("dtype", ("float64",)).map(Bound::unbind)
+    })?;
+    Ok(array.getattr(intern!(py, "dtype"))?.is(float64))
+}
+
+/// Those of an array of float64, row by row.
+fn values_of(array: &Bound<PyAny>) -> PyResult<Vec<f64>> {
+    let bytes = array.call_method0(intern!(array.py(), "tobytes"))?.cast_into::<PyBytes>()?;
+    Ok(bytes.as_bytes().as_chunks().0.iter().map(|&word| f64::from_ne_bytes(word)).collect())
 }
 
 /// A new array of float64, from its values row by row.
@@ -47,12 +64,10 @@ pub fn read_vector(
     let py = value.py();
     if value.is_exact_instance(NDARRAY.import(py, "numpy", "ndarray")?)
         && value.len().is_ok_and(|length| length == names.len())
+        && value.getattr(intern!(py, "ndim"))?.extract::<usize>()? == 1
+        && has_float64(value)?
     {
-        let items = value.call_method0(intern!(py, "tolist"))?.cast_into::<PyList>()?;
-        let float = |item: Bound<PyAny>| item.cast_exact::<PyFloat>().ok().map(|item| item.value());
-        if let Some(values) = items.iter().map(float).collect() {
-            return Ok(values);
-        }
+        return values_of(value);
     }
     Ok(Array::read(name, value)?.into_vector(names)?)
 }
@@ -86,24 +101,20 @@ impl<'a> Array<'a> {
             }
             error
         })?;
-        let float64 = FLOAT64.get_or_try_init(py, || {
-            py.import("numpy")?.call_method1("dtype", ("float64",)).map(Bound::unbind)
-        })?;
-        let dtype = array.getattr(intern!(py, "dtype"))?;
-        if !dtype.is(float64) {
+        if !has_float64(&array)? {
+            let dtype = array.getattr(intern!(py, "dtype"))?;
             // A cast alone would parse strings, read `None` as NaN, and drop imaginary parts.
             if !"fiub".contains(dtype.getattr(intern!(py, "kind"))?.extract::<char>()?) {
                 let dtype = dtype.to_string();
                 return Err(ArgumentError::NotReal { name: name.into(), dtype }.into());
             }
-            array = array.call_method1(intern!(py, "astype"), (float64,))?;
+            array = array.call_method1(intern!(py, "astype"), ("float64",))?;
         }
         let shape = array.getattr(intern!(py, "shape"))?.cast_into::<PyTuple>()?;
-        let bytes = array.call_method0(intern!(py, "tobytes"))?.cast_into::<PyBytes>()?;
         Ok(Self {
             name,
             shape: shape.iter().map(|length| length.extract()).collect::<PyResult<_>>()?,
-            values: bytes.as_bytes().as_chunks().0.iter().map(|&w| f64::from_ne_bytes(w)).collect(),
+            values: values_of(&array)?,
         })
     }
 

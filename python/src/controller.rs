@@ -3,6 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use gp_clf::{Motion, Observation, Obstacle, PreparedModel, Shape, Supervisor};
+use pyo3::exceptions::PyRuntimeWarning;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyString};
 
@@ -280,6 +281,13 @@ impl Controller {
             call_detached(py, || Ok((model.clone(), PreparedModel::new(system, model)?)))
         };
         let prepared = model.map(prepare).transpose()?;
+        if let Some(Model { model, .. }) = model.filter(|it| it.model.accepted() == Some(false)) {
+            let why = model.warnings().last().map_or("", String::as_str);
+            let words =
+                format!("validation refused this model, so keep it off a real robot: {why}");
+            py.import("warnings")?
+                .call_method1("warn", (words, py.get_type::<PyRuntimeWarning>()))?;
+        }
         self.supervise(|controller, supervisor| supervisor.swap_model(controller, prepared))
     }
 

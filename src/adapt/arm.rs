@@ -131,7 +131,8 @@ impl ArmSource {
         let mut features = label.loads.clone();
         for (index, mut column) in shares.column_iter_mut().enumerate() {
             let alone = std::array::from_fn(|j| f64::from(j == index));
-            let direction = if index < joints { alone } else { mechanics.mobility(index - joints) };
+            let direction =
+                if index < joints { alone } else { *mechanics.mobility(index - joints) };
             bodies(mechanics, &direction, &mut features);
             let (mut inertia, efforts) = (0.0, mechanics.times(&direction));
             for (j, drive) in mechanics.arm.drives.iter().enumerate() {

@@ -35,13 +35,29 @@ pub fn describe(system: &System, out: &Output) -> Result<Value> {
         1e3 * body.clearance,
         body.left_out.len()
     ))?;
+    for kept in &body.checked {
+        let [a, b] = names(&kept.parts);
+        if let Some(chart) = &kept.chart {
+            let joints: Vec<_> =
+                chart.axes.iter().map(|it| &arm.joints[it.joint].name[..]).collect();
+            out.text(format!(
+                "pair     {a} and {b} are kept apart by the angle of {}",
+                joints.join(" and of ")
+            ))?;
+        } else if kept.spared > 0.0 {
+            let millimetres = 1e3 * (body.clearance - kept.spared);
+            out.text(format!(
+                "pair     {a} and {b} often pass close, and keep only {millimetres:.0} mm"
+            ))?;
+        }
+    }
     let mut left_out = Vec::new();
     for (pair, verdict) in &body.left_out {
         let ([a, b], why) = (names(pair), why(*verdict));
         if let Verdict::Close(share) = *verdict {
             let touch = match share {
                 0.0 => "never touch".into(),
-                _ => format!("may touch in {:.1} % of them", 100.0 * share),
+                _ => format!("touch in {:.1} % of them", 100.0 * share),
             };
             out.text(format!("left out {a} and {b}, which pass close in many poses, and {touch}"))?;
         }
@@ -55,13 +71,13 @@ pub fn describe(system: &System, out: &Output) -> Result<Value> {
     if let Some(pair) = screen.measure(&system.task.goal_state) {
         let ([a, b], millimetres) = (pair.names(), 1e3 * pair.distance);
         out.text(format!(
-            "nearest  {a} and {b}, whose spheres are {millimetres:.0} mm apart at the goal"
+            "nearest  {a} and {b}, which have {millimetres:.0} mm to spare at the goal"
         ))?;
     }
     Ok(json!({
         "links": links,
         "clearance": body.clearance,
-        "checked": body.checked.iter().map(names).collect::<Vec<_>>(),
+        "checked": body.checked.iter().map(|it| names(&it.parts)).collect::<Vec<_>>(),
         "left_out": left_out,
         "obstacles": obstacles,
     }))

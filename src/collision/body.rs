@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use nalgebra::Isometry3;
 
 use super::cover::cover;
-use super::pairs::{Survey, Verdict};
+use super::pairs::{Kept, Survey, Verdict};
 use super::tree::{Sphere, Tree};
 use super::voxels::Voxels;
 use super::{Name, Vector};
@@ -103,10 +103,7 @@ impl Part {
 #[derive(Debug)]
 pub struct Body {
     pub parts: Vec<Part>,
-    /// The pairs of parts that are kept apart.
-    pub checked: Vec<[usize; 2]>,
-    /// For each, the metres of the clearance that it is spared, since that would lock its joints.
-    pub spared: Vec<f64>,
+    pub checked: Vec<Kept>,
     /// The other pairs that move against one another.
     pub left_out: Vec<([usize; 2], Verdict)>,
     /// The metres that are kept between spheres, and from obstacles.
@@ -152,23 +149,20 @@ impl Body {
         let is_disabled = |pair: [usize; 2]| {
             disabled.iter().any(|names| pair.iter().all(|&k| names.contains(&outlines[k].name)))
         };
-        let judge =
-            |it| if is_disabled(it) { (Verdict::Disabled, 0.0) } else { survey.judge(&parts, it) };
-        let verdicts: Vec<_> = pairs.clone().zip(pairs.map(judge)).collect();
-        for (k, own) in parts.iter_mut().enumerate() {
-            if verdicts.iter().any(|it| it.1.0 == Verdict::Coarse && it.0.contains(&k)) {
-                *own = Part::new(&outlines[k], &voxelise(k, FINER * tolerance), FINER * tolerance);
+        let (mut checked, mut left_out, mut is_coarse) =
+            (Vec::new(), Vec::new(), vec![false; count]);
+        for pair in pairs {
+            match (!is_disabled(pair)).then(|| survey.judge(&parts, pair)) {
+                Some((verdict @ (Verdict::Checked | Verdict::Coarse), kept)) => {
+                    pair.iter().for_each(|&k| is_coarse[k] |= verdict == Verdict::Coarse);
+                    checked.push(kept);
+                }
+                other => left_out.push((pair, other.map_or(Verdict::Disabled, |it| it.0))),
             }
         }
-        let (mut checked, mut spared, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
-        for (pair, (verdict, metres)) in verdicts {
-            if matches!(verdict, Verdict::Checked | Verdict::Coarse) {
-                checked.push(pair);
-                spared.push(metres);
-            } else {
-                left_out.push((pair, verdict));
-            }
+        for k in (0..count).filter(|&k| is_coarse[k]) {
+            parts[k] = Part::new(&outlines[k], &voxelise(k, FINER * tolerance), FINER * tolerance);
         }
-        Ok(Self { parts, checked, spared, left_out, clearance })
+        Ok(Self { parts, checked, left_out, clearance })
     }
 }

@@ -2,10 +2,12 @@
 //!
 //! ```text
 //! triangles ─► voxels ─► spheres ─► a tree for each link ─► the pairs of links to check    at load
+//! two neighbours' triangles ─► a chart of the angles at which they touch                  at load
 //! state ─► scene ─► the spheres that are near or closing ─► h, ḣ and ∇h for the barriers   each step
 //! ```
 
 mod body;
+mod chart;
 mod cover;
 mod obstacles;
 mod pairs;
@@ -13,6 +15,7 @@ mod plan;
 mod scene;
 mod screen;
 mod solid;
+mod surface;
 #[cfg(test)]
 mod tests;
 mod tree;

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::body::Body;
+use super::chart::Chart;
 use super::obstacles::Entry;
 use super::tree::{Couple, Other, Probe};
 use super::{Cell, Name, Obstacles};
@@ -13,7 +14,8 @@ use crate::robot::arm::{Arm, Kinematics, MAX_JOINTS, PerJoint, Placed};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Pair {
     names: [Name; 2],
-    /// The metres between their spheres, which are negative where those overlap.
+    /// The metres between their spheres, which are negative where those overlap. For two links with at most
+    /// two joints between them, it is 0.2 m for each radian that those may still turn.
     pub distance: f64,
 }
 
@@ -34,6 +36,8 @@ pub struct Scene {
     kinematics: Kinematics,
     /// The bodies, and then the base.
     placed: Vec<Placed>,
+    /// For each checked pair, its place on any chart.
+    points: Vec<Placed>,
 }
 
 impl Scene {
@@ -45,7 +49,8 @@ impl Scene {
         }
         let moving = (0..body.parts.len()).filter(|&k| body.parts[k].joint.is_some()).collect();
         let placed = vec![Placed::base(); arm.bodies() + 1];
-        Self { body, obstacles, moving, kinematics: Kinematics::new(arm), placed }
+        let points = vec![Placed::base(); body.checked.len()];
+        Self { body, obstacles, moving, kinematics: Kinematics::new(arm), placed, points }
     }
 
     #[inline]
@@ -53,6 +58,14 @@ impl Scene {
         let (positions, velocities) = state.split_at(state.len() / 2);
         self.kinematics.place(positions);
         self.kinematics.unfold(velocities, &mut self.placed);
+        for (kept, point) in self.body.checked.iter().zip(&mut self.points) {
+            kept.chart.iter().for_each(|chart| chart.place(positions, velocities, point));
+        }
+    }
+
+    #[inline]
+    fn chart(&self, number: usize) -> Option<&Chart> {
+        self.body.checked.get(number)?.chart.as_ref()
     }
 
     /// How many numbers there are.
@@ -92,6 +105,9 @@ impl Scene {
     /// `None` if its obstacle is gone.
     #[inline]
     pub fn couple(&self, number: usize) -> Option<Couple<'_>> {
+        if let Some(chart) = self.chart(number) {
+            return Some(chart.couple(&self.points[number], self.placed.last()?));
+        }
         let parts = &self.body.parts;
         Some(match self.members(number) {
             (a, Ok(b)) => Couple {
@@ -113,7 +129,7 @@ impl Scene {
     #[inline]
     fn members(&self, number: usize) -> (usize, Result<usize, usize>) {
         match number.checked_sub(self.body.checked.len()) {
-            None => (self.body.checked[number][0], Ok(self.body.checked[number][1])),
+            None => (self.body.checked[number].parts[0], Ok(self.body.checked[number].parts[1])),
             Some(k) => (self.moving[k % self.moving.len()], Err(k / self.moving.len())),
         }
     }
@@ -130,6 +146,9 @@ impl Scene {
     /// That of the gap between two spheres of a couple, in the joints' positions.
     #[inline]
     pub fn gradient(&self, number: usize, probe: &Probe) -> PerJoint {
+        if let Some(chart) = self.chart(number) {
+            return chart.gradient(probe);
+        }
         let ((part, other), mut gradient) = (self.members(number), [0.0; MAX_JOINTS]);
         let moment = probe.balls[0].centre.cross(&probe.normal);
         for (part, sign) in [(Some(part), 1.0), (other.ok(), -1.0)] {

@@ -194,7 +194,7 @@ impl Screen {
         let Self { scene, near, of_couple, allowances, nearest, .. } = self;
         let Some(couple) = scene.couple(number) else { return };
         let (clearance, allowance) = (scene.body.clearance, &mut allowances[number]);
-        let least = scene.body.spared.get(number).copied().unwrap_or(0.0);
+        let least = scene.body.checked.get(number).map_or(0.0, |it| it.spared);
         if *allowance > least {
             let depth = couple.nearest(clearance + PLAY).map_or(-PLAY, |it| clearance - it.gap);
             let play = if allowance.is_finite() { PLAY } else { 0.0 };

@@ -35,10 +35,11 @@ pub fn halves(&[a, b, c]: &Triangle, most: f64) -> Option<[Triangle; 2]> {
     (length(&longest) > most * most).then_some([[a, middle, c], [middle, b, c]])
 }
 
-fn sample(triangle: &Triangle, spacing: f64, each: &mut impl FnMut(&Vector)) {
+/// Hands over its pieces, which have no edge longer than `spacing`.
+pub fn sample(triangle: &Triangle, spacing: f64, each: &mut impl FnMut(&Triangle)) {
     match halves(triangle, spacing) {
         Some(halves) => halves.iter().for_each(|half| sample(half, spacing, each)),
-        None => triangle.iter().for_each(each),
+        None => each(triangle),
     }
 }
 
@@ -67,7 +68,9 @@ impl Voxels {
                 found[index] = Some(*point);
             }
         };
-        triangles.iter().for_each(|triangle| sample(triangle, cell, &mut keep));
+        for triangle in triangles {
+            sample(triangle, cell, &mut |piece| piece.iter().for_each(&mut keep));
+        }
         let strides = [1, size[0], size[0] * size[1]];
         let mut views = vec![0u8; found.len()];
         for (axis, (stride, count)) in strides.into_iter().zip(size).enumerate() {

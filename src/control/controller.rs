@@ -199,6 +199,7 @@ impl Controller {
         let (mut amplitudes, bound) =
             (self.dither_amplitudes(), (1.0 - softness) * self.load_bound());
         let (is_adapted, seconds) = (self.is_adapted(), self.seconds);
+        let has_new_model = self.local.is_new;
         let Self {
             system,
             settings,
@@ -290,7 +291,7 @@ impl Controller {
         filter.add_dither(amplitudes, &mut step.command);
         let solver = settings.solver;
         filter.keep_barriers(
-            Surroundings { now, seconds, solver, softness, state, observer, generator, local },
+            Surroundings { now, seconds, solver, has_new_model, state, observer, generator, local },
             step,
         );
 

@@ -143,7 +143,7 @@ def test_a_dae_files_unit_scales_its_nodes_too(tmp_path):
         ("a.obj", b"v 0 0 0\nf 1 2 3\n", "is damaged"),
         ("a.obj", b"", "no triangles"),
         ("a.dae", DAE.replace("1 2 3</p>", "1 2 9</p>").encode(), "is damaged"),
-        ("a.dae", DAE.replace('count="12"', 'count="99999999999"').encode(), "claims more"),
+        ("a.dae", DAE.replace("3 3 3 3<", "3 3 3 99999999999<").encode(), "within a face"),
         ("a.ply", b"ply", "no STL, OBJ or DAE"),
     ],
     ids=range(10),

@@ -12,8 +12,8 @@ use super::Situation;
 use crate::control::filter::Softening;
 use crate::control::local::{LocalModel, Rows};
 use crate::control::{Outcome, Step};
+use crate::robot::Evaluator;
 use crate::robot::arm::{MAX_JOINTS, PerJoint};
-use crate::robot::{Evaluator, MAX_STATES};
 use crate::solver::Cone;
 use crate::system::{GainMargin, System};
 
@@ -22,9 +22,8 @@ pub struct ArmLaw {
     softening: Softening,
     cone: Cone,
     rows: Rows,
-    /// In the last step: ∂V/∂v, and the state of the local model.
+    /// ∂V/∂v in the last step.
     direction: PerJoint,
-    state: [f64; MAX_STATES],
 }
 
 impl ArmLaw {
@@ -34,7 +33,6 @@ impl ArmLaw {
             cone: Cone::new(system.robot.inputs.len()),
             rows: Rows::new(&system.robot.limits),
             direction: [0.0; MAX_JOINTS],
-            state: [0.0; MAX_STATES],
         }
     }
 
@@ -44,7 +42,6 @@ impl ArmLaw {
         let (of_positions, of_velocities) = tracking.gradient.split_at(joints);
         let (speeds, ahead) = (&tracking.error[joints..], &tracking.rate[joints..]);
         self.direction[..joints].copy_from_slice(of_velocities);
-        self.state[..2 * joints].copy_from_slice(&now.observer.ahead);
 
         let terms = &mut [0.0; 1 + MAX_JOINTS][..=joints];
         terms[0] =
@@ -101,14 +98,14 @@ impl ArmLaw {
     }
 
     pub fn posterior(&self, local: &mut LocalModel, command: &[f64]) -> (f64, f64) {
-        let (model, joints) = (&mut local.model, command.len());
-        let Some(mean) = model.learned.as_ref().and(model.mechanics()) else { return (0.0, 0.0) };
-        let (mean, state) = (mean.accelerations(command), &self.state[..2 * joints]);
-        let Evaluator::Arm(nominal) = &mut model.nominal else { return (0.0, 0.0) };
-        // It has no friction, so the velocities that it slides at do not matter.
-        nominal.added.fill(0.0);
-        nominal.set(state, state);
-        let nominal = nominal.accelerations(command);
+        let (model, joints) = (&local.model, command.len());
+        let (Some(_), Some(mean), Evaluator::Arm(nominal)) =
+            (&model.learned, model.mechanics(), &model.nominal)
+        else {
+            return (0.0, 0.0);
+        };
+        let (mean, nominal) =
+            (mean.accelerations(command), mean.accelerations_of(&nominal.arm, command));
         let mu = (0..joints).map(|j| self.direction[j] * (mean[j] - nominal[j])).sum();
         (mu, self.cone.deviation(&mean[..joints]))
     }

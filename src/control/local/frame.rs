@@ -2,7 +2,7 @@
 //! that a light wrist and a heavy shoulder count alike, or else those of [`Metric`].
 
 use super::metric::Metric;
-use crate::robot::arm::Mechanics;
+use crate::robot::arm::{Mechanics, combine};
 use crate::robot::{HalfSpace, InputLimits, MAX_INPUTS, Robot, driven};
 use crate::solver::{Cone, InputBox, Program};
 use crate::task::{Task, along};
@@ -68,12 +68,9 @@ impl Frame {
     }
 
     /// Of u, for this change of z.
+    #[inline]
     pub fn change(&self, z: &[f64]) -> Point {
-        let mut change = [0.0; MAX_INPUTS];
-        for (column, &z) in self.columns.iter().zip(z).filter(|entry| *entry.1 != 0.0) {
-            change.iter_mut().zip(column).for_each(|(sum, entry)| *sum += z * entry);
-        }
-        change
+        combine(&self.columns, z)
     }
 
     pub fn input(&self, z: &[f64]) -> Point {

@@ -1,11 +1,8 @@
 //! What dry friction may do besides what the command makes up for.
 
-use std::cell::LazyCell;
-
 use super::Point;
 use crate::robot::arm::{Mechanics, Sliding};
-use crate::robot::{MAX_INPUTS, MAX_STATES, Robot};
-use crate::task::along;
+use crate::robot::{MAX_INPUTS, Robot};
 
 /// With no model: the dry friction, and the viscous at unit speed, over the size of a joint's efforts.
 pub const FRICTION: f64 = 0.1;
@@ -18,11 +15,9 @@ const NEGLIGIBLE: f64 = 0.01;
 
 #[derive(Debug)]
 pub struct Friction {
-    /// What ẋ gains with it at the measured velocities, and not the reference's.
+    /// What the ẋ of equations gains with it at the measured velocities, and not the reference's. An arm
+    /// leaves that to its observer: to feed it back would turn its friction into a drive for its gears.
     pub slip: Vec<f64>,
-    /// For an arm, the part of each state's `slip` that is its own joint's friction, and that joint's
-    /// velocity.
-    own: [[f64; 2]; MAX_STATES],
     /// For each of an arm's joints that is slow enough to stick or to turn round, the most that its
     /// friction may then add to the accelerations.
     stiction: Vec<(usize, Point)>,
@@ -39,14 +34,14 @@ pub struct Friction {
 
 impl Friction {
     pub fn new(robot: &Robot) -> Self {
-        let (slip, own) = (vec![0.0; robot.states.len()], [[0.0; 2]; MAX_STATES]);
+        let slip = vec![0.0; robot.states.len()];
         let sliding = robot.dynamics.arm().map(Sliding::new);
         let (stiction, none) = (Vec::with_capacity(robot.inputs.len()), [0.0; MAX_INPUTS]);
-        Self { slip, own, stiction, dry: none, unknown: none, measured: none, stuck: none, sliding }
+        Self { slip, stiction, dry: none, unknown: none, measured: none, stuck: none, sliding }
     }
 
     pub(super) fn set_arm(&mut self, mechanics: &Mechanics) {
-        let (joints, mut slip) = (mechanics.joints(), [0.0; MAX_INPUTS]);
+        let joints = mechanics.joints();
         self.stiction.clear();
         let Some(sliding) = &mut self.sliding else { return };
         sliding.advance(&mechanics.velocities, None);
@@ -55,27 +50,13 @@ impl Friction {
         for (j, (drive, &speed)) in
             mechanics.arm.drives.iter().zip(&mechanics.velocities).enumerate()
         {
-            slip[j] = mechanics.friction[j] - measured[j];
-            let slips = slip[j].abs() > NEGLIGIBLE * dry[j];
-            let (stuck, mobility) = (drive.stuck(speed), LazyCell::new(|| mechanics.mobility(j)));
-            self.own[joints + j] = [if slips { mobility[j] * slip[j] } else { 0.0 }, speed];
-            (self.dry[j], self.unknown[j]) = (dry[j].abs(), slip[j].abs() + stuck * dry[j].abs());
+            let (slip, stuck) = (mechanics.friction[j] - measured[j], drive.stuck(speed));
+            (self.dry[j], self.unknown[j]) = (dry[j].abs(), slip.abs() + stuck * dry[j].abs());
             (self.measured[j], self.stuck[j]) = (measured[j], stuck);
             if stuck > NEGLIGIBLE {
-                self.stiction.push((joints + j, mobility.map(|entry| entry * dry[j] * stuck)));
+                let effects = mechanics.mobility(j).map(|entry| entry * dry[j] * stuck);
+                self.stiction.push((joints + j, effects));
             }
-        }
-        self.slip[joints..].copy_from_slice(&mechanics.solve(&slip)[..joints]);
-    }
-
-    /// What it may take from the rate of a barrier on velocities. A joint's own can only stop it,
-    /// which does no harm if `margin` would last until then.
-    pub fn slip_of_speed(&self, direction: &[(usize, f64)], margin: f64) -> f64 {
-        match *direction {
-            [(only, slope)] if margin > slope * self.own[only][1] => {
-                slope * (self.slip[only] - self.own[only][0])
-            }
-            _ => along(direction, &self.slip),
         }
     }
 

@@ -108,6 +108,9 @@ impl Impedance {
             };
             self.exerted += share * (capped(&self.wrench, self.cap) - self.exerted);
         }
+        if self.softness == 0.0 && self.is_soft {
+            self.frictions = Default::default();
+        }
         self.softness = towards(self.softness, self.is_soft);
         if self.softness == 0.0 {
             self.exerted = Six::zeros();
@@ -132,7 +135,6 @@ impl Impedance {
         command: &mut [f64],
     ) -> Option<Trip> {
         if self.softness == 0.0 {
-            self.frictions = Default::default();
             self.leash.reel_in(generator, seconds);
             return None;
         }

@@ -1,7 +1,7 @@
 //! An arm's equation of motion at one state. Nothing here allocates after `new`.
 
+use super::symmetric::{combine, invert};
 use super::{Arm, Feature, Kinematics, MAX_JOINTS, PerJoint, Sliding};
-use crate::robot::Cholesky;
 
 const STILL: PerJoint = [0.0; MAX_JOINTS];
 
@@ -28,7 +28,8 @@ pub struct Mechanics {
     /// Counts the states that it was set to.
     pub states: u64,
     breakaway: Sliding,
-    factor: Cholesky,
+    /// M⁻¹
+    inverse: Vec<PerJoint>,
     field: Vec<f64>,
 }
 
@@ -79,7 +80,7 @@ impl Mechanics {
             added: STILL,
             states: 0,
             breakaway: Sliding::breakaway(arm),
-            factor: Cholesky::new(joints),
+            inverse: vec![STILL; joints],
             field: vec![0.0; 2 * joints * (1 + joints)],
         }
     }
@@ -132,7 +133,8 @@ impl Mechanics {
             }
         }
         self.bias = bias;
-        self.factor.set(|i, j| mass[i][j]);
+        self.inverse.copy_from_slice(mass);
+        invert(&mut self.inverse);
     }
 
     /// Each joint's friction under these loads, if it slid otherwise.
@@ -150,25 +152,19 @@ impl Mechanics {
     /// M·a
     #[inline]
     pub fn times(&self, accelerations: &[f64]) -> PerJoint {
-        let mut efforts = STILL;
-        for (effort, row) in efforts.iter_mut().zip(&self.mass) {
-            *effort = row.iter().zip(&accelerations[..self.joints()]).map(|(m, a)| m * a).sum();
-        }
-        efforts
+        combine(&self.mass, accelerations)
     }
 
     /// M⁻¹·efforts
     #[inline]
     pub fn solve(&self, efforts: &[f64]) -> PerJoint {
-        let mut accelerations = STILL;
-        accelerations[..self.joints()].copy_from_slice(&efforts[..self.joints()]);
-        self.factor.solve(&mut accelerations);
-        accelerations
+        combine(&self.inverse, efforts)
     }
 
     /// Column `joint` of M⁻¹, which is also its row.
-    pub fn mobility(&self, joint: usize) -> PerJoint {
-        self.solve(&std::array::from_fn::<_, MAX_JOINTS, _>(|j| f64::from(j == joint)))
+    #[inline]
+    pub fn mobility(&self, joint: usize) -> &PerJoint {
+        &self.inverse[joint]
     }
 
     /// The command that gives these accelerations.
@@ -189,6 +185,19 @@ impl Mechanics {
             efforts[j] = drive.gain * (command[j] + self.firmware[j]) - self.bias[j];
         }
         self.solve(&efforts)
+    }
+
+    /// Those that it would give the bodies and rotors of `other`, an arm of the same shape.
+    pub fn accelerations_of(&self, other: &Arm, command: &[f64]) -> PerJoint {
+        let mass = &mut [STILL; MAX_JOINTS][..self.joints()];
+        self.kinematics.mass_matrix(&other.inertias, mass);
+        let mut efforts = self.kinematics.efforts(&other.inertias);
+        for (j, drive) in other.drives.iter().enumerate() {
+            mass[j][j] += drive.rotor;
+            efforts[j] = command[j] + self.firmware[j] - efforts[j];
+        }
+        invert(mass);
+        combine(mass, &efforts)
     }
 
     /// Writes ẋ.

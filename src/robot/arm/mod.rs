@@ -10,6 +10,7 @@ mod kinds;
 mod kinematics;
 mod mechanics;
 mod sliding;
+mod symmetric;
 mod tool;
 mod weights;
 
@@ -19,6 +20,7 @@ pub use kinds::{Feature, Kind, Span};
 pub use kinematics::{Kinematics, Placed, Spatial};
 pub use mechanics::Mechanics;
 pub use sliding::Sliding;
+pub use symmetric::combine;
 pub use tool::{Jacobian, LeastSquares, Pose, Six, Tool, halves};
 pub use weights::Weight;
 

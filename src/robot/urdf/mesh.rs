@@ -1,8 +1,6 @@
 //! The triangles of an STL, OBJ or DAE file.
 
-use std::collections::HashMap;
 use std::io;
-use std::panic::{UnwindSafe, catch_unwind};
 
 use mesh_loader::{Mesh, Scene};
 use nalgebra::{Matrix4, Point3, Vector3};
@@ -21,19 +19,17 @@ pub fn triangles(bytes: &[u8], extension: &str) -> Result<Vec<Triangle>> {
     let meshes = match &*extension.to_ascii_lowercase() {
         // mesh-loader needs a space after the first word, which a solid with no name may lack.
         "stl" if bytes.starts_with(b"solid") && bytes.is_ascii() => {
-            load(|| mesh_loader::stl::from_slice(&[b"solid ", &bytes[5..]].concat()))?
+            load(mesh_loader::stl::from_slice(&[b"solid ", &bytes[5..]].concat()))?
         }
-        "stl" => load(|| mesh_loader::stl::from_slice(bytes))?,
+        "stl" => load(mesh_loader::stl::from_slice(bytes))?,
         "obj" => {
             let no_file = |_: &_| Err::<Vec<u8>, _>(io::ErrorKind::NotFound.into());
-            load(|| mesh_loader::obj::from_slice(bytes, None, no_file))?
+            load(mesh_loader::obj::from_slice(bytes, None, no_file))?
         }
         "dae" => {
-            let (instances, text) = collada::split(&files::decode(bytes))?;
-            let meshes = load(|| mesh_loader::collada::from_str(&text))?;
-            let meshes: HashMap<_, _> = meshes.iter().map(|mesh| (&mesh.name, mesh)).collect();
+            let (instances, meshes) = collada::read(&files::decode(bytes))?;
             let find = |(id, transform): &collada::Instance| match meshes.get(id) {
-                Some(&mesh) => Ok((mesh, *transform)),
+                Some(mesh) => Ok((mesh, *transform)),
                 None => Err(Error::input(format!("is damaged: it has no mesh `{id}`"))),
             };
             return gather(instances.iter().map(find).collect::<Result<_>>()?);
@@ -43,9 +39,7 @@ pub fn triangles(bytes: &[u8], extension: &str) -> Result<Vec<Triangle>> {
     gather(meshes.iter().map(|mesh| (mesh, Matrix4::identity())).collect())
 }
 
-/// mesh-loader panics on some damaged files, such as one with an index past its vertices.
-fn load(read: impl FnOnce() -> io::Result<Scene> + UnwindSafe) -> Result<Vec<Mesh>> {
-    let scene = catch_unwind(read).map_err(|_| Error::input("is damaged"))?;
+fn load(scene: io::Result<Scene>) -> Result<Vec<Mesh>> {
     Ok(scene.map_err(|why| Error::input(format!("is damaged: {why}")))?.meshes)
 }
 

@@ -90,7 +90,7 @@ pub fn build(
         return Ok((None, warning));
     }
     match section.cell((arm, states), outlines, folder).within_field("collision") {
-        Ok(cell) => Ok((Some(cell), warning)),
+        Ok((cell, doubt)) => Ok((Some(cell), warning.or(doubt))),
         Err(error) if is_asked => Err(error),
         Err(error) => Ok((None, Some(format!("{error}, so nothing is kept from a collision")))),
     }
@@ -118,7 +118,13 @@ fn outline(
 }
 
 impl CollisionSection {
-    fn cell(&self, robot: (&Arm, &[State]), outlines: Vec<Outline>, folder: &Path) -> Result<Cell> {
+    /// Also returns a warning of what the SRDF names in vain.
+    fn cell(
+        &self,
+        robot: (&Arm, &[State]),
+        outlines: Vec<Outline>,
+        folder: &Path,
+    ) -> Result<(Cell, Option<String>)> {
         let [usual, most] = CLEARANCE;
         let clearance = self.clearance.map_or(usual, |number| number.0);
         require!((0.0..=most).contains(&clearance), "clearance: must be from 0 to {most} m");
@@ -127,6 +133,12 @@ impl CollisionSection {
             urdf::disabled_pairs(&text).within(name)
         };
         let disabled = self.srdf.as_ref().map(read).transpose().within("srdf")?.unwrap_or_default();
+        let links = robot.0.links.iter().map(|it| &it.name);
+        let known: Vec<_> = links.chain(outlines.iter().map(|it| &it.name)).collect();
+        let unknown = disabled.iter().flatten().find(|name| !known.contains(name));
+        let doubt = unknown.map(|name| {
+            format!("collision.srdf: the URDF has no link `{name}`, so its pairs disable nothing")
+        });
         let (mut obstacles, mut all) = (Vec::new(), Obstacles::new());
         for (name, solid) in &self.obstacles.0 {
             let mut add = || {
@@ -139,7 +151,7 @@ impl CollisionSection {
             obstacles.push(add().within(format!("obstacles.{name}"))?);
         }
         let body = remembered(robot, outlines, disabled, clearance).within("links")?;
-        Ok(Cell { body, obstacles })
+        Ok((Cell { body, obstacles }, doubt))
     }
 }
 

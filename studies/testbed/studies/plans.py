@@ -69,9 +69,8 @@ def follow(subject: Subject, count: int) -> Followed:
     ends = (end.clip(meshes.lower + 0.1, meshes.upper - 0.1) for end in ends)
 
     def is_free(start: Array, end: Array) -> bool:
-        return all(
-            meshes.distances(q, meshes.own).min() > 0.01 for q in np.linspace(start, end, 30)
-        )
+        pairs = meshes.own + meshes.close
+        return all(meshes.distances(q, pairs).min() > 0.01 for q in np.linspace(start, end, 30))
 
     bench.run(0.5)
     for _ in range(count):

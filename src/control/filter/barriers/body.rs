@@ -1,6 +1,6 @@
 //! The barriers of an arm's body. They are numbered after the file's and the limits, anew in each step.
 
-use super::condition::BRAKING;
+use super::condition::{BRAKING, Spare};
 use super::{BarrierFilter, Surroundings};
 use crate::collision::{Horizon, Obstacles, Planner, Scene, Screen};
 use crate::control::Step;
@@ -68,7 +68,7 @@ impl BarrierFilter {
             let Some(own) = index.checked_sub(first) else { return true };
             screen.successor(own).map(|own| *index = first + own).is_some()
         });
-        self.spares.resize(first + screen.len(), (0.0, 0.0));
+        self.spares.resize(first + screen.len(), Spare::default());
         self.is_tried.resize(first + screen.len(), false);
     }
 

@@ -16,21 +16,40 @@ const ARMS_RATE: f64 = 0.5;
 #[derive(Debug)]
 pub struct Brakes {
     kinematics: Option<Kinematics>,
-    /// The command that would hold the robot where it will brake.
-    holding: Point,
+    /// For each input, upwards and downwards: one over the room that it has left, and one over the rate.
+    /// So a limit which is not in the way counts as zero.
+    tightness: [[[f64; 2]; 2]; MAX_INPUTS],
 }
 
 impl Brakes {
     pub fn new(robot: &Robot) -> Self {
-        Self { kinematics: robot.dynamics.arm().map(Kinematics::new), holding: [0.0; MAX_INPUTS] }
+        let kinematics = robot.dynamics.arm().map(Kinematics::new);
+        Self { kinematics, tightness: Default::default() }
     }
 
-    /// Finds what an arm's weight and `load` will take of its efforts, where it would brake from `state`.
+    /// Finds what the inputs have left for braking from `state`, under this `load`.
     pub fn foresee(&mut self, local: &LocalModel, robot: &Robot, state: &[f64], load: &[f64]) {
-        self.holding = local.frame.origin;
+        let holding = self.holding(local, robot, state, load);
+        let share = if self.kinematics.is_some() { ARMS_RATE } else { 1.0 };
+        for (j, input) in robot.inputs.iter().enumerate() {
+            let (now, later) = (local.frame.origin[j], holding[j]);
+            let least = LEAST_ROOM * input.scale().unwrap_or(0.0);
+            let rooms = [(input.max - now.max(later), 1.0), (now.min(later) - input.min, -1.0)];
+            self.tightness[j] = rooms.map(|(room, sign)| {
+                // An arm needs some of the rate only to get to the efforts that hold it in that pose.
+                let taken = (sign * (later - now) / BRAKING_POSE).max(0.0);
+                let left = (input.max_rate - taken).max(LEAST_ROOM * input.max_rate);
+                [room.max(least).recip(), (share * left).recip()]
+            });
+        }
+    }
+
+    /// The command that would hold the robot where it will brake.
+    fn holding(&mut self, local: &LocalModel, robot: &Robot, state: &[f64], load: &[f64]) -> Point {
+        let mut holding = local.frame.origin;
         let (Some(kinematics), Some(mechanics)) = (&mut self.kinematics, local.model.mechanics())
         else {
-            return;
+            return holding;
         };
         let (arm, (positions, velocities)) = (&mechanics.arm, state.split_at(mechanics.joints()));
         let (mut pose, still) = ([0.0; MAX_INPUTS], [0.0; MAX_INPUTS]);
@@ -42,27 +61,20 @@ impl Brakes {
         kinematics.accelerate(&still, &still);
         let weight = kinematics.efforts(&arm.inertias);
         for (j, (drive, load)) in arm.drives.iter().zip(&load[positions.len()..]).enumerate() {
-            self.holding[j] = (weight[j] + drive.offset + load) / drive.gain - firmware[j];
+            holding[j] = (weight[j] + drive.offset + load) / drive.gain - firmware[j];
         }
+        holding
     }
 
     /// With z going from zero along `slopes`, the most that the input limits allow of slopes·z, and
     /// the rate limits of its rate.
     pub fn authority(&self, frame: &Frame, slopes: &[f64], robot: &Robot) -> [f64; 2] {
         let change = frame.change(slopes);
-        // Reciprocals, so that a limit which is not in the way counts as zero.
         let (mut tightest, mut slowest) = (0.0f64, 0.0f64);
-        let share = if self.kinematics.is_some() { ARMS_RATE } else { 1.0 };
-        for (j, input) in robot.inputs.iter().enumerate() {
-            let (change, now, later) = (change[j], frame.origin[j], self.holding[j]);
-            let room =
-                if change > 0.0 { input.max - now.max(later) } else { now.min(later) - input.min };
-            let least = LEAST_ROOM * input.scale().unwrap_or(0.0);
-            tightest = tightest.max(change.abs() / room.max(least));
-            // An arm needs some of the rate only to get to the efforts that hold it in that pose.
-            let taken = (change.signum() * (later - now) / BRAKING_POSE).max(0.0);
-            let left = (input.max_rate - taken).max(LEAST_ROOM * input.max_rate);
-            slowest = slowest.max(change.abs() / (share * left));
+        for (change, sides) in change.iter().zip(&self.tightness).take(robot.inputs.len()) {
+            let [by_room, by_rate] = sides[usize::from(*change < 0.0)].map(|it| it * change.abs());
+            tightest = if by_room > tightest { by_room } else { tightest };
+            slowest = if by_rate > slowest { by_rate } else { slowest };
         }
         for row in &robot.limits.rows {
             let room = row.room(&frame.origin).max(LEAST_ROOM * row.room(&robot.limits.interior));

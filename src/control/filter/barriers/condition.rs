@@ -4,7 +4,7 @@ use super::{BarrierFilter, Surroundings};
 use crate::control::Origin;
 use crate::robot::{MAX_INPUTS, MAX_STATES};
 use crate::solver::Cone;
-use crate::task::{along, approach};
+use crate::task::{Reading, along, approach};
 
 /// The share of the inputs' authority that braking for one barrier counts on. The rest is for the
 /// other barriers, for the model's error, and for a pose in which there is less.
@@ -18,30 +18,34 @@ const WEIGHT: f64 = 1e8;
 /// can't. So the price falls with the sixth power of the time to stop, down to this share.
 /// That also keeps a joint with little leverage from thrashing for it, when another is saturated.
 const LEAST_URGENCY: f64 = 1e-6;
+/// In rad or m of an arm's joints: the furthest that doubt keeps it from a barrier on its pose.
+const STANDOFF: f64 = 0.035;
+/// In units of α, the rate at which a ringing is forgotten.
+const FADING: f64 = 0.25;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Spare {
+    /// All of a barrier's condition that does not depend on the input, and what an arm's would be at rest.
+    pub room: f64,
+    resting: f64,
+    /// The price of passing it.
+    weight: f64,
+}
 
 impl BarrierFilter {
-    /// Finds what an arm's law adds to the accelerations for the fast part of its velocities, which
-    /// the barriers do not see. They let that pass: it damps the gears, and to cancel it through the
-    /// whole mass matrix would make those ring. With no model, that part is as much the model's error.
-    pub(super) fn find_damping(&mut self, around: &Surroundings) {
-        let Surroundings { local, state, observer, softness, .. } = around;
-        let (Some(gains), Some(mechanics)) = (&local.gains, local.model.mechanics()) else {
-            return;
-        };
-        let (joints, mut asked) = (mechanics.joints(), [0.0; MAX_INPUTS]);
-        let share = (1.0 - softness) * f64::from(local.model.is_trained());
-        for (j, i) in (joints..2 * joints).enumerate() {
-            asked[j] = 2.0 * share * gains.bandwidths[j] * (observer.calm[i] - state[i]);
+    /// Follows how far an arm's velocities have lately been from the barriers' smooth estimate. Limits on
+    /// the speeds leave that much room, since to answer each swing of the gears would feed it.
+    pub(super) fn watch_ringing(&mut self, around: &Surroundings) {
+        let Surroundings { local, state, observer, seconds, .. } = around;
+        let kept = (1.0 - FADING * local.barrier_rate * seconds).max(0.0);
+        for ((ringing, calm), measured) in self.ringing.iter_mut().zip(&observer.calm).zip(*state) {
+            let faded = kept * *ringing;
+            *ringing = (calm - measured).abs().max(faded * f64::from(faded > f64::EPSILON));
         }
-        if gains.is_own {
-            asked = mechanics.solve(&gains.efforts(mechanics, &asked));
-        }
-        self.damping[joints..].copy_from_slice(&asked[..joints]);
     }
 
-    /// All of the condition that does not depend on the input, for the state one latency ahead, and
-    /// the price of passing it.
-    pub(super) fn spare(&self, index: usize, around: &Surroundings) -> (f64, f64) {
+    /// For the state one latency ahead.
+    pub(super) fn spare(&self, index: usize, around: &Surroundings) -> Spare {
         let (local, model) = (&*around.local, &around.local.model);
         let (rate, latency, beta) = (local.barrier_rate, model.loop_latency(), model.beta());
         let (degree, reading, ahead) = self.read(index);
@@ -50,6 +54,8 @@ impl BarrierFilter {
         // harms is taken to grow as much again.
         let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
         let mut surprise = along(&reading.direction, missed);
+        let resting =
+            || rate * (reading.margin - along(&reading.direction, &around.observer.calm)).abs();
         let is_fleeting =
             model.origin() == Origin::Trained || !around.generator.reference.is_standing();
         if is_fleeting && !noise.is_empty() && local.gains.is_some() {
@@ -58,18 +64,13 @@ impl BarrierFilter {
             let mut carried = along(&reading.direction, &around.observer.carried);
             if degree == 1 {
                 // But a limit on a speed must let the arm carry that load at rest.
-                let resting = reading.margin - along(&reading.direction, &around.observer.calm);
-                carried = carried.max(-rate * resting.abs() / 2.0);
+                carried = carried.max(-resting() / 2.0);
             }
             surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
-        let slip = match degree {
-            1 => local.friction.slip_of_speed(&ahead.direction, ahead.margin),
-            _ => along(&ahead.direction, &local.friction.slip),
-        };
-        let known =
-            ahead.drift + harm(surprise) + slip.min(0.0) - along(&ahead.direction, &self.damping);
+        let slip = along(&ahead.direction, &local.friction.slip);
+        let known = ahead.drift + harm(surprise) + slip.min(0.0);
         let mut margin = reading.margin + self.allowances.get(index).map_or(0.0, |it| it.size);
         let [most, fastest] = match degree == 2 || self.has_rate_limits {
             true => {
@@ -86,7 +87,10 @@ impl BarrierFilter {
             false => [f64::INFINITY; 2],
         };
         if degree == 1 {
-            return (known + approach(margin + coming, rate, fastest).0, WEIGHT);
+            let parts = reading.direction.iter();
+            let ringing: f64 = parts.map(|&(i, slope)| slope.abs() * self.ringing[i]).sum();
+            let room = known + approach(margin + coming - ringing, rate, fastest).0;
+            return Spare { room, resting: resting(), weight: WEIGHT };
         }
 
         let (mut speed, mut error, mut blur, mut is_ahead) = (reading.rate, 0.0, 0.0, false);
@@ -106,7 +110,8 @@ impl BarrierFilter {
             most.min(fastest / rate).max(self.least_braking(index, &around.observer.calm));
         let (allowed, slope) = approach(margin, rate, braking);
         let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
-        (known + slope * speed + approach(speed + allowed, rate, fastest).0, WEIGHT * urgency)
+        let room = known + slope * speed + approach(speed + allowed, rate, fastest).0;
+        Spare { room, resting: rate * allowed, weight: WEIGHT * urgency }
     }
 
     /// Makes `cone` that of a barrier, with a slope of unit length, and returns whether it takes the
@@ -118,11 +123,11 @@ impl BarrierFilter {
         cone: &mut Cone,
     ) -> Option<bool> {
         let local = &mut *around.local;
-        let direction = &self.read(index).2.direction;
+        let (degree, _, Reading { direction, .. }) = self.read(index);
         let m = self.robot.inputs.len();
         let terms = &mut [0.0; 1 + MAX_INPUTS][..=m];
-        let (spare, weight) = self.spares[index];
-        terms[0] = spare + local.frame.project(direction, &mut terms[1..]);
+        let Spare { room, resting, weight } = self.spares[index];
+        terms[0] = room + local.frame.project(direction, &mut terms[1..]);
         let gain = terms[1..].iter().map(|slope| slope * slope).sum::<f64>().sqrt();
         terms.iter_mut().for_each(|term| *term /= -gain);
         cone.set(terms, 0.0);
@@ -144,6 +149,12 @@ impl BarrierFilter {
             row[..m].iter_mut().for_each(|entry| *entry *= kept / gain);
             row[m] /= gain;
         }
-        cone.is_finite().then_some(kept == 0.0)
+        // A light joint's friction is a vast acceleration, though it takes that joint nowhere. Doubt
+        // that left an arm no room to rest would throw it.
+        let standoff = f64::from(degree == 2) * STANDOFF * local.barrier_rate.powi(2);
+        let most = (resting / gain / 2.0).max(standoff) / cone.deviation(&[0.0; MAX_INPUTS][..m]);
+        let is_capped = local.gains.is_some() && most < cone.beta;
+        cone.beta = if is_capped { most } else { cone.beta };
+        cone.is_finite().then_some(kept == 0.0 || is_capped)
     }
 }

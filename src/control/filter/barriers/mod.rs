@@ -12,13 +12,14 @@ mod step;
 use body::BodyBarriers;
 use braking::Brakes;
 use catch_up::CatchUp;
+use condition::Spare;
 use foresight::Foresight;
 pub use step::Surroundings;
 
 use super::Softening;
 use crate::collision::MAX_NEAR;
 use crate::control::Step;
-use crate::control::local::Rows;
+use crate::control::local::{Point, Rows};
 use crate::robot::Robot;
 use crate::solver::{Cone, ManyCones};
 use crate::system::System;
@@ -62,14 +63,17 @@ pub struct BarrierFilter {
     watched: Vec<usize>,
     rates: Vec<f64>,
     deviations: Vec<f64>,
-    /// The part of each state's rate that the law's damping of the gears gives.
-    damping: Vec<f64>,
+    /// That input's z, and the seconds since.
+    tried: Point,
+    age: f64,
+    /// How far each state has lately swung about its smooth estimate.
+    ringing: Vec<f64>,
     /// Whether some ḣ needs the model too.
     has_modelled_speeds: bool,
     /// For each barrier but the body's.
     allowances: Vec<Allowance>,
     // For each barrier.
-    spares: Vec<(f64, f64)>,
+    spares: Vec<Spare>,
     is_tried: Vec<bool>,
     /// The cones of this step: the forecast's, those of catching up, and then one for each of `shaped`, which has its
     /// barrier and whether it takes the mean gain.
@@ -118,10 +122,12 @@ impl BarrierFilter {
             watched,
             rates: vec![0.0; n],
             deviations: vec![0.0; n],
-            damping: vec![0.0; n],
+            tried: Point::default(),
+            age: f64::INFINITY,
+            ringing: vec![0.0; n],
             has_modelled_speeds,
             allowances: vec![Allowance::default(); count],
-            spares: vec![(0.0, 0.0); most],
+            spares: vec![Spare::default(); most],
             is_tried: vec![false; most],
             cones: vec![Cone::new(m); cones],
             shaped: Vec::with_capacity(most),
@@ -181,6 +187,7 @@ impl BarrierFilter {
         let gap = now - std::mem::replace(&mut self.last_time, now);
         let goes_on = was_running || (0.0..BRIEF).contains(&gap);
         if !was_running {
+            self.ringing.fill(0.0);
             self.shaped.clear();
         }
         let each = self.allowances.iter_mut().zip(&self.evaluator.readings);

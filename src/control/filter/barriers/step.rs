@@ -15,6 +15,8 @@ const ROUNDS: usize = 4;
 /// A cone that can hold is passed by about the move of z over its weight. It counts as unmet from ten
 /// times that, and from this share of the move, which allows for cones that nearly oppose one another.
 const PASSED: f64 = 1e-3;
+/// The seconds for which an arm's deviations are recent.
+const RECENT: f64 = 0.02;
 
 /// What the earlier stages have found in this step.
 pub struct Surroundings<'a> {
@@ -22,8 +24,8 @@ pub struct Surroundings<'a> {
     /// Since the last step.
     pub seconds: f64,
     pub solver: SolverChoice,
-    /// The share of an arm's command that is its impedance's.
-    pub softness: f64,
+    /// Whether it was swapped in since the last step.
+    pub has_new_model: bool,
     /// As measured.
     pub state: &'a [f64],
     pub observer: &'a Observer,
@@ -40,7 +42,7 @@ impl BarrierFilter {
         allowed: &InputBox,
         step: &mut Step,
     ) {
-        let Surroundings { now, seconds, state, observer, .. } = around;
+        let Surroundings { now, seconds, state, observer, has_new_model, .. } = around;
         self.report(state, step);
         if !self.steers {
             return;
@@ -49,11 +51,12 @@ impl BarrierFilter {
             self.evaluator.read(&observer.calm);
         }
         let state = &observer.calm[..];
+        self.age += if self.is_running && !has_new_model { seconds } else { RECENT };
         let goes_on = self.resume(now, seconds);
         self.ahead.read(&observer.ahead);
         self.brakes.foresee(around.local, &self.robot, &observer.ahead, &observer.load);
         self.screen(&around, goes_on);
-        self.find_damping(&around);
+        self.watch_ringing(&around);
 
         let (m, is_pulling) = (step.command.len(), around.generator.anti_windup.is_active());
         let [proposed, mut z] = [&step.command[..], sent].map(|it| around.local.variables(it));
@@ -117,16 +120,34 @@ impl BarrierFilter {
                 self.deviations[state] = (self.deviations[state] + local.noise_of(state)).sqrt();
             }
         }
+        self.tried[..z.len()].copy_from_slice(z);
+        self.age = 0.0;
     }
 
-    /// Whether a barrier surely holds at the last z: a deviation is at most the sum of its parts'.
-    fn is_clear(&self, index: usize, local: &LocalModel) -> bool {
+    /// Whether every barrier that has no cone is so far from acting at z, that an arm's recent deviations
+    /// can tell. They cost more than all else here. A deviation is taken to have doubled at most, and
+    /// the model to be wholly unsure of what z has changed by.
+    fn are_far(&mut self, z: &[f64], local: &LocalModel) -> bool {
+        if self.age >= RECENT || local.gains.is_none() {
+            return false;
+        }
+        driven(&local.frame.field, z, &mut self.rates);
+        let moved = z.iter().zip(&self.tried).map(|(a, b)| (a - b).abs()).sum();
+        let mut each = self.is_tried.iter().enumerate();
+        each.all(|(index, &is_tried)| is_tried || self.is_clear(index, local, [2.0, moved]))
+    }
+
+    /// Whether a barrier surely holds at the last z: a deviation is at most the sum of its parts'. Each
+    /// of those counts so many `times`, and `more`.
+    #[inline]
+    fn is_clear(&self, index: usize, local: &LocalModel, [times, more]: [f64; 2]) -> bool {
         if self.is_forecast(index) {
             return true;
         }
         let (direction, beta) = (&self.read(index).2.direction, local.model.beta());
-        let most: f64 = direction.iter().map(|&(i, slope)| slope.abs() * self.deviations[i]).sum();
-        let room = along(direction, &self.rates) + self.spares[index].0 - beta * most;
+        let part = |&(i, slope): &(usize, f64)| slope.abs() * (times * self.deviations[i] + more);
+        let most: f64 = direction.iter().map(part).sum();
+        let room = along(direction, &self.rates) + self.spares[index].room - beta * most;
         room >= 0.0 && room * room >= beta * beta * local.friction.stiction(direction)
     }
 
@@ -178,9 +199,12 @@ impl BarrierFilter {
                 solved = Some(self.solver.solve(&program, around.solver, z));
             }
             let (at, known) = (if solved.is_some() { &*z } else { target }, self.used());
+            if self.are_far(at, around.local) {
+                break;
+            }
             self.try_at(at, around.local);
             for index in 0..self.is_tried.len() {
-                if !self.is_tried[index] && !self.is_clear(index, around.local) {
+                if !self.is_tried[index] && !self.is_clear(index, around.local, [1.0, 0.0]) {
                     is_lost |= !self.add(index, around);
                 }
             }

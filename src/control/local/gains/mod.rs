@@ -192,8 +192,9 @@ impl Gains {
             let borne = if self.is_own { own[j] } else { coupled[j] };
             let w = back_off.bandwidth_share * asked.min(borne);
             // The cone acts through the whole mass matrix, and has what the feedback leaves of the margin.
+            // So while any joint swings, it may correct none.
             let left = (CONE - w / borne).max(0.0) * coupled[j];
-            self.spare[j] = if back_off.bandwidth_share < 1.0 { 0.0 } else { 2.0 * left };
+            self.spare[j] = if has_swung { 0.0 } else { 2.0 * left };
             self.springs[j] = (SPRING * w).min(*asked).min(self.slowest);
             (self.bandwidths[j], self.common) = (w, self.common.min(coupled[j]));
         }

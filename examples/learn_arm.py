@@ -17,6 +17,8 @@ Array = NDArray[np.float64]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("system", help="the arm's system file")
 system = gp_clf.System.load(parser.parse_args().system)
+for warning in system.warnings:
+    print("warning:", warning)
 controller, bodies = gp_clf.Controller(system), system.rigid_bodies()
 home, dt = controller.goal, system.period
 
@@ -34,7 +36,9 @@ def run(label: str) -> tuple[Array, Array, Array]:
     x, t = home, 0.0
     times, states, commands, errors = [], [], [], []
     while controller.motion == "running":
-        u = controller.step(t, x).command
+        step = controller.step(t, x)
+        assert not step.is_fault, step.reason
+        u = step.command
         times.append(t)
         states.append(x)
         commands.append(u)

@@ -169,7 +169,8 @@ impl Controller {
         self.with(|controller| controller.set_pose(position, orientation))
     }
 
-    /// The tool's position and its quaternion x, y, z, w, at the last usable state.
+    /// The tool's position and its quaternion x, y, z, w, at the last usable state. Before the first, it
+    /// raises `InputError`.
     #[getter]
     fn pose<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
         let (position, orientation) = self.with(gp_clf::Controller::pose)?;

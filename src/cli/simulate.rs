@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use nalgebra::Vector3;
 use serde_json::json;
 
 use super::Output;
@@ -142,6 +143,10 @@ pub fn run(args: Args, out: &Output) -> Result<()> {
     let pose = controller.pose().ok();
     if let Some((position, orientation)) = pose {
         out.text(format!("tool         at {position:.4?}, with the quaternion {orientation:.4?}"))?;
+        if let Some(target) = steering.target {
+            let off = 1e3 * (Vector3::from(position) - Vector3::from(target)).norm();
+            out.text(format!("             {off:.1} mm from its last target"))?;
+        }
     }
     let errors = run.rms_errors(&system.robot.states);
     out.text(format!("RMS error    {}", system.robot.describe(&errors, 5)))?;

@@ -78,6 +78,8 @@ pub struct Steering {
     /// The next one last.
     goals: Vec<Goal>,
     trajectory: Option<Trajectory>,
+    /// The position of the pose that was set last, unless a goal came after it.
+    pub target: Option<[f64; 3]>,
     /// What the controller had to say on the way.
     pub warnings: Vec<String>,
 }
@@ -121,7 +123,7 @@ impl Steering {
         };
         let trajectory = args.reference.map(read).transpose()?;
         goals.reverse();
-        Ok(Self { goals, trajectory, warnings })
+        Ok(Self { goals, trajectory, target: None, warnings })
     }
 
     /// Where the reference starts, and how long it lasts.
@@ -144,6 +146,7 @@ impl Steering {
         let mut outcome = Ok(());
         while let Some(goal) = self.goals.pop_if(|goal| goal.time <= time + 1e-9) {
             outcome = outcome.and(goal.set(controller));
+            self.target = if let Aim::Pose(position, _) = goal.aim { Some(position) } else { None };
         }
         if let Some([state, rate]) =
             self.trajectory.as_ref().and_then(|trajectory| trajectory.at(time))

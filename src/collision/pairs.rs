@@ -121,7 +121,9 @@ impl<'a> Survey<'a> {
         let (mut least, mut nearest) = (f64::INFINITY, [0.0; MAX_JOINTS]);
         let wider = (self.clearance - USUAL_CLEARANCE).max(0.0);
         let mut kept = Kept { parts: pair, spared: (self.clearance - TIGHT).max(0.0), chart: None };
-        let (axes, mut near, mut meeting, mut touching) = (self.between(a, b), 0, 0, 0);
+        let axes = self.between(a, b).unwrap_or_default();
+        let is_charted = (1..=2).contains(&axes.len());
+        let (mut near, mut meeting, mut touching) = (0, 0, 0);
         for (count, (pose, placed)) in self.poses.iter().enumerate() {
             if count == FEW && meeting == FEW && (carries(a, b) || carries(b, a)) {
                 return (Verdict::Joined, kept);
@@ -133,8 +135,7 @@ impl<'a> Survey<'a> {
             }
             near += usize::from(gap < room);
             meeting += usize::from(gap < room - wider);
-            touching +=
-                usize::from(axes.is_none() && gap < 0.0 && self.touch(pair, bodies, placed));
+            touching += usize::from(!is_charted && gap < 0.0 && self.touch(pair, bodies, placed));
         }
         let mut rng = Pcg64::seed_from_u64(0);
         for step in (0..DESCENT).take_while(|_| near == 0) {
@@ -150,12 +151,21 @@ impl<'a> Survey<'a> {
         if least >= room {
             return (Verdict::Apart, kept);
         }
-        if let Some(axes) = axes {
-            let touching;
-            (touching, kept.chart) = Chart::new(axes, MOSTLY, |pose| {
+        // Any third joint takes each of its angles in turn.
+        let mut chart = |axes: &[Axis], most: f64| {
+            let (own, swept) = axes.split_at(axes.len().min(2));
+            let mut touches = |pose: &PerJoint| {
                 let placed = self.place(pose);
                 gap(&placed, 0.0) < 0.0 && self.touch(pair, bodies, &placed)
-            });
+            };
+            Chart::new(own.into(), most, |&pose| match swept {
+                [axis] => axis.sweep(pose).any(|pose| touches(&pose)),
+                _ => touches(&pose),
+            })
+        };
+        if is_charted {
+            let touching;
+            (touching, kept.chart) = chart(&axes, MOSTLY);
             return match touching {
                 0.0 => (Verdict::Apart, kept),
                 MOSTLY.. => (Verdict::Close(touching), kept),
@@ -164,7 +174,12 @@ impl<'a> Survey<'a> {
         }
         let [near, meeting, touching] =
             [near, meeting, touching].map(|count| count as f64 / POSES as f64);
+        // A link that is about round on its joint, as a flange is, loses little room by that.
+        if axes.len() == 3 && touching > 0.0 && meeting - touching > BLOCKED {
+            kept.chart = chart(&axes, (touching + BLOCKED).min(MOSTLY)).1;
+        }
         let verdict = match meeting {
+            _ if kept.chart.is_some() => return (Verdict::Checked, kept),
             MOSTLY.. => Verdict::Close(touching),
             OFTEN.. if touching == 0.0 => Verdict::Close(0.0),
             _ if meeting - touching > BLOCKED => Verdict::Coarse,
@@ -173,18 +188,19 @@ impl<'a> Survey<'a> {
         (verdict, Kept { spared: if near >= OFTEN { kept.spared } else { 0.0 }, ..kept })
     }
 
-    /// The joints between two parts, if those are one or two that turn, each by a motor of its own.
+    /// The joints between two parts, from the base outwards, if each turns by a motor of its own.
     fn between(&self, a: &Part, b: &Part) -> Option<Vec<Axis>> {
         let arm = self.arm;
         let carries =
             |part: &Part, body| part.joint.is_some_and(|it| arm.chain(it).any(|it| it == body));
-        let bodies: Vec<_> =
+        let mut bodies: Vec<_> =
             (0..arm.bodies()).filter(|&it| carries(a, it) != carries(b, it)).collect();
+        bodies.sort_by_key(|&body| arm.chain(body).count());
         let axis = |&joint: &usize| {
             arm.joints.get(joint).filter(|it| !it.slides)?;
             Some(Axis { joint, range: self.ranges[joint] })
         };
-        bodies.iter().map(axis).collect::<Option<Vec<_>>>().filter(|axes| axes.len() <= 2)
+        bodies.iter().map(axis).collect()
     }
 
     /// Whether two parts whose spheres overlap do themselves. Their `bodies` are among the `placed`.

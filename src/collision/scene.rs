@@ -14,8 +14,8 @@ use crate::robot::arm::{Arm, Kinematics, MAX_JOINTS, PerJoint, Placed};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Pair {
     names: [Name; 2],
-    /// The metres between their spheres, which are negative where those overlap. For two links with at most
-    /// two joints between them, it is 0.2 m for each radian that those may still turn.
+    /// The metres between their spheres, which are negative where those overlap. For neighbours that are kept
+    /// apart by their joints' angles, it is 0.2 m for each radian that those may still turn.
     pub distance: f64,
 }
 

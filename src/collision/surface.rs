@@ -63,7 +63,8 @@ impl Branch<'_> {
 
     fn crosses(self, other: Self, place: &impl Fn(&Vector) -> Vector) -> bool {
         let (a, b) = (&self.bounds[0], &other.bounds[0]);
-        if (a.centre - place(&b.centre)).norm_squared() > (a.radius + b.radius).powi(2) {
+        let b = Sphere { centre: place(&b.centre), ..*b };
+        if (a.centre - b.centre).norm_squared() > (a.radius + b.radius).powi(2) {
             return false;
         }
         match (self.triangles, other.triangles) {
@@ -71,6 +72,8 @@ impl Branch<'_> {
                 let other = &other.each_ref().map(place);
                 pierces(own, other) || pierces(other, own)
             }
+            ([own], _) if is_beside(own, &b) => false,
+            (_, [other]) if is_beside(&other.each_ref().map(place), a) => false,
             (_, [_]) => self.halves().into_iter().any(|half| half.crosses(other, place)),
             ([_, _, ..], _) if a.radius > b.radius => {
                 self.halves().into_iter().any(|half| half.crosses(other, place))
@@ -78,6 +81,13 @@ impl Branch<'_> {
             _ => other.halves().into_iter().any(|half| self.crosses(half, place)),
         }
     }
+}
+
+/// Whether the sphere misses the triangle's plane.
+#[inline]
+fn is_beside([a, b, c]: &Triangle, sphere: &Sphere) -> bool {
+    let normal = (b - a).cross(&(c - a));
+    normal.dot(&(sphere.centre - a)).powi(2) > sphere.radius.powi(2) * normal.norm_squared()
 }
 
 /// Whether an edge of the first passes through the second.

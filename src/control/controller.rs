@@ -193,7 +193,7 @@ impl Controller {
     fn command(&mut self, now: f64, elapsed: f64, near_bounds: [bool; MAX_INPUTS]) -> Option<Trip> {
         // The first step has nothing to fade from.
         let fading = if elapsed.is_nan() { f64::MAX.sqrt() } else { self.seconds };
-        let is_exciting = !self.generator.follower.dither().is_empty();
+        let is_exciting = self.generator.follower.is_exciting();
         self.impedance.iter_mut().for_each(|it| it.fade(fading, is_exciting));
         let softness = self.impedance.as_ref().map_or(0.0, |it| it.softness);
         let (mut amplitudes, bound) =

@@ -1,7 +1,7 @@
 //! Telling an arm where its tool should be, and how soft.
 
 use super::{Controller, Law, Refusal};
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, require};
 use crate::robot::arm::{MAX_JOINTS, Pose, Six};
 use crate::system::stiffness;
 
@@ -35,6 +35,7 @@ impl Controller {
     /// ```
     /// # use gp_clf::{Controller, System};
     /// let mut controller = Controller::new(&System::load("config/arm6.yaml")?);
+    /// controller.step(0.0, &[0.0, 0.4, 1.2, 0.0, 0.8, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
     /// let ([x, y, z], orientation) = controller.pose()?;
     /// controller.set_stiffness(Some(&[500.0, 30.0]))?;
     /// controller.set_pose([x, y, z - 0.05], Some(orientation))?;
@@ -80,14 +81,14 @@ impl Controller {
         self.order(Ok(ToolOrder::Wrench(wrench)))
     }
 
-    /// The tool's position and its quaternion x, y, z, w at the last usable state, or before the first
-    /// at the system file's goal.
+    /// The tool's position and its quaternion x, y, z, w at the last usable state.
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if the system has no URDF.
+    /// [`Error::Input`](crate::Error::Input) if the system has no URDF, or no step has had such a state.
     pub fn pose(&mut self) -> Result<([f64; 3], [f64; 4])> {
         let pose = self.impedance.as_mut().map(|it| it.tool.at(&self.state).0);
         let pose = pose.ok_or_else(|| NO_ARM.error(&self.system.robot))?;
+        require!(self.pose.is_some(), "the tool's pose is unknown: take a step with a state first");
         Ok((pose.position.into(), pose.quaternion()))
     }
 

@@ -123,7 +123,9 @@ impl Remote {
         let outcome = symptoms.map(|words| format!("{words}: {advice}"));
         match &outcome {
             same if *same == self.standing.outcome => return,
-            Some(words) => self.log.warn(words),
+            Some(words) if alarm => self.log.warn(words),
+            // That is why there is a first retrain.
+            Some(words) => self.log.info(words),
             None if self.standing.alarm => self.log.info("the alarm has ended"),
             None => self.log.info("the loop has recovered"),
         }

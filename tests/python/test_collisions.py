@@ -2,6 +2,7 @@
 more seeds of the studies."""
 
 import json
+import re
 import shutil
 import struct
 import time
@@ -51,6 +52,12 @@ def arm6(keys=""):
     return gp_clf.Controller(gp_clf.System.parse(text + keys, urdf=ARM6))
 
 
+def tool_at_home():
+    controller = arm6()
+    controller.step(0, HOME)
+    return controller.pose
+
+
 def outside(arm, body):
     """For each link with a mesh, how far the points of its surface get from the spheres."""
     spheres = {link["name"]: np.array(link["spheres"]) for link in body["links"]}
@@ -68,7 +75,7 @@ def outside(arm, body):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_spheres_enclose_the_real_meshes_and_check_names_the_links_that_pass_close(name, tmp_path):
+def test_spheres_enclose_the_real_meshes_and_no_pair_that_can_touch_is_left_out(name, tmp_path):
     arm, file = ARMS[name], tmp_path / "arm.yaml"
     file.write_text(arm.file())
     start = time.perf_counter()
@@ -79,16 +86,37 @@ def test_spheres_enclose_the_real_meshes_and_check_names_the_links_that_pass_clo
     assert max(link["excess"] for link in body["links"]) < 0.016
 
     judge = meshes.alone(arm)
-    close = [it["links"] for it in body["left_out"] if it["why"] == "close"]
-    assert all(set(pair) in map(judge.name, judge.close) for pair in close)
-    text = command_line("check", file).stdout
-    assert bool(close) == (name != "xarm7")
-    assert all(f"left out {a} and {b}" in text for a, b in close)
-    # No other pair that is left out ever touches.
-    kept = [set(pair) for pair in body["checked"] + close]
+    assert "kept apart by the angle of" in command_line("check", file).stdout
+    kept = [set(pair) for pair in body["checked"]]
     others = [pair for pair in judge.own + judge.close if judge.name(pair) not in kept]
     rng = np.random.default_rng(1)
     assert not any(judge.touching(judge.draw(rng), others) for _ in range(2000))
+
+
+@pytest.mark.parametrize("name", ARMS)
+def test_no_pose_that_touches_has_room_and_few_free_ones_lack_it(name):
+    judge, gauge = meshes.alone(ARMS[name]), gp_clf.Controller(ARMS[name].system())
+    gauge.enable(False)
+    rng, gaps = np.random.default_rng(2), {True: [], False: []}
+    for q in (judge.draw(rng) for _ in range(2000)):
+        touches = bool(judge.touching(q, judge.own + judge.close))
+        gaps[touches].append(gauge.step(0, np.append(q, 0 * q)).distance)
+    assert max(gaps[True]) < 0 and np.mean(np.array(gaps[False]) < 0) < 0.04
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "end"),
+    [
+        ("panda", [0, -0.3, 0, -2, 0, 1.5, 2.6], [0, -0.3, 0, -2, 0, 0.2, 2.6]),
+        ("ur5", [0, -1.3, 1.3, 0.3, 0, 0], [0, -1.3, 1.3, 1.55, 0, 0]),
+    ],
+)
+def test_links_that_always_pass_close_are_kept_from_touching(name, start, end):
+    subject, judge = Subject(name, 0), meshes.alone(ARMS[name])
+    move = Move(np.array(start), np.array(end), 1.2)
+    ours, bare = (subject.run(subject.controller(it), move.start, 2, move) for it in ({}, "none"))
+    assert bare.touches(judge, judge.close) and not ours.touches(judge, judge.own + judge.close)
+    assert not ours.stops and judge.distances(ours.links[-1], judge.own + judge.close).min() < 0.02
 
 
 def test_an_srdf_disables_pairs(tmp_path):
@@ -99,6 +127,10 @@ def test_an_srdf_disables_pairs(tmp_path):
         pairs = checked(file)["checked"]
         assert (["panda_hand", "panda_link5"] in pairs) == is_checked
         assert ["panda_hand", "panda_link1"] in pairs
+    assert not gp_clf.System.load(file).warnings
+    srdf = tmp_path / "panda.srdf"
+    srdf.write_text(srdf.read_text().replace('link2="panda_link5"', 'link2="panda_lnk5"'))
+    assert "no link `panda_lnk5`" in gp_clf.System.load(file).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -111,8 +143,10 @@ def test_an_srdf_disables_pairs(tmp_path):
     ids=["stl", "obj", "dae"],
 )
 def test_each_format_lies_where_pinocchio_has_it(name, content, scale, tmp_path):
-    package = tmp_path / "described"
+    package = tmp_path / ("described" if name == "a.obj" else "a clone")
     package.mkdir()
+    if package.name == "a clone":
+        (package / "package.xml").write_text("<package><name> described </name></package>")
     (package / name).write_bytes(content)
     ways = [f"package://described/{name}", name, f"file://{package / name}"]
     files = (holding(package, f'<mesh filename="{way}" scale="{scale}"/>') for way in ways)
@@ -120,6 +154,26 @@ def test_each_format_lies_where_pinocchio_has_it(name, content, scale, tmp_path)
     assert bodies[0] == bodies[1] == bodies[2]
     gaps = outside(Arm(package / "arm.urdf", (0,) * 6), bodies[0])["tool"]
     assert -0.016 < gaps.min() < gaps.max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    "faces",
+    [
+        '<triangles>{0}<input semantic="NORMAL" offset="1"/><p>{1}</p></triangles>',
+        "<polygons>{0}<p>0 2 1</p><p>0 1 3</p><p>0 3 2</p><p>1 2 3</p></polygons>",
+        "<tristrips>{0}<p>2 0 1 3 2 0</p></tristrips>",
+        "<trifans>{0}<p>0 2 1 3 2</p><p>1 2 3</p></trifans>",
+    ],
+    ids=range(4),
+)
+def test_each_kind_of_face_in_a_dae_file_is_covered(faces, tmp_path):
+    text = DAE.replace('meter="0.01"', 'meter="1"')
+    vertex = '<input semantic="VERTEX" source="#vertices" offset="0"/>'
+    faces = faces.format(vertex, " ".join(f"{index} 9" for index in np.ravel(FACES)))
+    (tmp_path / "a.dae").write_text(re.sub("<polylist.*</polylist>", faces, text, flags=re.S))
+    body = checked(holding(tmp_path, '<mesh filename="a.dae" scale="0.01 0.01 0.01"/>'))
+    (tmp_path / "a.dae").write_text(text)
+    assert outside(Arm(tmp_path / "arm.urdf", (0,) * 6), body)["tool"].max() < 1e-6
 
 
 def test_a_dae_files_unit_scales_its_nodes_too(tmp_path):
@@ -180,7 +234,7 @@ def test_a_mistake_in_the_section_is_named(keys, cause):
 
 def test_a_held_object_counts():
     controller = arm6("collision: {held: {ball: {sphere: 0.05, position: [0, 0, 0.1]}}}")
-    position, orientation = controller.pose
+    position, orientation = tool_at_home()
     along = pinocchio.Quaternion(orientation).matrix()[:, 2]
     controller.set_obstacle("lamp", sphere=0.02, position=position + 0.18 * along)
     step = controller.step(0, HOME)
@@ -189,7 +243,7 @@ def test_a_held_object_counts():
 
 def test_a_bad_obstacle_is_refused_and_the_others_stay():
     controller = arm6()
-    near = {"sphere": 0.05, "position": controller.pose[0] + [0.02, 0, 0]}
+    near = {"sphere": 0.05, "position": tool_at_home()[0] + [0.02, 0, 0]}
     controller.set_obstacle("ball", **near)
     distance = controller.step(0, HOME).distance
     for keys in (
@@ -299,7 +353,7 @@ def test_a_wider_clearance_leaves_no_pair_out(tmp_path):
 def test_an_obstacle_that_leaps_into_the_arm_does_not_throw_it(keys):
     commands = []
     for controller in arm6(), arm6("collision: none"):
-        inside = {"sphere": 0.2, "position": controller.pose[0] + [0.05, 0.1, 0]}
+        inside = {"sphere": 0.2, "position": tool_at_home()[0] + [0.05, 0.1, 0]}
         for k in range(20):
             if k in (0, 10) and not commands:
                 controller.set_obstacle("glitch", **inside | (keys if k == 0 else {}))

@@ -68,6 +68,19 @@ def test_any_targets_give_a_smooth_reference_within_the_limits(name):
     assert np.diff(q, axis=0) / PERIOD == pytest.approx(v[1:], abs=0.02)
 
 
+@pytest.mark.parametrize("name", ["panda", "ur5", "z1", "xarm7"])
+def test_a_turn_that_is_hard_to_reach_does_not_take_the_tool_off_its_line(name):
+    rng = np.random.default_rng(2)
+    for _ in range(8):
+        it, way = Ideal(name), rng.normal(0, 0.05, 3)
+        turn = pinocchio.exp3(rng.normal(0, 0.8, 3))
+        it.aim(pinocchio.SE3(turn @ it.home.rotation, it.home.translation + way))
+        moved = np.array([it.tool.at(q)[0].translation for q in it.run(2)[0][::10]])
+        moved -= it.home.translation
+        along = np.clip(moved @ way / (way @ way), 0, 1)
+        assert np.linalg.norm(moved - np.outer(along, way), axis=1).max() < 0.04
+
+
 def test_out_of_reach_it_stretches_and_comes_to_rest():
     it, target = Ideal("ur5"), np.array([2, 0.2, 0.3])
     it.controller.set_pose(target)
@@ -146,7 +159,11 @@ def test_the_tool_is_by_default_the_end_of_the_longest_chain():
     arm = ARMS["panda"]
     system = arm.system()
     end = system.rigid_bodies().link_position("panda_hand_tcp", arm.pose)
-    assert gp_clf.Controller(system).pose[0] == pytest.approx(end)
+    controller = gp_clf.Controller(system)
+    with pytest.raises(gp_clf.InputError, match="take a step"):
+        _ = controller.pose
+    controller.step(0, controller.goal)
+    assert controller.pose[0] == pytest.approx(end)
     with pytest.raises(
         gp_clf.InputError, match=r"robot.tool: `panda_link0` is not one.*panda_hand"
     ):

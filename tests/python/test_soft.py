@@ -1,5 +1,6 @@
 """Impedance, hand-guiding and the wrench, on geared arms. benches/learning.py runs ten seeds."""
 
+import re
 from dataclasses import replace
 
 import gp_clf
@@ -93,6 +94,26 @@ def test_pressed_deep_it_slides_where_it_is_sent_and_retreats_without_overshoot(
     assert np.abs(slid - end)[:2].max() < 0.015
     run = it.run(2, sampled(line(deep + np.array([0, 0.1, 0]), np.array([0, 0, 0.3]), 0.5)))
     assert run.tools[:, 2].max() < end[2] + 0.01 and np.abs(run.tools[-1] - end).max() < 0.015
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5"])
+def test_after_an_impact_it_presses_with_its_cap_and_stays_in_place(name):
+    it = subject(name, 0)
+    text = it.hardware.arm.file(robot="tool: load") + "impedance: {stiffness: [500, 30]}\n"
+    # Slow joints, whose barriers act in the impact.
+    urdf = re.sub(r'velocity="[^"]*"', 'velocity="0.6"', soft.Tool(it.hardware.arm).urdf)
+    it = Bench(it.hardware, gp_clf.Controller(gp_clf.System.parse(text, urdf=urdf), it.model))
+    it.plant.touch = table(it.home[2] - 0.02, 1e4)
+    it.controller.set_pose(it.home - [0, 0, 0.12])
+    run = it.run(4)
+    assert run.forces[-500:, 2].mean() > 18 and np.abs(run.tools[-1] - it.home)[:2].max() < 0.015
+
+
+def test_an_arm_that_starts_guided_can_be_excited_at_once():
+    controller = subject("panda", 0).controller("stiffness: 0")
+    controller.excite()
+    it = Bench(subject("panda", 0).hardware, controller)
+    assert np.ptp(it.run(2).tools, axis=0).max() > 0.02 and controller.motion == "running"
 
 
 def test_going_stiff_far_from_its_target_it_returns_slowly():

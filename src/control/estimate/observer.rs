@@ -38,6 +38,8 @@ pub struct Observer {
     /// The same for the barriers.
     pub calm: Vec<f64>,
     slow: Vec<f64>,
+    /// The share of the velocities' fast part that both have.
+    pub direct: f64,
     /// x̂
     pub ahead: Vec<f64>,
     /// The robot's ẋ now, F̄ − M⁻¹r.
@@ -96,6 +98,7 @@ impl Observer {
             smooth: zeros(),
             calm: zeros(),
             slow: zeros(),
+            direct: 1.0,
             ahead: zeros(),
             rate: zeros(),
             missed: zeros(),
@@ -148,6 +151,7 @@ impl Observer {
         }
         if let Some(gains) = &local.gains {
             let direct = gains.directness(BARRIER_GAIN * local.barrier_rate);
+            self.direct = direct;
             let share = (FOLLOWING * local.barrier_rate * seconds).min(1.0);
             let slowing = if local.model.is_trained() { direct.sqrt().max(SLOWEST) } else { 1.0 };
             let Self { state: own, smooth, calm, slow, rate, .. } = self;

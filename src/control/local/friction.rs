@@ -15,8 +15,7 @@ const NEGLIGIBLE: f64 = 0.01;
 
 #[derive(Debug)]
 pub struct Friction {
-    /// What the ẋ of equations gains with it at the measured velocities, and not the reference's. An arm
-    /// leaves that to its observer: to feed it back would turn its friction into a drive for its gears.
+    /// What ẋ gains with it at the measured velocities, and not the reference's.
     pub slip: Vec<f64>,
     /// For each of an arm's joints that is slow enough to stick or to turn round, the most that its
     /// friction may then add to the accelerations.
@@ -41,7 +40,7 @@ impl Friction {
     }
 
     pub(super) fn set_arm(&mut self, mechanics: &Mechanics) {
-        let joints = mechanics.joints();
+        let (joints, mut slip) = (mechanics.joints(), [0.0; MAX_INPUTS]);
         self.stiction.clear();
         let Some(sliding) = &mut self.sliding else { return };
         sliding.advance(&mechanics.velocities, None);
@@ -50,14 +49,16 @@ impl Friction {
         for (j, (drive, &speed)) in
             mechanics.arm.drives.iter().zip(&mechanics.velocities).enumerate()
         {
-            let (slip, stuck) = (mechanics.friction[j] - measured[j], drive.stuck(speed));
-            (self.dry[j], self.unknown[j]) = (dry[j].abs(), slip.abs() + stuck * dry[j].abs());
+            slip[j] = mechanics.friction[j] - measured[j];
+            let stuck = drive.stuck(speed);
+            (self.dry[j], self.unknown[j]) = (dry[j].abs(), slip[j].abs() + stuck * dry[j].abs());
             (self.measured[j], self.stuck[j]) = (measured[j], stuck);
             if stuck > NEGLIGIBLE {
                 let effects = mechanics.mobility(j).map(|entry| entry * dry[j] * stuck);
                 self.stiction.push((joints + j, effects));
             }
         }
+        self.slip[joints..].copy_from_slice(&mechanics.solve(&slip)[..joints]);
     }
 
     /// The variance that stiction gives direction·ẋ. A joint's own friction only ever slows it, and

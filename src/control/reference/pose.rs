@@ -167,10 +167,15 @@ impl PoseFollower {
                 self.posture[j].map_or(self.first[j], |it| position.beside(it, self.solved[j]));
             change[j] = POSTURE * seconds * (posture - self.solved[j]);
         }
-        change = self.solve(governor, &jacobian, way.as_slice(), change);
-        if jacobian.joints < 6 {
-            change = self.solve(governor, &jacobian, &way.as_slice()[..3], change);
-        }
+        // The position and then the orientation, each with the other held. What one can't reach would else
+        // take the other far off its way.
+        let mut half = Six::from_fn(|i, _| way[i] * f64::from(i < 3));
+        let held = &half.as_slice()[..if jacobian.joints < 6 { 3 } else { 6 }];
+        change = self.solve(governor, &jacobian, (held, [self.unsolved[0], 0.0]), change);
+        half = jacobian.twist(&change);
+        half.fixed_rows_mut::<3>(3).copy_from(&way.fixed_rows::<3>(3));
+        change =
+            self.solve(governor, &jacobian, (half.as_slice(), [0.0, self.unsolved[1]]), change);
         let travel: Six = jacobian.twist(&change);
         self.unsolved = halves(&(way - travel));
 
@@ -195,13 +200,13 @@ impl PoseFollower {
         &self,
         governor: &Governor,
         jacobian: &Jacobian,
-        way: &[f64],
+        (way, unsolved): (&[f64], [f64; 2]),
         prior: PerJoint,
     ) -> PerJoint {
         let mut fit = LeastSquares::new(prior, jacobian.joints);
         for (i, (row, &way)) in jacobian.rows.iter().zip(way).enumerate() {
             let unit = [self.reach, 1.0][i / 3];
-            fit.add(row, way, unit * (DAMPING[0] * unit + DAMPING[1] * self.unsolved[i / 3]));
+            fit.add(row, way, unit * (DAMPING[0] * unit + DAMPING[1] * unsolved[i / 3]));
         }
         let excess = |j: usize, change: f64| {
             let position = &governor.joints[j].position;

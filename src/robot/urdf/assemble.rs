@@ -9,6 +9,9 @@ use super::{Doubt, Rating, Urdf, UrdfError, UrdfJoint};
 use crate::error::ensure;
 use crate::robot::arm::{Arm, Drive, Follower, Inertia, Joint, Link, MAX_JOINTS};
 
+/// In kg. No arm's links weigh less together.
+const LIGHTEST: f64 = 0.01;
+
 type Result<T> = std::result::Result<T, UrdfError>;
 
 /// Which joints move.
@@ -115,6 +118,7 @@ impl Urdf {
                 UrdfError::NoMass { joint: joint.name.clone(), link: joint.child.clone() }
             );
         }
+        doubts.extend(Some(arm.mass(None)).filter(|&mass| mass < LIGHTEST).map(Doubt::Weightless));
         let ratings = moving.iter().map(|joint| joint.rating).collect();
         Ok(Assembly { arm, ratings, locked, doubts })
     }

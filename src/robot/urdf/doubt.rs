@@ -50,6 +50,10 @@ pub enum Doubt {
          name the joints to control in `robot.joints`", .0.join("`, `")
     )]
     Fingers(Vec<String>),
+    #[error(
+        "the links that move weigh {0:.1e} kg in all, so their masses are placeholders: correct each `<inertial>`"
+    )]
+    Weightless(f64),
     #[error("the goal of `{state}` is past a soft limit, and so is taken as {nearest}")]
     Goal { state: String, nearest: f64 },
 }

@@ -17,7 +17,7 @@ pub use error::UrdfError;
 pub use limits::Rating;
 pub use locks::Lock;
 pub use mesh::{MAX_MESH_BYTES, Triangle, triangles};
-pub use shapes::{Collision, Geometry, Shape, disabled_pairs};
+pub use shapes::{Collision, Geometry, Shape, disabled_pairs, package_name};
 
 use nalgebra::{Isometry3, Matrix3, Quaternion, UnitQuaternion, Vector3};
 

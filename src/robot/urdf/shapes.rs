@@ -58,3 +58,8 @@ pub fn disabled_pairs(srdf: &str) -> Result<Vec<[String; 2]>> {
     let pair = |it: &Element| Ok([it.text("link1")?.into(), it.text("link2")?.into()]);
     robot.all("disable_collisions").map(pair).collect()
 }
+
+/// That of a `package.xml`.
+pub fn package_name(manifest: &str) -> Option<String> {
+    Some(xml::parse(manifest).ok()?.first()?.child("name")?.content.clone())
+}

@@ -251,7 +251,7 @@ impl Health {
             // A driver or a simulator may well take longer to start.
             let is_early = self.counts.faults == self.counts.read
                 && matches!(record.outcome, Outcome::NoState | Outcome::StaleState);
-            if is_early {
+            if is_early || self.condition.is_stopping {
                 self.log.info(words)
             } else {
                 self.log.warn(words)

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::xacro;
 use crate::error::{Error, Result, Within, require};
 use crate::files;
+use crate::robot::urdf;
 
 pub const MAX_BYTES: usize = 8 << 20;
 
@@ -42,16 +43,27 @@ pub fn package_folders() -> Vec<PathBuf> {
     shares.chain(places("ROS_PACKAGE_PATH")).filter(|folder| folder.is_absolute()).collect()
 }
 
-/// A package is one that is installed, or else a folder of that name which holds `folder`.
+/// Whether `folder` has the manifest of that package. A clone's folder need not have its name.
+fn is_package(folder: &Path, name: &str) -> bool {
+    let manifest = files::read_bounded(&folder.join("package.xml"), MAX_BYTES).ok();
+    manifest.and_then(|it| urdf::package_name(&files::decode(&it))).is_some_and(|it| it == name)
+}
+
+/// A package is one that is installed, or else one that holds `folder` or lies beside that.
 pub fn locate(name: &str, folder: &Path) -> Result<PathBuf> {
     let Some(rest) = name.strip_prefix("package://") else {
         return Ok(folder.join(name.strip_prefix("file://").unwrap_or(name)));
     };
     let (package, file) = rest.split_once('/').unwrap_or((rest, ""));
     let own = std::path::absolute(folder.join(".")).unwrap_or_default();
-    let around = own.ancestors().filter(|it| it.ends_with(package)).map(Path::to_path_buf);
+    let around = own.ancestors().filter(|it| it.ends_with(package) || is_package(it, package));
     let installed = package_folders().into_iter().map(|it| it.join(package));
-    let found = installed.chain(around).find(|it| it.is_dir());
+    let workspace =
+        own.ancestors().find(|it| it.join("package.xml").is_file()).and_then(Path::parent);
+    let shelves = package_folders().into_iter().chain(workspace.map(Path::to_path_buf));
+    let beside = shelves.flat_map(|it| it.read_dir()).flatten().flatten().map(|it| it.path());
+    let found = installed.chain(around.map(Path::to_path_buf)).find(|it| it.is_dir());
+    let found = found.or_else(|| beside.filter(|it| is_package(it, package)).min());
     found.map(|found| found.join(file)).ok_or_else(|| {
         Error::input(format!(
             "no package `{package}` is in AMENT_PREFIX_PATH or ROS_PACKAGE_PATH: source its workspace, \

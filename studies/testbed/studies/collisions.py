@@ -115,7 +115,7 @@ class Subject:
         meshes = cell(self.name, kind)
         while True:
             end = meshes.draw(self.rng)
-            if meshes.touching(end, meshes.cell or meshes.own):
+            if meshes.touching(end, meshes.cell or meshes.own + meshes.close):
                 start = self.near(meshes, end, 1.2)
                 if meshes.is_free(start, 0.025):
                     return self.move(start, end)
@@ -134,8 +134,8 @@ def references(
         meshes, move = cell(name, kind), subject.into(kind)
         controller = subject.controller({"obstacles": CELLS[kind]})
         run = subject.run(controller, move.start, move.seconds + 0.6, move)
-        pairs = meshes.own + meshes.cell
-        hit = {pair for q in line(move.start, move.end) for pair in meshes.touching(q, pairs)}
+        pairs, way = meshes.own + meshes.cell, line(move.start, move.end)
+        hit = {pair for q in way for pair in meshes.touching(q, pairs + meshes.close)}
         nearest = min(meshes.distances(q, hit).min() for q in run.links[::25])
         rows.append(
             (run.touches(meshes, pairs), run.touches(meshes, meshes.close), run.stops, nearest)
@@ -143,7 +143,7 @@ def references(
     touches, close, stops, gaps = np.array(rows, float).T
     return [
         Figure("references that touch", touches.sum(), 0),
-        Figure("references in which neighbours touch", close.sum()),
+        Figure("references in which neighbours touch", close.sum(), 0),
         Figure("references that end in a stop", stops.sum()),
         Figure("references that stay over 40 mm off", np.sum(gaps > 0.04), 0),
         Figure("the furthest that one stays off, mm", 1e3 * gaps.max()),
@@ -225,7 +225,7 @@ def excite_from(subject: Subject, pose: Array) -> list[Figure]:
     is_accepted = controller.motion == "succeeded" and gp_clf.train(system, t=t, x=x, u=u).accepted
     return [
         Figure("excitations that touch", run.touches(meshes, meshes.own + meshes.cell), 0),
-        Figure("excitations in which neighbours touch", run.touches(meshes, meshes.close)),
+        Figure("excitations in which neighbours touch", run.touches(meshes, meshes.close), 0),
         Figure("models that are refused, or have no data for a stop", not is_accepted),
         Figure("excitations that end in a stop", run.stops),
         Figure("the most steps held back, %", 100 * np.mean([it.is_held_back for it in run.steps])),
@@ -233,11 +233,13 @@ def excite_from(subject: Subject, pose: Array) -> list[Figure]:
 
 
 def is_clear(meshes: Meshes, move: Move) -> bool:
-    """Whether it keeps 60 mm and its braking distance: that of 0.1 s, and then of 2 m/s²."""
+    """Whether it keeps 60 mm and its braking distance: that of 0.1 s, and then of 2 m/s².
+    Neighbours never have that, and must stay as far apart as they are in most poses."""
     times, pairs = np.linspace(0, move.seconds, 21), meshes.own + meshes.cell
     gaps = np.array([meshes.distances(np.split(move(t)[0], 2)[0], pairs) for t in times])
     closing = np.maximum(-np.gradient(gaps, times, axis=0), 0)
-    return bool(np.all(gaps > 0.06 + 0.1 * closing + closing**2 / 4))
+    close = [meshes.distances(np.split(move(t)[0], 2)[0], meshes.close).min() for t in times]
+    return bool(np.all(gaps > 0.06 + 0.1 * closing + closing**2 / 4) and min(close) > 0.01)
 
 
 def untouched(name: str, seed: int, runs: int = 3) -> list[Figure]:
@@ -261,15 +263,14 @@ def reach(name: str, seed: int, runs: int = 20, srdf: bool = False) -> list[Figu
     subject, arm = Subject(name, seed), ARMS[name]
     meshes, missed = alone(arm), list[bool]()
     keys = {"srdf": str(arm.urdf.parents[1] / f"srdf/{name}.srdf")} if srdf else {}
+    pairs = meshes.own + meshes.close
     while len(missed) < runs:
         end = meshes.draw(subject.rng)
-        if meshes.touching(end, meshes.own + meshes.close):
+        if meshes.touching(end, pairs):
             continue
         starts = [subject.near(meshes, end, 0.3) for _ in range(10)]
         starts.sort(key=lambda q: -meshes.distances(q, meshes.own).min())
-        clear = (
-            it for it in starts if not any(meshes.touching(q, meshes.own) for q in line(it, end))
-        )
+        clear = (it for it in starts if not any(meshes.touching(q, pairs) for q in line(it, end)))
         start = next(clear, None)
         if start is None:
             missed.append(True)

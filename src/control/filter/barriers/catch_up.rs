@@ -30,20 +30,21 @@ impl CatchUp {
         2 * self.limits.len()
     }
 
-    /// For the state and the reference. They brake only gently, and `None` lifts them.
-    pub fn shape(&mut self, states: Option<[&[f64]; 2]>, rate: f64, cones: &mut [Cone]) {
+    /// For the state, the reference, and what the model misses of the state's rate. Without that last, a
+    /// soft arm that presses would seem to speed up. They brake only gently, and `None` lifts them.
+    pub fn shape(&mut self, states: Option<[&[f64]; 3]>, rate: f64, cones: &mut [Cone]) {
         let was_set = std::mem::replace(&mut self.is_set, states.is_some());
         let Some(states) = states else {
             cones.iter_mut().filter(|_| was_set).for_each(|cone| cone.terms.fill(0.0));
             return;
         };
-        let [speeds, wanted] = states.map(|state| &state[state.len() / 2..]);
+        let [speeds, wanted, missed] = states.map(|state| &state[state.len() / 2..]);
         let shares = self.limits.iter().map(|&(j, limit)| wanted[j].abs() / limit);
         let share = shares.fold(0.0, f64::max) + CATCHING_UP;
         for (&(j, limit), pair) in self.limits.iter().zip(cones.chunks_exact_mut(2)) {
             for (cone, sign) in pair.iter_mut().zip([1.0, -1.0]) {
-                cone.terms[0] =
-                    -rate * (share * limit - sign * speeds[j]).max(-CATCHING_UP * limit);
+                let room = (share * limit - sign * speeds[j]).max(-CATCHING_UP * limit);
+                cone.terms[0] = (sign * missed[j]).min(0.0) - rate * room;
                 cone.terms[1 + j] = sign;
                 cone.slack_weight = WEIGHT;
             }

@@ -69,7 +69,10 @@ impl BarrierFilter {
             surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
-        let slip = along(&ahead.direction, &local.friction.slip);
+        // Friction turns with the velocities' fast part, and to answer that would drive an arm's gears. It
+        // takes no joint past its speed limit.
+        let share = around.observer.direct * f64::from(degree == 2 || local.gains.is_none());
+        let slip = share * along(&ahead.direction, &local.friction.slip);
         let known = ahead.drift + harm(surprise) + slip.min(0.0);
         let mut margin = reading.margin + self.allowances.get(index).map_or(0.0, |it| it.size);
         let [most, fastest] = match degree == 2 || self.has_rate_limits {

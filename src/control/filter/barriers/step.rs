@@ -76,7 +76,8 @@ impl BarrierFilter {
             &mut self.cones,
         );
         let cones = &mut self.cones[self.foresight.len()..][..self.catch_up.len()];
-        let states = is_pulling.then_some([state, &around.generator.reference.state]);
+        let states =
+            is_pulling.then_some([state, &around.generator.reference.state, &observer.missed]);
         self.catch_up.shape(states, around.local.barrier_rate, cones);
 
         let (solved, is_lost) =

@@ -83,6 +83,12 @@ impl Follower {
         self.trajectory.as_ref().is_some_and(|it| it.is_window())
     }
 
+    /// Whether the excitation runs, or waits for the first state.
+    #[inline]
+    pub fn is_exciting(&self) -> bool {
+        self.is_running() && self.trajectory.is_none()
+    }
+
     /// The amplitude that each input needs at least. It is empty unless the excitation runs.
     #[inline]
     pub fn dither(&self) -> &[f64] {

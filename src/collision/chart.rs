@@ -119,9 +119,10 @@ impl Chart {
 /// the two, and from inside them the way out is the shortest.
 fn cover(touching: &[Vector], free: &[Vector]) -> Vec<Sphere> {
     let apart =
-        |a: &Vector, b: &Vector| (a - b).map(|it| it.abs().min(TAU - it.abs())).norm_squared();
+        |a: &Vector, b: &Vector| (a - b).xy().map(|it| PI - (PI - it.abs()).abs()).norm_squared();
     let disc = |&centre: &Vector| {
-        let least = free.iter().map(|it| apart(it, &centre)).fold(f64::INFINITY, f64::min);
+        let nearer = |least: f64, square: f64| if square < least { square } else { least };
+        let least = free.iter().map(|it| apart(it, &centre)).fold(f64::INFINITY, nearer);
         Sphere { centre, radius: least.sqrt() }
     };
     let mut discs: Vec<_> = touching.iter().map(disc).collect();
@@ -141,5 +142,6 @@ fn cover(touching: &[Vector], free: &[Vector]) -> Vec<Sphere> {
             radius: LEVER * it.radius,
         })
     };
-    shifts.flat_map(shifted).collect()
+    let is_near = |it: &Sphere| it.centre.amax() - it.radius < LEVER * 1.5 * PI;
+    shifts.flat_map(shifted).filter(is_near).collect()
 }

@@ -30,7 +30,7 @@ const TIGHT: f64 = 0.002;
 /// A pair that meets in this share of the poses would lock its joints.
 const MOSTLY: f64 = 0.5;
 /// In voxels: the longest edge of a surface's pieces.
-const PIECES: f64 = 4.0;
+const PIECES: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Verdict {

@@ -25,9 +25,6 @@ const EQUATIONS: f64 = 2.0;
 /// estimate of those follows the readings.
 const BARRIER_GAIN: f64 = 3.0;
 const FOLLOWING: f64 = 2.0;
-/// Where the gears bear little gain, the barriers' own estimate follows more slowly, down to this share.
-/// That takes a trained model.
-const SLOWEST: f64 = 1.0 / 3.0;
 
 /// Each vector is over the states.
 #[derive(Debug)]
@@ -35,10 +32,7 @@ pub struct Observer {
     /// x, and the model's own way to it.
     pub state: Vec<f64>,
     smooth: Vec<f64>,
-    /// The same for the barriers.
-    pub calm: Vec<f64>,
-    slow: Vec<f64>,
-    /// The share of the velocities' fast part that both have.
+    /// The share of the velocities' fast part that x keeps.
     pub direct: f64,
     /// x̂
     pub ahead: Vec<f64>,
@@ -96,8 +90,6 @@ impl Observer {
         Self {
             state: zeros(),
             smooth: zeros(),
-            calm: zeros(),
-            slow: zeros(),
             direct: 1.0,
             ahead: zeros(),
             rate: zeros(),
@@ -138,11 +130,9 @@ impl Observer {
     pub fn predict(&mut self, local: &LocalModel, state: &[f64], seconds: f64, bound: f64) {
         let (latency, joints) = (local.model.latency(), state.len() / 2);
         self.state.copy_from_slice(state);
-        self.calm.copy_from_slice(state);
         if !self.is_running {
             self.rate.fill(0.0);
             self.smooth.copy_from_slice(state);
-            self.slow.copy_from_slice(state);
             return self.ahead.copy_from_slice(state);
         }
         for (i, acting) in self.acting.iter_mut().enumerate() {
@@ -150,17 +140,12 @@ impl Observer {
             self.rate[i] = *acting - self.deficit[i];
         }
         if let Some(gains) = &local.gains {
-            let direct = gains.directness(BARRIER_GAIN * local.barrier_rate);
-            self.direct = direct;
+            self.direct = gains.directness(BARRIER_GAIN * local.barrier_rate);
             let share = (FOLLOWING * local.barrier_rate * seconds).min(1.0);
-            let slowing = if local.model.is_trained() { direct.sqrt().max(SLOWEST) } else { 1.0 };
-            let Self { state: own, smooth, calm, slow, rate, .. } = self;
-            for (own, smooth, share) in [(own, smooth, share), (calm, slow, slowing * share)] {
-                for (i, smooth) in smooth.iter_mut().enumerate().skip(joints) {
-                    *smooth += seconds * rate[i];
-                    *smooth += share * (state[i] - *smooth);
-                    own[i] += (1.0 - direct) * (*smooth - state[i]);
-                }
+            for (i, smooth) in self.smooth.iter_mut().enumerate().skip(joints) {
+                *smooth += seconds * self.rate[i];
+                *smooth += share * (state[i] - *smooth);
+                self.state[i] += (1.0 - self.direct) * (*smooth - state[i]);
             }
         }
         let state = &self.state;

@@ -49,7 +49,7 @@ impl BarrierFilter {
     /// Finds this step's, and renumbers those that acted in the last.
     pub(super) fn screen(&mut self, around: &Surroundings, goes_on: bool) {
         let Some(BodyBarriers { screen, stopping, .. }) = &mut self.body else { return };
-        let (local, state, first) = (&*around.local, &around.observer.calm, self.allowances.len());
+        let (local, state, first) = (&*around.local, &around.observer.state, self.allowances.len());
         let (rate, velocities) = (local.barrier_rate, &state[state.len() / 2..]);
         let against: [f64; MAX_INPUTS] =
             std::array::from_fn(|j| -velocities.get(j).unwrap_or(&0.0));

@@ -20,8 +20,6 @@ const WEIGHT: f64 = 1e8;
 const LEAST_URGENCY: f64 = 1e-6;
 /// In rad or m of an arm's joints: the furthest that doubt keeps it from a barrier on its pose.
 const STANDOFF: f64 = 0.035;
-/// In units of α, the rate at which a ringing is forgotten.
-const FADING: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Spare {
@@ -33,21 +31,11 @@ pub struct Spare {
 }
 
 impl BarrierFilter {
-    /// Follows how far an arm's velocities have lately been from the barriers' smooth estimate. Limits on
-    /// the speeds leave that much room, since to answer each swing of the gears would feed it.
-    pub(super) fn watch_ringing(&mut self, around: &Surroundings) {
-        let Surroundings { local, state, observer, seconds, .. } = around;
-        let kept = (1.0 - FADING * local.barrier_rate * seconds).max(0.0);
-        for ((ringing, calm), measured) in self.ringing.iter_mut().zip(&observer.calm).zip(*state) {
-            let faded = kept * *ringing;
-            *ringing = (calm - measured).abs().max(faded * f64::from(faded > f64::EPSILON));
-        }
-    }
-
     /// For the state one latency ahead.
     pub(super) fn spare(&self, index: usize, around: &Surroundings) -> Spare {
         let (local, model) = (&*around.local, &around.local.model);
-        let (rate, latency, beta) = (local.barrier_rate, model.loop_latency(), model.beta());
+        let (rate, latency, beta) =
+            (local.barrier_rate, model.loop_latency() + around.lag(), model.beta());
         let (degree, reading, ahead) = self.read(index);
         let (noise, missed) = (model.noise(), &around.observer.missed);
         // An error that helps may end at any time. With no model to say how large it gets, one that
@@ -55,7 +43,7 @@ impl BarrierFilter {
         let harm = |error: f64| error.min(0.0) * if noise.is_empty() { 2.0 } else { 1.0 };
         let mut surprise = along(&reading.direction, missed);
         let resting =
-            || rate * (reading.margin - along(&reading.direction, &around.observer.calm)).abs();
+            || rate * (reading.margin - along(&reading.direction, &around.observer.state)).abs();
         let is_fleeting =
             model.origin() == Origin::Trained || !around.generator.reference.is_standing();
         if is_fleeting && !noise.is_empty() && local.gains.is_some() {
@@ -69,11 +57,11 @@ impl BarrierFilter {
             surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
-        // Friction turns with the velocities' fast part, and to answer that would drive an arm's gears. It
-        // takes no joint past its speed limit.
-        let share = around.observer.direct * f64::from(degree == 2 || local.gains.is_none());
-        let slip = share * along(&ahead.direction, &local.friction.slip);
-        let known = ahead.drift + harm(surprise) + slip.min(0.0);
+        // Friction takes no joint of an arm past its speed limit.
+        let slips = degree == 2 || local.gains.is_none();
+        let slip = if slips { along(&ahead.direction, &local.friction.slip) } else { 0.0 };
+        let [ringing, owed] = self.smoothing.along(&ahead.direction);
+        let known = ahead.drift + harm(surprise) + slip.min(0.0) - owed.max(0.0);
         let mut margin = reading.margin + self.allowances.get(index).map_or(0.0, |it| it.size);
         let [most, fastest] = match degree == 2 || self.has_rate_limits {
             true => {
@@ -90,13 +78,12 @@ impl BarrierFilter {
             false => [f64::INFINITY; 2],
         };
         if degree == 1 {
-            let parts = reading.direction.iter();
-            let ringing: f64 = parts.map(|&(i, slope)| slope.abs() * self.ringing[i]).sum();
             let room = known + approach(margin + coming - ringing, rate, fastest).0;
             return Spare { room, resting: resting(), weight: WEIGHT };
         }
 
-        let (mut speed, mut error, mut blur, mut is_ahead) = (reading.rate, 0.0, 0.0, false);
+        let (mut speed, mut error, mut blur, mut is_ahead) =
+            (reading.rate - ringing, 0.0, 0.0, false);
         for &(state, slope) in &reading.gradient {
             blur += slope * slope * noise.get(state).map_or(0.0, |noise| noise.sensor);
             if !self.evaluator.barriers.is_exact[state] {
@@ -110,7 +97,7 @@ impl BarrierFilter {
         margin += latency * (speed + coming / 2.0) - beta * blur.sqrt();
         speed += coming;
         let braking =
-            most.min(fastest / rate).max(self.least_braking(index, &around.observer.calm));
+            most.min(fastest / rate).max(self.least_braking(index, &around.observer.state));
         let (allowed, slope) = approach(margin, rate, braking);
         let urgency = if margin > 0.0 { (slope / rate).powi(6).max(LEAST_URGENCY) } else { 1.0 };
         let room = known + slope * speed + approach(speed + allowed, rate, fastest).0;

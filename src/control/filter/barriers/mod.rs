@@ -7,6 +7,7 @@ mod braking;
 mod catch_up;
 mod condition;
 mod foresight;
+mod smoothing;
 mod step;
 
 use body::BodyBarriers;
@@ -14,6 +15,7 @@ use braking::Brakes;
 use catch_up::CatchUp;
 use condition::Spare;
 use foresight::Foresight;
+use smoothing::Smoothing;
 pub use step::Surroundings;
 
 use super::Softening;
@@ -66,8 +68,7 @@ pub struct BarrierFilter {
     /// That input's z, and the seconds since.
     tried: Point,
     age: f64,
-    /// How far each state has lately swung about its smooth estimate.
-    ringing: Vec<f64>,
+    smoothing: Smoothing,
     /// Whether some ḣ needs the model too.
     has_modelled_speeds: bool,
     /// For each barrier but the body's.
@@ -124,7 +125,7 @@ impl BarrierFilter {
             deviations: vec![0.0; n],
             tried: Point::default(),
             age: f64::INFINITY,
-            ringing: vec![0.0; n],
+            smoothing: Smoothing::new(n),
             has_modelled_speeds,
             allowances: vec![Allowance::default(); count],
             spares: vec![Spare::default(); most],
@@ -187,7 +188,7 @@ impl BarrierFilter {
         let gap = now - std::mem::replace(&mut self.last_time, now);
         let goes_on = was_running || (0.0..BRIEF).contains(&gap);
         if !was_running {
-            self.ringing.fill(0.0);
+            self.smoothing.clear();
             self.shaped.clear();
         }
         let each = self.allowances.iter_mut().zip(&self.evaluator.readings);

@@ -1,6 +1,7 @@
 //! One step of the barriers: which of them need a cone, and the program over those.
 
 use super::BarrierFilter;
+use super::smoothing::Smoothing;
 use crate::control::estimate::{Observer, lag};
 use crate::control::local::{LocalModel, Point};
 use crate::control::reference::{AntiWindup, Generator};
@@ -33,6 +34,14 @@ pub struct Surroundings<'a> {
     pub local: &'a mut LocalModel,
 }
 
+impl Surroundings<'_> {
+    /// The seconds by which the barriers' correction is smoothed.
+    #[inline]
+    pub(super) fn lag(&self) -> f64 {
+        Smoothing::lag(self.observer.direct, self.local.barrier_rate)
+    }
+}
+
 impl BarrierFilter {
     /// Moves the command of `step` within `allowed`, a box around the last one that was `sent`.
     pub fn apply(
@@ -47,16 +56,16 @@ impl BarrierFilter {
         if !self.steers {
             return;
         }
-        if observer.calm != state {
-            self.evaluator.read(&observer.calm);
+        if observer.state != state {
+            self.evaluator.read(&observer.state);
         }
-        let state = &observer.calm[..];
+        let state = &observer.state[..];
         self.age += if self.is_running && !has_new_model { seconds } else { RECENT };
         let goes_on = self.resume(now, seconds);
         self.ahead.read(&observer.ahead);
         self.brakes.foresee(around.local, &self.robot, &observer.ahead, &observer.load);
         self.screen(&around, goes_on);
-        self.watch_ringing(&around);
+        self.smoothing.watch([around.state, state], around.local.barrier_rate * seconds);
 
         let (m, is_pulling) = (step.command.len(), around.generator.anti_windup.is_active());
         let [proposed, mut z] = [&step.command[..], sent].map(|it| around.local.variables(it));
@@ -83,7 +92,9 @@ impl BarrierFilter {
         let (solved, is_lost) =
             self.solve(&mut around, allowed, &target[..m], is_pulling, &mut z[..m]);
         self.judge(&target[..m], &z[..m], solved, is_lost, step);
-        if solved.is_some() {
+        let share = lag(seconds, around.lag());
+        let is_lagging = self.smoothing.correct(&proposed[..m], &mut z[..m], share);
+        if solved.is_some() || is_lagging {
             allowed.clamp(&around.local.frame.input(&z), &mut step.command);
             if step.certificate == Certified::Inside {
                 step.certificate = Certified::Outside;

@@ -57,7 +57,7 @@ pub fn describe(system: &System, out: &Output) -> Result<Value> {
         if let Verdict::Close(share) = *verdict {
             let touch = match share {
                 0.0 => "never touch".into(),
-                _ => format!("touch in {:.1} % of them", 100.0 * share),
+                _ => format!("may touch in {:.1} % of them", 100.0 * share),
             };
             out.text(format!("left out {a} and {b}, which pass close in many poses, and {touch}"))?;
         }

@@ -29,6 +29,8 @@ const OFTEN: f64 = 0.1;
 const TIGHT: f64 = 0.002;
 /// A pair that meets in this share of the poses would lock its joints.
 const MOSTLY: f64 = 0.5;
+/// A link is round if its own turning ends no more than this share of its touches.
+const ROUND: f64 = 0.1;
 /// In voxels: the longest edge of a surface's pieces.
 const PIECES: f64 = 3.0;
 
@@ -123,7 +125,7 @@ impl<'a> Survey<'a> {
         let mut kept = Kept { parts: pair, spared: (self.clearance - TIGHT).max(0.0), chart: None };
         let axes = self.between(a, b).unwrap_or_default();
         let is_charted = (1..=2).contains(&axes.len());
-        let (mut near, mut meeting, mut touching) = (0, 0, 0);
+        let (mut near, mut meeting, mut crossing) = (0, 0, Vec::new());
         for (count, (pose, placed)) in self.poses.iter().enumerate() {
             if count == FEW && meeting == FEW && (carries(a, b) || carries(b, a)) {
                 return (Verdict::Joined, kept);
@@ -135,7 +137,9 @@ impl<'a> Survey<'a> {
             }
             near += usize::from(gap < room);
             meeting += usize::from(gap < room - wider);
-            touching += usize::from(!is_charted && gap < 0.0 && self.touch(pair, bodies, placed));
+            crossing.extend(
+                (!is_charted && gap < 0.0 && self.touch(pair, bodies, placed)).then_some(*pose),
+            );
         }
         let mut rng = Pcg64::seed_from_u64(0);
         for step in (0..DESCENT).take_while(|_| near == 0) {
@@ -151,21 +155,13 @@ impl<'a> Survey<'a> {
         if least >= room {
             return (Verdict::Apart, kept);
         }
-        // Any third joint takes each of its angles in turn.
-        let mut chart = |axes: &[Axis], most: f64| {
-            let (own, swept) = axes.split_at(axes.len().min(2));
-            let mut touches = |pose: &PerJoint| {
-                let placed = self.place(pose);
-                gap(&placed, 0.0) < 0.0 && self.touch(pair, bodies, &placed)
-            };
-            Chart::new(own.into(), most, |&pose| match swept {
-                [axis] => axis.sweep(pose).any(|pose| touches(&pose)),
-                _ => touches(&pose),
-            })
+        let mut touches = |pose: &PerJoint| {
+            let placed = self.place(pose);
+            gap(&placed, 0.0) < 0.0 && self.touch(pair, bodies, &placed)
         };
         if is_charted {
             let touching;
-            (touching, kept.chart) = chart(&axes, MOSTLY);
+            (touching, kept.chart) = Chart::new(axes, MOSTLY, touches);
             return match touching {
                 0.0 => (Verdict::Apart, kept),
                 MOSTLY.. => (Verdict::Close(touching), kept),
@@ -173,10 +169,17 @@ impl<'a> Survey<'a> {
             };
         }
         let [near, meeting, touching] =
-            [near, meeting, touching].map(|count| count as f64 / POSES as f64);
-        // A link that is about round on its joint, as a flange is, loses little room by that.
-        if axes.len() == 3 && touching > 0.0 && meeting - touching > BLOCKED {
-            kept.chart = chart(&axes, (touching + BLOCKED).min(MOSTLY)).1;
+            [near, meeting, crossing.len()].map(|count| count as f64 / POSES as f64);
+        // Nor does a third joint count, if the link is round on it, as a flange is.
+        if let [first, second, third] = axes[..]
+            && meeting - touching > BLOCKED
+            && !crossing.is_empty()
+            && crossing.iter().filter(|&&pose| !third.sweep(pose).all(|it| touches(&it))).count()
+                as f64
+                <= ROUND * crossing.len() as f64
+        {
+            let swept = |&pose: &PerJoint| third.sweep(pose).any(|it| touches(&it));
+            kept.chart = Chart::new(vec![first, second], MOSTLY, swept).1;
         }
         let verdict = match meeting {
             _ if kept.chart.is_some() => return (Verdict::Checked, kept),

@@ -14,7 +14,7 @@ import pytest
 from stored_examples import ROOT, command_line
 
 from testbed import meshes
-from testbed.plants.arms import Arm
+from testbed.plants.arms import ROBOTS, Arm
 from testbed.plants.hardware import ARMS
 from testbed.studies import collisions
 from testbed.studies.barriers import Move
@@ -119,6 +119,16 @@ def test_links_that_always_pass_close_are_kept_from_touching(name, start, end):
     assert not ours.stops and judge.distances(ours.links[-1], judge.own + judge.close).min() < 0.02
 
 
+def test_a_gripper_that_is_not_round_does_not_turn_through_the_forearm():
+    arm = Arm(ROBOTS / "ur_description/urdf/ur3_gripper.urdf", (0, -1.57, 1.3, 2.83, 2.39, 2.76))
+    judge, gauge = meshes.Meshes(arm), gp_clf.Controller(arm.system())
+    gauge.enable(False)
+    poses = [np.append(arm.pose[:5], turn) for turn in np.linspace(2.76, 0, 30)]
+    gaps = np.array([gauge.step(0, np.append(q, 0 * q)).distance for q in poses])
+    touches = np.array([bool(judge.touching(q, judge.own)) for q in poses])
+    assert touches.any() and not touches[0] and gaps[touches].max() < min(gaps[0], 0)
+
+
 def test_an_srdf_disables_pairs(tmp_path):
     arm, file = ARMS["panda"], tmp_path / "arm.yaml"
     shutil.copy(arm.urdf.parents[1] / "srdf/panda.srdf", tmp_path)
@@ -198,9 +208,12 @@ def test_a_dae_files_unit_scales_its_nodes_too(tmp_path):
         ("a.obj", b"", "no triangles"),
         ("a.dae", DAE.replace("1 2 3</p>", "1 2 9</p>").encode(), "is damaged"),
         ("a.dae", DAE.replace("3 3 3 3<", "3 3 3 99999999999<").encode(), "within a face"),
+        ("a.dae", DAE.replace(" 1 2 3</p>", "</p>").encode(), "fewer faces"),
+        ("a.dae", DAE.replace('meter="0.01"', 'meter="0"').encode(), "`<unit>`"),
+        ("a.dae", DAE.replace(" 0 0 5<", " 0 0 5 1<").encode(), "`stride`"),
         ("a.ply", b"ply", "no STL, OBJ or DAE"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_a_bad_mesh_is_a_warning_unless_the_file_has_collision(name, content, cause, tmp_path):
     if content is not None:

@@ -167,11 +167,11 @@ impl PoseFollower {
                 self.posture[j].map_or(self.first[j], |it| position.beside(it, self.solved[j]));
             change[j] = POSTURE * seconds * (posture - self.solved[j]);
         }
-        // The position and then the orientation, each with the other held. What one can't reach would else
-        // take the other far off its way.
+        // The position and then the orientation, which may not move the tool. A turn that is hard to reach
+        // would else take it far off its way.
         let mut half = Six::from_fn(|i, _| way[i] * f64::from(i < 3));
         let held = &half.as_slice()[..if jacobian.joints < 6 { 3 } else { 6 }];
-        change = self.solve(governor, &jacobian, (held, [self.unsolved[0], 0.0]), change);
+        change = self.solve(governor, &jacobian, (held, self.unsolved), change);
         half = jacobian.twist(&change);
         half.fixed_rows_mut::<3>(3).copy_from(&way.fixed_rows::<3>(3));
         change =

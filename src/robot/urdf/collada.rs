@@ -19,6 +19,7 @@ pub fn read(text: &str) -> Result<(Vec<Instance>, HashMap<String, Mesh>)> {
     let root = outermost.first().ok_or_else(|| Error::input("is damaged: it is empty"))?;
     let unit = root.child("asset").and_then(|asset| asset.child("unit")?.text("meter").ok());
     let [metres] = numbers("unit", unit.unwrap_or("1"))?;
+    require!(metres > 0.0, "is damaged: its `<unit>` is not above zero");
     let mut scenes = root.all("library_visual_scenes").flat_map(|it| it.all("visual_scene"));
     let chosen =
         root.child("scene").and_then(|it| it.child("instance_visual_scene")?.text("url").ok());
@@ -92,7 +93,12 @@ fn mesh(element: &Element) -> Result<Mesh> {
     let values = list("float_array", &source.required_child("float_array")?.content)?;
     let accessor = source.required_child("technique_common")?;
     let stride = accessor.number_in("accessor", "stride")? as usize;
-    require!(stride >= 3, "the positions' `stride` is below 3");
+    let values: &[f32] =
+        values.get(accessor.number_in("accessor", "offset")? as usize..).unwrap_or(&[]);
+    require!(
+        stride >= 3 && values.len().is_multiple_of(stride),
+        "the positions do not fit their `stride`"
+    );
     let mut mesh = Mesh::default();
     mesh.vertices = values.chunks_exact(stride).map(|it| [it[0], it[1], it[2]]).collect();
     let kinds = ["triangles", "polylist", "polygons", "trifans", "tristrips"];
@@ -102,6 +108,7 @@ fn mesh(element: &Element) -> Result<Mesh> {
         let own = input(part, "VERTEX")?.number("offset")? as usize;
         let counts = part.child("vcount").map(|it| list("vcount", &it.content)).transpose()?;
         let (counts, holed) = (&mut counts.into_iter().flatten(), part.all("ph"));
+        let mut missing = part.number("count").unwrap_or(0.0);
         for indices in part.all("p").chain(holed.flat_map(|it| it.all("p"))) {
             let all = list::<u32>("p", &indices.content)?.into_iter().skip(own);
             let all: Vec<_> = all.step_by(last.saturating_add(1)).collect();
@@ -114,8 +121,10 @@ fn mesh(element: &Element) -> Result<Mesh> {
                 let face = face.ok_or_else(|| Error::input("`<p>` ends within a face"))?;
                 let apex = |k: usize| if part.name == "tristrips" { face[k - 2] } else { face[0] };
                 mesh.faces.extend((2..face.len()).map(|k| [apex(k), face[k - 1], face[k]]));
+                missing -= 1.0;
             }
         }
+        require!(missing <= 0.0, "`<{}>` has fewer faces than its `count`", part.name);
     }
     Ok(mesh)
 }

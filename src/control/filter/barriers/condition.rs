@@ -19,7 +19,7 @@ const WEIGHT: f64 = 1e8;
 /// That also keeps a joint with little leverage from thrashing for it, when another is saturated.
 const LEAST_URGENCY: f64 = 1e-6;
 /// In rad or m of an arm's joints: the furthest that doubt keeps it from a barrier on its pose.
-const STANDOFF: f64 = 0.035;
+const STANDOFF: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Spare {
@@ -49,11 +49,10 @@ impl BarrierFilter {
         if is_fleeting && !noise.is_empty() && local.gains.is_some() {
             // So may the load that an arm's model misses, while the command still carries it. At rest, an
             // adapting model's is only what frees a stuck joint.
-            let mut carried = along(&reading.direction, &around.observer.carried);
-            if degree == 1 {
-                // But a limit on a speed must let the arm carry that load at rest.
-                carried = carried.max(-resting() / 2.0);
-            }
+            // But that must let the arm rest with its load, and come near.
+            let lever = reading.direction.iter().map(|it| it.1 * it.1).sum::<f64>().sqrt();
+            let most = if degree == 1 { resting() } else { STANDOFF * rate * rate * lever };
+            let carried = along(&reading.direction, &around.observer.carried).max(-most / 2.0);
             surprise = surprise.min(carried);
         }
         let coming = latency * (reading.drift + along(&reading.direction, &around.observer.rate));
@@ -130,7 +129,11 @@ impl BarrierFilter {
         let of_gain = |row: &[f64]| row.iter().zip(&terms[1..]).map(|(f, b)| f * b).sum::<f64>();
         let variance: f64 = cone.factor.chunks_exact(1 + m).map(|row| of_gain(row).powi(2)).sum();
         let doubt = cone.beta * variance.sqrt() / gain;
-        let kept = ((UNSURE[1] - doubt) / (UNSURE[1] - UNSURE[0])).clamp(0.0, 1.0);
+        // Spheres that overlap give cones that conflict. Every joint would then be thrown about for a little
+        // less doubt.
+        let overlaps = self.body.as_ref().is_some_and(|it| it.screen.overlaps());
+        let sure = ((UNSURE[1] - doubt) / (UNSURE[1] - UNSURE[0])).clamp(0.0, 1.0);
+        let kept = if overlaps { 0.0 } else { sure };
         let noise: f64 =
             direction.iter().map(|&(i, slope)| slope * slope * local.noise_of(i)).sum();
         let constant = &mut cone.factor[(1 + m) * (1 + m) - 1];

@@ -129,6 +129,7 @@ def steps(trial: Trial, folder: Path) -> bool:
         ("inverse dynamics / Pinocchio's from Python", inverse, rnea, "<= 1"),
     ]
     met = [report(what, a / b, most, f"{a:.2f} and {b:.2f} µs") for what, a, b, most in figures]
+    met.append(report("what a call from Python adds, µs", python - step, "<= 2", ""))
     met.append(
         report(
             "p99 with barriers active / cbfpy's median",

@@ -16,8 +16,6 @@ const LEVER: f64 = 0.2;
 /// The map has so many cells in a turn.
 const CELLS: usize = 128;
 const CELL: f64 = TAU / CELLS as f64;
-/// The steps of a third joint, which is not mapped.
-const SWEPT: usize = 13;
 /// In cells: each disc is this much wider than it must be, so that fewer will do.
 const SLACK: f64 = 0.25;
 
@@ -31,16 +29,6 @@ pub struct Axis {
 impl Axis {
     fn middle(&self) -> f64 {
         self.range[0].midpoint(self.range[1])
-    }
-
-    /// `pose` with this joint at angles all over its range.
-    pub fn sweep(&self, pose: PerJoint) -> impl Iterator<Item = PerJoint> {
-        let span = (self.range[1] - self.range[0]).min(TAU);
-        (0..=SWEPT).map(move |k| {
-            let mut pose = pose;
-            pose[self.joint] = self.range[0] + span * k as f64 / SWEPT as f64;
-            pose
-        })
     }
 
     /// The middles of its cells, up to the first past each limit, from the middle of its range.

@@ -29,8 +29,6 @@ const OFTEN: f64 = 0.1;
 const TIGHT: f64 = 0.002;
 /// A pair that meets in this share of the poses would lock its joints.
 const MOSTLY: f64 = 0.5;
-/// A link is round if its own turning ends no more than this share of its touches.
-const ROUND: f64 = 0.1;
 /// In voxels: the longest edge of a surface's pieces.
 const PIECES: f64 = 3.0;
 
@@ -123,9 +121,7 @@ impl<'a> Survey<'a> {
         let (mut least, mut nearest) = (f64::INFINITY, [0.0; MAX_JOINTS]);
         let wider = (self.clearance - USUAL_CLEARANCE).max(0.0);
         let mut kept = Kept { parts: pair, spared: (self.clearance - TIGHT).max(0.0), chart: None };
-        let axes = self.between(a, b).unwrap_or_default();
-        let is_charted = (1..=2).contains(&axes.len());
-        let (mut near, mut meeting, mut crossing) = (0, 0, Vec::new());
+        let (axes, mut near, mut meeting, mut touching) = (self.between(a, b), 0, 0, 0);
         for (count, (pose, placed)) in self.poses.iter().enumerate() {
             if count == FEW && meeting == FEW && (carries(a, b) || carries(b, a)) {
                 return (Verdict::Joined, kept);
@@ -137,9 +133,8 @@ impl<'a> Survey<'a> {
             }
             near += usize::from(gap < room);
             meeting += usize::from(gap < room - wider);
-            crossing.extend(
-                (!is_charted && gap < 0.0 && self.touch(pair, bodies, placed)).then_some(*pose),
-            );
+            touching +=
+                usize::from(axes.is_none() && gap < 0.0 && self.touch(pair, bodies, placed));
         }
         let mut rng = Pcg64::seed_from_u64(0);
         for step in (0..DESCENT).take_while(|_| near == 0) {
@@ -155,13 +150,12 @@ impl<'a> Survey<'a> {
         if least >= room {
             return (Verdict::Apart, kept);
         }
-        let mut touches = |pose: &PerJoint| {
-            let placed = self.place(pose);
-            gap(&placed, 0.0) < 0.0 && self.touch(pair, bodies, &placed)
-        };
-        if is_charted {
+        if let Some(axes) = axes {
             let touching;
-            (touching, kept.chart) = Chart::new(axes, MOSTLY, touches);
+            (touching, kept.chart) = Chart::new(axes, MOSTLY, |pose| {
+                let placed = self.place(pose);
+                gap(&placed, 0.0) < 0.0 && self.touch(pair, bodies, &placed)
+            });
             return match touching {
                 0.0 => (Verdict::Apart, kept),
                 MOSTLY.. => (Verdict::Close(touching), kept),
@@ -169,20 +163,8 @@ impl<'a> Survey<'a> {
             };
         }
         let [near, meeting, touching] =
-            [near, meeting, crossing.len()].map(|count| count as f64 / POSES as f64);
-        // Nor does a third joint count, if the link is round on it, as a flange is.
-        if let [first, second, third] = axes[..]
-            && meeting - touching > BLOCKED
-            && !crossing.is_empty()
-            && crossing.iter().filter(|&&pose| !third.sweep(pose).all(|it| touches(&it))).count()
-                as f64
-                <= ROUND * crossing.len() as f64
-        {
-            let swept = |&pose: &PerJoint| third.sweep(pose).any(|it| touches(&it));
-            kept.chart = Chart::new(vec![first, second], MOSTLY, swept).1;
-        }
+            [near, meeting, touching].map(|count| count as f64 / POSES as f64);
         let verdict = match meeting {
-            _ if kept.chart.is_some() => return (Verdict::Checked, kept),
             MOSTLY.. => Verdict::Close(touching),
             OFTEN.. if touching == 0.0 => Verdict::Close(0.0),
             _ if meeting - touching > BLOCKED => Verdict::Coarse,
@@ -191,19 +173,18 @@ impl<'a> Survey<'a> {
         (verdict, Kept { spared: if near >= OFTEN { kept.spared } else { 0.0 }, ..kept })
     }
 
-    /// The joints between two parts, from the base outwards, if each turns by a motor of its own.
+    /// The joints between two parts, if those are one or two that turn, each by a motor of its own.
     fn between(&self, a: &Part, b: &Part) -> Option<Vec<Axis>> {
         let arm = self.arm;
         let carries =
             |part: &Part, body| part.joint.is_some_and(|it| arm.chain(it).any(|it| it == body));
-        let mut bodies: Vec<_> =
+        let bodies: Vec<_> =
             (0..arm.bodies()).filter(|&it| carries(a, it) != carries(b, it)).collect();
-        bodies.sort_by_key(|&body| arm.chain(body).count());
         let axis = |&joint: &usize| {
             arm.joints.get(joint).filter(|it| !it.slides)?;
             Some(Axis { joint, range: self.ranges[joint] })
         };
-        bodies.iter().map(axis).collect()
+        bodies.iter().map(axis).collect::<Option<Vec<_>>>().filter(|axes| axes.len() <= 2)
     }
 
     /// Whether two parts whose spheres overlap do themselves. Their `bodies` are among the `placed`.

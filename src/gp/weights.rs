@@ -167,11 +167,6 @@ impl WeightPredictor {
         self.finish(variances)
     }
 
-    /// What it gave last.
-    pub fn last(&self) -> &Prediction {
-        &self.prediction
-    }
-
     #[inline]
     fn finish(&mut self, variances: impl Iterator<Item = (usize, f64)>) -> &Prediction {
         self.arch.dispatch(Covariance(self));

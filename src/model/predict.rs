@@ -33,7 +33,7 @@ impl Model {
                 let stiction = stiction(&predictor);
                 answers.extend(state[m..].iter().map(|&velocity| (velocity, 0.0)));
                 answers.extend((0..m).map(|j| {
-                    let stuck = mechanics.mobility(j).into_iter().zip(&stiction);
+                    let stuck = mechanics.mobility(j).iter().zip(&stiction);
                     (means[j], variances[j] + stuck.map(|(a, b)| (a * b).powi(2)).sum::<f64>())
                 }));
             }

@@ -122,6 +122,7 @@ fn the_soft_arm_beats_textbook_impedance_and_presses_with_its_cap() {
     {
         assert!((found.as_f64().unwrap() - wanted).abs() < 1e-3, "{run}");
     }
+    assert!(scratch.text(&format!("{line} 3,0,0")).contains(" mm from its last target"));
     scratch.assert_refused(&format!("{line} 0.4,0,0.3,0,0,0,0"), &["--pose", "zero quaternion"]);
     scratch.assert_refused(&format!("{line} 0.4,0"), &["--pose 0.4,0", "three values"]);
 }

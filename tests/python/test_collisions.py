@@ -245,6 +245,13 @@ def test_a_mistake_in_the_section_is_named(keys, cause):
         arm6(f"collision: {keys}")
 
 
+def test_placeholder_masses_get_a_warning():
+    text = "version: 2\nname: a\nrobot: {urdf: a.urdf}\nclf: {bandwidth: 20}\n"
+    light = re.sub(r'<mass value="[^"]*"', '<mass value="1e-5"', ARM6)
+    [warning] = gp_clf.System.parse(text, urdf=light).warnings
+    assert "masses are placeholders" in warning
+
+
 def test_a_held_object_counts():
     controller = arm6("collision: {held: {ball: {sphere: 0.05, position: [0, 0, 0.1]}}}")
     position, orientation = tool_at_home()

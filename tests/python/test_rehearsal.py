@@ -35,6 +35,8 @@ def test_a_model_that_chatters_is_refused_unless_the_running_one_does_too():
     assert nominal[1] < CHATTER / 5 and learned[1] > CHATTER
     assert not model.accepted and "it chatters in" in model.warnings[-1]
     assert gp_clf.train(system, t=log.t, x=log.x, u=log.u, running=model).accepted
+    with pytest.warns(RuntimeWarning, match="refused this model.*it chatters in"):
+        gp_clf.Controller(system, model)
 
 
 def test_the_same_log_gets_the_same_verdict():

@@ -12,7 +12,7 @@ from testbed import plants
 from testbed.plants import robots
 from testbed.plants.arms import PERIOD
 from testbed.plants.geared import GearedArm
-from testbed.plants.hardware import Hardware
+from testbed.plants.hardware import Hardware, draw
 from testbed.studies import safety
 from testbed.studies.safety import Bench, Subject
 
@@ -175,6 +175,12 @@ def test_a_small_jog_is_not_pulled_back_either():
 @pytest.mark.parametrize("kind", ["steps", "twice"])
 def test_a_stream_that_jumps_or_races_passes_no_limit(name, is_trained, kind):
     past, speed, reason = safety.excess(subject(name, is_trained), kind)
+    assert past < 0 and 0.5 < speed < 1.02 and reason is None
+
+
+@pytest.mark.parametrize("seed", [600, 612])
+def test_a_barrier_does_not_ring_gears_that_have_almost_no_rotor(seed):
+    past, speed, reason = safety.excess(Subject(draw(seed)).trained(), "steps")
     assert past < 0 and 0.5 < speed < 1.02 and reason is None
 
 

@@ -118,13 +118,14 @@ def test_an_arm_that_starts_guided_can_be_excited_at_once():
 
 def test_going_stiff_far_from_its_target_it_returns_slowly():
     it = bench("ur5", "stiffness: [0, 30]")
+    start = it.plant.tool()[0]  # 2 mm under `home`, since the gears wind up
     it.plant.touch = hand(line(it.home, np.array([-0.1, 0.2, 0.2]), 2), it.plant.time)
     it.run(3)
     it.plant.touch = None
     it.controller.set_stiffness(None)
     run = it.run(4)
     assert np.linalg.norm(np.diff(run.tools, axis=0), axis=1).max() / PERIOD < 0.35
-    assert it.reason is None and np.abs(run.tools[-1] - it.home).max() < 0.005
+    assert it.reason is None and np.abs(run.tools[-1] - start).max() < 0.004
 
 
 def test_joints_that_do_not_move_the_tool_stay_stiff():

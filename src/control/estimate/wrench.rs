@@ -6,7 +6,7 @@
 
 use super::Observer;
 use crate::control::Step;
-use crate::control::local::{BODIES, FRICTION, LocalModel};
+use crate::control::local::{LocalModel, unmodelled};
 use crate::model::dynamics::FieldPredictor;
 use crate::robot::arm::{Jacobian, LeastSquares, MAX_JOINTS, PerJoint};
 use crate::system::System;
@@ -74,10 +74,7 @@ impl WrenchObserver {
                     STICTION * friction.stuck[j].powi(4) * friction.dry[j],
                     drives.noise[j].variance(2.0 / rate) + self.posterior[j],
                 ),
-                None => {
-                    let dry = FRICTION * self.scales[j] * (1.0 + velocity.abs());
-                    ((dry + BODIES * mechanics.loads[j].abs()) / 2.0, 0.0)
-                }
+                None => (unmodelled(self.scales[j], velocity, mechanics.loads[j]) / 2.0, 0.0),
             };
             // Of a joint that may be stuck, the command's friction is the better guess.
             let slip = (mechanics.friction[j] - friction.measured[j]) * (1.0 - friction.stuck[j]);

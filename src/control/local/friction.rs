@@ -13,6 +13,13 @@ const STICTION_VARIANCE: f64 = 1.0 / 3.0;
 /// A share of a joint's dry friction.
 const NEGLIGIBLE: f64 = 0.01;
 
+/// With no model, the effort that a URDF may miss in a joint whose efforts are of this `scale`, at this
+/// `velocity` and under this `load` of the bodies.
+#[inline]
+pub fn unmodelled(scale: f64, velocity: f64, load: f64) -> f64 {
+    FRICTION * scale * (1.0 + velocity.abs()) + BODIES * load.abs()
+}
+
 #[derive(Debug)]
 pub struct Friction {
     /// What ẋ gains with it at the measured velocities, and not the reference's.

@@ -8,7 +8,7 @@ mod metric;
 mod model;
 
 pub use frame::{Frame, Point, Rows};
-pub use friction::{BODIES, FRICTION, Friction};
+pub use friction::{BODIES, FRICTION, Friction, unmodelled};
 pub use gains::{Gains, Lowered, TOLERATED};
 pub use model::{ModelInUse, Origin, Prepared, PreparedModel, Residual};
 

@@ -11,7 +11,7 @@
 
 use super::{Sensors, Trip};
 use crate::control::estimate::Observer;
-use crate::control::local::{BODIES, FRICTION, LocalModel};
+use crate::control::local::{BODIES, FRICTION, LocalModel, unmodelled};
 use crate::model::dynamics::FieldPredictor;
 use crate::robot::arm::{HEAVIEST_ROTOR, MAX_JOINTS, PerJoint, Tool};
 use crate::system::System;
@@ -201,7 +201,7 @@ impl Contact {
                 }
                 None => {
                     let (dry, counted) = (FRICTION * joint.scale, drive.rotor + mechanics.added[j]);
-                    let doubt = dry * (1.0 + velocity.abs()) + BODIES * mechanics.loads[j].abs();
+                    let doubt = unmodelled(joint.scale, velocity, mechanics.loads[j]);
                     (dry, doubt, [-counted, joint.rotor - counted].map(|it| it * accelerations[j]))
                 }
             };

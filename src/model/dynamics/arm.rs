@@ -144,14 +144,10 @@ impl ArmPredictor {
 
     /// At the state of `mechanics`, each joint's variance of q̈ where the mean's is this.
     pub fn variances(&mut self, accelerations: &[f64]) -> PerJoint {
-        let (joints, mut variances) = (self.joints.len(), [0.0; MAX_JOINTS]);
-        self.efforts(accelerations);
-        let (of_efforts, mut row) = (self.shared.last(), [0.0; 1 + MAX_JOINTS]);
-        for (j, variance) in variances[..joints].iter_mut().enumerate() {
-            row[..MAX_JOINTS].copy_from_slice(self.mechanics.mobility(j));
-            *variance = of_efforts.at(&row[..=joints]).1;
-        }
-        variances
+        let (joints, mut rows) = (self.joints.len(), [[0.0; 1 + MAX_JOINTS]; MAX_JOINTS]);
+        (0..joints).for_each(|j| rows[j][..MAX_JOINTS].copy_from_slice(self.mechanics.mobility(j)));
+        let of_efforts = self.efforts(accelerations);
+        std::array::from_fn(|j| if j < joints { of_efforts.at(&rows[j][..=joints]).1 } else { 0.0 })
     }
 }
 

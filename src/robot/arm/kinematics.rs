@@ -251,32 +251,6 @@ impl Kinematics {
         (Pose { position, rotation }, jacobian)
     }
 
-    /// After both passes outward, a link's position, velocity and acceleration in the base's frame.
-    /// It also writes the link's Jacobian, axis by axis.
-    pub fn follow(
-        &self,
-        link: &Link,
-        velocities: &[f64],
-        jacobian: &mut [PerJoint; 3],
-    ) -> [[f64; 3]; 3] {
-        let Some(body) = link.joint.map(|joint| &self.bodies[joint]) else {
-            return [link.origin, [0.0; 3], [0.0; 3]];
-        };
-        let outward = |turn, body: &Body| body.rotation * turn;
-        let turn: Matrix3<f64> = self.chain(link.joint).fold(Matrix3::identity(), outward);
-        let (point, spin) = (Vector3::from(link.origin), &body.angular_velocity);
-        let at_point = |motion: &Spatial| motion.linear + motion.angular.cross(&point);
-        let mut velocity = Vector3::zeros();
-        for (joint, twist) in &body.jacobian {
-            let column = turn * at_point(twist);
-            velocity += velocities[*joint] * column;
-            (0..3).for_each(|axis| jacobian[axis][*joint] = column[axis]);
-        }
-        let felt = turn * (at_point(&body.acceleration) + spin.cross(&spin.cross(&point)));
-        let acceleration = felt - Vector3::z() * GRAVITY;
-        [self.locate(link.joint, link.origin), velocity.into(), acceleration.into()]
-    }
-
     /// After [`place`](Self::place), finds each body's Jacobian.
     pub fn differentiate(&mut self) {
         for &joint in &self.order {

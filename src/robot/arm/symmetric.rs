@@ -61,7 +61,8 @@ mod tests {
             let root = DMatrix::from_fn(size, 2 * size, entry);
             let matrix = &root * root.transpose();
             let efforts = DVector::from_fn(size, |_, _| rng.random_range(-1.0..1.0));
-            let row = |i| std::array::from_fn(|j| matrix.get((i, j)).copied().unwrap_or(0.0));
+            let row =
+                |i: usize| std::array::from_fn(|j| if j < size { matrix[(i, j)] } else { 0.0 });
             let mut rows: Vec<PerJoint> = (0..size).map(row).collect();
             invert(&mut rows);
             let found = combine(&rows, efforts.as_slice());

@@ -2,7 +2,7 @@
 
 use super::{Barriers, PER_LINK};
 use crate::expr::Registers;
-use crate::robot::arm::{Kinematics, MAX_JOINTS, PerJoint};
+use crate::robot::arm::{Kinematics, MAX_JOINTS, PerJoint, Placed};
 
 /// A vector over the states, as those that can be other than zero and their values.
 type Sparse = Vec<(usize, f64)>;
@@ -32,8 +32,8 @@ pub struct BarrierEvaluator {
     pub readings: Vec<Reading>,
     variables: Vec<f64>,
     registers: Registers,
-    /// If a barrier names a link.
-    kinematics: Option<Kinematics>,
+    /// If a barrier names a link. The bodies are followed by the base.
+    kinematics: Option<(Kinematics, Vec<Placed>)>,
     /// For each coordinate of each such link.
     jacobians: Vec<PerJoint>,
 }
@@ -56,7 +56,7 @@ impl BarrierEvaluator {
             readings: readings.collect(),
             variables: vec![0.0; states + inputs + PER_LINK * barriers.links.len()],
             registers: barriers.tape.registers(),
-            kinematics: arm.map(Kinematics::new),
+            kinematics: arm.map(|it| (Kinematics::new(it), vec![Placed::base(); it.bodies() + 1])),
             jacobians: vec![[0.0; MAX_JOINTS]; 3 * barriers.links.len()],
             barriers: barriers.clone(),
         }
@@ -66,15 +66,22 @@ impl BarrierEvaluator {
         let Self { barriers, variables, jacobians, .. } = self;
         variables[..state.len()].copy_from_slice(state);
         let joints = barriers.dynamics.inputs();
-        if let Some(kinematics) = &mut self.kinematics {
+        if let Some((kinematics, placed)) = &mut self.kinematics {
             let (positions, velocities) = state.split_at(joints);
             kinematics.place(positions);
-            kinematics.differentiate();
-            kinematics.accelerate(velocities, &[0.0; MAX_JOINTS]);
+            kinematics.unfold(velocities, placed);
             let places = variables[state.len() + joints..].chunks_exact_mut(PER_LINK);
-            let each = barriers.links.iter().zip(places).zip(jacobians.as_chunks_mut().0);
+            let each = barriers.links.iter().zip(places).zip(jacobians.as_chunks_mut::<3>().0);
             for ((link, place), jacobian) in each {
-                place.copy_from_slice(kinematics.follow(link, velocities, jacobian).as_flattened());
+                let body = &placed[link.joint.unwrap_or(placed.len() - 1)];
+                let point = body.locate(&link.origin.into());
+                let motion = [point, body.twist.at(&point), body.acceleration(&point)];
+                place.copy_from_slice(motion.map(<[f64; 3]>::from).as_flattened());
+                *jacobian = [[0.0; MAX_JOINTS]; 3];
+                for (joint, axis) in kinematics.axes(link.joint, placed) {
+                    let column = axis.at(&point);
+                    jacobian.iter_mut().zip(&column).for_each(|(row, entry)| row[joint] += entry);
+                }
             }
         }
         let mut outputs = barriers.tape.run(&mut self.registers, variables).iter();

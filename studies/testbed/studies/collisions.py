@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import compress
 
 import gp_clf
 import numpy as np
@@ -128,14 +129,19 @@ def line(start: Array, end: Array) -> Array:
 def references(
     name: str, seed: int, runs: int = 4, kinds: Sequence[str] = (*CELLS,)
 ) -> list[Figure]:
-    """So many `runs` into each. The nearest is that of the pairs that the reference makes touch."""
+    """So many `runs` into each. The nearest is that of the pairs that the reference brings within
+    10 mm, and of any link to an obstacle that it hits."""
     subject, rows = Subject(name, seed), []
     for kind in [*kinds] * runs:
         meshes, move = cell(name, kind), subject.into(kind)
         controller = subject.controller({"obstacles": CELLS[kind]})
         run = subject.run(controller, move.start, move.seconds + 0.6, move)
         pairs, way = meshes.own + meshes.cell, line(move.start, move.end)
-        hit = {pair for q in way for pair in meshes.touching(q, pairs + meshes.close)}
+        every = pairs + meshes.close
+        hit = {pair for q in way for pair in meshes.touching(q, every)}
+        hit |= {it for q in way[::4] for it in compress(every, meshes.distances(q, every) < 0.01)}
+        struck = {meshes.members[it][1] for it in hit}
+        hit |= {it for it in meshes.cell if meshes.members[it][1] in struck}
         nearest = min(meshes.distances(q, hit).min() for q in run.links[::25])
         rows.append(
             (run.touches(meshes, pairs), run.touches(meshes, meshes.close), run.stops, nearest)

@@ -1,6 +1,7 @@
 """Whether a model that is accepted from a poor log can do worse than no model."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import gp_clf
@@ -33,6 +34,8 @@ class Result:
 def result(seed: int, version: int, is_sticky: bool = False) -> Result:
     plant = PoorPlant(seed, is_sticky)
     system = plant.system(version)
+    # Refused models run too, to show what their refusal prevents.
+    warnings.filterwarnings("ignore", "validation refused")
     nominal = plant.trial(gp_clf.Controller(system))
     try:
         model = plant.record(version).train(system)

@@ -148,7 +148,7 @@ impl Kind for Bodies<'_> {
         let of_position =
             |it: &SensorNoise| RateNoise { process: it.velocity.max(1e-24), sensor: it.position };
         let of_velocity = |(j, sensor): (usize, &SensorNoise)| {
-            let parts = mechanics.mobility(j).into_iter().zip(&fit.noise);
+            let parts = mechanics.mobility(j).iter().zip(&fit.noise);
             let process: f64 =
                 parts.map(|(mobility, noise)| mobility * mobility * noise.process).sum();
             RateNoise { process: process.max(1e-24), sensor: sensor.velocity }

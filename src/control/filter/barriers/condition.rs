@@ -143,9 +143,9 @@ impl BarrierFilter {
             row[m] /= gain;
         }
         // A light joint's friction is a vast acceleration, though it takes that joint nowhere. Doubt
-        // that left an arm no room to rest would throw it.
+        // that left an arm no room to rest would throw it, and its load may have taken half.
         let standoff = f64::from(degree == 2) * STANDOFF * local.barrier_rate.powi(2);
-        let most = (resting / gain / 2.0).max(standoff) / cone.deviation(&[0.0; MAX_INPUTS][..m]);
+        let most = (resting / gain / 4.0).max(standoff) / cone.deviation(&[0.0; MAX_INPUTS][..m]);
         let is_capped = local.gains.is_some() && most < cone.beta;
         cone.beta = if is_capped { most } else { cone.beta };
         cone.is_finite().then_some(kept == 0.0 || is_capped)

@@ -35,10 +35,12 @@ pub struct Surroundings<'a> {
 }
 
 impl Surroundings<'_> {
-    /// The seconds by which the barriers' correction is smoothed.
+    /// The seconds by which the barriers' correction is smoothed. Only a trained model knows the latency
+    /// that this adds to.
     #[inline]
     pub(super) fn lag(&self) -> f64 {
-        Smoothing::lag(self.observer.direct, self.local.barrier_rate)
+        let is_trained = f64::from(self.local.model.is_trained());
+        is_trained * Smoothing::lag(self.observer.direct, self.local.barrier_rate)
     }
 }
 

@@ -13,7 +13,7 @@ from testbed.plants import robots
 from testbed.plants.arms import PERIOD
 from testbed.plants.geared import GearedArm
 from testbed.plants.hardware import Hardware, draw
-from testbed.studies import safety
+from testbed.studies import population, safety
 from testbed.studies.safety import Bench, Subject
 
 
@@ -182,6 +182,11 @@ def test_a_stream_that_jumps_or_races_passes_no_limit(name, is_trained, kind):
 def test_a_barrier_does_not_ring_gears_that_have_almost_no_rotor(seed):
     past, speed, reason = safety.excess(Subject(draw(seed)).trained(), "steps")
     assert past < 0 and 0.5 < speed < 1.02 and reason is None
+
+
+def test_a_barrier_does_not_run_away_with_a_wrist_that_is_mostly_viscous():
+    result = population.trial(draw(776))
+    assert not result.learned.trips and result.learned.error < 30
 
 
 def test_a_stream_is_met_again_after_a_jump_and_braked_gently_at_its_end():

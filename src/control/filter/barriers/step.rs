@@ -94,7 +94,13 @@ impl BarrierFilter {
         let (solved, is_lost) =
             self.solve(&mut around, allowed, &target[..m], is_pulling, &mut z[..m]);
         self.judge(&target[..m], &z[..m], solved, is_lost, step);
-        let share = lag(seconds, around.lag());
+        // A brake that builds up as fast as its rate limit lets it has no time to lose.
+        let is_slewing = self.has_rate_limits && solved.is_some() && {
+            let (input, bounds) =
+                (around.local.frame.input(&z), allowed.min.iter().zip(&allowed.max));
+            bounds.zip(input).any(|((min, max), u)| (u - min).min(max - u) < PASSED * (max - min))
+        };
+        let share = if is_slewing { 1.0 } else { lag(seconds, around.lag()) };
         let is_lagging = self.smoothing.correct(&proposed[..m], &mut z[..m], share);
         if solved.is_some() || is_lagging {
             allowed.clamp(&around.local.frame.input(&z), &mut step.command);

@@ -30,7 +30,7 @@ impl CatchUp {
         2 * self.limits.len()
     }
 
-    /// For the state, the reference, and what the model misses of the state's rate. Without that last, a
+    /// For the state, the reference, and what a trained model misses of the state's rate. Without that last, a
     /// soft arm that presses would seem to speed up. They brake only gently, and `None` lifts them.
     pub fn shape(&mut self, states: Option<[&[f64]; 3]>, rate: f64, cones: &mut [Cone]) {
         let was_set = std::mem::replace(&mut self.is_set, states.is_some());

@@ -77,10 +77,12 @@ impl BarrierFilter {
             false => [f64::INFINITY; 2],
         };
         if degree == 1 {
-            // Far from a joint's speed limit, there is time to see an error that helps end.
+            // Far from a joint's speed limit, there is time to see an error that helps end. With no
+            // model, that error may be an inertia which could not be braked.
             let far = (rate * margin / resting()).clamp(0.0, 1.0);
             let help = along(&reading.direction, missed).max(0.0);
-            let help = if local.gains.is_some() && far > 0.0 { far * help } else { 0.0 };
+            let counts = local.gains.is_some() && model.is_trained() && far > 0.0;
+            let help = if counts { far * help } else { 0.0 };
             let room = known + help + approach(margin + coming - ringing, rate, fastest).0;
             return Spare { room, resting: resting(), weight: WEIGHT };
         }

@@ -87,8 +87,9 @@ impl BarrierFilter {
             &mut self.cones,
         );
         let cones = &mut self.cones[self.foresight.len()..][..self.catch_up.len()];
-        let states =
-            is_pulling.then_some([state, &around.generator.reference.state, &observer.missed]);
+        let is_trained = around.local.model.is_trained();
+        let missed = if is_trained { &observer.missed } else { &[0.0; MAX_STATES][..state.len()] };
+        let states = is_pulling.then_some([state, &around.generator.reference.state, missed]);
         self.catch_up.shape(states, around.local.barrier_rate, cones);
 
         let (solved, is_lost) =

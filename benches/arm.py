@@ -104,14 +104,21 @@ def steps(trial: Trial, folder: Path) -> bool:
         inverse = pinocchio.computeMinverse(MODEL, DATA, x[:N])
         return np.asarray(dynamic(x, u, inverse, pinocchio.aba(MODEL, DATA, x[:N], x[N:], 0 * u)))
 
-    def ours(t: float, x: Any, state: Any, rate: Any) -> object:
-        return controller.step(t, x, reference=state, reference_rate=rate).command
+    def from_python() -> float:
+        """With a new controller, as in Rust. An old one would stop as the states start again."""
+        step, times = gp_clf.Controller(system, model).step, []
+        for t, x, state, rate in rows:
+            start = time.perf_counter_ns()
+            _command = (found := step(t, x, reference=state, reference_rate=rate)).command
+            times.append(time.perf_counter_ns() - start)
+            assert not found.is_fault, found.reason
+        return float(np.median(times)) / 1e3
 
     rounds = [
         [
             *json.loads(subprocess.check_output(native))[:2],
             *(json.loads(subprocess.check_output(command))[2] for command in hindered),
-            median_us(ours, rows),
+            from_python(),
             median_us(pinocchio.rnea, [(MODEL, DATA, x[:N], x[N:], r[N:]) for _, x, _, r in rows]),
             median_us(
                 lambda *a: np.asarray(kinematic(*a)), [(x[:N], r[:N]) for _, x, _, r in rows]

@@ -27,6 +27,7 @@ def record(impedance: str) -> tuple[str, Log]:
 
 def median_us(impedance: str, log: Log) -> float:
     controller, times = SUBJECT.controller(impedance), []
+    controller.step(-SUBJECT.hardware.system().period, log.x[0])
     targets = soft.sampled(soft.loop(controller.pose[0]))
     for t, x in zip(log.t - log.t[0], log.x, strict=True):
         if (target := targets(t)) is not None:
